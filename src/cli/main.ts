@@ -1,0 +1,17 @@
+#!/usr/bin/env node
+import { Command, CommanderError } from 'commander';
+import { messageOf } from '../errors.js';
+import { printableLines } from '../text.js';
+
+const program = new Command('ohmscope').description('Watch a user-level thread scheduler work.').exitOverride();
+
+try {
+  await program.parseAsync();
+} catch (error) {
+  if (error instanceof CommanderError) {
+    process.exitCode = error.exitCode === 0 ? 0 : 2;
+  } else {
+    process.stderr.write(`ohmscope: ${printableLines(messageOf(error))}\n`);
+    process.exitCode = 2;
+  }
+}

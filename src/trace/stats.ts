@@ -1,0 +1,27 @@
+import type { ThreadId } from './events.js';
+
+export interface ThreadStats {
+  id: ThreadId;
+  life: number;
+  name: string;
+  runUs: number;
+  /** Of the whole run, from 0 to 1. */
+  cpuShare: number;
+  slices: number;
+  forced: number;
+  voluntary: number;
+  /** From ready to running. Null for a thread that never waited. */
+  waitUs: { median: number; p99: number; max: number } | null;
+}
+
+export interface RunStats {
+  durationUs: number;
+  idleUs: number;
+  switches: number;
+  switchesPerSecond: number;
+  /** Jain's index, from 1/n to 1. Null when no thread ran. */
+  fairness: number | null;
+  threads: ThreadStats[];
+  /** A histogram of slice lengths, in order. */
+  sliceLengths: { fromUs: number; toUs: number; count: number }[];
+}
