@@ -1,0 +1,92 @@
+import { type Instance, render } from 'ink';
+import { Component, type ReactNode } from 'react';
+import { App } from './app.js';
+import { Frames } from './session/frames.js';
+import { press } from './session/keys.js';
+import { Session } from './session/session.js';
+import type { Source } from './session/source.js';
+import { Terminal } from './terminal.js';
+
+const SIGNALS = ['SIGINT', 'SIGTERM', 'SIGHUP'] as const;
+
+/** Hands an error in a view to the caller, where Ink would draw a stack trace. */
+class Guard extends Component<{ onError(error: unknown): void; children: ReactNode }, { failed: boolean }> {
+  override state = { failed: false };
+
+  static getDerivedStateFromError(): { failed: boolean } {
+    return { failed: true };
+  }
+
+  override componentDidCatch(error: unknown): void {
+    this.props.onError(error);
+  }
+
+  override render(): ReactNode {
+    return this.state.failed ? null : this.props.children;
+  }
+}
+
+/** After a hang-up, reading, writing and leaving raw mode all fail, and there is nobody left to tell. */
+function onTerminalLoss(listener: () => void): void {
+  process.stdin.on('error', listener);
+  process.stdout.on('error', listener);
+}
+
+/** Shows a run until the user quits or a signal comes. However it ends, the terminal is left as it was found. */
+export async function showDashboard(source: Source): Promise<void> {
+  let quit = (): void => {};
+  let fail = (_error: unknown): void => {};
+  const finished = new Promise<void>((resolve, reject) => {
+    [quit, fail] = [() => resolve(), reject];
+  });
+  const guarded = (action: () => void): void => {
+    try {
+      action();
+    } catch (error) {
+      fail(error);
+    }
+  };
+
+  const terminal = new Terminal(process.stdout);
+  const frames = new Frames(() => guarded(draw));
+  const session = new Session(source, frames.soon, quit);
+  let ink: Instance | undefined;
+
+  function onKey(name: string): void {
+    if (name === 'ctrl-l') terminal.invalidate();
+    guarded(() => press(session, name));
+    frames.now();
+  }
+
+  function draw(): void {
+    const { player } = session;
+    player.advance();
+    const tree = (
+      <Guard onError={fail}>
+        <App session={session} onKey={onKey} width={terminal.columns} height={terminal.rows} />
+      </Guard>
+    );
+    // Debug mode makes Ink write each frame at once and whole, also where it believes itself to be in CI.
+    const stdout = terminal as unknown as NodeJS.WriteStream;
+    if (ink) ink.rerender(tree);
+    else ink = render(tree, { stdout, debug: true, exitOnCtrlC: false, isScreenReaderEnabled: false });
+    if (player.moving && !player.steersGuest) frames.soon();
+  }
+
+  const subscriptions = [source.history.subscribe(frames.soon), source.status?.subscribe(frames.now)];
+  terminal.on('resized', frames.now);
+  onTerminalLoss(quit);
+  for (const signal of SIGNALS) process.on(signal, quit);
+  process.on('uncaughtException', fail);
+  try {
+    draw();
+    await finished;
+  } finally {
+    frames.stop();
+    for (const unsubscribe of subscriptions) unsubscribe?.();
+    terminal.restore();
+    ink?.unmount();
+    process.off('uncaughtException', fail);
+    for (const signal of SIGNALS) process.off(signal, quit);
+  }
+}

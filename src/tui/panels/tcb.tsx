@@ -1,0 +1,52 @@
+import type { ReactNode } from 'react';
+import type { ThreadModel } from '../../trace/state.js';
+import { excuse, Panel, useRoom } from '../components/panel.js';
+import { type Scene, type Size, useScene } from '../components/scene.js';
+import { dim, nameAddress } from '../text/describe.js';
+import { type Content, pad, widthOf } from '../text/line.js';
+import { flow } from '../text/table.js';
+import { noSelection, selectedSubject } from './registers.js';
+
+const EXERCISE_STATES = ['THREAD_NO_SUCH_STATE', 'THREAD_ACTIVE', 'THREAD_EXIT'];
+
+/** What a member's value means, where its type does not tell. */
+export function explainField(name: string, value: string, scene: Scene): Content {
+  if (/^0x[0-9a-f]{1,16}$/.test(value)) return nameAddress(value, scene);
+  if (scene.state.runtime?.kind === 'other' || name !== 'state' || !/^\d$/.test(value)) return undefined;
+  const macro = EXERCISE_STATES[Number(value)];
+  return macro && dim(macro);
+}
+
+/** In the order of the struct. */
+function members(thread: ThreadModel, { state }: Scene): { name: string; type?: string; value: string }[] {
+  const declared = state.runtime?.fields ?? [];
+  const place = (name: string): number => declared.findIndex((field) => field.name === name);
+  return Object.entries(thread.fields)
+    .map(([name, value]) => ({ ...declared[place(name)], name, value }))
+    .sort((a, b) => place(a.name) - place(b.name));
+}
+
+export function Tcb(size: Size): ReactNode {
+  const scene = useScene();
+  const room = useRoom(size);
+  const fields = scene.selected ? members(scene.selected, scene) : [];
+  const longest = (texts: Content[]): number => Math.min(16, Math.max(0, ...texts.map(widthOf)));
+  const nameWidth = longest(fields.map((field) => field.name));
+  const typeWidth = room.width >= 60 && fields.length <= room.height ? longest(fields.map((field) => field.type)) : 0;
+  const items = fields.map(({ name, type, value }) => {
+    const meaning = explainField(name, value, scene);
+    const declaration = [typeWidth > 0 && pad(dim(type ?? ''), typeWidth + 1), pad(dim(name), nameWidth)];
+    return [declaration, ' ', value, meaning && [' ', meaning]];
+  });
+  const { rows, hidden } = flow(items, room, nameWidth + 16);
+  const reason = scene.selected ? 'No TCB is known for this thread.' : noSelection(scene);
+  return (
+    <Panel
+      title="TCB"
+      subject={selectedSubject(scene)}
+      note={hidden > 0 && dim(`+${hidden}`)}
+      rows={fields.length > 0 ? rows : excuse(reason, room)}
+      {...size}
+    />
+  );
+}

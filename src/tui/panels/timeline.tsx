@@ -1,0 +1,90 @@
+import type { ReactNode } from 'react';
+import type { ThreadId } from '../../trace/events.js';
+import type { LaneCell } from '../../trace/history.js';
+import { Panel, useRoom } from '../components/panel.js';
+import { type Scene, type Size, useScene } from '../components/scene.js';
+import { useScroll } from '../components/use-scroll.js';
+import { roundScale, type Window } from '../session/zoom.js';
+import { dim } from '../text/describe.js';
+import { blank, type Content, join, type Line, type Span, span } from '../text/line.js';
+import { clamp } from '../text/table.js';
+import { ACCENT, BOLD, DIM, FRAME, mix, type Style, threadStyle } from '../text/theme.js';
+import { clock, duration } from '../text/units.js';
+import { focusedThread, idBadge, idWidth } from './threads.js';
+
+const HEIGHTS = '▁▂▃▄▅▆▇';
+const RESTING = { absent: ' ', exited: ' ', running: '▇', ready: '·', sleeping: '─', waiting: '░' };
+const USUAL_QUANTUM_US = 10_000;
+
+const LEGEND = dim(
+  `${RESTING.running} runs  ${RESTING.ready} ready  ${RESTING.waiting} blocked  ${RESTING.sleeping} asleep`,
+);
+
+function glyph(cell: LaneCell, own: Style): [string, Style] {
+  if (cell.ran > 0)
+    return [HEIGHTS[clamp(Math.round(cell.ran * HEIGHTS.length) - 1, 0, HEIGHTS.length - 1)] ?? '', own];
+  return [RESTING[cell.state], cell.state === 'waiting' ? own : cell.state === 'ready' ? DIM : FRAME];
+}
+
+/** What comes after the cursor is greyed out. */
+function lane(cells: LaneCell[], id: ThreadId, cursor: number): Line {
+  const spans: Span[] = [];
+  const own = threadStyle(id);
+  let [text, style] = ['', ''];
+  cells.forEach((cell, column) => {
+    const [character, usual] = glyph(cell, own);
+    const wanted = column > cursor ? FRAME : usual;
+    if (wanted !== style) {
+      spans.push(span(text, style));
+      [text, style] = ['', wanted];
+    }
+    text += character;
+  });
+  return [...spans, span(text, style)];
+}
+
+function axis({ fromUs, columnUs }: Window, columns: number, cursor: number): Content {
+  const stepUs = roundScale(columnUs * 14);
+  const decimals = clamp(6 - Math.floor(Math.log10(stepUs)), 0, 6);
+  let text = '';
+  for (let t = Math.ceil(fromUs / stepUs) * stepUs; t < fromUs + columns * columnUs; t += stepUs) {
+    const column = Math.floor((t - fromUs) / columnUs);
+    const label = `╵${clock(t, decimals)}`;
+    const clear = cursor < column || cursor >= column + label.length;
+    if (clear && column + label.length <= columns) text = text.padEnd(column) + label;
+  }
+  text = text.padEnd(columns);
+  return [dim(text.slice(0, cursor)), span('▲', mix(BOLD, ACCENT)), dim(text.slice(cursor + 1))];
+}
+
+/** The threads of this moment, and those that ran in the window and are gone. */
+function laneIds({ state, threads }: Scene, fromUs: number): ThreadId[] {
+  const ids = new Set(threads.map((thread) => thread.id));
+  for (const event of state.switches) if (event.t >= fromUs) ids.add(event.from);
+  return [...ids].sort((a, b) => a - b);
+}
+
+export function Timeline(size: Size): ReactNode {
+  const scene = useScene();
+  const { session, history, state, compact } = scene;
+  const { player, zoom } = session;
+  const room = useRoom(size);
+  const digits = idWidth([...state.threads.keys(), ...state.switches.map((event) => event.from)]);
+  const columns = Math.max(1, room.width - digits - 3);
+  const quantumUs = Math.max(100, history.latest.runtime?.quantumUs ?? USUAL_QUANTUM_US);
+  const usualColumnUs = quantumUs / ('factor' in player.speed ? 1 : 5);
+  const window = zoom.window({ t: player.t, endUs: history.latest.t, columns, usualColumnUs });
+  const { fromUs, columnUs } = window;
+  const cursor = clamp(Math.floor((player.t - fromUs) / columnUs), 0, columns - 1);
+
+  const ids = laneIds(scene, fromUs);
+  const hasAxis = !compact || room.height > ids.length;
+  const focus = focusedThread(scene);
+  const { shown, position } = useScroll(ids, focus === undefined ? -1 : ids.indexOf(focus), room.height - +hasAxis);
+  const lanes = history.lanes(shown, fromUs, fromUs + columns * columnUs, columns);
+  const rows: Content[] = shown.map((id, row) => [' ', idBadge(id, scene, digits), lane(lanes[row] ?? [], id, cursor)]);
+  if (hasAxis) rows[room.height - 1] = [blank(digits + 3), axis(window, columns, cursor)];
+
+  const scale = dim(zoom.whole ? 'whole run' : `${duration(columnUs)} a column`);
+  return <Panel title="Timeline" note={join([position, scale], dim(' · '))} legend={LEGEND} rows={rows} {...size} />;
+}

@@ -1,0 +1,81 @@
+import { printable } from '../text.js';
+import type { EndEvent, OutputEvent, Place, ThreadId, TraceEvent } from '../trace/events.js';
+
+/** Output without a line break is passed on when it is this long. */
+const LONGEST_LINE = 4096;
+
+function describeEnd(end: EndEvent, place: Place | undefined): string {
+  const how = {
+    exit: `exited${end.status === undefined ? '' : ` with status ${end.status}`}`,
+    signal: `ended by ${end.signal ?? 'a signal'}`,
+    stopped: 'stopped watching',
+    lost: 'lost the connection',
+  }[end.how];
+  const thread = end.thread === undefined ? '' : ` in thread ${end.thread}`;
+  const at = end.at
+    ? ` at ${place?.function ?? end.at}${place?.file ? ` ${place.file}:${place.line ?? '?'}` : ''}`
+    : '';
+  return `${how}${thread}${at}${end.message ? `: ${end.message}` : ''}`;
+}
+
+/**
+ * A run as lines of text, for when there is no terminal. `write` gets each line without a line break. Its first word
+ * tells its kind: switch, stdout, stderr, watch, info, warning or end.
+ */
+export function createPlainPrinter(write: (line: string) => void): (events: readonly TraceEvent[]) => void {
+  const names = new Map<ThreadId, string>();
+  const places = new Map<string, Place>();
+  let unfinished: OutputEvent | undefined;
+
+  const print = (kind: string, text: string): void =>
+    write(`${kind.padEnd(6)} ${text.split('\t').map(printable).join('\t')}`);
+  const printOutput = ({ stream, thread }: OutputEvent, text: string): void =>
+    print(stream, `[${thread ?? '-'}] ${text.replace(/\r$/, '')}`);
+  const flush = (): void => {
+    if (unfinished) printOutput(unfinished, unfinished.text);
+    unfinished = undefined;
+  };
+
+  function output(event: OutputEvent): void {
+    if (unfinished?.stream !== event.stream || unfinished.thread !== event.thread) flush();
+    const lines = ((unfinished?.text ?? '') + event.text).split('\n');
+    const text = lines.pop();
+    for (const line of lines) printOutput(event, line);
+    unfinished = text ? { ...event, text } : undefined;
+    if (text && text.length >= LONGEST_LINE) flush();
+  }
+
+  function handle(event: TraceEvent): void {
+    switch (event.type) {
+      case 'spawn':
+      case 'thread':
+        if (event.name !== undefined) names.set(event.thread, event.name);
+        break;
+      case 'place':
+        places.set(event.address, event);
+        break;
+      case 'output':
+        output(event);
+        break;
+      case 'switch': {
+        flush();
+        const { seq, t, from, to, reason } = event;
+        const who = `${names.get(from) ?? '?'} -> ${names.get(to) ?? '?'}`;
+        print('switch', `${seq}  ${(t / 1e6).toFixed(6)} s  ${from} -> ${to}  ${reason}  (${who})`);
+        break;
+      }
+      case 'watch':
+        print('watch', `[${event.thread ?? '-'}] ${event.name} = ${event.value}`);
+        break;
+      case 'note':
+        print(event.level, event.text);
+        break;
+      case 'end':
+        flush();
+        print('end', describeEnd(event, places.get(event.at ?? '')));
+        break;
+    }
+  }
+
+  return (events) => events.forEach(handle);
+}

@@ -1,0 +1,43 @@
+const FRAME_MS = 100;
+/** Frames come less often on a slow machine or a huge terminal, since the guest needs the CPU more. */
+const MOST_OF_A_CORE = 0.2;
+
+/** Decides when the screen is drawn: at once after a key, at a steady rate while things change, else never. */
+export class Frames {
+  private timer: NodeJS.Timeout | undefined;
+  private urgent = false;
+  private nextAt = 0;
+  private stopped = false;
+
+  constructor(private readonly draw: () => void) {}
+
+  readonly soon = (): void => {
+    if (!this.timer) this.schedule(this.nextAt - performance.now());
+  };
+
+  readonly now = (): void => {
+    if (this.urgent) return;
+    this.urgent = true;
+    this.schedule(0);
+  };
+
+  stop(): void {
+    this.stopped = true;
+    clearTimeout(this.timer);
+  }
+
+  private schedule(delay: number): void {
+    if (this.stopped) return;
+    clearTimeout(this.timer);
+    this.timer = setTimeout(() => this.run(), Math.max(0, delay));
+  }
+
+  private run(): void {
+    this.timer = undefined;
+    this.urgent = false;
+    const start = performance.now();
+    this.nextAt = start + FRAME_MS;
+    this.draw();
+    this.nextAt = start + Math.min(5 * FRAME_MS, Math.max(FRAME_MS, (performance.now() - start) / MOST_OF_A_CORE));
+  }
+}

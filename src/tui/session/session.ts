@@ -1,0 +1,92 @@
+import type { ThreadId } from '../../trace/events.js';
+import type { RunState, ThreadModel } from '../../trace/state.js';
+import { clamp } from '../text/table.js';
+import { Player } from './player.js';
+import type { Source } from './source.js';
+import { Zoom } from './zoom.js';
+
+export const VIEWS = ['Overview', 'Switch', 'Thread', 'Stats', 'Findings'] as const;
+export type ViewName = (typeof VIEWS)[number];
+
+const MESSAGE_MS = 4000;
+
+export function threadsInOrder(state: RunState): ThreadModel[] {
+  return [...state.threads.values()].sort((a, b) => a.id - b.id);
+}
+
+/** All that the user has chosen. Keys change it and views draw it. */
+export class Session {
+  readonly player: Player;
+  readonly zoom = new Zoom();
+  view: ViewName = 'Overview';
+  /** Counts the presses of the key that turns the pages of a view too large for the terminal. */
+  page = 0;
+  helping = false;
+  /** The digits typed so far after the go-to key. */
+  typed: string | undefined;
+  /** An answer to the last key, which fades. */
+  message: string | undefined;
+  /** Undefined while the selection follows the running thread. */
+  pinned: ThreadId | undefined;
+  private messageTimer: NodeJS.Timeout | undefined;
+
+  constructor(
+    readonly source: Source,
+    readonly redraw: () => void,
+    readonly quit: () => void,
+  ) {
+    this.player = new Player(source);
+  }
+
+  selected(state = this.player.state): ThreadModel | undefined {
+    const id = this.pinned ?? state.current;
+    return id === undefined ? undefined : state.threads.get(id);
+  }
+
+  show(view: ViewName): void {
+    this.view = view;
+    this.page = 0;
+  }
+
+  moveSelection(rows: number): void {
+    const { state } = this.player;
+    const ids = threadsInOrder(state).map((thread) => thread.id);
+    // While the running thread changes all the time, the first key press picks the top row.
+    const from = this.pinned ?? (this.player.rushing ? undefined : state.current);
+    if (from === undefined) {
+      this.pinned = ids[0];
+      return;
+    }
+    const before = ids.filter((id) => id < from).length;
+    const gone = !state.threads.has(from);
+    this.pinned = ids[clamp(before + rows - (gone && rows > 0 ? 1 : 0), 0, ids.length - 1)];
+  }
+
+  toSlice(direction: 1 | -1): void {
+    this.pinned ??= this.player.state.current;
+    if (this.pinned !== undefined && !this.player.toSlice(this.pinned, direction)) {
+      this.say(`Thread ${this.pinned} has no ${direction > 0 ? 'later' : 'earlier'} slice.`);
+    }
+  }
+
+  walk(by: 'line' | 'instruction'): void {
+    const { player, source } = this;
+    if (!player.guestAlive) this.say('Only a live program can be walked through its handler.');
+    else if (!player.atPresent) this.say('This is the past. Press End to go back to the live program.');
+    else {
+      if (this.view !== 'Switch') this.show('Switch');
+      if (player.moving) source.live?.send({ do: 'pause' });
+      source.live?.send({ do: 'step', by });
+    }
+  }
+
+  say(message: string): void {
+    this.message = message;
+    clearTimeout(this.messageTimer);
+    this.messageTimer = setTimeout(() => {
+      this.message = undefined;
+      this.redraw();
+    }, MESSAGE_MS).unref();
+    this.redraw();
+  }
+}

@@ -1,0 +1,146 @@
+// The dashboard's words for threads, places, values and endings.
+import type { EndEvent, Hex, Place, Reason, ThreadId, Wait } from '../../trace/events.js';
+import type { Names } from '../../trace/history.js';
+import type { RunState, ThreadModel } from '../../trace/state.js';
+import { type Content, join, type Span, span } from './line.js';
+import { BAD, BOLD, DIM, GOOD, mix, NAME, type Style, threadStyle, WARNING } from './theme.js';
+
+/** What it takes to say what a value points at. */
+export interface Naming {
+  names: Names;
+  state: RunState;
+}
+
+export const dim = (text: string): Span => span(text, DIM);
+export const threadId = (id: ThreadId): Span => span(String(id), mix(BOLD, threadStyle(id)));
+
+export const REASON_WORDS: Record<Reason, { short: string; story: string; style: Style }> = {
+  timer: { short: 'timer', story: 'is preempted by the timer', style: DIM },
+  yield: { short: 'yield', story: 'yields', style: '' },
+  sleep: { short: 'sleep', story: 'goes to sleep', style: NAME },
+  join: { short: 'join', story: 'waits for a thread to end', style: WARNING },
+  mutex: { short: 'mutex', story: 'waits for a mutex', style: WARNING },
+  condition: { short: 'condition', story: 'waits on a condition', style: WARNING },
+  semaphore: { short: 'semaphore', story: 'waits on a semaphore', style: WARNING },
+  block: { short: 'block', story: 'blocks', style: WARNING },
+  exit: { short: 'exit', story: 'exits', style: BAD },
+  unknown: { short: 'unknown', story: 'gives up the CPU', style: DIM },
+};
+
+const WAIT_WORDS = { mutex: 'mutex', condition: 'cond', semaphore: 'sem', other: 'waits', join: 'joins' };
+
+function describeWait(wait: Wait): Content {
+  const holder = wait.holder !== undefined && threadId(wait.holder);
+  const kind = span(WAIT_WORDS[wait.kind], WARNING);
+  if (wait.kind === 'join') return join([kind, holder], ' ');
+  return join([kind, wait.object, holder && [dim('of '), holder], wait.timed && dim('timed')], ' ');
+}
+
+export function isRunning(thread: ThreadModel, state: RunState): boolean {
+  return thread.id === state.current && !state.idle;
+}
+
+export function describeState(thread: ThreadModel, naming: Naming): Content {
+  const { end, runtime } = naming.state;
+  if (end?.how === 'signal' && thread.id === (end.thread ?? naming.state.current)) {
+    return span(end.signal ?? 'crashed', mix(BOLD, BAD));
+  }
+  switch (thread.state) {
+    case 'ready':
+      if (isRunning(thread, naming.state)) return end ? 'ran last' : span('running', mix(BOLD, GOOD));
+      return runtime?.sees.states === false ? dim('not running') : 'ready';
+    case 'sleeping':
+      return span('sleeping', NAME);
+    case 'waiting':
+      return thread.wait ? describeWait(thread.wait) : span('waiting', WARNING);
+    default:
+      return [dim('exited'), thread.retval && [dim(' → '), briefValue(thread.retval, naming)]];
+  }
+}
+
+export function fileAndLine(place: Place | undefined): string | undefined {
+  return place?.file && (place.line === undefined ? place.file : `${place.file}:${place.line}`);
+}
+
+export function describePlace(address: Hex, names: Names): Content {
+  const place = names.place(address);
+  const source = fileAndLine(place);
+  return join([place?.function ?? names.symbol(address) ?? address, source && dim(source)], ' ');
+}
+
+/** How far below its top a stack of unknown size is taken to reach. */
+const ASSUMED_STACK = 0x10000;
+
+function stackOwner(address: number, state: RunState): ThreadModel | undefined {
+  let nearest: ThreadModel | undefined;
+  let nearestTop = Number.POSITIVE_INFINITY;
+  for (const thread of state.threads.values()) {
+    if (!thread.stack) continue;
+    const top = Number(thread.stack.high);
+    const bottom = thread.stack.low ? Number(thread.stack.low) : top - Math.max(ASSUMED_STACK, thread.stackUsed ?? 0);
+    if (address < bottom || address >= top) continue;
+    // The stack of a thread that has exited may have been given to a new one.
+    if (!nearest || nearest.state === 'exited' || (thread.state !== 'exited' && top < nearestTop)) {
+      [nearest, nearestTop] = [thread, top];
+    }
+  }
+  return nearest;
+}
+
+/** Values below this are taken for numbers: Linux maps nothing there. */
+const LOWEST_ADDRESS = 0x10000;
+
+function smallNumber(value: Hex): string | undefined {
+  const signed = BigInt.asIntN(64, BigInt(value));
+  return signed > -LOWEST_ADDRESS && signed < LOWEST_ADDRESS ? String(signed) : undefined;
+}
+
+/** What a value points at: a symbol, or a thread's stack. */
+export function nameAddress(value: Hex, { names, state }: Naming): Content {
+  if (Number(value) < LOWEST_ADDRESS) return undefined;
+  const owner = stackOwner(Number(value), state);
+  if (owner) return span(`stack of ${owner.id}`, threadStyle(owner.id));
+  const name = names.symbol(value) ?? names.place(value)?.function;
+  return name && span(name, NAME);
+}
+
+/** The name of an address, or else the decimal value of what looks like an integer. */
+export function explainValue(value: Hex, naming: Naming): Content {
+  const name = nameAddress(value, naming);
+  if (name) return name;
+  const decimal = smallNumber(value) ?? (Number(value) < 2 ** 32 ? String(Number(value)) : undefined);
+  return decimal !== undefined && `0x${decimal}` !== value && dim(decimal);
+}
+
+/** A `void *` as the program would write it: a small number, `&variable`, or the address. */
+export function briefValue(value: Hex, { names }: Naming): string {
+  const symbol = names.symbol(value);
+  return smallNumber(value) ?? (symbol ? `&${symbol}` : value);
+}
+
+// biome-ignore format: a table
+const FLAGS = [['CF', 0], ['PF', 2], ['AF', 4], ['ZF', 6], ['SF', 7], ['TF', 8], ['IF', 9], ['DF', 10], ['OF', 11]] as const;
+
+export function flagNames(eflags: Hex): string[] {
+  return FLAGS.filter(([, bit]) => (BigInt(eflags) >> BigInt(bit)) & 1n).map(([name]) => name);
+}
+
+export function describeEnd(end: EndEvent, names: Names): Content {
+  const where = [
+    end.thread !== undefined && [' in thread ', threadId(end.thread)],
+    end.at && [' at ', describePlace(end.at, names)],
+    end.inHandler && ', inside the signal handler',
+  ];
+  const sentence = {
+    exit: [`The program exited${end.status === undefined ? '' : ` with status ${end.status}`}`, where],
+    signal: [`The program was ended by ${end.signal ?? 'a signal'}`, where],
+    stopped: 'Watching stopped here, before the program ended',
+    lost: 'The connection to the program was lost; its history is still here',
+  }[end.how];
+  return [
+    sentence,
+    '.',
+    end.emulatorBug && ' The cause is the handler stack that this QEMU misaligns, not the program.',
+    end.message && ` ${end.message.replaceAll('\n', ' ')}`,
+  ];
+}

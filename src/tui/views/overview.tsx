@@ -1,0 +1,45 @@
+import { type ReactNode, useRef } from 'react';
+import { frameRows } from '../components/panel.js';
+import { type Size, useScene } from '../components/scene.js';
+import { across, down, pane } from '../components/split.js';
+import { Output, Switches, Watches } from '../panels/logs.js';
+import { REGISTER_ROWS, Registers } from '../panels/registers.js';
+import { Tcb } from '../panels/tcb.js';
+import { Threads } from '../panels/threads.js';
+import { Timeline } from '../panels/timeline.js';
+import { clamp } from '../text/table.js';
+
+export function Overview(size: Size): ReactNode {
+  const { state, history, compact } = useScene();
+  // Panels grow with the number of threads and never shrink, so they stand still while threads come and go.
+  const mostThreads = useRef(4);
+  mostThreads.current = Math.max(mostThreads.current, state.threads.size, history.latest.threads.size);
+  const frame = frameRows(compact);
+  const listRows = (share: number): number =>
+    clamp(mostThreads.current + 1 + frame, 3, Math.floor(size.height * share));
+  const watching = state.watches.length > 0;
+  const [threads, timeline, registers, switches, output, watches, tcb] = [
+    pane(Threads),
+    pane(Timeline),
+    pane(Registers),
+    pane(Switches),
+    pane(Output),
+    pane(Watches),
+    pane(Tcb),
+  ];
+
+  if (size.width < 116) {
+    const side = clamp(Math.floor(size.width * 0.42), 10, 40);
+    return down(
+      [threads, listRows(0.42)],
+      [across(timeline, [registers, side]), Math.max(listRows(0.38), Math.floor(size.height * 0.33))],
+      across(output, [watching ? watches : switches, side]),
+    )(size);
+  }
+  const logs = across([switches, size.width < 140 ? 30 : 40], watching ? down(watches, output) : output);
+  const hasTcb = size.height >= REGISTER_ROWS + 2 * frame + 3;
+  return across(down([threads, listRows(0.38)], [timeline, listRows(0.38)], logs), [
+    hasTcb ? down([registers, REGISTER_ROWS + frame], tcb) : registers,
+    clamp(Math.floor(size.width * 0.28), 38, 56),
+  ])(size);
+}
