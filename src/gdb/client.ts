@@ -1,0 +1,158 @@
+// One verb per request. Beyond the basics it sends only what the stub has announced, since some die on the rest.
+import type { Duplex } from 'node:stream';
+import { Connection, type ConnectionOptions } from './connection.js';
+import { ProtocolError } from './errors.js';
+import { RegisterFile } from './register-file.js';
+import { parseStopReply, type Stop } from './stop-reply.js';
+import { type RegisterLayout, readRegisterLayout } from './target-description.js';
+
+const MAX_OBJECT_BYTES = 4 << 20;
+const MAX_CHUNK_BYTES = 16384;
+const DEFAULT_PACKET_SIZE = 400;
+export const PAGE_BYTES = 4096;
+
+const hex = (value: number) => value.toString(16);
+const isError = (reply: string) => reply === '' || /^E(?:[0-9a-f]{2}$|\.)/i.test(reply);
+
+function refused(doing: string, reply: string): ProtocolError {
+  return new ProtocolError(`The debug stub refused to ${doing}: it answered "${reply.slice(0, 40)}".`);
+}
+
+function parseFeatures(reply: string): Map<string, string> {
+  const features = new Map<string, string>();
+  for (const feature of reply.split(';')) {
+    const [name = '', value] = feature.split('=');
+    if (value !== undefined) features.set(name, value);
+    else if (name.endsWith('+')) features.set(name.slice(0, -1), '+');
+  }
+  return features;
+}
+
+export class GdbClient {
+  layout: RegisterLayout = new Map();
+  /** Why the guest stood still when we connected. */
+  firstStop: Stop = { kind: 'signal', signal: 0 };
+  /** The most bytes that one request moves. */
+  private readonly chunkBytes: number;
+
+  private constructor(
+    readonly connection: Connection,
+    readonly features: ReadonlyMap<string, string>,
+  ) {
+    const packetSize = Number.parseInt(features.get('PacketSize') ?? '', 16) || DEFAULT_PACKET_SIZE;
+    this.chunkBytes = Math.max(16, Math.min(packetSize >> 1, MAX_CHUNK_BYTES));
+  }
+
+  /** `greetingMs` bounds the wait for the first answer, which tells a stub from something else. */
+  static async connect(stream: Duplex, options: ConnectionOptions & { greetingMs?: number } = {}): Promise<GdbClient> {
+    const connection = new Connection(stream, options);
+    try {
+      const { timeoutMs } = connection;
+      connection.timeoutMs = options.greetingMs ?? timeoutMs;
+      const greeting = await connection.request('qSupported:swbreak+;xmlRegisters=i386');
+      if (greeting.startsWith('E.')) throw new ProtocolError(greeting.slice(2));
+      connection.timeoutMs = timeoutMs;
+      const client = new GdbClient(connection, parseFeatures(greeting));
+      await client.negotiate(options);
+      return client;
+    } catch (error) {
+      connection.close();
+      throw error;
+    }
+  }
+
+  private async negotiate({ burst }: ConnectionOptions): Promise<void> {
+    if (!burst && this.features.has('QStartNoAckMode')) {
+      this.connection.acknowledges = (await this.connection.request('QStartNoAckMode')) !== 'OK';
+    }
+    // Asked only here: from QEMU 8.1, `?` removes all breakpoints.
+    this.firstStop = parseStopReply(await this.connection.request('?'));
+    this.layout = await readRegisterLayout(async (name) => {
+      const xml = await this.readObject('features', name);
+      if (!xml) throw new ProtocolError('The debug stub does not describe its registers.', 'Use QEMU or gdbserver.');
+      return xml.toString('utf8');
+    });
+  }
+
+  /** A `qXfer` object, or undefined if the stub has none. */
+  async readObject(object: string, annex = ''): Promise<Buffer | undefined> {
+    if (!this.features.has(`qXfer:${object}:read`)) return undefined;
+    let content = '';
+    while (content.length <= MAX_OBJECT_BYTES) {
+      const range = `${hex(content.length)},${hex(this.chunkBytes - 8)}`;
+      const reply = await this.connection.request(`qXfer:${object}:read:${annex}:${range}`);
+      if (!/^(?:l|m[\s\S])/.test(reply)) return undefined;
+      content += reply.slice(1);
+      if (reply.startsWith('l')) return Buffer.from(content, 'latin1');
+    }
+    throw new ProtocolError(`The debug stub's ${object} is larger than ${MAX_OBJECT_BYTES} bytes, which is the limit.`);
+  }
+
+  async readRegisters(): Promise<RegisterFile> {
+    const reply = await this.connection.request('g');
+    if (isError(reply)) throw refused('read the registers', reply);
+    return new RegisterFile(this.layout, reply);
+  }
+
+  /** Sets a 64-bit register. */
+  async writeRegister(name: string, value: bigint | number): Promise<void> {
+    const bytes = Buffer.alloc(8);
+    bytes.writeBigUInt64LE(BigInt.asUintN(64, BigInt(value)));
+    const number = this.layout.get(name)?.number;
+    if (number === undefined) throw new ProtocolError(`The debug stub has no register ${name}.`);
+    let reply = await this.connection.request(`P${hex(number)}=${bytes.toString('hex')}`);
+    // gdbserver has no `P`. QEMU needs it, because its `G` does not write the x87 state back as it was read.
+    if (reply === '') reply = await this.connection.request(`G${(await this.readRegisters()).with(name, bytes)}`);
+    if (reply !== 'OK') throw refused(`set ${name}`, reply);
+  }
+
+  /** All of the bytes, or undefined. */
+  async readMemory(address: number, length: number): Promise<Buffer | undefined> {
+    const bytes = await this.readAvailable(address, length);
+    return bytes.length === length ? bytes : undefined;
+  }
+
+  /** As many of the bytes as can be read, from the first on. */
+  async readAvailable(address: number, length: number): Promise<Buffer> {
+    if (address < 0 || !Number.isSafeInteger(address + length)) return Buffer.alloc(0);
+    const sizes: number[] = [];
+    const requests: Promise<string>[] = [];
+    for (let from = address, end = address + length; from < end; ) {
+      // An unreadable page fails a whole request, so none crosses into another page.
+      const size = Math.min(end - from, this.chunkBytes, PAGE_BYTES - (from % PAGE_BYTES));
+      sizes.push(size);
+      requests.push(this.connection.request(`m${hex(from)},${hex(size)}`));
+      from += size;
+    }
+    let digits = '';
+    for (const [index, reply] of (await Promise.all(requests)).entries()) {
+      if (isError(reply)) break;
+      digits += reply;
+      if (reply.length !== 2 * (sizes[index] ?? 0)) break;
+    }
+    return Buffer.from(digits.slice(0, 2 * length), 'hex');
+  }
+
+  /** False if the memory is not writable. */
+  async writeMemory(address: number, bytes: Buffer): Promise<boolean> {
+    const requests: Promise<string>[] = [];
+    const size = this.chunkBytes >> 1;
+    for (let offset = 0; offset < bytes.length; offset += size) {
+      const part = bytes.subarray(offset, offset + size);
+      requests.push(this.connection.request(`M${hex(address + offset)},${hex(part.length)}:${part.toString('hex')}`));
+    }
+    return (await Promise.all(requests)).every((reply) => reply === 'OK');
+  }
+
+  async setBreakpoint(address: number, inserted: boolean): Promise<boolean> {
+    return (await this.connection.request(`${inserted ? 'Z' : 'z'}0,${hex(address)},1`)) === 'OK';
+  }
+
+  /** Lets the guest go, delivering `signal` unless it is 0, and waits for the next stop. */
+  async resume(how: 'continue' | 'step', signal = 0): Promise<Stop> {
+    const letter = how === 'step' ? 's' : 'c';
+    const action = signal ? `${letter.toUpperCase()}${hex(signal).padStart(2, '0')}` : letter;
+    // QEMU knows `S` only inside vCont.
+    return parseStopReply(await this.connection.request(action.startsWith('S') ? `vCont;${action}` : action, true));
+  }
+}

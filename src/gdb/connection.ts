@@ -1,0 +1,152 @@
+// Requests and their replies, in order: acks, resends and time-outs.
+import { appendFileSync } from 'node:fs';
+import type { Duplex } from 'node:stream';
+import { layOutBurst } from './burst.js';
+import { ConnectionClosed, ProtocolError } from './errors.js';
+import { encodePacket, type Frame, FrameDecoder } from './framing.js';
+
+const MAX_RESENDS = 5;
+const BEAT_MS = 250;
+const CONSOLE_PACKET = /^O(?:[0-9a-f]{2})+$/i;
+const GUEST_ENDED = /^[WX][0-9a-f]/i;
+
+export interface ConnectionOptions {
+  /** Only for QEMU on a Unix socket: see burst.ts. Otherwise one request is in flight at a time. */
+  burst?: boolean;
+  timeoutMs?: number;
+}
+
+interface Request {
+  payload: string;
+  wire: string;
+  /** The guest runs until the reply, so no time-out applies. */
+  resumes: boolean;
+  resolve(reply: string): void;
+  reject(error: Error): void;
+}
+
+export class Connection {
+  timeoutMs: number;
+  /** False once both sides have agreed on no-ack mode. */
+  acknowledges = true;
+  onConsole: (bytes: Buffer) => void = () => {};
+
+  private readonly decoder = new FrameDecoder();
+  private readonly wireLog = process.env.OHMSCOPE_WIRE_LOG;
+  private readonly heartbeat: NodeJS.Timeout;
+  private unsent: Request[] = [];
+  private inFlight: Request[] = [];
+  private flushQueued = false;
+  private resends = 0;
+  // Counted in beats and not by the clock, so that a suspended laptop is no time-out.
+  private silentBeats = 0;
+  private closedBy: Error | undefined;
+  private announceClosed: (reason: Error) => void = () => {};
+  /** Resolves with the reason when the connection is over. */
+  readonly closed = new Promise<Error>((resolve) => {
+    this.announceClosed = resolve;
+  });
+
+  constructor(
+    private readonly stream: Duplex,
+    private readonly options: ConnectionOptions = {},
+  ) {
+    this.timeoutMs = options.timeoutMs ?? 20_000;
+    this.heartbeat = setInterval(() => this.beat(), BEAT_MS).unref();
+    stream.on('data', (chunk: Buffer) => this.receive(chunk.toString('latin1')));
+    for (const event of ['error', 'end', 'close']) {
+      stream.on(event, () => this.close(new ConnectionClosed('The connection to the debug stub was closed.')));
+    }
+  }
+
+  /** Requests made together leave together. One made after a resume is answered at the next stop. */
+  request(payload: string, resumes = false): Promise<string> {
+    if (this.closedBy) return Promise.reject(this.closedBy);
+    if (!this.flushQueued) {
+      this.flushQueued = true;
+      queueMicrotask(() => this.flush());
+    }
+    return new Promise((resolve, reject) => {
+      this.unsent.push({ payload, wire: encodePacket(payload), resumes, resolve, reject });
+    });
+  }
+
+  sendInterrupt(): void {
+    if (!this.closedBy) this.write('\x03');
+  }
+
+  close(reason: Error = new ConnectionClosed('The connection to the debug stub is closed.')): void {
+    if (this.closedBy) return;
+    this.closedBy = reason;
+    clearInterval(this.heartbeat);
+    for (const request of [...this.inFlight, ...this.unsent]) request.reject(reason);
+    this.inFlight = [];
+    this.unsent = [];
+    this.stream.destroy();
+    this.announceClosed(reason);
+  }
+
+  private flush(): void {
+    this.flushQueued = false;
+    if (this.unsent.length === 0) return;
+    if (this.options.burst) {
+      this.write(layOutBurst(this.unsent));
+      this.inFlight = this.inFlight.concat(this.unsent);
+      this.unsent = [];
+    } else if (this.inFlight.length === 0) {
+      this.inFlight = this.unsent.splice(0, 1);
+      for (const { wire } of this.inFlight) this.write(wire);
+    }
+  }
+
+  private write(bytes: string): void {
+    if (this.wireLog) appendFileSync(this.wireLog, `> ${JSON.stringify(bytes)}\n`);
+    this.stream.write(bytes, 'latin1');
+  }
+
+  private receive(bytes: string): void {
+    if (this.wireLog) appendFileSync(this.wireLog, `< ${JSON.stringify(bytes)}\n`);
+    try {
+      for (const frame of this.decoder.push(bytes)) if (!this.closedBy) this.handle(frame);
+    } catch (error) {
+      if (!(error instanceof ProtocolError)) throw error;
+      this.close(error);
+    }
+  }
+
+  private handle(frame: Frame): void {
+    const [oldest] = this.inFlight;
+    if (frame.kind === 'corrupt') this.retry('-');
+    else if (frame.kind === 'nak' && oldest && this.acknowledges) this.retry(oldest.wire);
+    else if (frame.kind === 'packet') this.accept(frame.payload);
+  }
+
+  private retry(bytes: string): void {
+    if (this.options.burst || !this.acknowledges || ++this.resends > MAX_RESENDS) {
+      throw new ProtocolError('Packets to or from the debug stub keep arriving damaged.', 'Check the connection.');
+    }
+    this.write(bytes);
+  }
+
+  private accept(payload: string): void {
+    if (this.acknowledges && !this.options.burst) this.write('+');
+    this.resends = 0;
+    if (CONSOLE_PACKET.test(payload)) {
+      this.onConsole(Buffer.from(payload.slice(1), 'hex'));
+      return;
+    }
+    this.silentBeats = 0;
+    const request = this.inFlight.shift();
+    request?.resolve(payload);
+    if (request?.resumes && GUEST_ENDED.test(payload)) this.close(new ConnectionClosed('The guest has ended.'));
+    else if (!this.options.burst) this.flush();
+  }
+
+  private beat(): void {
+    const [oldest] = this.inFlight;
+    this.silentBeats = oldest && !oldest.resumes ? this.silentBeats + 1 : 0;
+    if (!oldest || this.silentBeats * BEAT_MS <= this.timeoutMs) return;
+    const request = oldest.payload.slice(0, 20);
+    this.close(new ProtocolError(`The debug stub did not answer "${request}" within ${this.timeoutMs / 1000} s.`));
+  }
+}

@@ -1,0 +1,40 @@
+import type { RegisterLayout } from './target-description.js';
+
+/** A `g` reply. Registers are decoded only when they are asked for. */
+export class RegisterFile {
+  private readonly bytes: Buffer;
+
+  constructor(
+    private readonly layout: RegisterLayout,
+    reply: string,
+  ) {
+    // A stub writes `xx` for a byte that it does not have.
+    this.bytes = Buffer.from(reply.includes('x') ? reply.replaceAll('x', '0') : reply, 'hex');
+  }
+
+  /** Little-endian, or undefined if the stub has no such register. */
+  raw(name: string): Buffer | undefined {
+    const slot = this.layout.get(name);
+    if (!slot || slot.offset + slot.size > this.bytes.length) return undefined;
+    return this.bytes.subarray(slot.offset, slot.offset + slot.size);
+  }
+
+  /** A register of 32 or 64 bits. */
+  get(name: string): bigint {
+    const slot = this.layout.get(name);
+    if (!slot || slot.size < 4 || slot.offset + slot.size > this.bytes.length) return 0n;
+    return slot.size < 8 ? BigInt(this.bytes.readUInt32LE(slot.offset)) : this.bytes.readBigUInt64LE(slot.offset);
+  }
+
+  /** User-space addresses have 47 bits, so a number holds them exactly. */
+  address(name: string): number {
+    return Number(this.get(name));
+  }
+
+  /** The `g` reply with one register changed. */
+  with(name: string, value: Buffer): string {
+    const bytes = Buffer.from(this.bytes);
+    value.copy(bytes, this.layout.get(name)?.offset);
+    return bytes.toString('hex');
+  }
+}

@@ -1,0 +1,24 @@
+// A guest as the probe needs it, whether it was started here or is reached through some other stub.
+import type { ElfFile } from '../elf/index.js';
+import type { GdbClient } from '../gdb/client.js';
+
+export type OutputListener = (stream: 'stdout' | 'stderr', bytes: Buffer) => void;
+
+export interface Guest {
+  readonly client: GdbClient;
+  readonly program: ElfFile;
+  readonly args: string[];
+  /** It ends when we close it, so the probe may leave changes in it. Otherwise it must be left running and whole. */
+  readonly owned: boolean;
+  /** Makes the running guest stop, with `signal`, which is then not delivered. Absent where the stub has no way. */
+  readonly interrupt?: { send(): void; signal: number };
+  /** Sends the guest a signal from outside. Absent where there is no way. */
+  readonly raise?: (signal: NodeJS.Signals) => void;
+  /** A shared library, by its path in the guest. */
+  readLibrary(path: string): Promise<Uint8Array | undefined>;
+  onOutput(listener: OutputListener): void;
+  /** Why the connection went away, with the cure, as a message for the user. */
+  explainLoss(): Promise<string>;
+  /** Before this, the probe stops a guest that is not `owned`, delivers its signal and removes its breakpoints. */
+  close(): Promise<void>;
+}

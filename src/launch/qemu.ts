@@ -1,0 +1,129 @@
+// One guest under QEMU, stopped at its first instruction, with its stub on a socket in a private directory.
+import { randomBytes } from 'node:crypto';
+import { once } from 'node:events';
+import { mkdirSync, rmSync } from 'node:fs';
+import { connect, type Socket } from 'node:net';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import type { Readable } from 'node:stream';
+import { setTimeout as delay } from 'node:timers/promises';
+import { execa } from 'execa';
+import { messageOf, UserError } from '../errors.js';
+import { GdbClient } from '../gdb/client.js';
+import { findQemu } from './find-qemu.js';
+import { startWatchdog } from './watchdog.js';
+
+const MAX_SOCKET_DIRECTORY_BYTES = 90;
+const START_LIMIT_MS = 20_000;
+const LAST_OUTPUT_MS = 1000;
+
+export interface LaunchOptions {
+  /** An x86-64 executable. */
+  program: string;
+  args?: string[];
+  qemu?: string;
+  quantumUs?: number;
+  /** `silent` stays open and never has input, as a terminal at which nobody types. */
+  stdin?: 'inherit' | 'silent' | 'empty';
+}
+
+export interface Emulator {
+  client: GdbClient;
+  stdout: Readable;
+  stderr: Readable;
+  /** Sends a host signal. SIGTRAP is the one that stops the guest on every QEMU. */
+  signal(name: NodeJS.Signals): void;
+  /** How the process ended, such as "was killed by SIGKILL". */
+  ended: Promise<string>;
+  /** Ends the process and its children, and waits until their last output has been read. */
+  close(): Promise<void>;
+}
+
+function socketDirectoryName(): string {
+  const name = `ohmscope-${randomBytes(6).toString('hex')}`;
+  const preferred = resolve(tmpdir(), name);
+  return Buffer.byteLength(preferred) <= MAX_SOCKET_DIRECTORY_BYTES ? preferred : join('/tmp', name);
+}
+
+/** The stub takes one client in its life, so the first connection that works is kept. */
+async function connectOnceListening(path: string, hasEnded: () => boolean): Promise<Socket> {
+  const deadline = performance.now() + START_LIMIT_MS;
+  while (!hasEnded() && performance.now() < deadline) {
+    const socket = connect(path);
+    try {
+      await once(socket, 'connect');
+      return socket;
+    } catch {
+      await delay(2);
+    }
+  }
+  throw new Error('it never opened its debug stub');
+}
+
+export async function startQemu(options: LaunchOptions): Promise<Emulator> {
+  const qemu = findQemu(options.qemu);
+  const directory = socketDirectoryName();
+  const socketPath = join(directory, 'gdb');
+  const watchdog = startWatchdog(directory);
+  try {
+    mkdirSync(directory, { mode: 0o700 });
+  } catch (error) {
+    await watchdog.dismiss();
+    throw new UserError(`Cannot make a directory for QEMU's socket: ${messageOf(error)}`, 'Check TMPDIR.');
+  }
+
+  const stdin = ({ inherit: 'inherit', silent: 'pipe', empty: 'ignore' } as const)[options.stdin ?? 'empty'];
+  // In a process group of its own, the terminal's Ctrl-C does not reach it, and its children can be ended with it.
+  const child = execa(qemu, ['-g', socketPath, resolve(options.program), ...(options.args ?? [])], {
+    env: options.quantumUs ? { OHMTHREAD_QUANTUM_US: String(options.quantumUs) } : {},
+    stdio: [stdin, 'pipe', 'pipe'],
+    buffer: false,
+    detached: true,
+    reject: false,
+  });
+  const { pid, stdout, stderr } = child;
+  if (pid) watchdog.guard(pid);
+  let hasEnded = !pid;
+  const ended = new Promise<string>((settle) => {
+    if (!pid) settle('could not be run');
+    child.once('exit', (status, signal) => {
+      hasEnded = true;
+      settle(signal ? `was killed by ${signal}` : `exited with status ${status}`);
+    });
+  });
+
+  let closing: Promise<void> | undefined;
+  async function shutDown(): Promise<void> {
+    try {
+      if (pid) process.kill(-pid, 'SIGKILL');
+    } catch {
+      // The whole group has ended already.
+    }
+    await ended;
+    // A child that left the group may keep the pipes open for ever.
+    await Promise.race([child, delay(LAST_OUTPUT_MS, undefined, { ref: false })]);
+    for (const stream of [child.stdin, stdout, stderr]) stream?.destroy();
+    await watchdog.dismiss();
+  }
+  const close = () => (closing ??= shutDown());
+
+  let complaint = '';
+  const keepComplaint = (chunk: Buffer) => {
+    complaint = (complaint + chunk).slice(0, 500);
+  };
+  stderr.on('data', keepComplaint);
+  try {
+    const client = await GdbClient.connect(await connectOnceListening(socketPath, () => hasEnded), { burst: true });
+    stderr.off('data', keepComplaint);
+    return { client, stdout, stderr, ended, close, signal: (name) => child.kill(name) };
+  } catch (error) {
+    const cause = hasEnded ? `it ${await ended}` : messageOf(error);
+    await close();
+    throw new UserError(
+      `${qemu} could not start ${options.program}: ${complaint.trim() || cause}.`,
+      'Check that it is qemu-x86_64 6.2 or later, and that the program runs by itself.',
+    );
+  } finally {
+    rmSync(directory, { recursive: true, force: true });
+  }
+}

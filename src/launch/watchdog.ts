@@ -1,0 +1,33 @@
+// After a kill -9 no code of ours runs, and QEMU would spin on without its client.
+// So a tiny shell waits for its standard input to close, which the kernel sees to, and then cleans up.
+import { execa } from 'execa';
+
+// Killed between starting QEMU and naming it, we leave it to be found by the socket in its command line.
+const SCRIPT = `
+read -r group && read -r _
+[ -n "$group" ] || group=$(echo "$SOCKET_DIRECTORY" | grep -lsaF -f - /proc/[0-9]*/cmdline | cut -d/ -f3)
+for leader in $group; do kill -s KILL -- "-$leader"; done
+rm -rf -- "$SOCKET_DIRECTORY"
+`;
+
+export interface Watchdog {
+  guard(processGroup: number): void;
+  dismiss(): Promise<void>;
+}
+
+export function startWatchdog(socketDirectory: string): Watchdog {
+  const shell = execa('/bin/sh', ['-c', SCRIPT], {
+    env: { SOCKET_DIRECTORY: socketDirectory, PATH: '/usr/bin:/bin' },
+    stdio: ['pipe', 'ignore', 'ignore'],
+    detached: true,
+    cleanup: false,
+    reject: false,
+  });
+  return {
+    guard: (processGroup) => shell.stdin.write(`${processGroup}\n`),
+    async dismiss() {
+      shell.kill('SIGKILL');
+      await shell;
+    },
+  };
+}
