@@ -19,9 +19,12 @@ export interface RunStats {
   idleUs: number;
   switches: number;
   switchesPerSecond: number;
-  /** Jain's index, from 1/n to 1. Null when no thread ran. */
+  /** Jain's index of the threads' run times, from 1/n to 1. Null when no thread ran. */
   fairness: number | null;
+  /** In order of creation. */
   threads: ThreadStats[];
+  /** Only the first 2,000 threads to be released keep a row in `threads`. This sums up the later ones. */
+  others?: { count: number } & Pick<ThreadStats, 'runUs' | 'cpuShare' | 'slices' | 'forced' | 'voluntary'>;
   /** A histogram of slice lengths, in order. */
   sliceLengths: { fromUs: number; toUs: number; count: number }[];
 }

@@ -1,0 +1,82 @@
+// A file's text, whatever it went through: gzip and the encoding are told from the bytes, not from the name.
+import { createReadStream } from 'node:fs';
+import { pipeline } from 'node:stream';
+import { StringDecoder } from 'node:string_decoder';
+import { constants, createGunzip } from 'node:zlib';
+import { codeOf, messageOf, UserError } from '../errors.js';
+import { fileError } from './file-errors.js';
+import { LIMITS } from './format.js';
+
+/** Small enough that handling one piece does not hold up a key press. */
+const PIECE_BYTES = 64 * 1024;
+
+/** Something wrong with a file's content. Whoever counts the lines adds which. */
+export class Damage extends UserError {}
+
+/** Makes the first piece long enough to tell the encoding from, even when a pipe trickles. */
+async function* withWholeStart(pieces: AsyncIterable<Buffer>): AsyncGenerator<Buffer, void> {
+  let start: Buffer | undefined = Buffer.alloc(0);
+  for await (const piece of pieces) {
+    const bytes: Buffer = start ? Buffer.concat([start, piece]) : piece;
+    start = start && bytes.length < 4 ? bytes : undefined;
+    if (!start) yield bytes;
+  }
+  if (start) yield start;
+}
+
+async function* gunzipped(packed: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
+  // A sync flush hands over what there is of a file that was cut short.
+  const gunzip = createGunzip({ chunkSize: PIECE_BYTES, finishFlush: constants.Z_SYNC_FLUSH });
+  pipeline(packed, gunzip, () => {});
+  let unpacked = 0;
+  for await (const piece of gunzip) {
+    unpacked += piece.length;
+    if (unpacked > LIMITS.unpackedBytes + LIMITS.ratio * gunzip.bytesWritten) {
+      throw new Damage(
+        `the decompressed size passes the limit of ${LIMITS.unpackedBytes / 2 ** 20} MiB plus ${LIMITS.ratio} times the compressed size`,
+        'If you trust the file, unpack it with gunzip first.',
+      );
+    }
+    yield piece;
+  }
+}
+
+async function* fileBytes(path: string): AsyncGenerator<Buffer> {
+  const pieces = withWholeStart(createReadStream(path, { highWaterMark: PIECE_BYTES }));
+  try {
+    const { value: first } = await pieces.next();
+    if (!first) return;
+    const all = (async function* () {
+      yield first;
+      yield* pieces;
+    })();
+    yield* first[0] === 0x1f && first[1] === 0x8b ? withWholeStart(gunzipped(all)) : all;
+  } catch (error) {
+    if (!codeOf(error)?.startsWith('Z_')) throw fileError('read', path, error);
+    throw new Damage(
+      `the gzip data is damaged here or further on (${messageOf(error)})`,
+      'Get a fresh copy of the file.',
+    );
+  } finally {
+    await pieces.return();
+  }
+}
+
+/** A trace starts with an ASCII character, so a zero byte gives UTF-16 away even without a byte-order mark. */
+function decoderFor([first, second]: Buffer): (bytes: Buffer) => string {
+  const littleEndian = (first === 0xff && second === 0xfe) || second === 0;
+  if (littleEndian || (first === 0xfe && second === 0xff) || first === 0) {
+    const decoder = new TextDecoder(littleEndian ? 'utf-16le' : 'utf-16be');
+    return (bytes) => decoder.decode(bytes, { stream: true });
+  }
+  const decoder = new StringDecoder('utf8');
+  return (bytes) => decoder.write(bytes);
+}
+
+export async function* fileText(path: string): AsyncGenerator<string, void> {
+  let decode: ((bytes: Buffer) => string) | undefined;
+  for await (const bytes of fileBytes(path)) {
+    decode ??= decoderFor(bytes);
+    yield decode(bytes);
+  }
+}

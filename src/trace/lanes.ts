@@ -1,0 +1,149 @@
+// The timeline's index. A run is cut into blocks. Each has every thread's changes of activity, and its total time in
+// each activity, so drawing reads the changes of only those blocks that straddle the edge of a column.
+import type { ThreadId } from './events.js';
+import type { LaneCell } from './history.js';
+import type { Activity } from './model.js';
+import { lastPassing } from './search.js';
+import type { Spill, Spilled } from './spill.js';
+
+const ACTIVITIES: readonly Activity[] = ['running', 'ready', 'sleeping', 'waiting', 'exited', 'absent'];
+const KINDS = ACTIVITIES.length;
+const RUNNING = ACTIVITIES.indexOf('running');
+const ABSENT = ACTIVITIES.indexOf('absent');
+
+/** A row of a block's summary: the thread, where its marks lie, whether it was given the CPU, and its totals. */
+const ROW = { thread: 0, firstMark: 1, endMark: 2, scheduled: 3, totals: 4, length: 4 + KINDS };
+
+/** A mark is a time and the activity that starts then, packed into one number. */
+const markOf = (t: number, kind: number) => t * KINDS + kind;
+
+function forEachSpan(marks: ArrayLike<number>, end: number, visit: (kind: number, from: number, to: number) => void) {
+  for (let index = 0; index < marks.length; index++) {
+    const mark = marks[index] ?? 0;
+    const next = marks[index + 1];
+    const from = Math.floor(mark / KINDS);
+    visit(mark - from * KINDS, from, next === undefined ? end : Math.floor(next / KINDS));
+  }
+}
+
+function addAt(numbers: Float64Array, index: number, amount: number) {
+  numbers[index] = (numbers[index] ?? 0) + amount;
+}
+
+/** Time in each activity, by column, for one lane. */
+class LaneTotals {
+  private readonly totals: Float64Array;
+
+  constructor(
+    private readonly fromUs: number,
+    private readonly columnUs: number,
+    private readonly columns: number,
+  ) {
+    this.totals = new Float64Array(columns * KINDS);
+  }
+
+  add(column: number, kind: number, us: number) {
+    if (kind !== ABSENT) addAt(this.totals, column * KINDS + kind, us / this.columnUs);
+  }
+
+  readonly addSpan = (kind: number, fromUs: number, toUs: number) => {
+    if (kind === ABSENT) return;
+    const from = Math.max(0, (fromUs - this.fromUs) / this.columnUs);
+    const to = Math.min(this.columns, (toUs - this.fromUs) / this.columnUs);
+    for (let column = Math.floor(from); column < to; column++) {
+      addAt(this.totals, column * KINDS + kind, Math.min(to, column + 1) - Math.max(from, column));
+    }
+  };
+
+  cells(): LaneCell[] {
+    return Array.from({ length: this.columns }, (_, column) => {
+      const parts = Array.from(this.totals.subarray(column * KINDS, (column + 1) * KINDS));
+      parts[ABSENT] = 1 - parts.reduce((sum, part) => sum + part);
+      const state = ACTIVITIES[parts.indexOf(Math.max(...parts))] ?? 'absent';
+      return { state, ran: Math.min(1, parts[RUNNING] ?? 0) };
+    });
+  }
+}
+
+export class LaneIndex {
+  private readonly blocks: { fromUs: number; toUs: number; summary: Spilled; marks: Spilled }[] = [];
+  private open = new Map<ThreadId, { marks: number[]; scheduled: boolean }>();
+
+  constructor(private readonly spill: Spill) {}
+
+  mark(thread: ThreadId, activity: Activity, t: number): void {
+    let lane = this.open.get(thread);
+    if (!lane) {
+      lane = { marks: [], scheduled: false };
+      this.open.set(thread, lane);
+    }
+    lane.marks.push(markOf(t, ACTIVITIES.indexOf(activity)));
+    if (activity === 'running') lane.scheduled = true;
+  }
+
+  /** Ends the open block and moves it to disk. */
+  seal(t: number): void {
+    const lanes = this.open;
+    this.open = new Map();
+    const summary = new Float64Array(lanes.size * ROW.length);
+    const allMarks: number[] = [];
+    let row = 0;
+    for (const [thread, { marks, scheduled }] of lanes) {
+      summary.set([thread, allMarks.length, allMarks.length + marks.length, Number(scheduled)], row);
+      let last = ABSENT;
+      forEachSpan(marks, t, (kind, from, to) => {
+        addAt(summary, row + ROW.totals + kind, to - from);
+        allMarks.push(markOf(from, kind));
+        last = kind;
+      });
+      if (last !== ABSENT) this.open.set(thread, { marks: [markOf(t, last)], scheduled: false });
+      row += ROW.length;
+    }
+    this.blocks.push({
+      fromUs: this.blocks.at(-1)?.toUs ?? 0,
+      toUs: t,
+      summary: this.spill.put(new Uint8Array(summary.buffer)),
+      marks: this.spill.put(new Uint8Array(Float64Array.from(allMarks).buffer)),
+    });
+  }
+
+  /** Whether a thread was given the CPU in a block. The open block has the highest number. */
+  scheduledIn(block: number, thread: ThreadId): boolean {
+    const sealed = this.blocks[block];
+    if (!sealed) return this.open.get(thread)?.scheduled ?? false;
+    const summary = this.numbers(sealed.summary);
+    for (let row = 0; row < summary.length; row += ROW.length) {
+      if (summary[row + ROW.thread] === thread) return summary[row + ROW.scheduled] === 1;
+    }
+    return false;
+  }
+
+  lanes(threads: ThreadId[], fromUs: number, toUs: number, columns: number, nowUs: number): LaneCell[][] {
+    if (!(columns >= 1)) return threads.map(() => []);
+    const columnUs = (toUs > fromUs ? toUs - fromUs : 1) / columns;
+    const lanes = new Map(threads.map((thread) => [thread, new LaneTotals(fromUs, columnUs, Math.floor(columns))]));
+    for (const block of this.blocks.slice(lastPassing(this.blocks, (before) => before.toUs <= fromUs) + 1)) {
+      if (block.fromUs >= toUs) break;
+      const column = Math.floor((block.fromUs - fromUs) / columnUs);
+      const inOneColumn = column >= 0 && block.toUs <= fromUs + (column + 1) * columnUs;
+      const summary = this.numbers(block.summary);
+      let marks: Float64Array | undefined;
+      for (let row = 0; row < summary.length; row += ROW.length) {
+        const lane = lanes.get(summary[row + ROW.thread] ?? 0);
+        if (lane && inOneColumn) {
+          for (let kind = 0; kind < KINDS; kind++) lane.add(column, kind, summary[row + ROW.totals + kind] ?? 0);
+        } else if (lane) {
+          marks ??= this.numbers(block.marks);
+          const own = marks.subarray(summary[row + ROW.firstMark], summary[row + ROW.endMark]);
+          forEachSpan(own, block.toUs, lane.addSpan);
+        }
+      }
+    }
+    for (const [thread, lane] of lanes) forEachSpan(this.open.get(thread)?.marks ?? [], nowUs, lane.addSpan);
+    return threads.map((thread) => lanes.get(thread)?.cells() ?? []);
+  }
+
+  private numbers(spilled: Spilled): Float64Array {
+    return new Float64Array(this.spill.get(spilled).buffer);
+  }
+}

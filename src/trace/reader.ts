@@ -1,0 +1,72 @@
+import { stat } from 'node:fs/promises';
+import { UserError } from '../errors.js';
+import type { TraceEvent, TraceHeader } from './events.js';
+import { Damage, fileText } from './file-text.js';
+import { TraceParser } from './parser.js';
+
+export interface TraceStream {
+  header: TraceHeader;
+  /** Can be gone through once. At a damaged line it throws a UserError, after giving all that came before. */
+  events: AsyncIterable<TraceEvent[]>;
+  /** The file has no `end` event. Valid once `events` is used up. */
+  readonly cutShort: boolean;
+  /** Only needed when `events` is never started. */
+  close(): Promise<void>;
+}
+
+/** The first batch is empty, and comes as soon as the header is in. */
+async function* batches(path: string, parser: TraceParser): AsyncGenerator<TraceEvent[], void> {
+  let events: TraceEvent[] = [];
+  let announced = false;
+  function* handOver() {
+    if (parser.header && !announced) {
+      announced = true;
+      yield [];
+    }
+    if (events.length > 0) yield events;
+    events = [];
+  }
+  try {
+    for await (const text of fileText(path)) {
+      parser.push(text, events);
+      yield* handOver();
+    }
+    parser.finish(events);
+    yield* handOver();
+  } catch (error) {
+    yield* handOver();
+    throw error instanceof Damage ? new UserError(`${path}, line ${parser.line}: ${error.problem}`, error.cure) : error;
+  }
+}
+
+/** Streams a trace in flat memory. */
+export async function readTrace(path: string): Promise<TraceStream> {
+  const parser = new TraceParser();
+  const events = batches(path, parser);
+  await events.next();
+  if (!parser.header) throw new Error('the parser neither found a header nor refused the file');
+  return {
+    header: parser.header,
+    events,
+    get cutShort() {
+      return !parser.ended;
+    },
+    async close() {
+      await events.return();
+    },
+  };
+}
+
+/** Tells a trace from a program or a source file. A damaged or newer trace counts, so that reading it can say why. */
+export async function looksLikeTrace(path: string): Promise<boolean> {
+  try {
+    const status = await stat(path);
+    // Looking into a pipe would use it up, and a program cannot be run from one.
+    if (!status.isFile()) return status.isFIFO();
+    for await (const text of fileText(path))
+      return /\.trace(\.gz)?$/i.test(path) || /^\s*(\{\s*"|\[\d+,\[")/.test(text);
+    return false;
+  } catch (error) {
+    return error instanceof Damage;
+  }
+}

@@ -1,0 +1,97 @@
+// What a valid header and a valid event are. Members that this version does not know are dropped, not refused.
+import * as z from 'zod';
+import { GENERAL_REGISTERS, REASONS, type RegisterName, THREAD_STATES, type TraceHeader } from './events.js';
+import type { EventOf, EventType } from './format.js';
+
+const { optional } = z;
+export const text = z.string();
+export const hex = z.string().regex(/^0x[0-9a-f]{1,128}$/, 'expected a hexadecimal string such as "0x2a"');
+const flag = z.boolean();
+const number = z.number();
+const thread = z.number();
+const reason = z.enum(REASONS);
+/** 31 years. The timeline packs a time and a state into one exact number. */
+export const time = z.int().min(0).max(1e15);
+
+const eachRegister = <T>(value: T) =>
+  Object.fromEntries(GENERAL_REGISTERS.map((name) => [name, value])) as Record<RegisterName, T>;
+
+export const context = z.object({ regs: z.object(eachRegister(hex)), fpu: optional(z.record(text, hex)) });
+export const pass = z.object({
+  interrupted: context,
+  resumed: context,
+  start: optional(z.object({ returnAddress: optional(hex), argumentPointee: optional(number) })),
+});
+
+export const HEADER = z.object({
+  program: text,
+  args: z.array(text),
+  startedAt: text,
+  exact: flag,
+  attached: flag,
+}) satisfies z.ZodType<TraceHeader>;
+
+/** Naming every member of a type, so that one added to events.ts cannot be forgotten here and silently dropped. */
+type Shape<T> = { [Name in keyof T]-?: z.ZodType<T[Name]> };
+
+export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 't'>> } = {
+  runtime: {
+    kind: z.enum(['ohmthread', 'exercise', 'other']),
+    signal: optional(text),
+    current: optional(text),
+    threads: optional(text),
+    quantumUs: optional(number),
+    fields: z.array(z.object({ name: text, type: text })),
+    sees: z.object({ creation: flag, states: flag, waits: flag, retval: flag, allSwitches: flag }),
+  },
+  spawn: { thread, name: text, running: optional(flag) },
+  thread: {
+    thread,
+    name: optional(text),
+    state: optional(z.enum(THREAD_STATES)),
+    wait: optional(
+      z.object({
+        kind: z.enum(['join', 'mutex', 'condition', 'semaphore', 'other']),
+        object: optional(text),
+        holder: optional(thread),
+        timed: optional(flag),
+      }),
+    ),
+    arg: optional(hex),
+    retval: optional(hex),
+    stack: optional(z.object({ low: optional(hex), high: hex })),
+    stackUsed: optional(number),
+    fields: optional(z.record(text, text)),
+  },
+  regs: {
+    thread,
+    regs: z.object(eachRegister(optional(hex))),
+    at: optional(hex),
+    backtrace: optional(z.array(hex)),
+  },
+  switch: { seq: z.int(), from: thread, to: thread, reason, pass: optional(pass) },
+  tick: { pass: optional(pass) },
+  idle: { reason },
+  wake: {},
+  symbol: { address: hex, size: number, name: text },
+  place: { address: hex, function: optional(text), file: optional(text), line: optional(number) },
+  output: { thread: optional(thread), stream: z.enum(['stdout', 'stderr']), text },
+  watch: { name: text, value: text, thread: optional(thread) },
+  returned: { thread, value: hex },
+  stuck: { thread, at: hex, forUs: number },
+  note: { level: z.enum(['info', 'warning']), code: text, text },
+  end: {
+    how: z.enum(['exit', 'signal', 'stopped', 'lost']),
+    status: optional(number),
+    signal: optional(text),
+    thread: optional(thread),
+    at: optional(hex),
+    inHandler: optional(flag),
+    emulatorBug: optional(flag),
+    message: optional(text),
+  },
+};
+
+export const EVENTS = Object.fromEntries(
+  Object.entries(MEMBERS).map(([type, members]) => [type, z.object({ type: text, t: number, ...members })]),
+) as unknown as { [Type in EventType]: z.ZodType<EventOf<Type>> };

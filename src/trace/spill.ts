@@ -1,0 +1,52 @@
+import { randomUUID } from 'node:crypto';
+import { closeSync, openSync, readSync, rmSync, writeSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+
+/** Where some bytes were put. When the disk would not take them, it is the bytes themselves. */
+export type Spilled = { offset: number; length: number } | Uint8Array;
+
+/** Bytes kept in a temporary file. The file loses its name at once, so it goes with the process however that ends. */
+export class Spill {
+  private file?: { descriptor: number; path: string };
+  private size = 0;
+
+  put(bytes: Uint8Array): Spilled {
+    try {
+      if (writeSync(this.descriptor(), bytes, 0, bytes.length, this.size) === bytes.length) {
+        this.size += bytes.length;
+        return { offset: this.size - bytes.length, length: bytes.length };
+      }
+    } catch {
+      // A full or read-only disk costs memory, not history.
+    }
+    // A copy, because zlib's results are views of larger buffers.
+    return new Uint8Array(bytes);
+  }
+
+  /** The result starts its own buffer, so it can be viewed as numbers. */
+  get(spilled: Spilled): Uint8Array {
+    if (spilled instanceof Uint8Array) return spilled;
+    if (!this.file) throw new Error('the history is closed');
+    const bytes = Buffer.allocUnsafeSlow(spilled.length);
+    readSync(this.file.descriptor, bytes, 0, spilled.length, spilled.offset);
+    return bytes;
+  }
+
+  close(): void {
+    if (!this.file) return;
+    closeSync(this.file.descriptor);
+    // For a file system that would not remove an open file.
+    rmSync(this.file.path, { force: true });
+    this.file = undefined;
+  }
+
+  private descriptor(): number {
+    if (!this.file) {
+      const path = join(tmpdir(), `ohmscope-history-${randomUUID()}`);
+      this.file = { descriptor: openSync(path, 'wx+', 0o600), path };
+      rmSync(path);
+    }
+    return this.file.descriptor;
+  }
+}

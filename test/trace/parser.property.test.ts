@@ -1,0 +1,101 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { UserError } from '../../src/errors.js';
+import { Analysis } from '../../src/trace/analysis.js';
+import type { TraceEvent } from '../../src/trace/events.js';
+import { TraceParser } from '../../src/trace/parser.js';
+import { scratchDirectory } from '../helpers/programs.js';
+import { seeded } from '../helpers/property.js';
+import { anyEvents, HEADER, readAll, traceText } from './helpers.js';
+
+const path = join(scratchDirectory(), 'any.trace');
+
+function readBytes(bytes: string | Buffer) {
+  writeFileSync(path, bytes);
+  return readAll(path);
+}
+
+/** Either the events can be used, or the message names the line. */
+async function expectReadOrRefused(bytes: string | Buffer) {
+  try {
+    const analysis = new Analysis();
+    for (const event of (await readBytes(bytes)).events) analysis.apply(event);
+    expect(analysis.stats().durationUs).toBeGreaterThanOrEqual(0);
+  } catch (error) {
+    expect(error).toBeInstanceOf(UserError);
+    expect((error as UserError).problem).toMatch(/, line \d+: \w/);
+  }
+}
+
+test('events come back as they were written, however the text is split', () => {
+  const property = fc.property(anyEvents, fc.integer({ min: 1, max: 300 }), (events, pieceLength) => {
+    const text = traceText(events);
+    const parser = new TraceParser();
+    const parsed: TraceEvent[] = [];
+    for (let from = 0; from < text.length; from += pieceLength)
+      parser.push(text.slice(from, from + pieceLength), parsed);
+    parser.finish(parsed);
+    expect(parser.header).toEqual(HEADER);
+    expect(parsed).toEqual(events);
+  });
+  fc.assert(property, seeded());
+});
+
+test('a file cut anywhere after its header gives all of its whole lines', async () => {
+  const property = fc.asyncProperty(anyEvents, fc.nat(), async (events, cut) => {
+    const text = traceText(events);
+    const headerEnd = text.indexOf('\n');
+    const length = headerEnd + (cut % (text.length - headerEnd));
+    const wholeLines = text.slice(0, text.lastIndexOf('\n', length)).split('\n').slice(1);
+    const count = wholeLines.reduce((sum, line) => sum + JSON.parse(line).length - 1, 0);
+    expect(await readBytes(text.slice(0, length))).toEqual({
+      header: HEADER,
+      events: events.slice(0, count),
+      cutShort: true,
+    });
+  });
+  await fc.assert(property, seeded());
+});
+
+test('damaged bytes are read or refused with their line, gzipped or not', async () => {
+  const edits = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { minLength: 1, maxLength: 3 });
+  const property = fc.asyncProperty(anyEvents, edits, fc.boolean(), async (events, changes, gzip) => {
+    const bytes = gzip ? gzipSync(traceText(events)) : Buffer.from(traceText(events));
+    for (const [offset, byte] of changes) bytes[offset % bytes.length] = byte;
+    await expectReadOrRefused(bytes);
+  });
+  await fc.assert(property, seeded());
+});
+
+test('any JSON in place of any entry is read or refused with its line', async () => {
+  const property = fc.asyncProperty(
+    anyEvents,
+    fc.array(fc.nat(), { minLength: 1, maxLength: 5 }),
+    fc.jsonValue(),
+    async (events, steps, value) => {
+      const lines = traceText(events).trimEnd().split('\n');
+      const replaced = (node: unknown, [step, ...rest]: number[]): unknown => {
+        if (step === undefined || typeof node !== 'object' || node === null) return value;
+        const entries = Object.entries(node);
+        const [key, child] = entries[step % entries.length] ?? ['0', null];
+        return Object.assign(node, { [key]: replaced(child, rest) });
+      };
+      const changed = replaced(
+        lines.map((line) => JSON.parse(line)),
+        steps,
+      ) as unknown[];
+      await expectReadOrRefused(changed.map((line) => `${JSON.stringify(line)}\n`).join(''));
+    },
+  );
+  await fc.assert(property, seeded(200));
+});
+
+test('arbitrary bytes are refused', async () => {
+  const property = fc.asyncProperty(fc.uint8Array(), async (bytes) => {
+    await expect(readBytes(Buffer.from(bytes))).rejects.toThrow(/line \d+: /);
+  });
+  await fc.assert(property, seeded());
+});
