@@ -19,7 +19,9 @@ export function layOutBurst(requests: readonly { wire: string; resumes: boolean 
     replies = 0;
   };
   for (const { wire, resumes } of requests) {
-    let rest = wire;
+    // A resume must end its block: from QEMU 8.1, any byte after it cancels the stop reply.
+    const padding = resumes ? (BLOCK_BYTES - ((block.length + wire.length) % BLOCK_BYTES)) % BLOCK_BYTES : 0;
+    let rest = ACK.repeat(padding) + wire;
     while (block.length + rest.length > BLOCK_BYTES) {
       const room = BLOCK_BYTES - block.length;
       block += rest.slice(0, room);
@@ -28,7 +30,6 @@ export function layOutBurst(requests: readonly { wire: string; resumes: boolean 
     }
     block += rest;
     replies++;
-    // The stub works through a whole block before it lets the guest go.
     if (resumes) closeBlock();
   }
   if (block) closeBlock();
