@@ -1,0 +1,12 @@
+export type { DebugInfo } from './dwarf/debug-info.js';
+export type { FunctionInfo } from './dwarf/functions.js';
+export type { SourceLine } from './dwarf/lines.js';
+export type { Variable } from './dwarf/variables.js';
+export { compileExpression, type Expression, type ReadMemory } from './expression/compile.js';
+export { suggest } from './expression/suggest.js';
+export { ElfFile } from './file.js';
+export { PT_DYNAMIC, PT_LOAD, PT_NOTE, PT_PHDR, type Segment } from './headers.js';
+export type { ElfSymbol } from './symbols.js';
+export type { ArrayType, EnumType, IntType, Member, PointerType, StructType, Type } from './type.js';
+export { type Frame, type UnwindOptions, type UnwindResult, type UnwindStop, unwind } from './unwind/unwind.js';
+export { formatMember, formatValue, readInteger, readMember } from './values.js';
