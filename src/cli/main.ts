@@ -2,8 +2,10 @@
 import { Command, CommanderError } from 'commander';
 import { messageOf } from '../errors.js';
 import { printableLines } from '../text.js';
+import { register as replay } from './replay.js';
 
 const program = new Command('ohmscope').description('Watch a user-level thread scheduler work.').exitOverride();
+replay(program);
 
 try {
   await program.parseAsync();

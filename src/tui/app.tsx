@@ -6,15 +6,19 @@ import { type Scene, SceneContext, type Size } from './components/scene.js';
 import { keyNames } from './session/keys.js';
 import { type Session, threadsInOrder, type ViewName } from './session/session.js';
 import { wrap } from './text/line.js';
+import { FindingsView } from './views/findings.js';
 import { Help } from './views/help.js';
 import { Overview } from './views/overview.js';
+import { StatsView } from './views/stats.js';
+import { SwitchView } from './views/switch.js';
+import { ThreadView } from './views/thread.js';
 
 const VIEW_COMPONENTS: Record<ViewName, (size: Size) => ReactNode> = {
   Overview,
-  Switch: Overview,
-  Thread: Overview,
-  Stats: Overview,
-  Findings: Overview,
+  Switch: SwitchView,
+  Thread: ThreadView,
+  Stats: StatsView,
+  Findings: FindingsView,
 };
 const SMALLEST: Size = { width: 40, height: 12 };
 

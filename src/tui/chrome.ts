@@ -35,7 +35,9 @@ function titleRow(scene: Scene, width: number): Line {
   const { session, history, state } = scene;
   const { player, source } = session;
   const total = !player.atPresent && dim(` of ${history.latest.seq}${source.live || history.complete ? '' : '…'}`);
-  const status = join([mode(scene), speed(player)], '  ');
+  const { path } = session.recorder;
+  const recording = path && span(width >= 100 ? `● rec ${path}` : '● rec', mix(BOLD, BAD));
+  const status = join([mode(scene), speed(player), recording], '  ');
   const position = [dim('switch '), span(String(state.seq), BOLD), total, '  ', clock(player.t), ' '];
   const right = join([width >= 100 && rate(scene), position], '  ');
   const program = clip(span(history.header.program, BOLD), Math.max(8, width - widthOf([status, right]) - 16));
@@ -45,11 +47,12 @@ function titleRow(scene: Scene, width: number): Line {
 function tabRow({ session, state }: Scene, width: number): Line {
   const tabs = VIEWS.map((view, index) => {
     if (view === session.view && !session.helping) return badge(`${index + 1} ${view}`, '');
-    return [' ', key(String(index + 1)), width >= 56 && dim(` ${view}`), ' '];
+    return [' ', key(String(index + 1)), width >= 60 && dim(` ${view}`), ' '];
   });
+  const found = session.checks.result?.findings.length ?? 0;
   const { runtime } = state;
   const facts = [runtime?.signal, runtime?.quantumUs && duration(runtime.quantumUs), runtime?.current];
-  return spread(tabs, dim(`${facts.filter(Boolean).join(' · ')} `), width);
+  return spread([tabs, found > 0 && badge(String(found), BAD)], dim(`${facts.filter(Boolean).join(' · ')} `), width);
 }
 
 export const headerRows = (scene: Scene, width: number): Line[] => [titleRow(scene, width), tabRow(scene, width)];
@@ -71,6 +74,7 @@ function alerts({ session, history, state, names }: Scene): [mark: string, style
     const text = ['The handler has not returned since it interrupted thread ', threadId(stuck.thread)];
     found.push(['✗', BAD, [text, '. It is at ', describePlace(stuck.at, names), '.']]);
   }
+  if (session.recorder.failure) found.push(['✗', BAD, session.recorder.failure.replaceAll('\n', '. ')]);
   if (source.notice) found.push(['!', WARNING, source.notice]);
   if (history.problem) found.push(['✗', BAD, history.problem.replaceAll('\n', ' ')]);
   else if (!source.live && history.complete && history.cutShort) {

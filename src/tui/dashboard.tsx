@@ -1,5 +1,6 @@
 import { type Instance, render } from 'ink';
 import { Component, type ReactNode } from 'react';
+import { printableLines } from '../text.js';
 import { App } from './app.js';
 import { Frames } from './session/frames.js';
 import { press } from './session/keys.js';
@@ -80,13 +81,19 @@ export async function showDashboard(source: Source): Promise<void> {
   process.on('uncaughtException', fail);
   try {
     draw();
+    // A live run is checked as it goes, which is cheap. A trace may be long, so it waits until the user asks.
+    if (source.live) void session.checks.start();
     await finished;
   } finally {
     frames.stop();
+    session.close();
     for (const unsubscribe of subscriptions) unsubscribe?.();
     terminal.restore();
     ink?.unmount();
     process.off('uncaughtException', fail);
     for (const signal of SIGNALS) process.off(signal, quit);
   }
+  const { saved, failure } = session.recorder;
+  for (const path of saved) process.stdout.write(`Recorded to ${path}. See it again with: ohmscope replay ${path}\n`);
+  if (failure) process.stdout.write(`${printableLines(failure)}\n`);
 }

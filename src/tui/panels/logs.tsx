@@ -4,7 +4,7 @@ import type { ThreadId, WatchEvent } from '../../trace/events.js';
 import { excuse, Panel, useRoom } from '../components/panel.js';
 import { type Size, useScene } from '../components/scene.js';
 import { dim, REASON_WORDS, threadId } from '../text/describe.js';
-import { type Content, pad, span, widthOf } from '../text/line.js';
+import { type Content, expandTabs, pad, span, widthOf } from '../text/line.js';
 import { last } from '../text/table.js';
 import { BAD, BOLD, DIM, mix } from '../text/theme.js';
 import { clock } from '../text/units.js';
@@ -30,10 +30,6 @@ export function Switches(size: Size): ReactNode {
     span(REASON_WORDS[reason].short, REASON_WORDS[reason].style),
   ]);
   return <Panel title="Switches" rows={rows.length > 0 ? rows : excuse('None so far.', room)} {...size} />;
-}
-
-function expandTabs(text: string): string {
-  return text.split('\t').reduce((done, piece) => done + ' '.repeat(8 - (done.length % 8)) + piece);
 }
 
 export function Output(size: Size): ReactNode {

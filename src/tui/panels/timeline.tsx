@@ -6,7 +6,7 @@ import { type Scene, type Size, useScene } from '../components/scene.js';
 import { useScroll } from '../components/use-scroll.js';
 import { roundScale, type Window } from '../session/zoom.js';
 import { dim } from '../text/describe.js';
-import { blank, type Content, join, type Line, type Span, span } from '../text/line.js';
+import { blank, type Content, fromCells, join, type Line, span } from '../text/line.js';
 import { clamp } from '../text/table.js';
 import { ACCENT, BOLD, DIM, FRAME, mix, type Style, threadStyle } from '../text/theme.js';
 import { clock, duration } from '../text/units.js';
@@ -28,22 +28,15 @@ function glyph(cell: LaneCell, own: Style): [string, Style] {
 
 /** What comes after the cursor is greyed out. */
 function lane(cells: LaneCell[], id: ThreadId, cursor: number): Line {
-  const spans: Span[] = [];
-  const own = threadStyle(id);
-  let [text, style] = ['', ''];
-  cells.forEach((cell, column) => {
-    const [character, usual] = glyph(cell, own);
-    const wanted = column > cursor ? FRAME : usual;
-    if (wanted !== style) {
-      spans.push(span(text, style));
-      [text, style] = ['', wanted];
-    }
-    text += character;
-  });
-  return [...spans, span(text, style)];
+  return fromCells(
+    cells.map((cell, column) => {
+      const [character, style] = glyph(cell, threadStyle(id));
+      return [character, column > cursor ? FRAME : style];
+    }),
+  );
 }
 
-function axis({ fromUs, columnUs }: Window, columns: number, cursor: number): Content {
+export function timeAxis({ fromUs, columnUs }: Window, columns: number, cursor = -1): Content {
   const stepUs = roundScale(columnUs * 14);
   const decimals = clamp(6 - Math.floor(Math.log10(stepUs)), 0, 6);
   let text = '';
@@ -53,6 +46,7 @@ function axis({ fromUs, columnUs }: Window, columns: number, cursor: number): Co
     const clear = cursor < column || cursor >= column + label.length;
     if (clear && column + label.length <= columns) text = text.padEnd(column) + label;
   }
+  if (cursor < 0) return dim(text);
   text = text.padEnd(columns);
   return [dim(text.slice(0, cursor)), span('▲', mix(BOLD, ACCENT)), dim(text.slice(cursor + 1))];
 }
@@ -83,7 +77,7 @@ export function Timeline(size: Size): ReactNode {
   const { shown, position } = useScroll(ids, focus === undefined ? -1 : ids.indexOf(focus), room.height - +hasAxis);
   const lanes = history.lanes(shown, fromUs, fromUs + columns * columnUs, columns);
   const rows: Content[] = shown.map((id, row) => [' ', idBadge(id, scene, digits), lane(lanes[row] ?? [], id, cursor)]);
-  if (hasAxis) rows[room.height - 1] = [blank(digits + 3), axis(window, columns, cursor)];
+  if (hasAxis) rows[room.height - 1] = [blank(digits + 3), timeAxis(window, columns, cursor)];
 
   const scale = dim(zoom.whole ? 'whole run' : `${duration(columnUs)} a column`);
   return <Panel title="Timeline" note={join([position, scale], dim(' · '))} legend={LEGEND} rows={rows} {...size} />;

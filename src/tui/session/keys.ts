@@ -29,6 +29,7 @@ export const KEY_GROUPS: Record<string, Binding[]> = {
     },
     { label: 's', does: 'walk the handler by line', keys: { s: (session) => session.walk('line') } },
     { label: 'i', does: 'walk it by instruction', keys: { i: (session) => session.walk('instruction') } },
+    { label: 'r', does: 'record to a file, or stop', keys: { r: (session) => session.toggleRecording() } },
     { label: 'q', does: 'quit', keys: { q: (session) => session.quit() } },
   ],
   History: [
@@ -59,7 +60,7 @@ export const KEY_GROUPS: Record<string, Binding[]> = {
       keys: { up: move(-1), down: move(1), k: move(-1), j: move(1) },
     },
     { label: 'PgUp PgDn', does: 'ten rows at a time', keys: { pageUp: move(-PAGE_ROWS), pageDown: move(PAGE_ROWS) } },
-    { label: 'Enter', does: 'open the selection', keys: { enter: (session) => session.show('Thread') } },
+    { label: 'Enter', does: 'open the selection', keys: { enter: (session) => session.openSelection() } },
     { label: 'Esc', does: 'follow the running thread', keys: { escape: (session) => (session.pinned = undefined) } },
     { label: 'd', does: "the view's next page", keys: { d: (session) => session.page++ } },
     { label: '?', does: 'these keys', keys: { '?': (session) => (session.helping = true) } },

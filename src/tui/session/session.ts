@@ -1,7 +1,11 @@
+import type { Finding } from '../../check/finding.js';
 import type { ThreadId } from '../../trace/events.js';
 import type { RunState, ThreadModel } from '../../trace/state.js';
 import { clamp } from '../text/table.js';
+import { Checks } from './checks.js';
 import { Player } from './player.js';
+import { Recorder } from './recorder.js';
+import { Row } from './row.js';
 import type { Source } from './source.js';
 import { Zoom } from './zoom.js';
 
@@ -17,7 +21,11 @@ export function threadsInOrder(state: RunState): ThreadModel[] {
 /** All that the user has chosen. Keys change it and views draw it. */
 export class Session {
   readonly player: Player;
+  readonly recorder: Recorder;
+  readonly checks: Checks;
   readonly zoom = new Zoom();
+  readonly statsRow = new Row();
+  readonly findingRow = new Row();
   view: ViewName = 'Overview';
   /** Counts the presses of the key that turns the pages of a view too large for the terminal. */
   page = 0;
@@ -36,6 +44,13 @@ export class Session {
     readonly quit: () => void,
   ) {
     this.player = new Player(source);
+    this.recorder = new Recorder(source.history, (message) => this.say(message));
+    this.checks = new Checks(source.history, redraw);
+  }
+
+  get selectedFinding(): Finding | undefined {
+    const findings = this.checks.result?.findings ?? [];
+    return findings[this.findingRow.within(findings.length)];
   }
 
   selected(state = this.player.state): ThreadModel | undefined {
@@ -46,9 +61,28 @@ export class Session {
   show(view: ViewName): void {
     this.view = view;
     this.page = 0;
+    if (view === 'Findings') void this.checks.start();
+  }
+
+  openSelection(): void {
+    const finding = this.selectedFinding;
+    if (this.view !== 'Findings') {
+      this.pinned ??= this.player.state.current;
+      this.show('Thread');
+    } else if (finding) {
+      this.player.goTo(finding.switch);
+      this.pinned = finding.thread ?? undefined;
+      this.show('Switch');
+    }
   }
 
   moveSelection(rows: number): void {
+    if (this.view === 'Findings') this.findingRow.move(rows);
+    else if (this.view === 'Stats') this.statsRow.move(rows);
+    else this.moveAmongThreads(rows);
+  }
+
+  private moveAmongThreads(rows: number): void {
     const { state } = this.player;
     const ids = threadsInOrder(state).map((thread) => thread.id);
     // While the running thread changes all the time, the first key press picks the top row.
@@ -78,6 +112,17 @@ export class Session {
       if (player.moving) source.live?.send({ do: 'pause' });
       source.live?.send({ do: 'step', by });
     }
+  }
+
+  toggleRecording(): void {
+    if (!this.source.live) this.say('This is a recording already.');
+    else if (this.recorder.path) this.recorder.stop();
+    else this.recorder.start();
+  }
+
+  close(): void {
+    this.checks.stop();
+    this.recorder.stop();
   }
 
   say(message: string): void {

@@ -58,7 +58,7 @@ export function describeState(thread: ThreadModel, naming: Naming): Content {
   }
 }
 
-export function fileAndLine(place: Place | undefined): string | undefined {
+export function fileAndLine(place: Pick<Place, 'file' | 'line'> | undefined): string | undefined {
   return place?.file && (place.line === undefined ? place.file : `${place.file}:${place.line}`);
 }
 

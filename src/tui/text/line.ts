@@ -117,6 +117,21 @@ export function wrap(content: Content, width: number): Line[] {
   );
 }
 
+/** Single cells as a row, with neighbours of one style in one span. */
+export function fromCells(cells: [glyph: string, style: Style][]): Line {
+  const runs: [string, Style][] = [];
+  for (const [glyph, style] of cells) {
+    const run = runs.at(-1);
+    if (run?.[1] === style) run[0] += glyph;
+    else runs.push([glyph, style]);
+  }
+  return runs.map(([text, style]) => span(text, style));
+}
+
+export function expandTabs(text: string, stop = 8): string {
+  return text.split('\t').reduce((done, piece) => done + ' '.repeat(stop - (done.length % stop)) + piece);
+}
+
 export function textOf(content: Content): string {
   return line(content)
     .map((part) => part.text)

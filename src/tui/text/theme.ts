@@ -36,3 +36,6 @@ const THREAD_COLOURS = [
 export function threadStyle(id: ThreadId): Style {
   return THREAD_COLOURS[Math.abs(id) % THREAD_COLOURS.length] ?? '';
 }
+
+/** The same colour, behind the text. */
+export const background = (style: Style): Style => style.replace(/^3/, '4').replace(/^9/, '10');

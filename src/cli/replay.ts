@@ -1,0 +1,55 @@
+import type { Command } from 'commander';
+import { codeOf } from '../errors.js';
+import { printable } from '../text.js';
+
+/** Without a terminal, a trace is printed as it is read, at the pace of whoever reads the pipe. */
+async function print(path: string): Promise<void> {
+  const [{ readTrace }, { createPlainPrinter }, { pipeline }] = await Promise.all([
+    import('../trace/reader.js'),
+    import('../tui/plain.js'),
+    import('node:stream/promises'),
+  ]);
+  const trace = await readTrace(path);
+  async function* text(): AsyncIterable<string> {
+    const lines: string[] = [];
+    const printer = createPlainPrinter((line) => lines.push(`${line}\n`));
+    for await (const events of trace.events) {
+      printer(events);
+      yield lines.splice(0).join('');
+    }
+  }
+  try {
+    await pipeline(text, process.stdout, { end: false });
+  } catch (error) {
+    if (codeOf(error) === 'EPIPE') return;
+    throw error;
+  }
+  if (trace.cutShort)
+    process.stderr.write('ohmscope: this trace is cut short: its recording ended before the run did\n');
+}
+
+/** `notice` stays on the screen, or goes to stderr when there is no terminal. */
+export async function replay(path: string, notice?: string): Promise<void> {
+  if (!process.stdout.isTTY || !process.stdin.isTTY || process.env.TERM === 'dumb') {
+    if (notice) process.stderr.write(`${printable(notice)}\n`);
+    return print(path);
+  }
+  const [{ openHistory }, { showDashboard }] = await Promise.all([
+    import('../trace/run-history.js'),
+    import('../tui/dashboard.js'),
+  ]);
+  const history = await openHistory(path);
+  try {
+    await showDashboard({ history, notice });
+  } finally {
+    history.close();
+  }
+}
+
+export function register(program: Command): void {
+  program
+    .command('replay')
+    .description('travel through a recorded trace in the dashboard')
+    .argument('<TRACE>', 'a file from `ohmscope record`, or from the r key')
+    .action((path: string) => replay(path));
+}

@@ -1,0 +1,31 @@
+import type { ReactNode } from 'react';
+import { dim } from '../text/describe.js';
+import { type Content, clip, join, span, spread, wrap } from '../text/line.js';
+import { ACCENT, BOLD, mix } from '../text/theme.js';
+import { Rows } from './rows.js';
+import { type Size, useScene } from './scene.js';
+import { down, type Pane, pane } from './split.js';
+
+interface Props extends Size {
+  /** A sentence above the panels. */
+  headline: Content;
+  /** The rows that it gets. The number is fixed, so that the panels stand still when the sentence changes. */
+  headlineRows: number;
+  pages: Record<string, Pane>;
+}
+
+/** A view with a headline, whose panels are dealt out over pages when the terminal cannot hold them all. */
+export function Pages({ headline, headlineRows, pages, ...size }: Props): ReactNode {
+  const { session } = useScene();
+  const entries = Object.entries(pages);
+  const [shown, page] = entries[session.page % entries.length] ?? [];
+  const names = entries.map(([name]) => (name === shown ? span(name, BOLD) : dim(name)));
+  const turner = entries.length > 1 && [span(' d ', mix(BOLD, ACCENT)), join(names, dim('│')), ' '];
+  const turnerWidth = turner ? Object.keys(pages).join('│').length + 5 : 0;
+  const lines = headlineRows > 1 ? wrap(headline, size.width - 2) : [headline];
+  const rows = Array.from({ length: headlineRows }, (_, y): Content => {
+    const text = [' ', lines[y]];
+    return y === headlineRows - 1 && turner ? spread(clip(text, size.width - turnerWidth), turner, size.width) : text;
+  });
+  return down([pane(Rows, { rows }), headlineRows], page)(size);
+}

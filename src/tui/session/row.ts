@@ -1,0 +1,15 @@
+import { clamp } from '../text/table.js';
+
+/** The selected row of a list whose length changes. */
+export class Row {
+  private index = 0;
+
+  move(rows: number): void {
+    this.index += rows;
+  }
+
+  within(length: number): number {
+    this.index = clamp(this.index, 0, length - 1);
+    return this.index;
+  }
+}

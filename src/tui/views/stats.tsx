@@ -1,0 +1,87 @@
+import type { ReactNode } from 'react';
+import type { RunStats, ThreadStats } from '../../trace/stats.js';
+import { frameRows, Panel, useRoom } from '../components/panel.js';
+import { type Size, useScene } from '../components/scene.js';
+import { across, down, pane } from '../components/split.js';
+import { useScroll } from '../components/use-scroll.js';
+import { useSummary } from '../components/use-summary.js';
+import { ShareChart, SliceHistogram } from '../panels/charts.js';
+import { idWidth, meter } from '../panels/threads.js';
+import { dim } from '../text/describe.js';
+import { type Content, join, span } from '../text/line.js';
+import { type Column, clamp, table } from '../text/table.js';
+import { BOLD, INVERSE, mix, threadStyle } from '../text/theme.js';
+import { duration, percent } from '../text/units.js';
+
+function columns(digits: number, selected: ThreadStats | undefined): Column<ThreadStats>[] {
+  const figure = (
+    heading: string,
+    width: number,
+    cell: (row: ThreadStats) => string,
+    from = 0,
+  ): Column<ThreadStats> => ({
+    heading,
+    width,
+    from,
+    cell,
+    grow: 1,
+    align: 'right',
+  });
+  const wait = (which: 'median' | 'p99' | 'max') => (row: ThreadStats) =>
+    row.waitUs ? duration(row.waitUs[which]) : '-';
+  return [
+    {
+      heading: 'id'.padStart(digits + 1),
+      width: digits + 2,
+      cell: (row) =>
+        span(` ${String(row.id).padStart(digits)} `, mix(BOLD, threadStyle(row.id), row === selected ? INVERSE : '')),
+    },
+    { heading: 'function', width: 11, grow: 3, cell: (row) => row.name },
+    figure('ran', 7, (row) => duration(row.runUs)),
+    figure('cpu', 4, (row) => percent(row.cpuShare)),
+    { heading: '', width: 10, from: 100, cell: (row, width) => meter(row.cpuShare, width, threadStyle(row.id)) },
+    figure('slices', 6, (row) => String(row.slices)),
+    figure('forced', 6, (row) => String(row.forced), 54),
+    figure('volunt.', 7, (row) => String(row.voluntary), 54),
+    figure('wait', 7, wait('median'), 62),
+    figure('p99', 7, wait('p99'), 70),
+    figure('max', 7, wait('max'), 78),
+  ];
+}
+
+function totals(stats: RunStats): Content {
+  const bold = (text: string | number): Content => span(String(text), BOLD);
+  return join(
+    [
+      [bold(stats.switches), ' switches in ', bold(duration(stats.durationUs))],
+      [bold(Math.round(stats.switchesPerSecond)), '/s'],
+      ['idle ', bold(percent(stats.idleUs / (stats.durationUs || 1)))],
+      stats.fairness !== null && ["Jain's fairness ", bold(stats.fairness.toFixed(3))],
+    ],
+    dim('  ·  '),
+  );
+}
+
+function Figures({ stats, ...size }: Size & { stats: RunStats }): ReactNode {
+  const { session } = useScene();
+  const room = useRoom(size);
+  const index = session.statsRow.within(stats.threads.length);
+  const { shown, position } = useScroll(stats.threads, index, room.height - 2);
+  const digits = idWidth(stats.threads.map((thread) => thread.id));
+  const rows = [
+    totals(stats),
+    ...table(columns(digits, position ? stats.threads[index] : undefined), shown, room.width),
+  ];
+  const legend = dim('wait: from ready to running, the median');
+  return <Panel title="The whole run" note={position} legend={legend} rows={rows} {...size} />;
+}
+
+export function StatsView(size: Size): ReactNode {
+  const { history, compact } = useScene();
+  const stats = useSummary(() => history.stats());
+  const tableRows = clamp(stats.threads.length + 2 + frameRows(compact), 5, Math.floor(size.height / 2));
+  return down(
+    [pane(Figures, { stats }), tableRows],
+    across([pane(ShareChart, { stats }), 0.58], pane(SliceHistogram, { stats })),
+  )(size);
+}

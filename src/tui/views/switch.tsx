@@ -1,0 +1,66 @@
+import type { ReactNode } from 'react';
+import type { Context, SwitchEvent, ThreadId } from '../../trace/events.js';
+import { Pages } from '../components/pages.js';
+import { excuse, frameRows, Panel, useRoom } from '../components/panel.js';
+import { type Scene, type Size, useScene } from '../components/scene.js';
+import { across, down, type Pane, pane } from '../components/split.js';
+import { FPU_ROWS, Xmm } from '../panels/fpu.js';
+import { Switches, Watches } from '../panels/logs.js';
+import { REGISTER_ROWS, RegisterList } from '../panels/registers.js';
+import { Timeline } from '../panels/timeline.js';
+import { dim, threadId } from '../text/describe.js';
+import type { Content } from '../text/line.js';
+import { tellSwitch } from '../text/story.js';
+import { Walk } from './walk.js';
+
+function howToSeeMore({ session: { player, source } }: Scene): string {
+  const missing = 'What the handler wrote was not read at this switch.';
+  if (!source.live) return `${missing} Record with --exact to keep it.`;
+  if (!player.guestAlive) return `${missing} Run with --exact to keep it.`;
+  const back = player.atPresent ? 'Press' : 'Press End and then';
+  return `${missing} ${back} n for the next switch, or - for slow motion: both read it, as does --exact.`;
+}
+
+function sides(event: SwitchEvent, scene: Scene): { registers: Pane; xmm?: Pane } {
+  const { pass, from, to } = event;
+  const subject = (id: ThreadId): Content => [dim('· thread '), threadId(id), ' ', scene.state.threads.get(id)?.name];
+  const interrupted = pass?.interrupted.regs ?? scene.state.threads.get(from)?.regs;
+  const registers = across(
+    pane(RegisterList, { title: 'Interrupted', subject: subject(from), values: interrupted, missing: 'Not seen.' }),
+    pane(RegisterList, {
+      title: 'Resumed',
+      subject: subject(to),
+      values: pass?.resumed.regs,
+      before: interrupted,
+      marked: 'rewritten in the ucontext',
+      missing: howToSeeMore(scene),
+    }),
+  );
+  if (!pass) return { registers };
+  const floats = ({ fpu }: Context, id: ThreadId, before?: Context): Pane =>
+    pane(Xmm, { subject: subject(id), fpu: fpu ? { value: fpu } : { unavailable: 'Not read.' }, before: before?.fpu });
+  return { registers, xmm: across(floats(pass.interrupted, from), floats(pass.resumed, to, pass.interrupted)) };
+}
+
+export function SwitchView(size: Size): ReactNode {
+  const live = useScene();
+  const room = useRoom(size);
+  const { session, history, compact } = live;
+  const walk = session.player.status?.walk;
+  if (walk) return <Walk walk={walk} {...size} />;
+  const event = live.state.switches.at(-1);
+  if (!event) return <Panel title="Switch" rows={excuse('No switch so far. n goes to the first.', room)} {...size} />;
+
+  // The present may be a whole slice after the switch.
+  const scene = session.player.atPresent ? { ...live, state: history.stateAt(event.seq) } : live;
+  const { registers, xmm } = sides(event, scene);
+  const headlineRows = size.width < 160 ? 2 : 1;
+  const registerRows = REGISTER_ROWS + frameRows(compact);
+  const xmmRows = FPU_ROWS + frameRows(compact);
+  const spare = size.height - headlineRows - registerRows;
+  const context = across(pane(Timeline), [pane(scene.state.watches.length > 0 ? Watches : Switches), 38]);
+  const together = spare >= xmmRows + 6;
+  const main = spare < 5 ? registers : down([registers, registerRows], together && xmm && [xmm, xmmRows], context);
+  const pages: Record<string, Pane> = xmm && !together ? { registers: main, xmm } : { main };
+  return <Pages headline={tellSwitch(event, scene)} headlineRows={headlineRows} pages={pages} {...size} />;
+}
