@@ -1,1 +1,21 @@
-export {};
+// The public API, for tests over runs.
+import { fileURLToPath } from 'node:url';
+import type { TraceEvent } from './trace/events.js';
+import { readTrace } from './trace/reader.js';
+import { Trace } from './trace/trace.js';
+
+export { UserError } from './errors.js';
+export type * from './trace/events.js';
+export type { Names } from './trace/history.js';
+export type { Activity } from './trace/model.js';
+export type { OutputLine, RunState, ThreadModel } from './trace/state.js';
+export type { RunStats, ThreadStats } from './trace/stats.js';
+export type { ActivityChange, Slice, Trace, TraceThread } from './trace/trace.js';
+
+/** Reads a whole trace into memory. A damaged one is refused with a UserError that names the line. */
+export async function loadTrace(path: string | URL): Promise<Trace> {
+  const trace = await readTrace(typeof path === 'string' ? path : fileURLToPath(path));
+  const events: TraceEvent[] = [];
+  for await (const batch of trace.events) for (const event of batch) events.push(event);
+  return new Trace(trace.header, events);
+}

@@ -1,6 +1,6 @@
 import { codeOf, messageOf, UserError } from '../errors.js';
 
-const NO_ROOM = 'Free some space, or write to another disk. A name that ends in .gz takes far less room.';
+const NO_ROOM = 'Free some space, or write to another disk.';
 const CHECK_PATH = 'Check the path.';
 const CHECK_RIGHTS = 'Check the permissions, or choose another file.';
 

@@ -43,9 +43,10 @@ function parseHeader(value: unknown): TraceHeader {
 
 export class TraceParser {
   header?: TraceHeader;
-  /** The `end` event has come. */
-  ended = false;
+  /** The text is over, and had no `end` event. */
+  cutShort = false;
   line = 1;
+  private ended = false;
   private unfinished = '';
   private t = 0;
   private seq = 0;
@@ -69,6 +70,7 @@ export class TraceParser {
     const torn = this.header && !this.ended && this.unfinished[0] === '[' && parseJson(this.unfinished) === undefined;
     if (!torn) this.finishLine(events);
     if (!this.header) throw notATrace('the file is empty');
+    this.cutShort = !this.ended;
   }
 
   private extend(text: string) {

@@ -8,7 +8,7 @@ export interface TraceStream {
   header: TraceHeader;
   /** Can be gone through once. At a damaged line it throws a UserError, after giving all that came before. */
   events: AsyncIterable<TraceEvent[]>;
-  /** The file has no `end` event. Valid once `events` is used up. */
+  /** The file has no `end` event. False until `events` is used up. */
   readonly cutShort: boolean;
   /** Only needed when `events` is never started. */
   close(): Promise<void>;
@@ -49,7 +49,7 @@ export async function readTrace(path: string): Promise<TraceStream> {
     header: parser.header,
     events,
     get cutShort() {
-      return !parser.ended;
+      return parser.cutShort;
     },
     async close() {
       await events.return();

@@ -4,7 +4,7 @@ import { GENERAL_REGISTERS, REASONS, type RegisterName, THREAD_STATES, type Trac
 import type { EventOf, EventType } from './format.js';
 
 const { optional } = z;
-export const text = z.string();
+const text = z.string();
 export const hex = z.string().regex(/^0x[0-9a-f]{1,128}$/, 'expected a hexadecimal string such as "0x2a"');
 const flag = z.boolean();
 const number = z.number();

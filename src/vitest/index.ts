@@ -1,1 +1,27 @@
-export {};
+// Importing this adds the matchers to vitest's `expect`.
+import { expect } from 'vitest';
+import { toNeverRunAfterExit } from './after-exit.js';
+import { type ExitValue, type ThreadChoice, toHaveExitedWith } from './exited-with.js';
+import { type FairnessOptions, toShareCpuFairly } from './fair-share.js';
+import { toBeRoundRobin } from './round-robin.js';
+
+export type { ExitValue, FairnessOptions, ThreadChoice };
+
+/** Where a trace holds no evidence, a matcher fails, with or without `.not`. */
+export interface TraceMatchers {
+  /** No thread got two turns while another stayed ready. */
+  toBeRoundRobin(): void;
+  /** Each thread got its share of the time in which it competed with others. */
+  toShareCpuFairly(options?: FairnessOptions): void;
+  /** A thread with this id or function exited, and its TCB held this value. */
+  toHaveExitedWith(thread: ThreadChoice, value: ExitValue): void;
+  /** No switch went to a thread that had exited. */
+  toNeverRunAfterExit(): void;
+}
+
+declare module 'vitest' {
+  // biome-ignore lint/suspicious/noExplicitAny: the type parameter must repeat vitest's own
+  interface Matchers<T = any> extends TraceMatchers {}
+}
+
+expect.extend({ toBeRoundRobin, toShareCpuFairly, toHaveExitedWith, toNeverRunAfterExit });

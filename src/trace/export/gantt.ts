@@ -1,0 +1,171 @@
+// What a Gantt chart shows, gathered in one pass: single slices while they are few, and shares of the CPU beyond.
+import type { Reason, ThreadId, TraceEvent } from '../events.js';
+import type { LaneCell } from '../history.js';
+import { LaneIndex } from '../lanes.js';
+import { type Activity, Model } from '../model.js';
+import { Spill } from '../spill.js';
+import type { ThreadModel } from '../state.js';
+import { plural, waitLabel } from '../words.js';
+import type { TimeRange } from './exporter.js';
+
+/** What fits a slide. */
+const MOST_LANES = 20;
+const MOST_SLICES = 600;
+const MOST_SPANS = 50_000;
+/** With more ids than this, the least busy half is forgotten. */
+const MOST_IDS = 8192;
+const MARKS_PER_BLOCK = 16_384;
+/** A lane that runs whenever any thread does. No thread has this id. */
+const CPU = Number.NEGATIVE_INFINITY;
+
+export interface Span extends TimeRange {
+  thread: ThreadId;
+  activity: Activity;
+  /** Why a slice ended. */
+  reason?: Reason;
+  /** What was waited for. */
+  label?: string;
+}
+
+export interface Lane {
+  /** Absent for the lane of all other threads. */
+  id?: ThreadId;
+  name: string;
+  runUs: number;
+  spans: Span[];
+  /** In place of `spans` when there are too many. */
+  cells?: LaneCell[];
+}
+
+export interface Gantt extends TimeRange {
+  lanes: Lane[];
+  threads: number;
+  switches: number;
+  /** In order. Empty when the lanes have `cells`. */
+  slices: Span[];
+}
+
+interface IdTotals {
+  id: ThreadId;
+  names: Set<string>;
+  lives: number;
+  runUs: number;
+}
+
+export class GanttCollector {
+  private readonly spill = new Spill();
+  private readonly index = new LaneIndex(this.spill);
+  private readonly model = new Model((thread, activity, t, reason) => this.change(thread, activity, t, reason));
+  private readonly open = new Map<ThreadModel, { activity: Activity; t: number; label?: string; counted: boolean }>();
+  private readonly ids = new Map<ThreadId, IdTotals>();
+  private spans?: Span[] = [];
+  private marks = 0;
+  private threads = 0;
+  private switches = 0;
+  private runUs = 0;
+
+  constructor(private readonly range: TimeRange) {}
+
+  apply(event: TraceEvent): void {
+    this.model.apply(event);
+    if (event.type === 'switch' && event.t >= this.range.fromUs && event.t <= this.range.toUs) this.switches++;
+  }
+
+  finish(): Gantt {
+    const { t } = this.model.state;
+    for (const thread of this.open.keys()) this.change(thread, 'absent', t);
+    const range = { fromUs: this.range.fromUs, toUs: Math.min(this.range.toUs, t) };
+    const shown = this.busiest(this.ids.size > MOST_LANES ? MOST_LANES - 1 : MOST_LANES).sort((a, b) => a.id - b.id);
+    const slices = this.spans?.filter((span) => span.activity === 'running') ?? [];
+    const lanes: Lane[] = shown.map(({ id, names, runUs }) => ({
+      id,
+      name: [...names].join(', '),
+      runUs,
+      spans: this.spans?.filter((span) => span.thread === id) ?? [],
+    }));
+    if (this.ids.size > shown.length) {
+      lanes.push({
+        name: plural(
+          shown.reduce((left, { lives }) => left - lives, this.threads),
+          'other thread',
+        ),
+        runUs: shown.reduce((left, { runUs }) => left - runUs, this.runUs),
+        spans: slices.filter((slice) => !shown.some(({ id }) => id === slice.thread)),
+      });
+    }
+    if (!this.spans) this.fillCells(lanes, range);
+    this.spill.close();
+    return { ...range, lanes, slices, threads: this.threads, switches: this.switches };
+  }
+
+  private change(thread: ThreadModel, activity: Activity, t: number, reason?: Reason) {
+    this.index.mark(thread.id, activity, t);
+    if (activity === 'running' || reason) this.index.mark(CPU, reason ? 'absent' : 'running', t);
+    if (++this.marks % MARKS_PER_BLOCK === 0) this.index.seal(t);
+
+    const before = this.open.get(thread);
+    let counted = before?.counted ?? false;
+    if (before && t >= this.range.fromUs && before.t <= this.range.toUs) {
+      const span = {
+        thread: thread.id,
+        activity: before.activity,
+        fromUs: Math.max(before.t, this.range.fromUs),
+        toUs: Math.min(t, this.range.toUs),
+        reason: t <= this.range.toUs ? reason : undefined,
+        label: before.label,
+      };
+      // A zombie alone earns no lane.
+      if (counted || span.activity !== 'exited') {
+        this.record(span, thread.name, !counted);
+        counted = true;
+      }
+    }
+    if (activity === 'absent') this.open.delete(thread);
+    else this.open.set(thread, { activity, t, label: thread.wait && waitLabel(thread.wait), counted });
+  }
+
+  private record(span: Span, name: string, isNew: boolean) {
+    if (this.ids.size >= MOST_IDS) {
+      const kept = this.busiest(MOST_IDS / 2);
+      this.ids.clear();
+      for (const totals of kept) this.ids.set(totals.id, totals);
+    }
+    const totals = this.ids.get(span.thread) ?? { id: span.thread, names: new Set(), lives: 0, runUs: 0 };
+    this.ids.set(span.thread, totals);
+    totals.lives += Number(isNew);
+    this.threads += Number(isNew);
+    if (span.activity === 'running') {
+      totals.runUs += span.toUs - span.fromUs;
+      this.runUs += span.toUs - span.fromUs;
+    }
+    if (totals.names.size < 4) totals.names.add(name);
+    if (this.spans && (this.spans.push(span) > MOST_SPANS || this.switches > MOST_SLICES)) this.spans = undefined;
+  }
+
+  private busiest(count: number): IdTotals[] {
+    return [...this.ids.values()].sort((a, b) => b.runUs - a.runUs).slice(0, count);
+  }
+
+  private fillCells(lanes: Lane[], { fromUs, toUs }: TimeRange) {
+    // Several turns of each thread in a column, or the chart would show the beat between turns and columns.
+    const columns = Math.max(60, Math.min(240, Math.floor(this.switches / (8 * lanes.length))));
+    const rows = this.index.lanes(
+      lanes.map((lane) => lane.id ?? CPU),
+      fromUs,
+      toUs,
+      columns,
+      toUs,
+    );
+    lanes.forEach((lane, index) => {
+      lane.cells = rows[index];
+      if (lane.id !== undefined) return;
+      lane.cells = lane.cells?.map((cpu, column) => ({
+        state: 'absent',
+        ran: Math.max(
+          0,
+          rows.slice(0, index).reduce((left, row) => left - (row[column]?.ran ?? 0), cpu.ran),
+        ),
+      }));
+    });
+  }
+}

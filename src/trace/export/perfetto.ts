@@ -1,0 +1,107 @@
+// Chrome's trace event format, which Perfetto and Chrome's DevTools open.
+import { printable, printableLines } from '../../text.js';
+import type { Reason, TraceEvent } from '../events.js';
+import { Model } from '../model.js';
+import { describeAddress, NameTable } from '../names.js';
+import type { ThreadModel } from '../state.js';
+import { waitLabel } from '../words.js';
+import type { ExporterFactory } from './exporter.js';
+
+const pid = 1;
+const cat = 'sched';
+
+interface Slice {
+  thread: ThreadModel;
+  ts: number;
+}
+
+export const perfetto: ExporterFactory = ({ header }, { fromUs, toUs }, write) => {
+  const names = new NameTable();
+  const emit = (record: object) => write(`,\n${JSON.stringify(record)}`);
+  let running: Slice | undefined;
+  /** The slice that ended last, if it is in the range. */
+  let previous: Slice | undefined;
+
+  // A track is a life, not an id: ids are reused, and Perfetto reads a tid of 0 as the pid.
+  function nameTrack({ id, life: tid, name, bornAt }: ThreadModel) {
+    if (bornAt > toUs || model.state.t < fromUs) return;
+    emit({
+      ph: 'M',
+      name: 'thread_name',
+      cat: '__metadata',
+      ts: 0,
+      pid,
+      tid,
+      args: { name: `${id} ${printable(name)}` },
+    });
+  }
+
+  function endSlice(t: number, reason?: Reason) {
+    previous = running && t >= fromUs && running.ts <= toUs ? running : undefined;
+    running = undefined;
+    if (!previous) return;
+    const { thread, ts } = previous;
+    const args = {
+      thread: thread.id,
+      reason,
+      at: reason && thread.at && printable(describeAddress(names, thread.at)),
+      wait: thread.wait && waitLabel(thread.wait),
+    };
+    emit({ ph: 'X', name: printable(thread.name), cat, ts, dur: t - ts, pid, tid: thread.life, args });
+  }
+
+  const model = new Model((thread, activity, t, reason) => {
+    if (reason) endSlice(t, reason);
+    if (activity === 'running') running = { thread, ts: t };
+    // The name is final only now.
+    if (activity === 'absent') nameTrack(thread);
+  });
+
+  function annotate(event: TraceEvent) {
+    const ts = event.t;
+    if (event.type === 'switch' && previous && running) {
+      // A flow binds to the slices whose ts, pid, tid and cat it repeats.
+      const { seq: id, reason: name } = event;
+      emit({ ph: 's', id, name, cat, ts: previous.ts, pid, tid: previous.thread.life });
+      emit({ ph: 'f', bp: 'e', id, name, cat, ts, pid, tid: running.thread.life });
+    } else if (event.type === 'output') {
+      const tid = model.state.threads.get(event.thread ?? Number.NaN)?.life ?? pid;
+      emit({
+        ph: 'i',
+        s: 't',
+        name: event.stream,
+        cat: 'output',
+        ts,
+        pid,
+        tid,
+        args: { text: printableLines(event.text) },
+      });
+    } else if (event.type === 'watch' && /^-?\d+(\.\d+)?$/.test(event.value)) {
+      emit({
+        ph: 'C',
+        name: printable(event.name),
+        cat: 'watch',
+        ts,
+        pid,
+        tid: pid,
+        args: { value: Number(event.value) },
+      });
+    }
+  }
+
+  const process = { ph: 'M', name: 'process_name', cat: '__metadata', ts: 0, pid, tid: pid };
+  write(`{"displayTimeUnit":"ms","traceEvents":[\n`);
+  write(JSON.stringify({ ...process, args: { name: printable(header.program) } }));
+  return {
+    apply(event) {
+      names.apply(event);
+      model.apply(event);
+      if (event.t >= fromUs && event.t <= toUs) annotate(event);
+    },
+    finish() {
+      endSlice(model.state.t);
+      for (const thread of model.state.threads.values()) nameTrack(thread);
+      write('\n]}\n');
+    },
+  };
+};

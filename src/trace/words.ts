@@ -1,0 +1,55 @@
+// How reports, exports and failed matchers put things. What comes from a trace is made printable here.
+import { printable } from '../text.js';
+import type { EndEvent, ThreadId, Wait } from './events.js';
+import type { Names } from './history.js';
+import { describeAddress } from './names.js';
+
+export const grouped = (count: number) => String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
+
+export const plural = (count: number, one: string, many = `${one}s`) => `${grouped(count)} ${count === 1 ? one : many}`;
+
+export function timeUnit(us: number): { name: string; us: number } {
+  if (us >= 999_500) return { name: 's', us: 1e6 };
+  return us >= 999.5 ? { name: 'ms', us: 1e3 } : { name: 'µs', us: 1 };
+}
+
+/** Three digits with their trailing zeros, so that a column of these lines up. */
+export function timeSpan(us: number): string {
+  const unit = timeUnit(us);
+  const value = us / unit.us;
+  return `${unit.us === 1 || value >= 99.95 ? grouped(value) : value.toPrecision(3)} ${unit.name}`;
+}
+
+export const share = (fraction: number) => `${(fraction * 100).toFixed(1)}%`;
+
+/** Printable, and at most `length` characters long. */
+export function shortened(text: string, length: number): string {
+  const characters = [...printable(text.slice(0, 2 * length + 2))];
+  return characters.length > length ? `${characters.slice(0, length - 1).join('')}…` : characters.join('');
+}
+
+export const threadLabel = ({ id, name }: { id: ThreadId; name: string }) => `thread ${id} (${shortened(name, 60)})`;
+
+/** Such as `mutex forks[1] of 3`. */
+export function waitLabel({ kind, object, holder }: Wait): string {
+  if (kind === 'join') return holder === undefined ? 'joins' : `joins ${holder}`;
+  const parts = [kind !== 'other' && kind, object && printable(object), holder !== undefined && `of ${holder}`];
+  return parts.filter(Boolean).join(' ');
+}
+
+export const CUT_SHORT = 'The trace is cut short: the recorder was killed, or the end of the file is missing.';
+
+export function endSentence(end: EndEvent | undefined, names: Names): string {
+  if (!end) return CUT_SHORT;
+  let sentence = 'The recording stopped while the program still ran';
+  if (end.how === 'lost') sentence = 'The connection to the program was lost';
+  if (end.how === 'exit') sentence = `The program exited with status ${end.status ?? 'unknown'}`;
+  if (end.how === 'signal') {
+    sentence = `The program was ended by ${end.signal ?? 'a signal'}`;
+    if (end.thread !== undefined) sentence += ` in thread ${end.thread}`;
+    if (end.at) sentence += ` at ${describeAddress(names, end.at)}`;
+    if (end.inHandler) sentence += ', inside the signal handler';
+    if (end.emulatorBug) sentence += ", because of QEMU's misaligned handler stack and through no fault of its own";
+  }
+  return printable(`${sentence}.${end.message ? ` ${end.message.replaceAll('\n', ' ')}` : ''}`);
+}
