@@ -1,22 +1,11 @@
 import { printable } from '../text.js';
-import type { EndEvent, OutputEvent, Place, ThreadId, TraceEvent } from '../trace/events.js';
+import type { OutputEvent, ThreadId, TraceEvent } from '../trace/events.js';
+import { NameTable } from '../trace/names.js';
+import { describeEnd } from './text/describe.js';
+import { textOf } from './text/line.js';
 
 /** Output without a line break is passed on when it is this long. */
 const LONGEST_LINE = 4096;
-
-function describeEnd(end: EndEvent, place: Place | undefined): string {
-  const how = {
-    exit: `exited${end.status === undefined ? '' : ` with status ${end.status}`}`,
-    signal: `ended by ${end.signal ?? 'a signal'}`,
-    stopped: 'stopped watching',
-    lost: 'lost the connection',
-  }[end.how];
-  const thread = end.thread === undefined ? '' : ` in thread ${end.thread}`;
-  const at = end.at
-    ? ` at ${place?.function ?? end.at}${place?.file ? ` ${place.file}:${place.line ?? '?'}` : ''}`
-    : '';
-  return `${how}${thread}${at}${end.message ? `: ${end.message}` : ''}`;
-}
 
 /**
  * A run as lines of text, for when there is no terminal. `write` gets each line without a line break. Its first word
@@ -24,7 +13,7 @@ function describeEnd(end: EndEvent, place: Place | undefined): string {
  */
 export function createPlainPrinter(write: (line: string) => void): (events: readonly TraceEvent[]) => void {
   const names = new Map<ThreadId, string>();
-  const places = new Map<string, Place>();
+  const places = new NameTable();
   let unfinished: OutputEvent | undefined;
 
   const print = (kind: string, text: string): void =>
@@ -52,7 +41,8 @@ export function createPlainPrinter(write: (line: string) => void): (events: read
         if (event.name !== undefined) names.set(event.thread, event.name);
         break;
       case 'place':
-        places.set(event.address, event);
+      case 'symbol':
+        places.apply(event);
         break;
       case 'output':
         output(event);
@@ -72,7 +62,7 @@ export function createPlainPrinter(write: (line: string) => void): (events: read
         break;
       case 'end':
         flush();
-        print('end', describeEnd(event, places.get(event.at ?? '')));
+        print('end', textOf(describeEnd(event, places)));
         break;
     }
   }

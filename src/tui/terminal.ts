@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { replaceStandIns } from './stand-ins.js';
 
 // Wrapping is off, so that a glyph which the terminal draws wider than expected spoils only its own row.
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';
@@ -29,8 +30,8 @@ export class Terminal extends EventEmitter {
   }
 
   write(frame: string): boolean {
+    const rows = replaceStandIns(frame).split('\n').slice(0, this.rows);
     if (!this.open) return true;
-    const rows = frame.split('\n').slice(0, this.rows);
     const changes = rows.map((row, y) => (row === this.shown[y] ? '' : `\x1b[${y + 1}H\x1b[2K${row}`)).join('');
     this.shown = rows;
     return changes === '' || this.stream.write(BEGIN_FRAME + changes + END_FRAME);

@@ -1,5 +1,6 @@
 import { Box, Transform } from 'ink';
 import type { ReactNode } from 'react';
+import { standIn } from '../stand-ins.js';
 import { type Content, pad, toAnsi } from '../text/line.js';
 import type { Size } from './scene.js';
 
@@ -12,7 +13,7 @@ export function Rows({ rows, width, height }: Size & { rows: readonly Content[] 
   const drawn = Array.from({ length: height }, (_, y) => toAnsi(pad(rows[y], width)));
   return (
     <Box width={width} height={height} flexShrink={0}>
-      <Transform transform={(_, y) => drawn[y] ?? ''}>{`${'.\n'.repeat(height - 1)}.`}</Transform>
+      <Transform transform={(_, y) => standIn(drawn[y] ?? '', width)}>{`${'.\n'.repeat(height - 1)}.`}</Transform>
     </Box>
   );
 }

@@ -8,30 +8,36 @@ import { roundScale, type Window } from '../session/zoom.js';
 import { dim } from '../text/describe.js';
 import { blank, type Content, fromCells, join, type Line, span } from '../text/line.js';
 import { clamp } from '../text/table.js';
-import { ACCENT, BOLD, DIM, FRAME, mix, type Style, threadStyle } from '../text/theme.js';
+import { ACCENT, BOLD, FRAME, mix, threadStyle } from '../text/theme.js';
 import { clock, duration } from '../text/units.js';
 import { focusedThread, idBadge, idWidth } from './threads.js';
 
 const HEIGHTS = '▁▂▃▄▅▆▇';
-const RESTING = { absent: ' ', exited: ' ', running: '▇', ready: '·', sleeping: '─', waiting: '░' };
+const GLYPHS = { absent: ' ', exited: ' ', running: '▇', ready: '·', sleeping: '─', waiting: '░' };
 const USUAL_QUANTUM_US = 10_000;
 
 const LEGEND = dim(
-  `${RESTING.running} runs  ${RESTING.ready} ready  ${RESTING.waiting} blocked  ${RESTING.sleeping} asleep`,
+  `${GLYPHS.running} runs  ${GLYPHS.ready} ready  ${GLYPHS.waiting} blocked  ${GLYPHS.sleeping} asleep`,
 );
 
-function glyph(cell: LaneCell, own: Style): [string, Style] {
-  if (cell.ran > 0)
-    return [HEIGHTS[clamp(Math.round(cell.ran * HEIGHTS.length) - 1, 0, HEIGHTS.length - 1)] ?? '', own];
-  return [RESTING[cell.state], cell.state === 'waiting' ? own : cell.state === 'ready' ? DIM : FRAME];
+/**
+ * Close up, a column belongs to the thread that ran for most of it, and a slice too short to win one leaves a sliver.
+ * Further out, where a column holds many slices, the height is the thread's share of it.
+ */
+function glyph(cells: LaneCell[], column: number, closeUp: boolean): string {
+  const { state, ran } = cells[column] ?? { state: 'absent', ran: 0 };
+  const overhang = cells[column - 1]?.state === 'running' || cells[column + 1]?.state === 'running';
+  if (ran < 1e-9 || (closeUp && (state === 'running' || overhang))) return GLYPHS[state];
+  return HEIGHTS[clamp(Math.round(ran * HEIGHTS.length) - 1, 0, HEIGHTS.length - 1)] ?? ' ';
 }
 
 /** What comes after the cursor is greyed out. */
-function lane(cells: LaneCell[], id: ThreadId, cursor: number): Line {
+function lane(cells: LaneCell[], id: ThreadId, cursor: number, closeUp: boolean): Line {
   return fromCells(
-    cells.map((cell, column) => {
-      const [character, style] = glyph(cell, threadStyle(id));
-      return [character, column > cursor ? FRAME : style];
+    cells.map((_, column) => {
+      const character = glyph(cells, column, closeUp);
+      if (column > cursor || character === GLYPHS.sleeping) return [character, FRAME];
+      return [character, threadStyle(id)];
     }),
   );
 }
@@ -66,7 +72,7 @@ export function Timeline(size: Size): ReactNode {
   const digits = idWidth([...state.threads.keys(), ...state.switches.map((event) => event.from)]);
   const columns = Math.max(1, room.width - digits - 3);
   const quantumUs = Math.max(100, history.latest.runtime?.quantumUs ?? USUAL_QUANTUM_US);
-  const usualColumnUs = quantumUs / ('factor' in player.speed ? 1 : 5);
+  const usualColumnUs = quantumUs / ('factor' in player.speed ? 2 : 5);
   const window = zoom.window({ t: player.t, endUs: history.latest.t, columns, usualColumnUs });
   const { fromUs, columnUs } = window;
   const cursor = clamp(Math.floor((player.t - fromUs) / columnUs), 0, columns - 1);
@@ -76,7 +82,11 @@ export function Timeline(size: Size): ReactNode {
   const focus = focusedThread(scene);
   const { shown, position } = useScroll(ids, focus === undefined ? -1 : ids.indexOf(focus), room.height - +hasAxis);
   const lanes = history.lanes(shown, fromUs, fromUs + columns * columnUs, columns);
-  const rows: Content[] = shown.map((id, row) => [' ', idBadge(id, scene, digits), lane(lanes[row] ?? [], id, cursor)]);
+  const rows: Content[] = shown.map((id, row) => [
+    ' ',
+    idBadge(id, scene, digits),
+    lane(lanes[row] ?? [], id, cursor, columnUs <= quantumUs),
+  ]);
   if (hasAxis) rows[room.height - 1] = [blank(digits + 3), timeAxis(window, columns, cursor)];
 
   const scale = dim(zoom.whole ? 'whole run' : `${duration(columnUs)} a column`);
