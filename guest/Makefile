@@ -1,0 +1,37 @@
+# make                 the library and the examples, in build/
+# make CFLAGS=-O0      with other options (after make clean)
+#
+# Link a program with: cc -g -I guest program.c guest/build/libohmthread.a -Wl,-z,now
+
+CFLAGS ?= -O2
+OBJCOPY ?= objcopy
+BUILD ?= build
+
+STRICT = -std=gnu11 -g -Wall -Wextra -Werror
+OBJECTS = $(patsubst %,$(BUILD)/%.o,$(wildcard *.c *.s))
+EXAMPLES = $(patsubst examples/%.c,$(BUILD)/%,$(wildcard examples/*.c))
+
+all: $(BUILD)/libohmthread.a $(EXAMPLES)
+
+# One object, so that the runtime's own names can be made local and clash with none of the program's.
+$(BUILD)/libohmthread.a: $(OBJECTS)
+	$(LD) -r $^ -o $(BUILD)/libohmthread.o
+	$(OBJCOPY) --localize-hidden $(BUILD)/libohmthread.o
+	$(AR) rcs $@ $(BUILD)/libohmthread.o
+
+$(BUILD)/%.c.o: %.c $(wildcard *.h) | $(BUILD)
+	$(CC) $(STRICT) $(CFLAGS) -fPIE -fno-strict-aliasing -c $< -o $@
+
+$(BUILD)/%.s.o: %.s | $(BUILD)
+	$(CC) -g -c $< -o $@
+
+$(EXAMPLES): $(BUILD)/%: examples/%.c $(wildcard examples/*) $(BUILD)/libohmthread.a
+	$(CC) $(STRICT) $(CFLAGS) -I. $< $(BUILD)/libohmthread.a -Wl,-z,now $(LDFLAGS) -o $@
+
+$(BUILD):
+	mkdir -p $@
+
+clean:
+	rm -rf $(BUILD)
+
+.PHONY: all clean

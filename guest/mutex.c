@@ -1,0 +1,112 @@
+/* Mutexes. Unlocking wakes a waiter but leaves the mutex free, since handing it over every time would cost a switch
+ * per lock. Only a waiter that has been woken in vain gets it handed over, so none starves. */
+#include "internal.h"
+
+#include <limits.h>
+
+_Static_assert(sizeof(ohmthread_mutex_t) <= sizeof(pthread_mutex_t), "must fit");
+_Static_assert(offsetof(ohmthread_mutex_t, type) == offsetof(pthread_mutex_t, __data.__kind), "static initialisers");
+
+int ohmthread_mutex_init(ohmthread_mutex_t *mutex, const ohmthread_mutexattr_t *attr) {
+  *mutex = (ohmthread_mutex_t)OHMTHREAD_MUTEX_INITIALIZER;
+  if (!attr) return 0;
+  int robust;
+  pthread_mutexattr_gettype(attr, &mutex->type);
+  pthread_mutexattr_getpshared(attr, &mutex->shared);
+  pthread_mutexattr_getrobust(attr, &robust);
+  return robust ? ENOTSUP : 0;
+}
+
+int ohmthread_mutex_destroy(ohmthread_mutex_t *mutex) {
+  return mutex->owner ? EBUSY : 0;
+}
+
+static bool is_mine(const ohmthread_mutex_t *mutex) {
+  return mutex->owner == self() && (!mutex->shared || mutex->process == getpid());
+}
+
+static bool checks_owner(const ohmthread_mutex_t *mutex) {
+  return mutex->type == PTHREAD_MUTEX_RECURSIVE || mutex->type == PTHREAD_MUTEX_ERRORCHECK;
+}
+
+static int try_lock(ohmthread_mutex_t *mutex) {
+  if (mutex->type == PTHREAD_MUTEX_RECURSIVE && is_mine(mutex)) {
+    if (mutex->depth == UINT_MAX) return EAGAIN;
+    mutex->depth++;
+    return 0;
+  }
+  if (mutex->owner) return EBUSY;
+  if (mutex->shared) {
+    if (!__sync_bool_compare_and_swap(&mutex->owner, 0, self())) return EBUSY;
+    mutex->process = getpid();
+  }
+  mutex->owner = self();
+  mutex->depth = 1;
+  return 0;
+}
+
+int lock_mutex(ohmthread_mutex_t *mutex, clockid_t clock, const struct timespec *until) {
+  extra_t *me = &extras[self()];
+  int error;
+  me->passed_over = false;
+  while ((error = try_lock(mutex)) == EBUSY) {
+    if (mutex->type == PTHREAD_MUTEX_ERRORCHECK && is_mine(mutex)) return EDEADLK;
+    long deadline;
+    if ((error = deadline_at(clock, until, &deadline))) return error;
+    if (mutex->shared) {
+      block_briefly(REASON_MUTEX, mutex, deadline);
+    } else if (block(&mutex->waiters, REASON_MUTEX, mutex, deadline) == 0) {
+      if (me->passed_over && is_mine(mutex)) return 0;
+      me->passed_over = true;
+    }
+  }
+  return error;
+}
+
+int unlock_mutex(ohmthread_mutex_t *mutex) {
+  if (checks_owner(mutex) && !is_mine(mutex)) return EPERM;
+  if (mutex->depth > 1) {
+    mutex->depth--;
+    return 0;
+  }
+  int waiter = mutex->waiters.first;
+  int heir = waiter && extras[waiter].passed_over ? waiter : 0;
+  mutex->process = 0;
+  mutex->depth = heir ? 1 : 0;
+  __atomic_store_n(&mutex->owner, heir, __ATOMIC_RELEASE);
+  if (waiter) wake(waiter, 0);
+  return 0;
+}
+
+int ohmthread_mutex_clocklock(ohmthread_mutex_t *mutex, int clock, const struct timespec *until) {
+  if (unwinding) return 0; /* a statically linked unwinder locks a mutex, and the handler cannot wait */
+  enter_runtime();
+  return leave_with(lock_mutex(mutex, clock, until));
+}
+
+int ohmthread_mutex_timedlock(ohmthread_mutex_t *mutex, const struct timespec *until) {
+  return ohmthread_mutex_clocklock(mutex, CLOCK_REALTIME, until);
+}
+
+int ohmthread_mutex_lock(ohmthread_mutex_t *mutex) {
+  return ohmthread_mutex_clocklock(mutex, CLOCK_REALTIME, NULL);
+}
+
+int ohmthread_mutex_trylock(ohmthread_mutex_t *mutex) {
+  enter_runtime();
+  return leave_with(try_lock(mutex));
+}
+
+int ohmthread_mutex_unlock(ohmthread_mutex_t *mutex) {
+  if (unwinding) return 0;
+  enter_runtime();
+  return leave_with(unlock_mutex(mutex));
+}
+
+ALSO_NAMED(pthread_mutex_init, ohmthread_mutex_init);
+ALSO_NAMED(pthread_mutex_destroy, ohmthread_mutex_destroy);
+ALSO_NAMED(pthread_mutex_lock, ohmthread_mutex_lock);
+ALSO_NAMED(pthread_mutex_trylock, ohmthread_mutex_trylock);
+ALSO_NAMED(pthread_mutex_timedlock, ohmthread_mutex_timedlock);
+ALSO_NAMED(pthread_mutex_clocklock, ohmthread_mutex_clocklock);
+ALSO_NAMED(pthread_mutex_unlock, ohmthread_mutex_unlock);

@@ -1,0 +1,34 @@
+/* One-time initialisation. */
+#include "internal.h"
+
+enum { NOT_RUN, RUNNING, DONE };
+
+static queue_t waiters;
+
+static void finish(ohmthread_once_t *once, int state) {
+  enter_runtime();
+  *once = state;
+  wake_all(&waiters);
+  leave_runtime();
+}
+
+static void give_up(void *once) {
+  finish(once, NOT_RUN);
+}
+
+int ohmthread_once(ohmthread_once_t *once, void (*function)(void)) {
+  if (__atomic_load_n(once, __ATOMIC_ACQUIRE) == DONE) return 0;
+  enter_runtime();
+  while (*once == RUNNING) block(&waiters, REASON_CONDITION, once, NEVER);
+  if (*once == DONE) return leave_with(0);
+  *once = RUNNING;
+  leave_runtime();
+
+  pthread_cleanup_push(give_up, once);
+  function();
+  pthread_cleanup_pop(0);
+  finish(once, DONE);
+  return 0;
+}
+
+ALSO_NAMED(pthread_once, ohmthread_once);

@@ -1,0 +1,65 @@
+import { createHash } from 'node:crypto';
+import { mkdirSync, mkdtempSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { messageOf, UserError } from '../errors.js';
+import { cachePath } from '../paths.js';
+
+/** Writes `output`, may use `scratch` for more, and returns the files that it read. */
+export type Recipe = (output: string, scratch: string) => Promise<string[]>;
+
+function stamp(path: string): string {
+  const stats = statSync(path, { bigint: true });
+  return `${stats.ino} ${stats.size} ${stats.mtimeNs} ${stats.ctimeNs}`;
+}
+
+function isCurrent(manifest: string): boolean {
+  try {
+    const stamps: [string, string][] = JSON.parse(readFileSync(manifest, 'utf8'));
+    return stamps.length > 0 && stamps.every(([path, expected]) => stamp(path) === expected);
+  } catch {
+    return false;
+  }
+}
+
+function makeScratch(directory: string): string {
+  try {
+    mkdirSync(directory, { recursive: true });
+    return mkdtempSync(join(directory, '.build-'));
+  } catch (error) {
+    throw new UserError(
+      `Cannot write to the cache: ${messageOf(error)}`,
+      'Set OHMSCOPE_CACHE to a directory that you can write to.',
+    );
+  }
+}
+
+/**
+ * The path of `name` in the cache, made anew if `key` is new or a file that went into it has changed.
+ * Results are renamed into place, so concurrent builds at worst do the work twice.
+ */
+export async function cached(name: string, key: unknown, recipe: Recipe): Promise<string> {
+  const digest = createHash('sha256')
+    .update(JSON.stringify([name, key]))
+    .digest('hex');
+  const directory = cachePath('builds', digest.slice(0, 20));
+  const result = join(directory, name);
+  const manifest = join(directory, '.inputs.json');
+  if (isCurrent(manifest)) return result;
+
+  const scratch = makeScratch(directory);
+  try {
+    const draft = join(scratch, 'result');
+    const draftManifest = join(scratch, 'inputs.json');
+    writeFileSync(draftManifest, '');
+    const started = statSync(draftManifest).ctimeMs;
+    const inputs = [...new Set(await recipe(draft, scratch))];
+    renameSync(draft, result);
+    // A file that was saved during the build may have been read before that.
+    const settled = inputs.every((path) => (statSync(path, { throwIfNoEntry: false })?.ctimeMs ?? Infinity) <= started);
+    if (settled) writeFileSync(draftManifest, JSON.stringify([result, ...inputs].map((path) => [path, stamp(path)])));
+    renameSync(draftManifest, manifest);
+    return result;
+  } finally {
+    rmSync(scratch, { recursive: true, force: true });
+  }
+}

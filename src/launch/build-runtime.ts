@@ -1,0 +1,65 @@
+import { readdirSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { join } from 'node:path';
+import { UserError } from '../errors.js';
+import { packagePath } from '../paths.js';
+import { cached } from './build-cache.js';
+import { compileObject, inParallel, runBinutil, type Symbols } from './build-tools.js';
+import type { Compiler } from './compiler.js';
+
+const THREAD_FUNCTION = /^(_*pthread_|sem_|ohmthread_|call_ohmthread_exit$|_ZNSt6thread15_M_start_thread)/;
+const STARTS_THREADS = /^(pthread_create$|ohmthread_|_ZNSt6thread15_M_start_thread)/;
+const SWITCHES_THREADS = /^(setitimer|ualarm|timer_create|swapcontext|setcontext|makecontext)$/;
+const KERNEL_THREADS = /^((thrd|mtx|cnd|tss|GOMP|__kmpc)_|call_once$|clone$)/;
+
+/** These only fill in or read plain data, so the C library's own are right. */
+const HARMLESS = new RegExp(
+  '^(pthread_(mutex|cond|rwlock|barrier)attr_|pthread_attr_(?!.*(affinity|sigmask))|' +
+    'pthread_(atfork|[gs]etconcurrency)$|sem_(open|close|unlink)$)',
+);
+
+/** Of the user's flags, the runtime takes those about the target, optimisation and debug information. */
+const SHARED_FLAG = /^-(O|g|m|-target=|-sysroot=)/;
+
+export function needsRuntime({ defined, needed }: Symbols): boolean {
+  if (defined.has('ohmthread_create') || defined.has('pthread_create')) return false;
+  const uses = (pattern: RegExp) => [...needed].some((name) => pattern.test(name));
+  if (uses(STARTS_THREADS)) return true;
+  // A thread library of its own may well call pthread_sigmask or the like, and needs the real SIGALRM.
+  return uses(THREAD_FUNCTION) && !uses(SWITCHES_THREADS);
+}
+
+/** The C library would answer for what the runtime lacks, with kernel threads in mind. */
+export function rejectUnsupported(program: Symbols, runtime: Symbols): void {
+  const missing = [...program.needed]
+    .filter((name) => THREAD_FUNCTION.test(name) || KERNEL_THREADS.test(name))
+    .filter((name) => !runtime.defined.has(name) && !HARMLESS.test(name) && !name.startsWith('_ZN'));
+  if (missing.length === 0) return;
+  throw new UserError(
+    `ohmthread does not have ${missing.sort().join(', ')}.`,
+    `Use the functions listed in ${packagePath('docs', 'runtime.md')} instead.`,
+  );
+}
+
+export function runtimeFiles(): string[] {
+  const names = readdirSync(packagePath('guest')).filter((name) => /\.[chs]$/.test(name));
+  return names.sort().map((name) => packagePath('guest', name));
+}
+
+/** The runtime as one object file, made as guest/Makefile makes it. */
+export function buildRuntime(compiler: Compiler, userFlags: string[], onProgress: (message: string) => void) {
+  const shared = userFlags.filter((flag) => SHARED_FLAG.test(flag));
+  const flags = ['-std=gnu11', '-g', '-O2', ...shared, '-fPIE', '-fno-strict-aliasing'];
+  const sources = runtimeFiles().filter((path) => !path.endsWith('.h'));
+  return cached('libohmthread.o', [compiler, flags, sources], async (output, scratch) => {
+    onProgress('Building the ohmthread runtime');
+    const cure = 'ohmthread needs gcc or clang with the GNU C library for x86-64. Check CC and CFLAGS.';
+    const parts = await inParallel(sources, availableParallelism(), async (source, index) => {
+      const object = join(scratch, `${index}.o`);
+      return { object, ...(await compileObject(compiler, source, object, flags, cure)) };
+    });
+    await runBinutil(compiler, 'ld', ['-r', ...parts.map((part) => part.object), '-o', output]);
+    await runBinutil(compiler, 'objcopy', ['--localize-hidden', output]);
+    return [compiler.path, ...parts.flatMap((part) => part.inputs)];
+  });
+}

@@ -1,0 +1,85 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { execa } from 'execa';
+import { UserError } from '../errors.js';
+import type { Compiler } from './compiler.js';
+
+const MOST_LINES = 40;
+
+export interface Failure {
+  problem: string;
+  cure: string;
+}
+
+export interface Symbols {
+  defined: Set<string>;
+  /** Used, and defined by none of the objects. */
+  needed: Set<string>;
+}
+
+function shortened(text: string): string {
+  const lines = text.split('\n');
+  if (lines.length <= MOST_LINES) return text;
+  return [...lines.slice(0, MOST_LINES), `(and ${lines.length - MOST_LINES} more lines)`].join('\n');
+}
+
+async function run(path: string, args: string[], failure: Failure) {
+  const result = await execa(path, args, { reject: false, stdin: 'ignore' });
+  const messages = shortened(result.stderr ?? '');
+  if (result.failed) throw new UserError(`${failure.problem}\n${messages || result.shortMessage}`, failure.cure);
+  return { output: result.stdout, messages };
+}
+
+/** Returns the compiler's warnings. */
+export async function runCompiler(compiler: Compiler, args: string[], failure: Failure): Promise<string> {
+  return (await run(compiler.path, [...compiler.args, ...args], failure)).messages;
+}
+
+/** Runs the tool that goes with this compiler, which matters when it is a cross compiler. */
+export async function runBinutil(compiler: Compiler, tool: 'ld' | 'nm' | 'objcopy', args: string[]): Promise<string> {
+  const failure = { problem: `The compiler's ${tool} failed:`, cure: 'Check that binutils for x86-64 is installed.' };
+  const { output: path } = await run(compiler.path, [...compiler.args, `-print-prog-name=${tool}`], failure);
+  return (await run(path.trim(), args, failure)).output;
+}
+
+/** The files named by a rule that the compiler wrote for make. */
+function prerequisites(rule: string): string[] {
+  const names = rule.replaceAll('\\\n', ' ').match(/(?:\\ |[^ \n])+/g) ?? [];
+  return names
+    .filter((name) => !name.endsWith(':'))
+    .map((name) => resolve(name.replace(/\\([ #])/g, '$1').replaceAll('$$', '$')));
+}
+
+/** Returns the files that went into `object`, and the compiler's warnings. */
+export async function compileObject(compiler: Compiler, source: string, object: string, flags: string[], cure: string) {
+  const rule = `${object}.d`;
+  const tracking = source.endsWith('.s') ? [] : ['-MD', '-MF', rule, '-MT', 'object'];
+  const warnings = await runCompiler(compiler, [...flags, ...tracking, '-c', source, '-o', object], {
+    problem: `${source} does not compile:`,
+    cure,
+  });
+  return { warnings, inputs: [source, ...(existsSync(rule) ? prerequisites(readFileSync(rule, 'utf8')) : [])] };
+}
+
+export async function symbolsOf(compiler: Compiler, objects: string[]): Promise<Symbols> {
+  const listing = await runBinutil(compiler, 'nm', ['--extern-only', '--format=posix', ...objects]);
+  const defined = new Set<string>();
+  const used: string[] = [];
+  for (const [, name = '', kind = ''] of listing.matchAll(/^(\S+) (\w)(?: |$)/gm)) {
+    if (kind === 'U') used.push(name);
+    else if (kind !== 'w' && kind !== 'v') defined.add(name);
+  }
+  return { defined, needed: new Set(used.filter((name) => !defined.has(name))) };
+}
+
+/** Runs `job` on each item, a few at a time, and lets the running ones finish before it reports a failure. */
+export async function inParallel<T, R>(items: T[], width: number, job: (item: T, index: number) => Promise<R>) {
+  const results: R[] = [];
+  const queue = [...items.entries()];
+  const work = async () => {
+    for (let next = queue.shift(); next; next = queue.shift()) results[next[0]] = await job(next[1], next[0]);
+  };
+  const outcomes = await Promise.allSettled(Array.from({ length: width }, work));
+  for (const outcome of outcomes) if (outcome.status === 'rejected') throw outcome.reason;
+  return results;
+}
