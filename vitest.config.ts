@@ -1,5 +1,6 @@
 import { fileURLToPath } from 'node:url';
-import { defineConfig } from 'vitest/config';
+import { configDefaults, defineConfig } from 'vitest/config';
+import { HOST_RUNS_GUESTS, LIVE_TESTS } from './scripts/setup/live-tests.js';
 
 const source = (path: string) => fileURLToPath(new URL(`src/${path}`, import.meta.url));
 
@@ -12,6 +13,7 @@ export default defineConfig({
   },
   test: {
     include: ['test/**/*.test.{ts,tsx}', 'examples/**/*.test.ts'],
+    exclude: [...configDefaults.exclude, ...(HOST_RUNS_GUESTS ? [] : [LIVE_TESTS])],
     globalSetup: 'test/helpers/global-setup.ts',
     // Tests wait for conditions; this only bounds a hang on a loaded machine.
     testTimeout: 90_000,

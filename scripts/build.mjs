@@ -1,12 +1,16 @@
 // Bundles src/ into dist/. Unbundled, importing Ink alone takes up to a second.
+import { readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-
-const root = fileURLToPath(new URL('..', import.meta.url));
+import { STAMP, sourceStamp } from './setup/bundle.mjs';
+import { noticesFor } from './setup/notices.mjs';
+import { root } from './setup/packages.mjs';
 
 /** @returns {Promise<void>} */
 export async function build() {
   const esbuild = await import('esbuild');
-  await esbuild.build({
+  const stamp = sourceStamp();
+  const { metafile } = await esbuild.build({
     absWorkingDir: root,
     entryPoints: {
       cli: 'src/cli/main.ts',
@@ -35,7 +39,14 @@ export async function build() {
       js: "import { createRequire as __createRequire } from 'node:module'; const require = __createRequire(import.meta.url);",
     },
     logLevel: 'warning',
+    metafile: true,
   });
+  // Chunks are named by their contents, so every edit leaves some behind.
+  for (const name of readdirSync(join(root, 'dist'))) {
+    if (name.endsWith('.js') && !metafile.outputs[`dist/${name}`]) rmSync(join(root, 'dist', name), { force: true });
+  }
+  writeFileSync(join(root, 'dist', 'THIRD-PARTY-NOTICES.txt'), noticesFor(Object.keys(metafile.inputs)));
+  writeFileSync(STAMP, stamp);
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url)) await build();

@@ -1,0 +1,58 @@
+// The tests' own tools. Those that are missing are unpacked into the user's cache, behind small wrappers.
+import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { delimiter } from 'node:path';
+import { execa } from 'execa';
+import { messageOf, UserError } from '../../src/errors.js';
+import { hasApt, withPackages } from '../../src/launch/apt.js';
+import { findOnPath } from '../../src/launch/find-on-path.js';
+import { installCommand, packagesOf, type Tool } from '../../src/launch/install-command.js';
+import { cachePath } from '../../src/paths.js';
+
+const PREREQUISITES: Tool[] = ['gcc', 'make'];
+const FETCHABLE: Tool[] = ['tmux', 'gdb', 'gdbserver', 'clang', 'g++', 'readelf'];
+
+const missingOf = (tools: Tool[]) => tools.filter((tool) => !findOnPath(tool));
+const wrapperPath = (name: string) => cachePath('tools', 'bin', name);
+
+// An unpacked g++ finds its own half by relative paths, and has to be told where the installed gcc keeps the other.
+const GCC_HALF = '-B"$(dirname "$(gcc -print-libgcc-file-name)")/"';
+const CXX_HALF =
+  '-B"$usr/lib/gcc/x86_64-linux-gnu/$(gcc -dumpversion)/" ' +
+  '-idirafter "$usr/include/x86_64-linux-gnu/c++/$(gcc -dumpversion)"';
+const FLAGS: Record<string, string> = { 'g++': `${GCC_HALF} ${CXX_HALF}` };
+
+function writeWrapper(name: string): void {
+  const script = [
+    '#!/bin/sh',
+    'usr="$(dirname "$0")/../root/usr"',
+    'export LD_LIBRARY_PATH="$usr/lib/x86_64-linux-gnu:$usr/../lib/x86_64-linux-gnu:$usr/lib"',
+    `exec "$usr/bin/${name}" ${FLAGS[name] ?? ''} "$@"`,
+  ];
+  writeFileSync(wrapperPath(name), `${script.join('\n')}\n`, { mode: 0o755 });
+}
+
+async function unpack(tools: Tool[], onProgress: (message: string) => void): Promise<void> {
+  onProgress(`Fetching ${tools.join(', ')} for the tests into ${cachePath('tools')}, which needs no root`);
+  mkdirSync(cachePath('tools', 'bin'), { recursive: true });
+  await withPackages({ packages: packagesOf(tools), withDependencies: true, onProgress }, async (files) => {
+    for (const file of files) await execa('dpkg-deb', ['--extract', file, cachePath('tools', 'root')]);
+  });
+  for (const name of tools.flatMap((tool) => (tool === 'clang' ? [tool, 'clang++'] : [tool]))) {
+    if (!existsSync(cachePath('tools', 'root', 'usr', 'bin', name))) continue;
+    writeWrapper(name);
+    const trial = await execa(wrapperPath(name), [name === 'tmux' ? '-V' : '--version'], { reject: false });
+    if (trial.failed) rmSync(wrapperPath(name));
+  }
+}
+
+/** Puts every tool on this process's PATH, or throws with the command that installs the rest. */
+export async function ensureTestTools(onProgress: (message: string) => void): Promise<void> {
+  process.env.PATH += delimiter + cachePath('tools', 'bin');
+  if (missingOf(PREREQUISITES).length === 0 && missingOf(FETCHABLE).length > 0 && hasApt()) {
+    await unpack(missingOf(FETCHABLE), onProgress).catch((error) => onProgress(messageOf(error)));
+  }
+  const missing = missingOf([...PREREQUISITES, ...FETCHABLE]);
+  if (missing.length > 0) {
+    throw new UserError(`The tests need ${missing.join(', ')}.`, `Run: ${installCommand(missing)}`);
+  }
+}
