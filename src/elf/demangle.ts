@@ -34,7 +34,8 @@ class Demangler {
   constructor(private readonly text: string) {}
 
   symbol(): string | undefined {
-    const prefix = SPECIAL[this.eat(/T[VTIS]|GV/y) ?? ''] ?? '';
+    const isThunk = this.eat(/Thn?\d+_|Tvn?\d+_n?\d+_/y);
+    const prefix = isThunk ? 'thunk to ' : (SPECIAL[this.eat(/T[VTIS]|GV/y) ?? ''] ?? '');
     const name = this.name(0);
     return name && prefix + name;
   }
@@ -58,19 +59,20 @@ class Demangler {
     for (let depth = 1; depth > 0 && this.position < this.text.length; ) {
       if (this.eat(OPAQUE) || this.identifier()) continue;
       if (this.eat(/LN[^E]*En?\d+E|L\d+[^E]*E/y)) continue;
-      if (this.eat(/L_Z|Ul|D[T]|[INXJFZ]/y)) depth++;
+      if (this.eat(/L_Z|Ul|DT|[INXJFZ]/y)) depth++;
       else if (this.text[this.position++] === 'E') depth--;
     }
   }
 
   private component(previous: string | undefined): string | undefined {
     this.eat(/L/y);
-    const code = this.eat(/S[a-z]|C[1-5]|D[0-5]|Ul|[a-z][a-zA-Z]/y);
+    const code = this.eat(/S[a-z]|C[1-5]|D[0-5]|Ul|cvb|[a-z][a-zA-Z]/y);
     if (code === undefined) return this.identifier();
     if (code === 'Ul') {
       this.skipList();
       return this.eat(/\d*_/y) && '{lambda}';
     }
+    if (code === 'cvb') return 'operator bool';
     const className = previous?.split('::').at(-1);
     if (code.startsWith('C')) return className;
     if (code.startsWith('D')) return className && `~${className}`;

@@ -58,11 +58,11 @@ export class ElfFile {
 
   /** The defined symbols, without thread-local ones. */
   get symbols(): ElfSymbol[] {
-    return this.fullestTable.symbols;
+    return this.fullestTable.all();
   }
 
   get imports(): string[] {
-    return this.table(SHT_DYNSYM).undefinedNames;
+    return this.table(SHT_DYNSYM).undefinedNames();
   }
 
   get debug(): DebugInfo | undefined {
@@ -101,7 +101,7 @@ export class ElfFile {
   }
 
   symbolAt(address: number): ElfSymbol | undefined {
-    return this.fullestTable.at(address);
+    return unlessDamaged(() => this.fullestTable.at(address));
   }
 
   /** The name as the source has it: `Scheduler::yield`, or `worker` for `worker.constprop.0`. */

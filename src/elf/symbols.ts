@@ -1,13 +1,14 @@
 import { Cursor, type Region, stringAt } from './cursor.js';
 import { type SectionHeader, sectionContents } from './headers.js';
-import { groupBy, lastAtMost, lazy, RangeIndex } from './lookup.js';
+import { lastAtMost, lazy, memoized, type Range, RangeIndex } from './lookup.js';
 
 export const SHT_SYMTAB = 2;
 export const SHT_DYNSYM = 11;
 const SHT_GNU_VERSYM = 0x6fffffff;
-const ENTRY_SIZE = 24;
 const STT = { none: 0, object: 1, function: 2, indirectFunction: 10 };
-const NAMING_TYPES = new Set(Object.values(STT));
+/** An entry as 32-bit words. `info` also holds the section's index, in its upper half. */
+const WORD = { name: 0, info: 1, address: 2, size: 4 };
+const WORDS = 6;
 
 export interface ElfSymbol {
   name: string;
@@ -16,91 +17,141 @@ export interface ElfSymbol {
   kind: 'function' | 'object';
 }
 
-interface Entry {
-  symbol: ElfSymbol;
-  isLocal: boolean;
-  /** Kept for programs that were linked against an earlier release of a library. */
-  isOldVersion: boolean;
-  /** Where the section ends, for a label that came without a size. */
-  labelLimit: number | undefined;
+/** The entries that name one stretch of memory. */
+interface Aliases extends Range {
+  indices: number[];
 }
 
-/** Of several names for one address, the lowest is the one that a programmer would have written. */
-function obscurity({ symbol: { name }, isLocal, isOldVersion }: Entry): number {
-  const underscores = name.startsWith('__') ? 2 : Number(name.startsWith('_'));
-  return Number(isOldVersion) * 8 + underscores * 2 + Number(isLocal) + name.length / 1e4;
-}
-
-function best(entries: Entry[]): ElfSymbol | undefined {
-  return entries.toSorted((a, b) => obscurity(a) - obscurity(b))[0]?.symbol;
-}
-
+/** Looks into the table in place: of libc's thousands of symbols, only those asked for are decoded. */
 export class SymbolTable {
-  readonly symbols: ElfSymbol[];
-  readonly undefinedNames: string[] = [];
-  private readonly entries: Entry[] = [];
-  private readonly byName = lazy(() => groupBy(this.entries, (entry) => entry.symbol.name));
-  private readonly sized = lazy(() => this.index((entry) => entry.labelLimit === undefined));
-  private readonly labels = lazy(() => this.index((entry) => entry.labelLimit !== undefined));
+  readonly all = lazy(() => this.defined().map(this.symbol));
+  readonly undefinedNames = lazy(() =>
+    this.indices((index) => this.word(index, WORD.info) >>> 16 === 0)
+      .map((index) => this.nameOf(index))
+      .filter(Boolean),
+  );
+  readonly named = memoized((name: string) => this.best(this.entriesNamed(name)));
 
-  constructor(file: Region, sections: SectionHeader[], type: number) {
+  private readonly words: Uint32Array;
+  private readonly names: Region;
+  private readonly versions: Uint8Array | undefined;
+  private readonly symbol = memoized((index: number) => this.decode(index));
+  private readonly bestAlias = memoized((aliases: Aliases) => this.best(aliases.indices));
+  private readonly defined = lazy(() => this.indices((index) => this.kindOf(index) !== undefined));
+  private readonly starts = lazy(() =>
+    new Float64Array(this.defined().map((at) => this.long(at, WORD.address))).sort(),
+  );
+  private readonly sized = lazy(() => this.byAddress(false));
+  private readonly labels = lazy(() => this.byAddress(true));
+
+  constructor(
+    file: Region,
+    private readonly sections: SectionHeader[],
+    type: number,
+  ) {
+    const contents = (header: SectionHeader | undefined): Region =>
+      header ? sectionContents(file, header) : { ...file, part: 'symbol table', bytes: Buffer.alloc(0) };
     const header = sections.find((section) => section.type === type);
-    if (header) this.read(file, sections, header);
-    this.symbols = this.entries.map((entry) => entry.symbol);
-    this.extendLabels();
-  }
-
-  named(name: string): ElfSymbol | undefined {
-    return best(this.byName().get(name) ?? []);
+    const table = contents(header);
+    if (table.bytes.length % (WORDS * 4) !== 0) new Cursor(table).fail('is cut short');
+    // Copied, because words must be aligned.
+    this.words = new Uint32Array(new Uint8Array(table.bytes).buffer);
+    this.names = contents(header && sections[header.link]);
+    if (type === SHT_DYNSYM) this.versions = contents(sections.find((each) => each.type === SHT_GNU_VERSYM)).bytes;
   }
 
   at(address: number): ElfSymbol | undefined {
-    return (this.sized().at(address) ?? this.labels().at(address))?.symbol;
+    const aliases = this.sized().at(address) ?? this.labels().at(address);
+    return aliases && this.bestAlias(aliases);
   }
 
-  private read(file: Region, sections: SectionHeader[], header: SectionHeader): void {
-    const cursor = new Cursor(sectionContents(file, header));
-    const names = sectionContents(file, sections[header.link] ?? cursor.fail('has no names'));
-    const versionHeader = header.type === SHT_DYNSYM && sections.find(({ type }) => type === SHT_GNU_VERSYM);
-    const versions = versionHeader ? sectionContents(file, versionHeader).bytes : undefined;
-    while (!cursor.done) {
-      const index = cursor.position / ENTRY_SIZE;
-      const versionedName = stringAt(names, cursor.uint(4));
-      const info = cursor.uint(2) & 0xff;
-      const sectionIndex = cursor.uint(2);
-      const address = cursor.uint(8);
-      const size = cursor.uint(8);
-      const at = versionedName.indexOf('@');
-      const name = at < 0 ? versionedName : versionedName.slice(0, at);
-      const section = sections[sectionIndex];
-      const type = info & 0xf;
-      if (name && sectionIndex === 0) this.undefinedNames.push(name);
-      if (!name || !section?.isLoaded || !NAMING_TYPES.has(type)) continue;
-      const isFunction = type === STT.none ? section.isCode : type !== STT.object;
-      this.entries.push({
-        symbol: { name, address, size, kind: isFunction ? 'function' : 'object' },
-        isLocal: info >> 4 === 0,
-        isOldVersion: (versions?.[index * 2 + 1] ?? 0) >= 0x80,
-        labelLimit: size > 0 ? undefined : address < section.address ? address : section.address + section.size,
-      });
+  private word(index: number, field: number): number {
+    return this.words[index * WORDS + field] ?? 0;
+  }
+
+  private long(index: number, field: number): number {
+    return this.word(index, field) + this.word(index, field + 1) * 2 ** 32;
+  }
+
+  private indices(isWanted: (index: number) => boolean): number[] {
+    const found: number[] = [];
+    for (let index = 0; index < this.words.length / WORDS; index++) if (isWanted(index)) found.push(index);
+    return found;
+  }
+
+  /** Without the version that some names carry, as in `stdout@GLIBC_2.2.5`. */
+  private nameOf(index: number): string {
+    return stringAt(this.names, this.word(index, WORD.name)).replace(/@.*/s, '');
+  }
+
+  private sectionOf(index: number): SectionHeader | undefined {
+    return this.sections[this.word(index, WORD.info) >>> 16];
+  }
+
+  /** Undefined for what has no place in memory: imports, files, constants and thread-local variables. */
+  private kindOf(index: number): ElfSymbol['kind'] | undefined {
+    const section = this.sectionOf(index);
+    if (!section?.isLoaded || this.word(index, WORD.name) === 0) return undefined;
+    const type = this.word(index, WORD.info) & 0xf;
+    if (type === STT.none) return section.isCode ? 'function' : 'object';
+    if (type === STT.function || type === STT.indirectFunction) return 'function';
+    return type === STT.object ? 'object' : undefined;
+  }
+
+  /** Hand-written assembly rarely says .size, so a label reaches to the next symbol or to the end of its section. */
+  private sizeOf(index: number): number {
+    const stated = this.long(index, WORD.size);
+    const address = this.long(index, WORD.address);
+    const section = this.sectionOf(index);
+    if (stated > 0 || !section || address < section.address) return stated;
+    const starts = this.starts();
+    const next = starts[lastAtMost(starts.length, (at) => starts[at], address) + 1] ?? Infinity;
+    return Math.max(0, Math.min(next, section.address + section.size) - address);
+  }
+
+  private decode(index: number): ElfSymbol {
+    const address = this.long(index, WORD.address);
+    return { name: this.nameOf(index), address, size: this.sizeOf(index), kind: this.kindOf(index) ?? 'object' };
+  }
+
+  private entriesNamed(name: string): number[] {
+    const { bytes } = this.names;
+    const offsets = new Set<number>();
+    for (const text of [`${name}\0`, `${name}@`]) {
+      for (let at = bytes.indexOf(text); at >= 0; at = bytes.indexOf(text, at + 1)) offsets.add(at);
     }
+    if (offsets.size === 0) return [];
+    return this.indices((index) => offsets.has(this.word(index, WORD.name)) && this.kindOf(index) !== undefined);
   }
 
-  /** Hand-written assembly rarely says .size. */
-  private extendLabels(): void {
-    const starts = lazy(() => Float64Array.from(this.symbols.map((symbol) => symbol.address)).sort());
-    for (const { symbol, labelLimit } of this.entries) {
-      if (labelLimit === undefined) continue;
-      const next = starts()[lastAtMost(starts().length, (index) => starts()[index], symbol.address) + 1];
-      symbol.size = Math.max(0, Math.min(next ?? Infinity, labelLimit) - symbol.address);
+  /** Of several names for one thing, the lowest is the one that a programmer would have written. */
+  private obscurity(index: number): number {
+    const { name } = this.symbol(index);
+    const isOldVersion = (this.versions?.[index * 2 + 1] ?? 0) >= 0x80;
+    const isLocal = (this.word(index, WORD.info) & 0xf0) === 0;
+    const underscores = name.startsWith('__') ? 2 : Number(name.startsWith('_'));
+    return Number(isOldVersion) * 8 + underscores * 2 + Number(isLocal) + name.length / 1e4;
+  }
+
+  private best(indices: number[]): ElfSymbol | undefined {
+    const [index] = indices.toSorted((a, b) => this.obscurity(a) - this.obscurity(b));
+    return index === undefined ? undefined : this.symbol(index);
+  }
+
+  private byAddress(wantsLabels: boolean): RangeIndex<Aliases> {
+    const ranges: Aliases[] = [];
+    const latest = new Map<number, Aliases>();
+    for (const index of this.defined()) {
+      if ((this.long(index, WORD.size) === 0) !== wantsLabels) continue;
+      const low = this.long(index, WORD.address);
+      const range = { low, high: low + this.sizeOf(index), indices: [index] };
+      const twin = latest.get(low);
+      if (twin?.high === range.high) twin.indices.push(index);
+      else {
+        ranges.push(range);
+        latest.set(low, range);
+      }
     }
-  }
-
-  private index(isWanted: (entry: Entry) => boolean) {
-    const ranges = this.entries.filter(isWanted).map((entry) => {
-      const { symbol } = entry;
-      return { low: symbol.address, high: symbol.address + symbol.size, symbol, rank: obscurity(entry) };
-    });
-    return new RangeIndex(ranges.sort((a, b) => a.low - b.low || a.rank - b.rank));
+    return new RangeIndex(ranges);
   }
 }

@@ -36,3 +36,7 @@ export function readAbbreviations(cursor: Cursor, encoding: Encoding): Map<numbe
   }
   return table;
 }
+
+export function layoutFor(code: number, table: Map<number, Abbreviation>, entries: Cursor): Abbreviation {
+  return table.get(code) ?? entries.fail('holds an entry of an unknown layout');
+}

@@ -38,10 +38,10 @@ export class Entry {
   }
 
   children(...tags: number[]): Entry[] {
-    const { ends, layouts } = this.unit.outline();
+    const { ends } = this.unit.outline();
     const found: Entry[] = [];
     for (let index = this.index + 1; index < (ends[this.index] ?? 0); index = ends[index] ?? Infinity) {
-      const child = tags.includes(layouts[index]?.tag ?? 0) && this.unit.entry(index);
+      const child = tags.includes(this.unit.layoutAt(index)?.tag ?? 0) && this.unit.entry(index);
       if (child) found.push(child);
     }
     return found;

@@ -4,6 +4,8 @@ import type { Entry } from './entry.js';
 const SCOPES = [...AGGREGATE_TAGS, TAG.namespace, TAG.subprogram, TAG.inlinedSubroutine];
 const DEEPEST = 32;
 const LONGEST_NAME = 1024;
+/** Such as `std::__shared_ptr<Thread, 2>::element_type`, for which the programmer wrote `Thread`. */
+const LIBRARY_MEMBER = /^(std|__gnu_cxx)::.*>::\w+$/;
 
 const QUALIFIERS = new Map([
   [TAG.const, 'const'],
@@ -84,8 +86,10 @@ class TypeWriter {
     const pointer = POINTERS.get(entry.tag);
     if (pointer) return this.write(entry.type, qualifiers.length > 0 ? pointer + around('').trim() : pointer + inner);
     if (entry.tag === TAG.array) return this.array(entry, dimensionsOf(entry), inner, qualifiers);
-    if (entry.tag !== TAG.subroutineType) return around(plainName(entry));
-    return this.write(entry.type, `${grouped(inner)}(${this.parameters(entry)})`);
+    if (entry.tag === TAG.subroutineType) return this.write(entry.type, `${grouped(inner)}(${this.parameters(entry)})`);
+    const name = plainName(entry);
+    const isLibraryAlias = entry.tag === TAG.typedef && LIBRARY_MEMBER.test(name);
+    return isLibraryAlias ? this.write(entry.type, inner, qualifiers) : around(name);
   }
 
   array(entry: Entry, dimensions: number[], inner = '', qualifiers: string[] = []): string {

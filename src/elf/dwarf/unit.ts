@@ -1,22 +1,14 @@
 import { Cursor, type Region, stringAt } from '../cursor.js';
 import type { ElfFile } from '../file.js';
 import { lastAtMost, lazy, memoized } from '../lookup.js';
-import { type Abbreviation, readAbbreviations } from './abbreviations.js';
+import { type Abbreviation, layoutFor, readAbbreviations } from './abbreviations.js';
 import { AT } from './constants.js';
 import { Entry } from './entry.js';
 import { type Encoding, type Form, readNumber, skipValue } from './forms.js';
+import { readOutline } from './outline.js';
 
 const UNIT_TYPE = { compile: 1, type: 2, skeleton: 4 };
 const CPP_LANGUAGES = [0x04, 0x19, 0x1a, 0x21, 0x2a, 0x2b];
-
-/** A unit's tree as parallel arrays in file order. One quick pass makes it; values are decoded on demand. */
-interface Outline {
-  offsets: number[];
-  layouts: Abbreviation[];
-  parents: number[];
-  /** The index after each entry's last descendant. */
-  ends: number[];
-}
 
 /** One compilation unit or type unit. */
 export class Unit implements Encoding {
@@ -27,10 +19,10 @@ export class Unit implements Encoding {
   /** Set for a type unit: its signature, and the offset of the type that it defines. */
   readonly defines?: { signature: bigint; offset: number };
 
-  readonly outline = lazy(() => this.readOutline());
+  readonly outline = lazy(() => readOutline(this.body.copy(), this.abbreviations(), this));
   readonly root = lazy(() => {
     const cursor = this.body.copy();
-    return new Entry(this, 0, this.body.position, this.layout(cursor, cursor.uleb()));
+    return new Entry(this, 0, this.body.position, layoutFor(cursor.uleb(), this.abbreviations(), cursor));
   });
   readonly isCpp = lazy(() => CPP_LANGUAGES.includes(this.root().number(AT.language) ?? 0));
   readonly base = memoized((attribute: number) => this.root().number(attribute) ?? 0);
@@ -60,12 +52,15 @@ export class Unit implements Encoding {
   entry(index: number): Entry | undefined {
     let entry = index === 0 ? this.root() : this.entries.get(index);
     if (entry) return entry;
-    const { offsets, layouts } = this.outline();
-    const layout = layouts[index];
+    const layout = this.layoutAt(index);
     if (!layout) return undefined;
-    entry = new Entry(this, index, offsets[index] ?? 0, layout);
+    entry = new Entry(this, index, this.outline().offsets[index] ?? 0, layout);
     this.entries.set(index, entry);
     return entry;
+  }
+
+  layoutAt(index: number): Abbreviation | undefined {
+    return this.abbreviations().get(this.outline().codes[index] ?? 0);
   }
 
   entryAt(offset: number): Entry {
@@ -76,16 +71,14 @@ export class Unit implements Encoding {
 
   /** The entries with a wanted layout, without touching the others. */
   select(isWanted: (layout: Abbreviation) => boolean): Entry[] {
-    const wanted = new Set([...this.abbreviations().values()].filter(isWanted));
-    if (wanted.size === 0) return [];
-    const found: Entry[] = [];
-    const { layouts } = this.outline();
-    for (let index = 0; index < layouts.length; index++) {
-      const layout = layouts[index];
-      const entry = layout && wanted.has(layout) && this.entry(index);
-      if (entry) found.push(entry);
+    const found: number[] = [];
+    for (const [code, layout] of this.abbreviations()) {
+      if (!isWanted(layout)) continue;
+      // The engine's search beats a loop that it has not compiled yet.
+      const { codes } = this.outline();
+      for (let index = codes.indexOf(code); index >= 0; index = codes.indexOf(code, index + 1)) found.push(index);
     }
-    return found;
+    return Array.from(Uint32Array.from(found).sort(), (index) => this.entry(index)).filter((entry) => !!entry);
   }
 
   indexedAddress(index: number): number {
@@ -109,36 +102,6 @@ export class Unit implements Encoding {
         skipValue(cursor, form, this);
         return undefined;
     }
-  }
-
-  private layout(cursor: Cursor, code: number): Abbreviation {
-    return this.abbreviations().get(code) ?? cursor.fail('holds an entry of an unknown layout');
-  }
-
-  private readOutline(): Outline {
-    const outline: Outline = { offsets: [], layouts: [], parents: [], ends: [] };
-    const { offsets, layouts, parents, ends } = outline;
-    const cursor = this.body.copy();
-    let parent = -1;
-    while (!cursor.done) {
-      const offset = cursor.position;
-      const code = cursor.uleb();
-      if (code === 0) {
-        if (parent <= 0) break;
-        ends[parent] = offsets.length;
-        parent = parents[parent] ?? -1;
-        continue;
-      }
-      const layout = this.layout(cursor, code);
-      if (layout.size !== undefined) cursor.skip(layout.size);
-      else for (const form of layout.forms) skipValue(cursor, form, this);
-      layouts.push(layout);
-      parents.push(parent);
-      ends.push(offsets.push(offset));
-      if (layout.hasChildren) parent = offsets.length - 1;
-    }
-    ends[0] = offsets.length;
-    return outline;
   }
 }
 

@@ -1,4 +1,4 @@
-import { DamageError, unlessDamaged } from '../cursor.js';
+import { DamageError } from '../cursor.js';
 import type { ElfFile } from '../file.js';
 import { evaluate, type Machine } from './evaluate.js';
 import { REGISTER_COUNT, type Rule, type RuleRow } from './rules.js';
@@ -101,7 +101,7 @@ interface Callee {
  * A call that never returns also leaves one, when it is the last instruction before the next function.
  */
 function isPlanted(elf: ElfFile, address: number, callee: Callee): boolean {
-  const start = elf.callFrames().rowAt(address)?.functionStart ?? unlessDamaged(() => elf.symbolAt(address))?.address;
+  const start = elf.callFrames().rowAt(address)?.functionStart ?? elf.symbolAt(address)?.address;
   if (start !== address) return false;
   const before = elf.bytesAt(address - 6, 6);
   if (!before) return true;

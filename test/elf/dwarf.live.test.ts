@@ -1,0 +1,168 @@
+import { beforeAll, describe, expect, test } from 'vitest';
+import { compileExpression, type DebugInfo, type ElfFile, type Type } from '../../src/elf/index.js';
+import { compile, scratchDirectory } from '../helpers/programs.js';
+import { askGdb, debugOf, type Facts, open, present, SHAPES, source } from './helpers.js';
+
+const directory = scratchDirectory();
+
+const C_BUILDS = [
+  'gcc -O0',
+  'gcc -O2',
+  'gcc -O0 -gdwarf-2 -gstrict-dwarf -no-pie',
+  'gcc -O2 -gdwarf-3',
+  'gcc -O2 -gdwarf-4 -static',
+  'gcc -O0 -gz -gdwarf64 -fcf-protection',
+  'gcc -O2 -flto -rdynamic',
+  'gcc -O0 -ffunction-sections -Wl,--gc-sections,--export-dynamic',
+  'clang -O0',
+  'clang -O2',
+  'clang -O0 -gdwarf-2',
+  'clang -O2 -gdwarf-4 -gz -static',
+  'clang -O2 -ffunction-sections -Wl,--gc-sections,--export-dynamic',
+];
+const CPP_BUILDS = [
+  'g++ -O0',
+  'g++ -O2 -gdwarf-4',
+  'g++ -O2 -flto -rdynamic',
+  'g++ -O0 -gdwarf-4 -fdebug-types-section',
+  'clang++ -O0',
+  'clang++ -O2 -fdebug-types-section',
+];
+
+const C_EXPRESSIONS = [
+  ...['threads', 'threads[1]', 'threads[2].high', 'threads[3].usage', 'threads[0].start', 'threads[0].name'],
+  ...['threads[0].next', 'threads[0].state', 'current', 'tight', 'grid', 'grid[1]', 'grid[1][2]', 'greeting', 'row'],
+  ...['formatters', 'on_tick', 'ticking', 'precise', 'ready', 'next_id::counter'],
+];
+const CPP_EXPRESSIONS = [
+  ...['green::first', 'green::first.id', 'green::first.label', 'green::first.state', 'green::Thread::created'],
+  ...['green::Scheduler::current', 'green::pool', 'green::pool.slots[2]', 'green::all', 'green::shared'],
+];
+
+/** gcc moves this line to main.cold, below main, and gdb then wrongly breaks at the start of main. */
+const ABORT_LINE = 79;
+
+function built(build: string, sources: string[]) {
+  const result = {} as { program: string; elf: ElfFile; debug: DebugInfo };
+  beforeAll(async () => {
+    const [compiler, ...flags] = build.split(' ');
+    result.program = await compile(directory, [...flags, ...sources], compiler);
+    result.elf = open(result.program);
+    result.debug = debugOf(result.elf);
+  });
+  return result;
+}
+
+function layout(type: Type) {
+  const members = type.kind === 'struct' ? type.members : [];
+  return members.map((each) => [
+    each.name,
+    each.offset * 8 + (each.bitOffset ?? 0),
+    each.bitSize ?? each.type.size * 8,
+  ]);
+}
+
+async function compareValues(program: string, debug: DebugInfo, expressions: string[], withNames: boolean) {
+  const { values } = await askGdb<Facts>(program, 'facts', { expressions });
+  for (const [index, text] of expressions.entries()) {
+    const { type, fixedAddress } = compileExpression(debug, text);
+    const { name, ...expected } = present(values[index]);
+    expect({ address: fixedAddress, size: type.size, members: layout(type) }, text).toEqual(expected);
+    const plain = (written: string) => written.replaceAll(' ', '').replace('...}', '…}');
+    if (withNames) expect(plain(type.name), text).toBe(plain(name));
+  }
+}
+
+async function compareLines(program: string, debug: DebugInfo, names: string[]) {
+  const functions = names.flatMap((name) => debug.functionNamed(name));
+  expect(functions.length).toBeGreaterThanOrEqual(names.length);
+  const addresses = functions.flatMap(({ low, high }) => Array.from({ length: high - low }, (_, at) => low + at));
+  const { lines } = await askGdb<Facts>(program, 'facts', { addresses });
+  const ours = addresses.map((address) => debug.lineAt(address)).map((at) => (at ? `${at.file}:${at.line}` : null));
+  expect(ours).toEqual(lines);
+}
+
+describe.each(C_BUILDS)('%s', (build) => {
+  const c = built(build, SHAPES);
+
+  test('addresses, layouts and type names are those of gdb', () =>
+    compareValues(c.program, c.debug, C_EXPRESSIONS, true));
+
+  test('every byte of code has the line that gdb gives it', () =>
+    compareLines(c.program, c.debug, ['main', 'next_id', 'queue_length']));
+
+  test('lines and functions break where gdb breaks', async () => {
+    const lines = Array.from({ length: 26 }, (_, index) => 60 + index).filter((line) => line !== ABORT_LINE);
+    const functions = ['main', 'next_id', 'queue_length'];
+    const places = [...lines.map((line) => `shapes.c:${line}`), ...functions];
+    const { breakpoints } = await askGdb<Facts>(c.program, 'facts', { places });
+    const ours = [
+      ...lines.map((line) => c.debug.addressesOfLine('guests/shapes.c', line)),
+      ...functions.map((name) => c.debug.functionNamed(name).map(({ low }) => c.debug.afterPrologue(low))),
+    ];
+    const labelled = (all: number[][]) => all.map((addresses, index) => `${places[index]} ${addresses}`);
+    expect(labelled(ours)).toEqual(labelled(breakpoints));
+    const unlikely = present(c.debug.addressesOfLine('shapes.c', ABORT_LINE)[0]);
+    expect([c.debug.functionAt(unlikely)?.name, c.debug.lineAt(unlikely)?.line]).toEqual(['main', ABORT_LINE]);
+    expect(c.debug.addressesOfLine('apes.c', 70)).toEqual([]);
+  });
+
+  test('functions are where their symbols are', () => {
+    const { address, size } = present(c.elf.symbol('next_id'));
+    const expected = { name: 'next_id', low: address, high: address + size, file: source('shapes.c'), line: 67 };
+    expect(c.debug.functionAt(address + size - 1)).toEqual(expected);
+    expect(c.debug.functionNamed('unused').length).toBe(c.elf.symbol('unused') ? 1 : 0);
+    expect(c.debug.functionAt(1)).toBeUndefined();
+    expect(c.debug.lineAt(1)).toBeUndefined();
+  });
+
+  test('types and variables are found by name', () => {
+    const { debug } = c;
+    expect(debug.variable('ready')?.type).toMatchObject({ target: { kind: 'struct', name: 'struct queue', size: 16 } });
+    expect(debug.variable('ticks')?.type).toMatchObject({ kind: 'int', size: 8, signed: true });
+    expect(debug.variable('counter')).toMatchObject({ name: 'next_id::counter', file: source('shapes.c') });
+    expect(debug.variable('twin')).toBeUndefined();
+    const twins = ["'shapes.c'::twin", 'queue.c::twin'].map((text) =>
+      present(compileExpression(debug, text).fixedAddress),
+    );
+    expect(twins.map((address) => c.elf.bytesAt(address, 1)?.[0])).toEqual([1, 2]);
+    expect(debug.variable('per_thread')).toBeUndefined();
+    expect(debug.type('tcb_t')?.size).toBe(debug.type('struct tcb')?.size);
+    expect(debug.type('state')).toMatchObject({
+      kind: 'enum',
+      signed: true,
+      values: Object.entries({ DEAD: -1n, READY: 0n, RUNNING: 1n, BLOCKED: 200n }).map(([name, value]) => ({
+        name,
+        value,
+      })),
+    });
+  });
+});
+
+describe.each(CPP_BUILDS)('%s', (build) => {
+  const cpp = built(build, [source('scheduler.cpp')]);
+
+  test('addresses and layouts are those of gdb', () => compareValues(cpp.program, cpp.debug, CPP_EXPRESSIONS, false));
+
+  test('every byte of code has the line that gdb gives it', () =>
+    compareLines(cpp.program, cpp.debug, ['Scheduler::yield', 'take', 'main']));
+
+  test('names are qualified', () => {
+    const { elf, debug } = cpp;
+    expect(elf.readableName(present(elf.symbol('_ZN5green9Scheduler5yieldEv')))).toBe('green::Scheduler::yield');
+    expect(elf.readableName(present(elf.symbol('_ZN5green6Thread7createdE')))).toBe('green::Thread::created');
+    expect(debug.functionNamed('green::Scheduler::yield')).toHaveLength(2);
+    expect(debug.variable('hidden')?.name).toBe('green::hidden');
+    expect(debug.variable('only')?.name).toBe('green::Scheduler::instance::only');
+    expect(debug.variable('current')?.type).toMatchObject({ name: 'green::Thread *', target: { kind: 'struct' } });
+    expect(debug.type('green::State')).toMatchObject({ size: 1, values: [{}, {}, { name: 'Done', value: 250n }] });
+  });
+
+  test('standard wrappers are what they hold', () => {
+    const typeOf = (text: string) => compileExpression(cpp.debug, text).type;
+    expect(typeOf('ticks')).toMatchObject({ kind: 'int', name: 'std::atomic<int>' });
+    expect(typeOf('quanta')).toMatchObject({ kind: 'array', count: 3 });
+    for (const text of ['*last', '*owned', '*shared', 'all[1]', 'boss'])
+      expect(typeOf(text).name).toBe('green::Thread');
+  });
+});
