@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { codeOf } from '../errors.js';
 import { printable } from '../text.js';
+import { CUT_SHORT } from '../trace/words.js';
 
 /** Without a terminal, a trace is printed as it is read, at the pace of whoever reads the pipe. */
 async function print(path: string): Promise<void> {
@@ -24,8 +25,7 @@ async function print(path: string): Promise<void> {
     if (codeOf(error) === 'EPIPE') return;
     throw error;
   }
-  if (trace.cutShort)
-    process.stderr.write('ohmscope: this trace is cut short: its recording ended before the run did\n');
+  if (trace.cutShort) process.stderr.write(`${CUT_SHORT}\n`);
 }
 
 /** `notice` stays on the screen, or goes to stderr when there is no terminal. */

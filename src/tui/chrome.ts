@@ -1,4 +1,5 @@
 // The rows above and below every view.
+import { CUT_SHORT } from '../trace/words.js';
 import type { Scene } from './components/scene.js';
 import type { Player } from './session/player.js';
 import { VIEWS } from './session/session.js';
@@ -78,7 +79,7 @@ function alerts({ session, history, state, names }: Scene): [mark: string, style
   if (source.notice) found.push(['!', WARNING, source.notice]);
   if (history.problem) found.push(['✗', BAD, history.problem.replaceAll('\n', ' ')]);
   else if (!source.live && history.complete && history.cutShort) {
-    found.push(['!', WARNING, 'This trace is cut short: its recording ended before the run did.']);
+    found.push(['!', WARNING, CUT_SHORT]);
   }
   const notes = [...new Map(state.notes.map((note) => [note.code, note])).values()];
   for (const note of notes) if (note.level === 'warning') found.push(['!', WARNING, note.text]);

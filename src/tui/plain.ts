@@ -2,7 +2,6 @@ import { printable } from '../text.js';
 import type { OutputEvent, ThreadId, TraceEvent } from '../trace/events.js';
 import { NameTable } from '../trace/names.js';
 import { describeEnd } from './text/describe.js';
-import { textOf } from './text/line.js';
 
 /** Output without a line break is passed on when it is this long. */
 const LONGEST_LINE = 4096;
@@ -62,7 +61,7 @@ export function createPlainPrinter(write: (line: string) => void): (events: read
         break;
       case 'end':
         flush();
-        print('end', textOf(describeEnd(event, places)));
+        print('end', describeEnd(event, places));
         break;
     }
   }

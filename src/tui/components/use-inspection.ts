@@ -23,8 +23,8 @@ function recordedFpu(thread: ThreadModel, { state }: Scene): FpuRegisters | unde
 function recorded(thread: ThreadModel, scene: Scene): Inspection {
   const { source } = scene.session;
   const reason = source.live
-    ? 'The history does not keep this. End goes back to the live program.'
-    : 'A trace does not keep this: it needs the live program.';
+    ? 'Source, disassembly and stack are read from the live program. End goes back to it.'
+    : 'Source, disassembly and stack are read from a live program. A trace does not keep them.';
   const exactOnly = (what: string): string =>
     source.live
       ? `The history keeps ${what} only for switches made by stepping, in slow motion or with --exact.`

@@ -4,7 +4,7 @@ import type { ThreadId, WatchEvent } from '../../trace/events.js';
 import { excuse, Panel, useRoom } from '../components/panel.js';
 import { type Size, useScene } from '../components/scene.js';
 import { dim, REASON_WORDS, threadId } from '../text/describe.js';
-import { type Content, expandTabs, pad, span, widthOf } from '../text/line.js';
+import { type Content, expandTabs, fold, pad, span, widthOf } from '../text/line.js';
 import { last } from '../text/table.js';
 import { BAD, BOLD, DIM, mix } from '../text/theme.js';
 import { clock } from '../text/units.js';
@@ -33,15 +33,32 @@ export function Switches(size: Size): ReactNode {
 }
 
 export function Output(size: Size): ReactNode {
-  const { state } = useScene();
+  const { state, session } = useScene();
   const room = useRoom(size);
   const digits = idWidth([...state.threads.keys(), ...state.output.map((row) => row.thread ?? 0)]);
-  const rows = last(state.output, room.height).map(({ thread, stream, text }) => [
-    writer(thread, digits),
-    span(stream === 'stderr' ? '!' : ' ', BAD),
-    span(expandTabs(text.slice(0, 2 * room.width).replace(/\r?\n?$/, '')), stream === 'stderr' ? BAD : ''),
-  ]);
-  return <Panel title="Output" rows={rows.length > 0 ? rows : excuse('Nothing so far.', room)} {...size} />;
+  const textWidth = room.width - digits - 1;
+  const rows: Content[] = [];
+  for (const { thread, stream, text } of last(state.output, room.height).reverse()) {
+    if (rows.length >= room.height) break;
+    const failing = stream === 'stderr';
+    const pieces = fold(span(expandTabs(text), failing ? BAD : ''), textWidth);
+    rows.unshift(
+      ...pieces.map((piece, y) => [
+        writer(y === 0 ? thread : undefined, digits),
+        span(failing ? '!' : ' ', BAD),
+        piece,
+      ]),
+    );
+  }
+  const note = dim(session.wideOutput ? 'o closes' : 'o enlarges');
+  return (
+    <Panel
+      title="Output"
+      note={note}
+      rows={rows.length > 0 ? last(rows, room.height) : excuse('Nothing so far.', room)}
+      {...size}
+    />
+  );
 }
 
 /** A counter that goes down has lost an update, so that stands out. */

@@ -3,7 +3,7 @@ import type { ThreadModel } from '../../trace/state.js';
 import { excuse, Panel, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { dim, nameAddress } from '../text/describe.js';
-import { type Content, pad, widthOf } from '../text/line.js';
+import { type Content, pad, widthOf, wrap } from '../text/line.js';
 import { flow } from '../text/table.js';
 import { noSelection, selectedSubject } from './registers.js';
 
@@ -26,17 +26,25 @@ function members(thread: ThreadModel, { state }: Scene): { name: string; type?: 
     .sort((a, b) => place(a.name) - place(b.name));
 }
 
-export function Tcb(size: Size): ReactNode {
+/** `whole` lets long values, such as arrays, run on over as many rows as there are to spare. */
+export function Tcb({ whole = false, ...size }: Size & { whole?: boolean }): ReactNode {
   const scene = useScene();
   const room = useRoom(size);
   const fields = scene.selected ? members(scene.selected, scene) : [];
   const longest = (texts: Content[]): number => Math.min(16, Math.max(0, ...texts.map(widthOf)));
   const nameWidth = longest(fields.map((field) => field.name));
   const typeWidth = room.width >= 60 && fields.length <= room.height ? longest(fields.map((field) => field.type)) : 0;
-  const items = fields.map(({ name, type, value }) => {
+  let spare = whole ? room.height - fields.length : 0;
+  const items = fields.flatMap(({ name, type, value }): Content[] => {
     const meaning = explainField(name, value, scene);
     const declaration = [typeWidth > 0 && pad(dim(type ?? ''), typeWidth + 1), pad(dim(name), nameWidth)];
-    return [declaration, ' ', value, meaning && [' ', meaning]];
+    const indent = widthOf(declaration) + 1;
+    const text = [value, meaning && [' ', meaning]];
+    const wrapped = spare > 0 ? wrap(text, room.width - indent) : [text];
+    const rows = wrapped.slice(0, Math.max(0, spare) + 1);
+    spare -= rows.length - 1;
+    const cut = rows.length < wrapped.length;
+    return rows.map((row, y) => [pad(y === 0 && declaration, indent), row, cut && y === rows.length - 1 && '…']);
   });
   const { rows, hidden } = flow(items, room, nameWidth + 16);
   const reason = scene.selected ? 'No TCB is known for this thread.' : noSelection(scene);

@@ -1,14 +1,15 @@
 import type { ReactNode } from 'react';
 import type { ThreadId } from '../../trace/events.js';
 import type { ThreadModel } from '../../trace/state.js';
+import { plural } from '../../trace/words.js';
 import { excuse, Panel, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { useScroll } from '../components/use-scroll.js';
-import { briefValue, describePlace, describeState, dim, fileAndLine, isRunning } from '../text/describe.js';
-import { type Content, span, widthOf } from '../text/line.js';
+import { briefValue, describePlace, describeState, dim, isRunning } from '../text/describe.js';
+import { type Content, clip, span, widthOf } from '../text/line.js';
 import { type Column, table } from '../text/table.js';
 import { BAD, BOLD, FRAME, GOOD, INVERSE, mix, type Style, threadStyle } from '../text/theme.js';
-import { bytes, counted, gauge, percent } from '../text/units.js';
+import { bytes, gauge, percent } from '../text/units.js';
 
 /** The thread that lists keep in sight. They do not chase the running thread at full speed. */
 export function focusedThread({ session, state }: Scene): ThreadId | undefined {
@@ -44,8 +45,11 @@ function where(thread: ThreadModel, { names }: Scene, width: number): Content {
   const address = thread.at ?? thread.regs?.rip;
   if (!address || thread.state === 'exited') return undefined;
   const full = describePlace(address, names);
-  const source = fileAndLine(names.place(address));
-  return source && widthOf(full) > width ? dim(source) : full;
+  const { function: name, file, line } = names.place(address) ?? {};
+  if (widthOf(full) <= width || !name || !file || line === undefined) return full;
+  // The file's name gives way first: it is often the same in every row.
+  const room = width - `:${line}`.length;
+  return [clip(widthOf(name) + 3 <= room ? [name, dim(` ${file}`)] : name, room), dim(`:${line}`)];
 }
 
 function columns(scene: Scene): Column<ThreadModel>[] {
@@ -60,11 +64,11 @@ function columns(scene: Scene): Column<ThreadModel>[] {
     },
     {
       heading: 'function(arg)',
-      width: 14,
+      width: 13,
       grow: 2,
       cell: (thread) => [thread.name, thread.arg && dim(`(${briefValue(thread.arg, scene)})`)],
     },
-    { heading: 'state', width: 19, grow: 1, cell: (thread) => describeState(thread, scene) },
+    { heading: 'state', width: 20, grow: 2, cell: (thread) => describeState(thread, scene) },
     { heading: 'cpu', width: 4, align: 'right', cell: (thread) => percent(share(thread)) },
     { heading: '', width: 8, from: 92, cell: (thread, width) => meter(share(thread), width, threadStyle(thread.id)) },
     {
@@ -92,6 +96,6 @@ export function Threads(size: Size): ReactNode {
   const index = threads.findIndex((thread) => thread.id === focus);
   const { shown, position } = useScroll(threads, index, room.height - 1);
   const rows = threads.length > 0 ? table(columns(scene), shown, room.width) : excuse('No threads so far.', room);
-  const note = position || [scene.state.idle && dim('idle · '), dim(counted(threads.length, 'thread'))];
+  const note = position || [scene.state.idle && dim('idle · '), dim(plural(threads.length, 'thread'))];
   return <Panel title="Threads" note={note} rows={rows} {...size} />;
 }

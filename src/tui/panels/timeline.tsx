@@ -16,7 +16,7 @@ const HEIGHTS = '▁▂▃▄▅▆▇';
 const GLYPHS = { absent: ' ', exited: ' ', running: '▇', ready: '·', sleeping: '─', waiting: '░' };
 const USUAL_QUANTUM_US = 10_000;
 
-const LEGEND = dim(
+export const LEGEND = dim(
   `${GLYPHS.running} runs  ${GLYPHS.ready} ready  ${GLYPHS.waiting} blocked  ${GLYPHS.sleeping} asleep`,
 );
 

@@ -61,8 +61,9 @@ export const KEY_GROUPS: Record<string, Binding[]> = {
     },
     { label: 'PgUp PgDn', does: 'ten rows at a time', keys: { pageUp: move(-PAGE_ROWS), pageDown: move(PAGE_ROWS) } },
     { label: 'Enter', does: 'open the selection', keys: { enter: (session) => session.openSelection() } },
-    { label: 'Esc', does: 'follow the running thread', keys: { escape: (session) => (session.pinned = undefined) } },
+    { label: 'Esc', does: 'follow the running thread', keys: { escape: (session) => session.escape() } },
     { label: 'd', does: "the view's next page", keys: { d: (session) => session.page++ } },
+    { label: 'o', does: 'the output, large', keys: { o: (session) => session.toggleOutput() } },
     { label: '?', does: 'these keys', keys: { '?': (session) => (session.helping = true) } },
   ],
   Timeline: [

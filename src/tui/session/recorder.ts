@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { messageOf } from '../../errors.js';
 import type { History } from '../../trace/history.js';
+import { plural } from '../../trace/words.js';
 import { TraceWriter } from '../../trace/writer.js';
-import { counted } from '../text/units.js';
 import { Feed } from './feed.js';
 
 function freshName(program: string): string {
@@ -62,7 +62,7 @@ export class Recorder {
     writer.close();
     this.active = undefined;
     this.saved.push(writer.path);
-    this.say(`Saved ${counted(this.history.latest.seq, 'switch', 'switches')} to ${writer.path}.`);
+    this.say(`Saved ${plural(this.history.latest.seq, 'switch', 'switches')} to ${writer.path}.`);
   }
 
   /** A full disk ends the recording, not the dashboard. */

@@ -30,6 +30,8 @@ export class Session {
   /** Counts the presses of the key that turns the pages of a view too large for the terminal. */
   page = 0;
   helping = false;
+  /** The output fills the overview. */
+  wideOutput = false;
   /** The digits typed so far after the go-to key. */
   typed: string | undefined;
   /** An answer to the last key, which fades. */
@@ -61,6 +63,7 @@ export class Session {
   show(view: ViewName): void {
     this.view = view;
     this.page = 0;
+    this.wideOutput = false;
     if (view === 'Findings') void this.checks.start();
   }
 
@@ -112,6 +115,18 @@ export class Session {
       if (player.moving) source.live?.send({ do: 'pause' });
       source.live?.send({ do: 'step', by });
     }
+  }
+
+  toggleOutput(): void {
+    const wide = !this.wideOutput;
+    this.show('Overview');
+    this.wideOutput = wide;
+  }
+
+  /** Closes the large output if it is open, and else lets go of the selected thread. */
+  escape(): void {
+    if (this.wideOutput) this.wideOutput = false;
+    else this.pinned = undefined;
   }
 
   toggleRecording(): void {

@@ -1,7 +1,9 @@
 // The dashboard's words for threads, places, values and endings.
 import type { EndEvent, Hex, Place, Reason, ThreadId, Wait } from '../../trace/events.js';
 import type { Names } from '../../trace/history.js';
+import { describeAddress } from '../../trace/names.js';
 import type { RunState, ThreadModel } from '../../trace/state.js';
+import { endSentence } from '../../trace/words.js';
 import { type Content, join, type Span, span } from './line.js';
 import { BAD, BOLD, DIM, GOOD, mix, NAME, type Style, threadStyle, WARNING } from './theme.js';
 
@@ -125,22 +127,8 @@ export function flagNames(eflags: Hex): string[] {
   return FLAGS.filter(([, bit]) => (BigInt(eflags) >> BigInt(bit)) & 1n).map(([name]) => name);
 }
 
-export function describeEnd(end: EndEvent, names: Names): Content {
-  const where = [
-    end.thread !== undefined && [' in thread ', threadId(end.thread)],
-    end.at && [' at ', describePlace(end.at, names)],
-    end.inHandler && ', inside the signal handler',
-  ];
-  const sentence = {
-    exit: [`The program exited${end.status === undefined ? '' : ` with status ${end.status}`}`, where],
-    signal: [`The program was ended by ${end.signal ?? 'a signal'}`, where],
-    stopped: 'Watching stopped here, before the program ended',
-    lost: 'The connection to the program was lost; its history is still here',
-  }[end.how];
-  return [
-    sentence,
-    '.',
-    end.emulatorBug && ' The cause is the handler stack that this QEMU misaligns, not the program.',
-    end.message && ` ${end.message.replaceAll('\n', ' ')}`,
-  ];
+export function describeEnd(end: EndEvent, names: Names): string {
+  const sentence = endSentence(end, names);
+  if (end.how !== 'exit' || end.thread === undefined) return sentence;
+  return `${sentence} Thread ${end.thread} ended it${end.at ? `, at ${describeAddress(names, end.at)}` : ''}.`;
 }

@@ -16,8 +16,8 @@ export type Content = string | Span | false | undefined | readonly Content[];
 const SIMPLE = /^[ -~·µ×•…←-↓─-◗✓✗]*$/;
 /** Terminals disagree on how these change the width of their neighbours. */
 const JOINERS = /\u200d|\p{Variation_Selector}|\p{Emoji_Modifier}/gu;
-/** More than any terminal shows in a row. It bounds the work that a huge line can cause. */
-const LONGEST = 1000;
+/** Bounds the work that a huge line can cause. */
+const LONGEST = 4000;
 const graphemes = new Intl.Segmenter();
 
 export function span(text: string, style: Style = ''): Span {
@@ -72,6 +72,19 @@ export function clip(content: Content, width: number): Line {
     room -= part.width;
   }
   return kept;
+}
+
+/** Breaks wherever a row is full, as a terminal does. */
+export function fold(part: Span, width: number): Span[] {
+  const rows: Span[] = [];
+  let rest = part;
+  while (rest.width > width && width >= 2) {
+    const row = head(rest, width);
+    if (row.width === 0) break;
+    rows.push(row);
+    rest = { text: rest.text.slice(row.text.length), style: rest.style, width: rest.width - row.width };
+  }
+  return [...rows, rest];
 }
 
 /** Exactly `width` cells. */
@@ -130,12 +143,6 @@ export function fromCells(cells: [glyph: string, style: Style][]): Line {
 
 export function expandTabs(text: string, stop = 8): string {
   return text.split('\t').reduce((done, piece) => done + ' '.repeat(stop - (done.length % stop)) + piece);
-}
-
-export function textOf(content: Content): string {
-  return line(content)
-    .map((part) => part.text)
-    .join('');
 }
 
 export function toAnsi(spans: Line): string {

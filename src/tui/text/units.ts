@@ -1,9 +1,7 @@
-const threeDigits = (value: number): string => String(value >= 100 ? Math.round(value) : Number(value.toPrecision(3)));
+import { timeSpan } from '../../trace/words.js';
 
-export function duration(us: number): string {
-  if (us < 1000) return `${Math.round(us)} µs`;
-  return us < 999_500 ? `${threeDigits(us / 1000)} ms` : `${threeDigits(us / 1e6)} s`;
-}
+/** Without trailing zeros, for a label that stands alone. */
+export const duration = (us: number): string => timeSpan(us).replace(/(\.\d*[1-9])0+ |\.0+ /, '$1 ');
 
 /** A moment of the run. */
 export const clock = (us: number, decimals = 3): string => `${(us / 1e6).toFixed(decimals)} s`;
@@ -17,8 +15,6 @@ export function bytes(count: number): string {
   const [value, unit] = count < 1000 * 1024 ? [count / 1024, 'K'] : [count / 1024 ** 2, 'M'];
   return `${value < 9.95 ? value.toFixed(1) : Math.round(value)}${unit}`;
 }
-
-export const counted = (count: number, one: string, many = `${one}s`): string => `${count} ${count === 1 ? one : many}`;
 
 /** A bar of `width` cells on a track, in half cells. */
 export function gauge(share: number, width: number): { bar: string; track: string } {

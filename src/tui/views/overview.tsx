@@ -10,7 +10,7 @@ import { Timeline } from '../panels/timeline.js';
 import { clamp } from '../text/table.js';
 
 export function Overview(size: Size): ReactNode {
-  const { state, history, compact } = useScene();
+  const { state, history, session, compact } = useScene();
   // Panels grow with the number of threads and never shrink, so they stand still while threads come and go.
   const mostThreads = useRef(4);
   mostThreads.current = Math.max(mostThreads.current, state.threads.size, history.latest.threads.size);
@@ -25,9 +25,10 @@ export function Overview(size: Size): ReactNode {
     pane(Switches),
     pane(Output),
     pane(Watches),
-    pane(Tcb),
+    pane(Tcb, {}),
   ];
 
+  if (session.wideOutput) return output(size);
   if (size.width < 116) {
     const side = clamp(Math.floor(size.width * 0.42), 10, 40);
     return down(

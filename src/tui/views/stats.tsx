@@ -1,5 +1,6 @@
 import type { ReactNode } from 'react';
 import type { RunStats, ThreadStats } from '../../trace/stats.js';
+import { timeSpan } from '../../trace/words.js';
 import { frameRows, Panel, useRoom } from '../components/panel.js';
 import { type Size, useScene } from '../components/scene.js';
 import { across, down, pane } from '../components/split.js';
@@ -11,7 +12,7 @@ import { dim } from '../text/describe.js';
 import { type Content, join, span } from '../text/line.js';
 import { type Column, clamp, table } from '../text/table.js';
 import { BOLD, INVERSE, mix, threadStyle } from '../text/theme.js';
-import { duration, percent } from '../text/units.js';
+import { percent } from '../text/units.js';
 
 function columns(digits: number, selected: ThreadStats | undefined): Column<ThreadStats>[] {
   const figure = (
@@ -28,7 +29,7 @@ function columns(digits: number, selected: ThreadStats | undefined): Column<Thre
     align: 'right',
   });
   const wait = (which: 'median' | 'p99' | 'max') => (row: ThreadStats) =>
-    row.waitUs ? duration(row.waitUs[which]) : '-';
+    row.waitUs ? timeSpan(row.waitUs[which]) : '-';
   return [
     {
       heading: 'id'.padStart(digits + 1),
@@ -37,7 +38,7 @@ function columns(digits: number, selected: ThreadStats | undefined): Column<Thre
         span(` ${String(row.id).padStart(digits)} `, mix(BOLD, threadStyle(row.id), row === selected ? INVERSE : '')),
     },
     { heading: 'function', width: 11, grow: 3, cell: (row) => row.name },
-    figure('ran', 7, (row) => duration(row.runUs)),
+    figure('ran', 7, (row) => timeSpan(row.runUs)),
     figure('cpu', 4, (row) => percent(row.cpuShare)),
     { heading: '', width: 10, from: 100, cell: (row, width) => meter(row.cpuShare, width, threadStyle(row.id)) },
     figure('slices', 6, (row) => String(row.slices)),
@@ -53,10 +54,11 @@ function totals(stats: RunStats): Content {
   const bold = (text: string | number): Content => span(String(text), BOLD);
   return join(
     [
-      [bold(stats.switches), ' switches in ', bold(duration(stats.durationUs))],
+      [bold(stats.switches), ' switches in ', bold(timeSpan(stats.durationUs))],
       [bold(Math.round(stats.switchesPerSecond)), '/s'],
       ['idle ', bold(percent(stats.idleUs / (stats.durationUs || 1)))],
       stats.fairness !== null && ["Jain's fairness ", bold(stats.fairness.toFixed(3))],
+      stats.others && dim(`${stats.others.count} short-lived threads have no row`),
     ],
     dim('  ·  '),
   );

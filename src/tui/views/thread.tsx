@@ -1,5 +1,7 @@
 import type { ReactNode } from 'react';
+import type { Inspection } from '../../trace/live.js';
 import type { ThreadModel } from '../../trace/state.js';
+import { plural } from '../../trace/words.js';
 import { Pages } from '../components/pages.js';
 import { excuse, frameRows, Panel, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
@@ -7,13 +9,14 @@ import { across, down, type Pane, pane } from '../components/split.js';
 import { useInspection } from '../components/use-inspection.js';
 import { Backtrace, Disassembly, SourceCode, Stack } from '../panels/code.js';
 import { Xmm } from '../panels/fpu.js';
+import { Switches } from '../panels/logs.js';
 import { noSelection, REGISTER_ROWS, Registers } from '../panels/registers.js';
 import { Tcb } from '../panels/tcb.js';
 import { stackSize } from '../panels/threads.js';
 import { briefValue, describeState, dim, threadId } from '../text/describe.js';
 import { type Content, join, span } from '../text/line.js';
 import { BOLD } from '../text/theme.js';
-import { bytes, counted, duration } from '../text/units.js';
+import { bytes, duration } from '../text/units.js';
 
 function summary(thread: ThreadModel, scene: Scene): Content {
   const size = stackSize(thread);
@@ -27,28 +30,55 @@ function summary(thread: ThreadModel, scene: Scene): Content {
         thread.arg && `(${briefValue(thread.arg, scene)})`,
       ],
       describeState(thread, scene),
-      `ran ${duration(thread.runUs)} in ${counted(thread.slices, 'slice')}`,
+      `ran ${duration(thread.runUs)} in ${plural(thread.slices, 'slice')}`,
       thread.stackUsed !== undefined && `stack peak ${bytes(thread.stackUsed)}${size ? ` of ${bytes(size)}` : ''}`,
     ],
     dim(' · '),
   );
 }
 
+function layout(inspection: Inspection, size: Size, scene: Scene): Record<string, Pane> {
+  const { source, disassembly, backtrace, stack, fpu } = inspection;
+  const frame = frameRows(scene.compact);
+  const [frames, xmm, registers] = [pane(Backtrace, { backtrace }), pane(Xmm, { fpu }), pane(Registers)];
+  const tcb = pane(Tcb, { whole: true });
+  const registerRows = REGISTER_ROWS + frame;
+  const large = size.width >= 116 && size.height >= registerRows + 12;
+  const side = Math.min(44, Math.floor(size.width * 0.45));
+  const over = (lower: Pane): [Pane, number] => [down([registers, registerRows], lower), side];
+
+  if (!scene.session.source.live || !scene.session.player.atPresent) {
+    const why = pane(SourceCode, { source });
+    const past = down(frames, [why, 3 + frame]);
+    return large
+      ? { all: across(down(across(past, xmm), tcb), over(pane(Switches))) }
+      : { frames: across(past, [registers, side]), TCB: tcb, xmm };
+  }
+  const [code, instructions] = [pane(SourceCode, { source }), pane(Disassembly, { disassembly })];
+  const words = pane(Stack, { stack });
+  if (large && size.width >= 150 && size.height >= 44) {
+    return {
+      all: across(
+        down([code, 0.4], instructions, [xmm, 11]),
+        down([frames, 0.22], words, [tcb, 0.46]),
+        over(pane(Switches)),
+      ),
+    };
+  }
+  if (large) {
+    return {
+      code: across(down([code, 0.5], across(frames, instructions)), over(words)),
+      'TCB, xmm': down(tcb, [xmm, 9 + frame]),
+    };
+  }
+  const program = across(down([code, 0.6], instructions), [down([frames, 0.35], words), side]);
+  return { code: program, registers: across(tcb, [registers, side]), TCB: tcb, xmm };
+}
+
 function Insides({ thread, ...size }: Size & { thread: ThreadModel }): ReactNode {
   const scene = useScene();
-  const { source, disassembly, backtrace, stack, fpu } = useInspection(thread);
-  const [code, instructions] = [pane(SourceCode, { source }), pane(Disassembly, { disassembly })];
-  const [frames, words, xmm] = [pane(Backtrace, { backtrace }), pane(Stack, { stack }), pane(Xmm, { fpu })];
-  const [registers, tcb] = [pane(Registers), pane(Tcb)];
-  const registerRows = REGISTER_ROWS + frameRows(scene.compact);
-  const program = across([down([code, 0.6], instructions), 0.54], down([frames, 0.35], words));
-  const pages: Record<string, Pane> =
-    size.width >= 150 && size.height >= 40
-      ? { all: across(down(program, [xmm, 11]), [down([registers, registerRows], tcb), 42]) }
-      : size.width >= 116 && size.height >= registerRows + 10
-        ? { code: program, registers: down([across(registers, tcb), size.height - 11], xmm) }
-        : { code: program, registers: across(registers, tcb), xmm };
-  return <Pages headline={summary(thread, scene)} headlineRows={size.width < 100 ? 2 : 1} pages={pages} {...size} />;
+  const pages = layout(useInspection(thread), size, scene);
+  return <Pages headline={summary(thread, scene)} headlineRows={size.width < 116 ? 2 : 1} pages={pages} {...size} />;
 }
 
 export function ThreadView(size: Size): ReactNode {

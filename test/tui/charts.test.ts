@@ -1,0 +1,28 @@
+import { expect, it } from 'vitest';
+import { drawBars } from '../../src/tui/charts.js';
+
+it('draws stacked bars to scale', () => {
+  const picture = drawBars(
+    [
+      [0.25, 0.75],
+      [0.5, 0],
+      [0, 0],
+    ],
+    { width: 9, height: 4 },
+    { barWidth: 2, gap: 1 },
+  );
+  expect(picture.map((row) => row.map((dot) => (dot < 0 ? '.' : dot)).join(''))).toEqual([
+    '11.......',
+    '11.......',
+    '11.00....',
+    '00.00....',
+  ]);
+});
+
+it("leaves none of blessed's listeners on the process", () => {
+  const listeners = () =>
+    ['uncaughtException', 'SIGTERM', 'SIGINT', 'SIGQUIT', 'exit'].map((name) => process.listenerCount(name));
+  const before = listeners();
+  drawBars([[1]], { width: 4, height: 4 }, { barWidth: 1, gap: 0 });
+  expect(listeners()).toEqual(before);
+});
