@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
-import { ElfFile, PT_LOAD } from '../../src/elf/index.js';
+import { compileExpression, ElfFile, PT_LOAD } from '../../src/elf/index.js';
 import { compile, STUDENT, scratchDirectory } from '../helpers/programs.js';
 import { debugOf, open, present, SHAPES, source, systemLibc } from './helpers.js';
 
@@ -108,4 +108,21 @@ test('an object file and a file cut short are refused', async () => {
   expect(() => open(object)).toThrow(/is an object file.*\nLink it/);
   const whole = readFileSync(await compile(directory, SHAPES));
   expect(() => new ElfFile(whole.subarray(0, -100), 'a.out')).toThrow(/^a.out is damaged: .*\nBuild it again/);
+});
+
+test.each([
+  ['-gsplit-dwarf -gdwarf-5', 'without -gsplit-dwarf'],
+  ['-gsplit-dwarf -gdwarf-4', 'without -gsplit-dwarf'],
+  ['-g1', 'not -g1'],
+])('%s is named as the reason why a variable cannot be read', async (flags, cure) => {
+  const debug = debugOf(open(await compile(directory, [...flags.split(' '), ...SHAPES])));
+  expect(() => compileExpression(debug, 'tid')).toThrow(cure);
+});
+
+test('a compression other than zlib is named', async () => {
+  const path = await compile(directory, ['-gz', ...SHAPES]);
+  const offset = /\.debug_info +PROGBITS +\w+ (\w+)/.exec(await readelf(path, '-S'))?.[1];
+  const ELFCOMPRESS_ZSTD = 2;
+  const bytes = readFileSync(path).fill(ELFCOMPRESS_ZSTD, Number(`0x${offset}`), Number(`0x${offset}`) + 1);
+  expect(() => debugOf(new ElfFile(bytes, 'a.out')).variables).toThrow(/zstd.*\nRebuild it with -gz=zlib/);
 });

@@ -61,6 +61,8 @@ export const AT = {
   stringOffsetsBase: 0x72,
   addressBase: 0x73,
   rangeListsBase: 0x74,
+  splitFile: 0x76,
+  gnuSplitFile: 0x2130,
 };
 
 export const AGGREGATE_TAGS = [TAG.structure, TAG.class, TAG.union];

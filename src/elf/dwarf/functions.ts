@@ -102,8 +102,13 @@ export class Functions {
 }
 
 function withoutTemplateArguments(name: string): string {
-  const shorter = name.replace(/(?<!operator<?)<[^<>]*>/g, '');
-  return shorter === name ? name : withoutTemplateArguments(shorter);
+  let depth = 0;
+  return name.replace(/operator(?:<=>|<<?=?|>>?=?|->)|[<>]|[^<>o]+|o/g, (token) => {
+    if (token === '<') depth++;
+    else if (token === '>') depth--;
+    else if (depth === 0) return token;
+    return '';
+  });
 }
 
 const bareName = (name: string) => withoutTemplateArguments(name).split('::').at(-1);

@@ -1,3 +1,4 @@
+import { UserError } from '../../errors.js';
 import { groupBy, lazy } from '../lookup.js';
 import type { Type } from '../type.js';
 import { AT, TAG } from './constants.js';
@@ -42,6 +43,7 @@ export class Variables {
       const key = `${address} ${name}`;
       if (address && name && !found.has(key)) found.set(key, this.variable(entry, name, address));
     }
+    if (found.size === 0) this.rejectSplitDwarf();
     return [...found.values()];
   });
   readonly byAddress = lazy(() => groupBy(this.all(), (variable) => variable.address));
@@ -75,6 +77,15 @@ export class Variables {
       if (symbol) return [this.variable(entry, qualifiedName(entry) ?? name, symbol.address)];
     }
     return [];
+  }
+
+  private rejectSplitDwarf(): void {
+    const roots = this.dwarf.units().map((unit) => unit.root());
+    if (!roots.some((root) => root.has(AT.splitFile) || root.has(AT.gnuSplitFile))) return;
+    throw new UserError(
+      `The debug information of ${this.dwarf.elf.name} is in separate .dwo files.`,
+      'Rebuild it with -g and without -gsplit-dwarf.',
+    );
   }
 
   private globalsNamed(name: string): Entry[] {

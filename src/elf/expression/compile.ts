@@ -87,6 +87,8 @@ class Compiler {
     switch (node.kind) {
       case 'variable': {
         const { type, address } = this.variable(node, node.name, node.file);
+        if (type.kind === 'void')
+          this.fail(node, `The type of ${node.name} is not recorded`, 'Rebuild with -g, not -g1.');
         return { type, fixedAddress: address, locate: async (_read, bias) => address + bias };
       }
       case 'member':
