@@ -13,8 +13,11 @@ export class EventBlocks {
   private readonly sealed: Spilled[] = [];
   private open: TraceEvent[] = [];
   private readonly cache = new Map<number, TraceEvent[]>();
+  private readonly read: (spilled: Spilled) => Uint8Array;
 
-  constructor(private readonly spill: Spill) {}
+  constructor(private readonly spill: Spill) {
+    this.read = spill.reader();
+  }
 
   get count(): number {
     return this.starts.length;
@@ -64,6 +67,6 @@ export class EventBlocks {
   }
 
   private load(spilled: Spilled): string {
-    return inflateRawSync(this.spill.get(spilled)).toString();
+    return inflateRawSync(this.read(spilled), { chunkSize: 256 * 1024 }).toString();
   }
 }

@@ -30,6 +30,11 @@ function addAt(numbers: Float64Array, index: number, amount: number) {
   numbers[index] = (numbers[index] ?? 0) + amount;
 }
 
+function numberReader(spill: Spill): (spilled: Spilled) => Float64Array {
+  const read = spill.reader();
+  return (spilled) => new Float64Array(read(spilled).buffer, 0, spilled.length / Float64Array.BYTES_PER_ELEMENT);
+}
+
 /** Time in each activity, by column, for one lane. */
 class LaneTotals {
   private readonly totals: Float64Array;
@@ -68,8 +73,13 @@ class LaneTotals {
 export class LaneIndex {
   private readonly blocks: { fromUs: number; toUs: number; summary: Spilled; marks: Spilled }[] = [];
   private open = new Map<ThreadId, { marks: number[]; scheduled: boolean }>();
+  private readonly readSummary: (spilled: Spilled) => Float64Array;
+  private readonly readMarks: (spilled: Spilled) => Float64Array;
 
-  constructor(private readonly spill: Spill) {}
+  constructor(private readonly spill: Spill) {
+    this.readSummary = numberReader(spill);
+    this.readMarks = numberReader(spill);
+  }
 
   mark(thread: ThreadId, activity: Activity, t: number): void {
     let lane = this.open.get(thread);
@@ -111,7 +121,7 @@ export class LaneIndex {
   scheduledIn(block: number, thread: ThreadId): boolean {
     const sealed = this.blocks[block];
     if (!sealed) return this.open.get(thread)?.scheduled ?? false;
-    const summary = this.numbers(sealed.summary);
+    const summary = this.readSummary(sealed.summary);
     for (let row = 0; row < summary.length; row += ROW.length) {
       if (summary[row + ROW.thread] === thread) return summary[row + ROW.scheduled] === 1;
     }
@@ -126,14 +136,14 @@ export class LaneIndex {
       if (block.fromUs >= toUs) break;
       const column = Math.floor((block.fromUs - fromUs) / columnUs);
       const inOneColumn = column >= 0 && block.toUs <= fromUs + (column + 1) * columnUs;
-      const summary = this.numbers(block.summary);
+      const summary = this.readSummary(block.summary);
       let marks: Float64Array | undefined;
       for (let row = 0; row < summary.length; row += ROW.length) {
         const lane = lanes.get(summary[row + ROW.thread] ?? 0);
         if (lane && inOneColumn) {
           for (let kind = 0; kind < KINDS; kind++) lane.add(column, kind, summary[row + ROW.totals + kind] ?? 0);
         } else if (lane) {
-          marks ??= this.numbers(block.marks);
+          marks ??= this.readMarks(block.marks);
           const own = marks.subarray(summary[row + ROW.firstMark], summary[row + ROW.endMark]);
           forEachSpan(own, block.toUs, lane.addSpan);
         }
@@ -141,9 +151,5 @@ export class LaneIndex {
     }
     for (const [thread, lane] of lanes) forEachSpan(this.open.get(thread)?.marks ?? [], nowUs, lane.addSpan);
     return threads.map((thread) => lanes.get(thread)?.cells() ?? []);
-  }
-
-  private numbers(spilled: Spilled): Float64Array {
-    return new Float64Array(this.spill.get(spilled).buffer);
   }
 }

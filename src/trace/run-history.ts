@@ -16,7 +16,7 @@ export interface LiveHistory extends History {
 }
 
 /** A seek replays one block, of this many ordinary events. */
-const BLOCK_WEIGHT = 4096;
+const BLOCK_WEIGHT = 2560;
 
 /** About how many ordinary events take the same room. */
 function weightOf(event: TraceEvent): number {

@@ -24,13 +24,16 @@ export class Spill {
     return new Uint8Array(bytes);
   }
 
-  /** The result starts its own buffer, so it can be viewed as numbers. */
-  get(spilled: Spilled): Uint8Array {
-    if (spilled instanceof Uint8Array) return spilled;
-    if (!this.file) throw new Error('the history is closed');
-    const bytes = Buffer.allocUnsafeSlow(spilled.length);
-    readSync(this.file.descriptor, bytes, 0, spilled.length, spilled.offset);
-    return bytes;
+  /** A reader's result is valid until its next call, since a fresh buffer each time would cost more than the read. */
+  reader(): (spilled: Spilled) => Uint8Array {
+    let buffer = new Uint8Array();
+    return (spilled) => {
+      if (spilled instanceof Uint8Array) return spilled;
+      if (!this.file) throw new Error('the history is closed');
+      if (buffer.length < spilled.length) buffer = new Uint8Array(2 * spilled.length);
+      readSync(this.file.descriptor, buffer, 0, spilled.length, spilled.offset);
+      return buffer.subarray(0, spilled.length);
+    };
   }
 
   close(): void {
