@@ -71,3 +71,12 @@ describe.each([
     expect(() => compiled(text)).toThrow(message);
   });
 });
+
+test('the members of a struct that clang has split up are still reached', async () => {
+  const elf = open(await compile(directory, ['-O2', '-no-pie', ...SHAPES], 'clang'));
+  const debug = debugOf(elf);
+  const names = debug.variables.map(({ name }) => name).filter((name) => name.startsWith('scheduler'));
+  expect(names).toEqual(['scheduler.rounds', 'scheduler.waiting.head']);
+  const address = await compileExpression(debug, 'scheduler.waiting.head->length').locate(imageOf(elf), 0);
+  expect(elf.bytesAt(present(address), 1)?.[0]).toBe(3);
+});

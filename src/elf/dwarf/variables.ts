@@ -4,30 +4,32 @@ import type { Type } from '../type.js';
 import { AT, TAG } from './constants.js';
 import type { Entry } from './entry.js';
 import type { Lines } from './lines.js';
+import { type Placement, placementsOf } from './locations.js';
 import { endsInName, qualifiedName } from './names.js';
 import type { Types } from './types.js';
 import type { Dwarf } from './unit.js';
 
-const OP_ADDR = 0x03;
-const OP_ADDRX = 0xa1;
-
 export interface Variable {
-  /** Qualified: `ns::Class::name`, and `function::name` for a static one in a function. */
+  /**
+   * Qualified: `ns::Class::name`, and `function::name` for a static one in a function. Where clang has split a
+   * static struct up, each member is a variable, named like `scheduler.current`.
+   */
   name: string;
   address: number;
   readonly type: Type;
   readonly file?: string;
 }
 
-/** Anything longer than the one operation is thread-local, split up or computed. */
-function staticAddress(entry: Entry): number | undefined {
-  const location = entry.block(AT.location);
-  if (!location || location.done) return undefined;
-  const operation = location.u8();
-  if (operation !== OP_ADDR && operation !== OP_ADDRX) return undefined;
-  const address = operation === OP_ADDR ? location.uint(8) : entry.unit.indexedAddress(location.uleb());
-  // Linkers give what they drop the address 0 or -1.
-  return location.done && address > 0 && Number.isSafeInteger(address) ? address : undefined;
+/** The innermost member that holds exactly a piece, with the path that leads to it. */
+function memberFor(
+  type: Type,
+  { offset, size }: Required<Placement>['piece'],
+): { path: string; type: Type } | undefined {
+  if (type.kind !== 'struct') return offset === 0 && type.size === size ? { path: '', type } : undefined;
+  const member = type.members.find((each) => offset >= each.offset && offset + size <= each.offset + each.type.size);
+  const inner =
+    member?.bitSize === undefined && member && memberFor(member.type, { offset: offset - member.offset, size });
+  return inner ? { path: `.${member.name}${inner.path}`, type: inner.type } : undefined;
 }
 
 const isGlobal = (entry: Entry) =>
@@ -38,10 +40,14 @@ export class Variables {
   readonly all = lazy(() => {
     const found = new Map<string, Variable>();
     for (const entry of this.entriesWith(AT.location)) {
-      const address = staticAddress(entry);
-      const name = address && qualifiedName(entry);
-      const key = `${address} ${name}`;
-      if (address && name && !found.has(key)) found.set(key, this.variable(entry, name, address));
+      for (const { address, piece } of placementsOf(entry)) {
+        const whole = qualifiedName(entry);
+        const member = piece && memberFor(this.types.of(entry.type), piece);
+        if (!whole || (piece && !member)) continue;
+        const name = whole + (member?.path ?? '');
+        const key = `${address} ${name}`;
+        if (!found.has(key)) found.set(key, this.variable(entry, name, address, member?.type));
+      }
     }
     if (found.size === 0) this.rejectSplitDwarf();
     return [...found.values()];
@@ -97,9 +103,9 @@ export class Variables {
     return this.dwarf.select(({ tag, attributes }) => tag === TAG.variable && attributes.includes(attribute));
   }
 
-  private variable(entry: Entry, name: string, address: number): Variable {
+  private variable(entry: Entry, name: string, address: number, memberType?: Type): Variable {
     const { types, lines } = this;
-    const type = lazy(() => types.of(entry.type));
+    const type = lazy(() => memberType ?? types.of(entry.type));
     const variable = {
       name,
       address,

@@ -58,6 +58,14 @@ function follow(place: Place, [name, ...rest]: string[]): Place | undefined {
   return member && follow(shifted(place, member.offset, member.type), rest);
 }
 
+/** `a.b.c`, which is a variable of its own where an optimiser has split `a` up. */
+function dottedName(node: Node): string | undefined {
+  if (node.kind === 'variable') return node.file === undefined ? node.name : undefined;
+  if (node.kind !== 'member') return undefined;
+  const outer = dottedName(node.of);
+  return outer && `${outer}.${node.name}`;
+}
+
 function listed(names: string[]): string {
   return names.slice(0, MOST_LISTED).join(', ') + (names.length > MOST_LISTED ? ', …' : '.');
 }
@@ -91,8 +99,12 @@ class Compiler {
           this.fail(node, `The type of ${node.name} is not recorded`, 'Rebuild with -g, not -g1.');
         return { type, fixedAddress: address, locate: async (_read, bias) => address + bias };
       }
-      case 'member':
+      case 'member': {
+        const name = dottedName(node);
+        const isSplitOff = name !== undefined && this.debug.variable(name);
+        if (isSplitOff) return this.operate({ kind: 'variable', name, at: node.at });
         return this.member(node, this.place(node.of), node.name);
+      }
       case 'dereference':
         return this.firstElement(node, this.place(node.of));
       case 'index':

@@ -16,3 +16,17 @@ __attribute__((noinline)) int queue_length(void) {
 __attribute__((visibility("hidden"))) int unused(void) {
   return twin * 3;
 }
+
+/* clang -O2 makes a variable of each member. */
+static struct {
+  int rounds;
+  char never_used[40];
+  struct {
+    struct queue *head;
+  } waiting;
+} scheduler = {5, "", {&only}};
+
+long rotate(void) {
+  scheduler.waiting.head = scheduler.waiting.head->rest;
+  return scheduler.rounds++;
+}
