@@ -53,7 +53,8 @@ static void set_timer(long us) {
 
 void start_quantum(void) {
   if (!quantum_us) quantum_us = setting("OHMTHREAD_QUANTUM_US", 50, 3600000000, 10000);
-  signal_due = real_time() + quantum_us * 1000;
+  expect_signal_now();
+  signal_due += quantum_us * 1000;
   set_timer(quantum_us);
 }
 

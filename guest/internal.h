@@ -43,7 +43,7 @@ typedef struct {
   int wait_result;
   queue_t joiner;
   int joins;
-  bool joined, passed_over, overdue;
+  bool joined, passed_over;
   int saved_errno, saved_busy, locked_files;
   unsigned short x87_control;
   unsigned sse_control;
@@ -119,6 +119,7 @@ void watch_for_overflow(void);
 extern bool unwinding;
 void prepare_preemption(void);
 bool in_program(greg_t address);
+long next_system_call(const greg_t *regs);
 void withdraw_deferral(ucontext_t *uc);
 bool preempt_or_defer(ucontext_t *uc);
 
@@ -160,7 +161,7 @@ bool has_signal_handlers(void);
 void signal_thread(int id, int signo);
 void ring_alarm(void);
 void route_signals(void);
-void nudge_if_needed(void);
+void nudge_if_needed(const ucontext_t *uc);
 void attend(void);
 #define ASYNCHRONOUS_SIGNALS \
   (~(SIGNAL_BIT(SIGSEGV) | SIGNAL_BIT(SIGBUS) | SIGNAL_BIT(SIGFPE) | SIGNAL_BIT(SIGILL) | SIGNAL_BIT(SIGTRAP)))

@@ -62,11 +62,16 @@ void become_zombie(void) {
   wake_all(&extras[zombie].joiner);
 }
 
+/* Also after it has ended, so that the error does not depend on timing. */
+static bool is_detached(pthread_t thread) {
+  return thread < MAXTHREADS && threads[thread].detached;
+}
+
 static int join(pthread_t thread, void **value_ptr, bool waits, const struct timespec *until) {
   enter_runtime();
+  if (is_detached(thread)) return leave_with(EINVAL);
   if (!exists(thread)) return leave_with(ESRCH);
   tcb_t *target = &threads[thread];
-  if (target->detached) return leave_with(EINVAL);
   if (thread == ohmthread_self() || target->waits_on == &threads[self()]) return leave_with(EDEADLK);
   if (extras[thread].joined) return leave_with(EINVAL);
 
@@ -106,8 +111,8 @@ REPLACES int pthread_timedjoin_np(pthread_t thread, void **value_ptr, const stru
 
 int ohmthread_detach(pthread_t thread) {
   enter_runtime();
+  if (is_detached(thread)) return leave_with(EINVAL);
   if (!exists(thread)) return leave_with(ESRCH);
-  if (threads[thread].detached) return leave_with(EINVAL);
   if (extras[thread].joined) return leave_with(0); /* its joiner releases it */
   if (threads[thread].state == THREAD_EXIT) release_thread(thread);
   else threads[thread].detached = 1;

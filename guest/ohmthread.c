@@ -57,7 +57,7 @@ SIGNAL_HANDLER static void alarm_handler(int signo, siginfo_t *info, void *conte
     bury_zombie();
     wake_due_threads();
     if (switch_requested || !ready.first || preempt_or_defer(uc)) schedule(uc);
-    nudge_if_needed();
+    nudge_if_needed(uc);
   }
 
   if (ohmthread_idle) stop_timer();

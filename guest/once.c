@@ -17,7 +17,7 @@ static void give_up(void *once) {
 }
 
 int ohmthread_once(ohmthread_once_t *once, void (*function)(void)) {
-  if (__atomic_load_n(once, __ATOMIC_ACQUIRE) == DONE) return 0;
+  /* No short cut for DONE: every C++ throw comes by here, the one place where unwinding can be preempted. */
   enter_runtime();
   while (*once == RUNNING) block(&waiters, REASON_CONDITION, once, NEVER);
   if (*once == DONE) return leave_with(0);

@@ -10,8 +10,6 @@
 #include <sys/auxv.h>
 #include <unwind.h>
 
-#define SYSCALL_INSTRUCTION 0x050f
-
 extern char __executable_start[], etext[];
 #pragma GCC visibility push(hidden)
 extern char static_program_start[], static_program_end[], deferred_return[];
@@ -21,7 +19,7 @@ _Unwind_Reason_Code deferral_personality(void);
 
 bool unwinding;
 static unsigned long *swapped_slot;
-static bool statically_linked;
+static bool statically_linked, tables_gone;
 
 bool in_program(greg_t address) {
   const char *code = (const char *)address;
@@ -32,8 +30,8 @@ bool in_program(greg_t address) {
 /* These keep a copy of their return address, or are busy following it. */
 static bool reads_return_address(unsigned long function) {
   const void *const readers[] = {
-      setjmp,         _setjmp,      __sigsetjmp, getcontext, swapcontext, vfork, _Unwind_RaiseException,
-      _Unwind_Resume, _Unwind_ForcedUnwind, _Unwind_Backtrace,
+      setjmp, _setjmp, __sigsetjmp, getcontext, swapcontext, vfork,
+      _Unwind_RaiseException, _Unwind_Resume, _Unwind_ForcedUnwind, _Unwind_Backtrace,
   };
   for (size_t i = 0; i < sizeof readers / sizeof *readers; i++) {
     if (function == (unsigned long)readers[i]) return true;
@@ -55,7 +53,13 @@ static _Unwind_Reason_Code find_return_slot(struct _Unwind_Context *frame, void 
   return _URC_END_OF_STACK;
 }
 
+/* A static program withdraws its unwind tables on the way out, after which a walk would abort. */
+__attribute__((destructor)) static void stop_walking(void) {
+  tables_gone = statically_linked;
+}
+
 static void walk_stack(void) {
+  if (tables_gone) return;
   bool past_handler = false;
   busy++;
   unwinding = true;
@@ -99,11 +103,15 @@ static bool park_until_ready(int fd, short events) {
   return true;
 }
 
-/* A blocked system call, such as the read inside fgets, is set up to start again, and others can run until it does. */
-static bool waits_in_kernel(const greg_t *regs) {
+/* The system call that a library is about to make, or -1. A signal sets a blocked call up to be made again. */
+long next_system_call(const greg_t *regs) {
   const unsigned char *code = (const unsigned char *)regs[REG_RIP];
-  if (code[0] != (SYSCALL_INSTRUCTION & 0xff) || code[1] != SYSCALL_INSTRUCTION >> 8) return false;
-  switch (regs[REG_RAX]) {
+  return !in_program(regs[REG_RIP]) && code[0] == 0x0f && code[1] == 0x05 ? regs[REG_RAX] : -1;
+}
+
+/* While a call such as the read inside fgets is blocked, other threads can run. */
+static bool waits_in_kernel(const greg_t *regs) {
+  switch (next_system_call(regs)) {
   case SYS_read:
   case SYS_readv:
   case SYS_recvfrom:
@@ -131,16 +139,15 @@ bool preempt_or_defer(ucontext_t *uc) {
   const greg_t *regs = uc->uc_mcontext.gregs;
   /* One of the program's handlers is using the signal stack, which all threads share. */
   if ((unsigned long)regs[REG_RSP] - (unsigned long)uc->uc_stack.ss_sp < uc->uc_stack.ss_size) return false;
-  if (!in_program(regs[REG_RIP]) && waits_in_kernel(regs)) return true;
-  extras[tid].overdue = extras[tid].locked_files > 0;
-  if (extras[tid].overdue) return false;
+  if (waits_in_kernel(regs)) return true;
+  preemption_due = 1; /* the next call of the runtime is a chance too */
+  if (extras[tid].locked_files) return false;
   if (in_program(regs[REG_RIP])) return true;
 
   walk_stack();
   if (swapped_slot) {
     real_return_address = *swapped_slot;
     *swapped_slot = (unsigned long)deferred_return;
-    preemption_due = 1;
   }
   return false;
 }
@@ -159,10 +166,6 @@ REPLACES int ftrylockfile(FILE *file) {
 REPLACES void funlockfile(FILE *file) {
   (void)file;
   enter_runtime();
-  extra_t *me = &extras[self()];
-  if (--me->locked_files == 0 && me->overdue) {
-    me->overdue = false;
-    preemption_due = 1;
-  }
+  extras[self()].locked_files--;
   leave_runtime();
 }

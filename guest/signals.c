@@ -53,10 +53,16 @@ static void run_handler(int signo, siginfo_t *info, void *context) {
   else action.sa_handler(signo);
 }
 
+/* A fault, or abort(). */
+static bool cannot_wait(int signo, const siginfo_t *info) {
+  if (signo == SIGABRT) return info->si_code == SI_TKILL;
+  return !(SIGNAL_BIT(signo) & ASYNCHRONOUS_SIGNALS) && info->si_code > 0;
+}
+
 SIGNAL_HANDLER void dispatch_signal(int signo, siginfo_t *info, void *context) {
   __asm__ volatile("cld");
   const ucontext_t *uc = context;
-  if (busy && SIGNAL_BIT(signo) & ASYNCHRONOUS_SIGNALS && signo != SIGABRT) {
+  if (busy && !cannot_wait(signo, info)) {
     held_info[signo] = *info;
     if (signo != SIGNUDGE) __sync_fetch_and_or(&held_signals, SIGNAL_BIT(signo));
     attention_due = 1;
@@ -141,7 +147,9 @@ static signals_t deliverable(void) {
 }
 
 /* For the thread that the handler is about to resume. */
-void nudge_if_needed(void) {
+void nudge_if_needed(const ucontext_t *uc) {
+  /* The read inside fgets and its kin is a cancellation point. */
+  if (cancel_is_due() && !busy && next_system_call(uc->uc_mcontext.gregs) == SYS_read) extras[tid].cancel_at_once = true;
   attention_due = deliverable() || (extras[tid].cancel_at_once && cancel_is_due());
   if (attention_due && !busy) raise_here(SIGNUDGE);
 }
