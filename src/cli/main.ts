@@ -1,13 +1,23 @@
 #!/usr/bin/env node
 import { Command, CommanderError } from 'commander';
 import { messageOf } from '../errors.js';
+import { EXAMPLES } from '../launch/examples.js';
 import { printableLines } from '../text.js';
 import { register as build } from './build.js';
 import { register as exportTrace } from './export.js';
+import { register as record } from './record.js';
 import { register as replay } from './replay.js';
 import { register as report } from './report.js';
+import { register as run } from './run.js';
 
 const program = new Command('ohmscope').description('Watch a user-level thread scheduler work.').exitOverride();
+program.addHelpText('after', () => {
+  const width = Math.max(...EXAMPLES.map(({ name }) => name.length));
+  const examples = EXAMPLES.map(({ name, summary }) => `  ${name.padEnd(width)}  ${summary}`);
+  return `\nExamples, run by name, as in \`ohmscope philosophers\`:\n${examples.join('\n')}`;
+});
+run(program);
+record(program);
 replay(program);
 build(program);
 report(program);

@@ -64,11 +64,16 @@ export class Connection {
     if (this.closedBy) return Promise.reject(this.closedBy);
     if (!this.flushQueued) {
       this.flushQueued = true;
-      queueMicrotask(() => this.flush());
+      // After all pending promise callbacks, so that requests made across several awaits still share one write.
+      process.nextTick(() => this.flush());
     }
     return new Promise((resolve, reject) => {
       this.unsent.push({ payload, wire: encodePacket(payload), resumes, resolve, reject });
     });
+  }
+
+  get isClosed(): boolean {
+    return this.closedBy !== undefined;
   }
 
   sendInterrupt(): void {

@@ -1,0 +1,105 @@
+// `ohmscope record`, once its arguments are parsed.
+import { statSync } from 'node:fs';
+import { UserError } from '../errors.js';
+import { openGuest } from '../launch/open-guest.js';
+import { Probe } from '../probe/probe.js';
+import { follow } from '../session/follow.js';
+import { printableLines } from '../text.js';
+import type { EndEvent, TraceEvent } from '../trace/events.js';
+import { TraceWriter } from '../trace/writer.js';
+import { guestSpecFrom, probeOptionsFrom, splitOperands, tell } from './guest-options.js';
+import type { RecordCommandOptions } from './record.js';
+import { statusOfSignal, stoppingOnSignals } from './signals.js';
+
+const PROGRESS_MS = 200;
+const ERASE_LINE = '\r\x1b[K';
+
+/** A line on a terminal's stderr that stays below the guest's output. */
+class Progress {
+  switches = 0;
+  t = 0;
+  private isShown = false;
+  private isMidLine = false;
+  private readonly timer = process.stderr.isTTY ? setInterval(() => this.show(), PROGRESS_MS) : undefined;
+
+  get summary(): string {
+    return `${this.switches} ${this.switches === 1 ? 'switch' : 'switches'} in ${(this.t / 1e6).toFixed(1)} s`;
+  }
+
+  makeRoom(forOutput?: Buffer): void {
+    if (this.isShown) process.stderr.write(ERASE_LINE);
+    this.isShown = false;
+    if (forOutput) this.isMidLine = forOutput.at(-1) !== 0x0a;
+  }
+
+  end(): void {
+    clearInterval(this.timer);
+    this.makeRoom();
+  }
+
+  private show(): void {
+    if (this.isMidLine) return;
+    process.stderr.write(`${ERASE_LINE}recording: ${this.summary}; Ctrl-C stops`);
+    this.isShown = true;
+  }
+}
+
+function refuseToReplace(output: string, inputs: string[], force = false): void {
+  const [existing, ...others] = [output, ...inputs].map((path) => statSync(path, { throwIfNoEntry: false }));
+  if (!existing?.isFile()) return;
+  if (others.some((input) => input?.ino === existing.ino && input.dev === existing.dev)) {
+    throw new UserError(`${output} is the program itself.`, 'Give the trace another name.');
+  }
+  if (!force) throw new UserError(`${output} exists already.`, 'Choose another name, or add --force to replace it.');
+}
+
+function exitStatus(end: EndEvent): number {
+  if (end.how === 'lost') throw new UserError(end.message ?? 'The guest was lost.');
+  return end.how === 'signal' ? statusOfSignal(end.signal ?? '') : (end.status ?? 0);
+}
+
+export async function record(operands: string[], options: RecordCommandOptions): Promise<number> {
+  const { output, force, switches, duration } = options;
+  refuseToReplace(output, splitOperands(operands).program, force);
+  const guest = await openGuest(await guestSpecFrom(operands, options, 'inherit', true));
+  let progress: Progress | undefined;
+  const run = await Probe.open(guest, { ...probeOptionsFrom(options), switches, seconds: duration }, (name, bytes) => {
+    const stream = process[name];
+    if (stream.isTTY) progress?.makeRoom(bytes);
+    // On a terminal, the guest's output is text to read and not commands to obey.
+    if (stream.writable) stream.write(stream.isTTY ? printableLines(bytes.toString()) : bytes);
+  });
+  // The trace is what was asked for, so it goes on when nobody reads the output any more.
+  process.stdout.on('error', () => {});
+
+  let writer: TraceWriter | undefined;
+  try {
+    writer = TraceWriter.open(output, run.header, { force });
+    const shown = new Progress();
+    progress = shown;
+    const consume = (events: TraceEvent[]) => {
+      writer?.write(events);
+      for (const event of events) {
+        shown.t = event.t;
+        if (event.type === 'switch') shown.switches = event.seq;
+        if (event.type !== 'note') continue;
+        shown.makeRoom();
+        tell(`ohmscope: ${event.text}`);
+      }
+    };
+    const end = await stoppingOnSignals(
+      () => void run.close(),
+      () => follow(run, consume),
+    );
+    shown.end();
+    writer.close();
+    if (end.how === 'signal')
+      tell(`ohmscope: the guest was ended by ${end.signal}${end.message ? `: ${end.message}` : ''}`);
+    if (process.stderr.isTTY) tell(`recorded ${shown.summary} to ${output}`);
+    return exitStatus(end);
+  } finally {
+    progress?.end();
+    await run.close();
+    writer?.close();
+  }
+}

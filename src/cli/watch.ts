@@ -1,0 +1,57 @@
+// A live guest on the dashboard, or as plain lines where there is no terminal.
+import { UserError } from '../errors.js';
+import type { GuestSpec } from '../launch/open-guest.js';
+import type { ProbeOptions } from '../probe/options.js';
+import { openThreadedRun } from '../session/threaded-run.js';
+import type { LiveStatus } from '../trace/live.js';
+import { stoppingOnSignals } from './signals.js';
+
+export const hasTerminal = (): boolean => Boolean(process.stdout.isTTY && process.stdin.isTTY);
+
+async function watchOnDashboard(spec: GuestSpec, options: ProbeOptions): Promise<void> {
+  // The guest starts on the probe's thread while this one loads the screen.
+  const [live, { showDashboard }, { createHistory }] = await Promise.all([
+    openThreadedRun({ spec, options: { ...options, interactive: true } }),
+    import('../tui/dashboard.js'),
+    import('../trace/run-history.js'),
+  ]);
+  const history = createHistory(live.header);
+  const listeners = new Set<() => void>();
+  let latest: LiveStatus = { state: 'running' };
+  live.start({
+    events: (events) => history.append(events),
+    status(status) {
+      latest = status;
+      for (const listener of listeners) listener();
+    },
+  });
+  const subscribe = (listener: () => void) => {
+    listeners.add(listener);
+    return () => void listeners.delete(listener);
+  };
+  try {
+    await showDashboard({ history, live, status: { current: () => latest, subscribe } });
+  } finally {
+    await stoppingOnSignals(() => {}, live.close);
+    history.close();
+  }
+}
+
+async function watchAsLines(spec: GuestSpec, options: ProbeOptions): Promise<void> {
+  const [{ openGuest }, { Probe }, { follow }, { createPlainPrinter }] = await Promise.all([
+    import('../launch/open-guest.js'),
+    import('../probe/probe.js'),
+    import('../session/follow.js'),
+    import('../tui/plain.js'),
+  ]);
+  const run = await Probe.open(await openGuest(spec), options);
+  const stop = () => void run.close();
+  process.stdout.on('error', stop);
+  const print = createPlainPrinter((line) => process.stdout.write(`${line}\n`));
+  const end = await stoppingOnSignals(stop, () => follow(run, print));
+  if (end.how === 'lost') throw new UserError(end.message ?? 'The guest was lost.');
+}
+
+export function watch(spec: GuestSpec, options: ProbeOptions): Promise<void> {
+  return hasTerminal() ? watchOnDashboard(spec, options) : watchAsLines(spec, options);
+}

@@ -1,0 +1,45 @@
+// What is known of a signal that may end the guest, taken before it is delivered.
+import type { Frame } from '../elf/index.js';
+import { signalName } from '../gdb/signals.js';
+import { instructionsAround } from './inspect/code.js';
+import { isInHandler, userAddress } from './machine/backtrace.js';
+import type { Machine } from './machine/machine.js';
+
+const HARMLESS = /^SIG(?:CHLD|WINCH|URG|CONT|STOP|TSTP|TTIN|TTOU)$/;
+const NEEDS_ALIGNMENT = /^(?!v?movu|v?movdqu|v?movs[sd]|v?mov[dq] |v?mov[lh])(?=.*(?:%[xy]mm|save|rstor)).*\(%r[sb]p/;
+
+export interface Fault {
+  signal: number;
+  rip: number;
+  at: number;
+  inHandler: boolean;
+  emulatorBug: boolean;
+  /** The innermost function, where it is not the program's own. */
+  inside?: string;
+}
+
+export const mayBeFatal = (signal: number): boolean => !HARMLESS.test(signalName(signal));
+
+/** An aligned access to a readable stack, below a signal frame that is itself 8 bytes off. */
+async function isMisalignedHandler({ space, memory, registers, rip }: Machine, frames: Frame[]): Promise<boolean> {
+  const signalFrame = frames.find((frame) => frame.isSignalFrame);
+  if (!signalFrame || signalFrame.sp % 16 === 0 || !(await memory.read(registers.address('rsp'), 8))) return false;
+  const listing = await instructionsAround(space, rip);
+  return 'value' in listing && listing.value.some(({ current, text }) => current && NEEDS_ALIGNMENT.test(text));
+}
+
+export async function examineFault(machine: Machine, frames: Frame[]): Promise<Fault> {
+  const { space, signal, rip } = machine;
+  const at = userAddress(space, frames) ?? rip;
+  const emulatorBug = /SEGV|BUS/.test(signalName(signal)) && (await isMisalignedHandler(machine, frames));
+  const inside = at === rip ? undefined : space.placeAt(rip).function;
+  return { signal, rip, at, inHandler: isInHandler(frames), emulatorBug, inside };
+}
+
+export function explainFault({ emulatorBug, inside }: Fault): string | undefined {
+  if (!emulatorBug) return inside && `inside ${inside}`;
+  return (
+    "QEMU 7.2 to 9.0 misaligns a signal handler's stack, so this would not crash natively. " +
+    'Use QEMU 9.1 or later, or build with -mincoming-stack-boundary=3.'
+  );
+}

@@ -1,0 +1,53 @@
+// The breakpoints that the probe keeps in a guest, and what each one is for.
+import { breakAddresses } from './locations.js';
+import type { Machine } from './machine/machine.js';
+import type { ProbeOptions } from './options.js';
+import type { Description } from './runtimes/description.js';
+import { assemblySwitchers, functionEntries, libcPreparers, libcSwitchers } from './runtimes/switch-points.js';
+
+export type Purpose = 'switch' | 'prepare' | 'exit' | 'user';
+
+export class Hooks {
+  private readonly addresses: Record<Purpose, Set<number>>;
+  /** Functions that seem to switch stacks and have no breakpoint, which would slow all code on their page. */
+  readonly unhookedSwitchers: string[] = [];
+
+  constructor(
+    private readonly machine: Machine,
+    options: ProbeOptions,
+    kind: Description['kind'],
+    stopsAtExit: boolean,
+  ) {
+    const { space } = machine;
+    const chosen = (options.switchAt ?? []).flatMap((name) => functionEntries(space, name, '--switch-at'));
+    // A static program has longjmp whether it uses it or not, which does not make a solution a foreign library.
+    const trustsHandler = kind === 'ohmthread' || (kind === 'exercise' && !space.program.elf.interpreter);
+    this.addresses = {
+      switch: new Set([...chosen, ...(trustsHandler ? [] : libcSwitchers(space))]),
+      prepare: new Set(kind === 'other' ? libcPreparers(space) : []),
+      // The last slice ends in exit, after which the guest's memory is gone.
+      exit: new Set(stopsAtExit ? space.addressesOf('_exit') : []),
+      user: new Set((options.breaks ?? []).flatMap((location) => breakAddresses(space, location))),
+    };
+    if (kind === 'other' && chosen.length === 0)
+      this.unhookedSwitchers = assemblySwitchers(space).map(({ name }) => name);
+  }
+
+  get catchesSwitches(): boolean {
+    return this.addresses.switch.size > 0;
+  }
+
+  insert(): void {
+    for (const addresses of Object.values(this.addresses))
+      for (const address of addresses) this.machine.addBreakpoint(address);
+  }
+
+  has(purpose: Purpose, address: number): boolean {
+    return this.addresses[purpose].has(address);
+  }
+
+  remove(purpose: Purpose): void {
+    for (const address of this.addresses[purpose]) this.machine.removeBreakpoint(address);
+    this.addresses[purpose].clear();
+  }
+}

@@ -1,0 +1,100 @@
+// A walk through the signal handler, by source line or by instruction.
+import type { ThreadId } from '../../trace/events.js';
+import type { HandlerWalk } from '../../trace/live.js';
+import type { Lookout } from '../lookout.js';
+import { unwindLive } from '../machine/backtrace.js';
+import { cpuOfStub } from '../machine/cpu.js';
+import type { Halt, Machine } from '../machine/machine.js';
+import type { Passes } from '../machine/passes.js';
+import { instructionsAround, sourceAround } from './code.js';
+
+/** A loop that stays on one line must not keep the user waiting. */
+const MAX_STEPS_A_LINE = 1000;
+
+type Fields = Record<string, string>;
+
+export class Walk {
+  private readonly shown = new Map<ThreadId, Fields>();
+  private currentBefore = '';
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly passes: Passes,
+    private readonly lookout: Lookout,
+    private readonly interrupted: ThreadId | undefined,
+  ) {}
+
+  /** The guest stands at a tick. Like `step`, this returns a halt if the walk is over. */
+  async enter(): Promise<Halt | undefined> {
+    this.currentBefore = await this.readCurrent();
+    const halt = await this.passes.enter();
+    return halt ?? (this.passes.open ? undefined : { kind: 'stepped' });
+  }
+
+  async step(by: 'line' | 'instruction'): Promise<Halt | undefined> {
+    const { machine } = this;
+    const from = machine.space.lineAt(machine.rip);
+    for (let steps = 0; steps < MAX_STEPS_A_LINE; steps++) {
+      const hasSource = by === 'instruction' || machine.space.lineAt(machine.rip);
+      const halt = hasSource ? await machine.run('step') : await this.returnToSource();
+      if (halt.kind !== 'stepped') return halt;
+      const now = machine.space.lineAt(machine.rip);
+      if (by === 'instruction' || (now?.isStatement && (now.line !== from?.line || now.file !== from.file))) break;
+    }
+    return undefined;
+  }
+
+  /** Runs out of a library function at full speed. */
+  private async returnToSource(): Promise<Halt> {
+    const { machine } = this;
+    const { frames } = await unwindLive(machine.space, machine.memory, cpuOfStub(machine.registers));
+    const caller = frames.find((frame) => frame.isSignalFrame || machine.space.lineAt(frame.lookupPc));
+    if (!caller || caller.isSignalFrame) return machine.run(caller ? 'continue' : 'step');
+    machine.addBreakpoint(caller.pc);
+    const halt = await machine.run();
+    machine.removeBreakpoint(caller.pc);
+    return halt.kind === 'breakpoint' && halt.address === caller.pc ? { kind: 'stepped' } : halt;
+  }
+
+  async describe(): Promise<HandlerWalk | undefined> {
+    const { space, memory, rip } = this.machine;
+    const { open } = this.passes;
+    const frame = open && (await this.passes.readFrame(open.frame));
+    if (!open || !frame) return undefined;
+    const { current } = this.lookout.description ?? {};
+    const value = await current?.readNumber(memory);
+    const threads = [this.interrupted, current?.type.kind === 'pointer' ? this.threadAt(value) : value];
+    const tcbs = await Promise.all([...new Set(threads)].map((thread) => this.describeTcb(thread)));
+    return {
+      place: space.placeAt(rip),
+      source: await sourceAround(space, rip),
+      disassembly: await instructionsAround(space, rip),
+      current: { name: current?.text ?? 'stack', before: this.currentBefore, now: await this.readCurrent() },
+      interrupted: open.interrupted.context.regs,
+      gregs: frame.context.regs,
+      tcbs: tcbs.filter((tcb) => tcb !== undefined),
+    };
+  }
+
+  private async readCurrent(): Promise<string> {
+    return (await this.lookout.description?.current?.readText(this.machine.memory, this.machine.space)) ?? '';
+  }
+
+  private threadAt(address: number | undefined): ThreadId | undefined {
+    return [...this.lookout.lastRegisters.keys()].find((thread) => this.lookout.roster?.tcbAddress(thread) === address);
+  }
+
+  private async describeTcb(thread: ThreadId | undefined): Promise<HandlerWalk['tcbs'][number] | undefined> {
+    const shape = this.lookout.description?.tcb;
+    const address = thread === undefined ? undefined : this.lookout.roster?.tcbAddress(thread);
+    const bytes = address ? await shape?.read(address, this.machine.memory.read) : undefined;
+    if (thread === undefined || !shape || !bytes) return undefined;
+    const fields = shape.format(this.machine.space, bytes);
+    const first = this.shown.get(thread) ?? fields;
+    this.shown.set(thread, first);
+    return {
+      thread,
+      fields: Object.entries(fields).map(([name, value]) => ({ name, value, changed: value !== first[name] })),
+    };
+  }
+}

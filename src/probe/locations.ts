@@ -1,0 +1,22 @@
+import { UserError } from '../errors.js';
+import type { AddressSpace } from './address-space.js';
+import { functionEntries } from './runtimes/switch-points.js';
+
+/** Where `--break FUNCTION` or `--break FILE:LINE` stops. */
+export function breakAddresses(space: AddressSpace, location: string): number[] {
+  const [, file, line] = /^(.+):(\d+)$/.exec(location) ?? [];
+  if (!file) {
+    return functionEntries(space, location, '--break').map((entry) => {
+      const { elf, bias = 0 } = space.moduleAt(entry) ?? {};
+      return (elf?.debug?.afterPrologue(entry - bias) ?? entry - bias) + bias;
+    });
+  }
+  const addresses = space.ownModules.flatMap(({ elf, bias }) =>
+    (elf.debug?.addressesOfLine(file, Number(line)) ?? []).map((address) => address + bias),
+  );
+  if (addresses.length > 0) return addresses;
+  throw new UserError(
+    `--break ${location}: the program has no code at or after that line of ${file}.`,
+    'Name one of its source files, built with -g, and a line inside a function.',
+  );
+}

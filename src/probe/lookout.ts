@@ -1,0 +1,144 @@
+// Reads the guest at a stop and hands what it saw to the narrator.
+import { setImmediate as afterPendingInput } from 'node:timers/promises';
+import type { UnwindResult } from '../elf/index.js';
+import type { RegisterFile } from '../gdb/register-file.js';
+import type { HandlerPass, ThreadId } from '../trace/events.js';
+import { unwindCopy, unwindLive } from './machine/backtrace.js';
+import { type Cpu, cpuOfStub } from './machine/cpu.js';
+import type { Machine } from './machine/machine.js';
+import { unattended } from './machine/memory.js';
+import type { ProbeOptions } from './options.js';
+import { chooseRuntime, rosterFor } from './runtimes/choose.js';
+import type { Cause, Description, Occasion, Roster, View } from './runtimes/description.js';
+import { Discovery } from './runtimes/discovery.js';
+import { Global } from './runtimes/global.js';
+import { Stacks } from './runtimes/stacks.js';
+import type { Narrator } from './story/narrator.js';
+import type { OutputBuffer } from './story/output.js';
+import type { Sighting } from './story/sighting.js';
+
+/** Enough to get from inside printf to its caller, and from just behind a system call. */
+const STACK_COPY_BYTES = { deep: 4096, shallow: 512 };
+
+export interface Look {
+  /** Someone is looking: read all TCBs and the whole stack, and finish before the guest goes on. */
+  thorough?: boolean;
+  raised?: boolean;
+  /** At the end of a pass, the registers are those that the handler left, not the CPU's. */
+  end?: { pass: HandlerPass; resumed: Cpu };
+}
+
+export class Lookout {
+  /** Undefined until the runtime has been discovered. */
+  description: Description | undefined;
+  roster: Roster | undefined;
+  /** Settles when the narrator has been told of the latest stop. */
+  told: Promise<void> = Promise.resolve();
+  /** Switches also happen outside the handler, so each stop has to tell which stack it is on. */
+  followsStacks: boolean;
+  /** The stub's registers when each thread was last seen, for their SSE state. */
+  readonly lastRegisters = new Map<ThreadId, RegisterFile>();
+  onDescribed: (description: Description) => void = () => {};
+  onTold: () => void = () => {};
+
+  private discovery: Discovery<Sighting> | undefined;
+  private readonly stacks = new Stacks();
+  private readonly watches: Global[];
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly narrator: Narrator,
+    private readonly output: OutputBuffer,
+    private readonly options: ProbeOptions,
+    attached: boolean,
+  ) {
+    const { space, memory } = machine;
+    const { description, threads } = chooseRuntime(space, options);
+    this.description = description;
+    this.roster = description && rosterFor(description, space, memory, attached);
+    this.discovery = description ? undefined : new Discovery(space, memory, attached, threads);
+    this.followsStacks = (description?.kind ?? 'other') === 'other';
+    this.watches = (options.watches ?? []).map((text) => Global.compile(space, text));
+  }
+
+  /** Whether stops are being held back until the runtime is known. */
+  get isDeliberating(): boolean {
+    return this.discovery?.hasSeenThreads === true;
+  }
+
+  /** When this resolves the guest may go on, although the narrator may be told only later. */
+  async look(cause: Cause, { thorough = false, raised = false, end }: Look = {}): Promise<void> {
+    const { machine } = this;
+    const { space, memory, registers, now: t } = machine;
+    // Output was written before the stop, so by the end of this turn of the event loop it has been read.
+    await afterPendingInput();
+    const output = this.output.take();
+    await this.told;
+
+    const cpuNow = () => end?.resumed ?? cpuOfStub(registers);
+    let unwound: Promise<UnwindResult> | undefined;
+    const unwindAll = () => (unwound ??= unwindLive(space, memory, cpuNow()));
+    const whole = thorough || this.followsStacks;
+    const stack = whole ? await unwindAll() : undefined;
+    const stackId = stack && this.followsStacks ? this.stacks.identify(stack) : undefined;
+    const rsp = end ? Number(end.resumed.rsp) : registers.address('rsp');
+    const occasion: Occasion = { cause, t, rsp, thorough, stackId, frames: async () => (await unwindAll()).frames };
+    const watches = await Promise.all(
+      this.watches.map(async (watch): Promise<[string, string]> => [watch.text, await watch.readText(memory, space)]),
+    );
+    const sighting = ({ frames }: UnwindResult, cpu: Cpu): Sighting => {
+      return { cause, t, cpu, frames, whole: thorough, stackId, raised, pass: end?.pass, output, watches };
+    };
+
+    if (this.discovery && stack) return this.deliberate(this.discovery, occasion, sighting(stack, cpuNow()));
+    const observed = await this.roster?.observe(occasion);
+    const needsCopy = !unwound && !space.isUserCode(machine.rip);
+    const copy = needsCopy && machine.client.readAvailable(rsp, STACK_COPY_BYTES[raised ? 'shallow' : 'deep']);
+    this.told = unattended(
+      Promise.all([observed?.view, unwound, copy]).then(([view = { threads: [] }, live, top]) => {
+        const cpu = cpuNow();
+        this.tell(sighting(live ?? unwindCopy(space, cpu, top || Buffer.alloc(0)), cpu), view);
+        if (view.current !== undefined && (cause === 'tick' || cause === 'look'))
+          this.lastRegisters.set(view.current, registers);
+      }),
+    );
+    if (!thorough) return;
+    await this.told;
+    await this.describeSavedThreads(await observed?.view, t);
+  }
+
+  /** Ends the discovery, if there is anything to go by. */
+  decide(): void {
+    if (!this.discovery?.hasSeenThreads) return;
+    const { description, roster, backlog } = this.discovery.decide();
+    this.discovery = undefined;
+    this.description = description;
+    this.roster = roster;
+    this.onDescribed(description);
+    for (const [sighting, view] of backlog) this.tell(sighting, view);
+  }
+
+  private async deliberate(discovery: Discovery<Sighting>, occasion: Occasion, sighting: Sighting): Promise<void> {
+    await discovery.add(occasion, sighting);
+    if (!discovery.hasSeenThreads) this.narrator.print(sighting.output.splice(0), 0);
+    if (discovery.isReady(occasion.t)) this.decide();
+    this.onTold();
+  }
+
+  private tell(sighting: Sighting, view: View): void {
+    if (this.narrator.seq >= (this.options.switches ?? Infinity)) return;
+    this.narrator.tell(sighting, view);
+    this.onTold();
+  }
+
+  private async describeSavedThreads(view: View | undefined, t: number): Promise<void> {
+    const { space, memory } = this.machine;
+    for (const { thread, saved } of view?.threads ?? []) {
+      if (!saved) continue;
+      const { frames } = await unwindLive(space, memory, saved);
+      const location = this.roster?.locate?.(thread, frames);
+      if (location) this.narrator.cast.apply(location, t);
+      this.narrator.cast.sight(thread, t, saved, frames, true);
+    }
+  }
+}

@@ -1,0 +1,134 @@
+// Runs and stops the guest: breakpoints, interrupts, the signal that waits for delivery, and the guest's clock.
+import type { GdbClient } from '../../gdb/client.js';
+import type { RegisterFile } from '../../gdb/register-file.js';
+import { SIGTRAP } from '../../gdb/signals.js';
+import type { Stop } from '../../gdb/stop-reply.js';
+import type { Guest } from '../../launch/guest.js';
+import type { AddressSpace } from '../address-space.js';
+import { restartInterruptedSyscall } from '../syscalls.js';
+import { Memory, unattended } from './memory.js';
+
+export type Halt = Stop | { kind: 'breakpoint'; address: number } | { kind: 'stepped' } | { kind: 'interrupted' };
+
+export class Machine {
+  readonly client: GdbClient;
+  readonly memory: Memory;
+  /** The signal that the next `run` delivers, or 0. */
+  signal = 0;
+  /** Interrupts that were sent and have not shown up. Signals merge, so this may be too high, but never too low. */
+  interruptsOwed = 0;
+
+  /** How many users each breakpoint has. */
+  private readonly breakpoints = new Map<number, number>();
+  private ranMs = 0;
+  private running = false;
+  /** When the guest last stopped or went on. */
+  private changedAt = performance.now();
+
+  constructor(
+    private readonly guest: Guest,
+    readonly space: AddressSpace,
+    /** As of the latest stop. */
+    public registers: RegisterFile,
+  ) {
+    this.client = guest.client;
+    this.memory = new Memory(guest.client);
+  }
+
+  get rip(): number {
+    return this.registers.address('rip');
+  }
+
+  /** Guest time in microseconds, which stands still while the guest does. */
+  get now(): number {
+    return Math.round((this.ranMs + this.runningForMs) * 1000);
+  }
+
+  get runningForMs(): number {
+    return this.running ? performance.now() - this.changedAt : 0;
+  }
+
+  get heldForMs(): number {
+    return this.running ? 0 : performance.now() - this.changedAt;
+  }
+
+  resetClock(): void {
+    this.ranMs = 0;
+  }
+
+  addBreakpoint(address: number): void {
+    const users = this.breakpoints.get(address) ?? 0;
+    this.breakpoints.set(address, users + 1);
+    if (users === 0) unattended(this.client.setBreakpoint(address, true));
+  }
+
+  removeBreakpoint(address: number): void {
+    const users = this.breakpoints.get(address) ?? 0;
+    if (users > 1) this.breakpoints.set(address, users - 1);
+    else if (this.breakpoints.delete(address)) unattended(this.client.setBreakpoint(address, false));
+  }
+
+  async removeAllBreakpoints(): Promise<void> {
+    const addresses = [...this.breakpoints.keys()];
+    this.breakpoints.clear();
+    await Promise.all(addresses.map((address) => this.client.setBreakpoint(address, false)));
+  }
+
+  interrupt(): void {
+    if (!this.running || !this.guest.interrupt) return;
+    this.interruptsOwed++;
+    this.guest.interrupt.send();
+  }
+
+  async setRegister(name: string, value: bigint | number): Promise<void> {
+    await this.client.writeRegister(name, value);
+    this.registers = await this.client.readRegisters();
+  }
+
+  /** Delivers `signal`, and runs to the next stop. */
+  async run(how: 'continue' | 'step' = 'continue'): Promise<Halt> {
+    const from = this.rip;
+    if (this.signal || !this.breakpoints.has(from)) return this.resume(how);
+    unattended(this.client.setBreakpoint(from, false));
+    const halt = await this.resume('step', () => unattended(this.client.setBreakpoint(from, true)));
+    return halt.kind === 'stepped' && how === 'continue' ? this.resume(how) : halt;
+  }
+
+  private async resume(how: 'continue' | 'step', atNextStop?: () => void): Promise<Halt> {
+    const stopped = this.client.resume(how, this.signal);
+    atNextStop?.();
+    const registers = unattended(this.client.readRegisters());
+    this.memory.resumed(how === 'continue');
+    this.signal = 0;
+    this.setRunning(true);
+    let stop: Stop;
+    try {
+      stop = await stopped;
+    } finally {
+      this.setRunning(false);
+    }
+    if (stop.kind !== 'signal') return stop;
+    this.registers = await registers;
+    return this.classify(stop.signal, how);
+  }
+
+  private setRunning(running: boolean): void {
+    this.ranMs += this.runningForMs;
+    this.running = running;
+    this.changedAt = performance.now();
+  }
+
+  private async classify(signal: number, how: 'continue' | 'step'): Promise<Halt> {
+    if (signal === SIGTRAP && this.breakpoints.has(this.rip)) return { kind: 'breakpoint', address: this.rip };
+    if (signal === SIGTRAP && how === 'step') return { kind: 'stepped' };
+    if (signal === this.guest.interrupt?.signal && this.interruptsOwed > 0) {
+      this.interruptsOwed--;
+      if (await restartInterruptedSyscall(this.client, this.space, this.registers)) {
+        this.registers = await this.client.readRegisters();
+      }
+      return { kind: 'interrupted' };
+    }
+    this.signal = signal;
+    return { kind: 'signal', signal };
+  }
+}

@@ -1,0 +1,94 @@
+// Exact mode: the signal frame as the handler gets it, and as it leaves it at the sigreturn trampoline.
+import type { Context, HandlerPass } from '../../trace/events.js';
+import { toHex } from '../../trace/events.js';
+import { type Cpu, cpuOfGregs, FXSAVE_BYTES, fpuOfFxsave, hexRegisters, UCONTEXT } from './cpu.js';
+import type { Halt, Machine } from './machine.js';
+
+export interface FrameContent {
+  cpu: Cpu;
+  context: Context;
+}
+
+export interface OpenPass {
+  /** The address of the `ucontext`. */
+  frame: number;
+  interrupted: FrameContent;
+  handler: number;
+  trampoline: number;
+  enteredAt: number;
+}
+
+export class Passes {
+  /** The pass that the handler is in the middle of. */
+  open: OpenPass | undefined;
+
+  constructor(private readonly machine: Machine) {}
+
+  /** Delivers the tick by a single step. Returns the halt if that did not lead into a handler. */
+  async enter(): Promise<Halt | undefined> {
+    const { machine } = this;
+    this.abandon();
+    const { rip } = machine;
+    const rsp = machine.registers.address('rsp');
+    const halt = await machine.run('step');
+    if (halt.kind !== 'stepped' && halt.kind !== 'breakpoint') return halt;
+    // QEMU stops after the handler's first instruction, which may have changed either rdx or rsp.
+    const top = machine.registers.address('rsp');
+    for (const frame of [machine.registers.address('rdx'), top + 8, top + 16]) {
+      const [interrupted, trampoline] = await Promise.all([
+        this.readFrame(frame),
+        machine.memory.readPointer(frame - 8),
+      ]);
+      // The kernel steps rip back over a system call that it restarts.
+      const fits = Number(interrupted?.cpu.rsp) === rsp && [0, 2].includes(rip - Number(interrupted?.cpu.rip));
+      if (!interrupted || !trampoline || !fits) continue;
+      this.open = { frame, interrupted, handler: machine.rip, trampoline, enteredAt: machine.now };
+      machine.addBreakpoint(trampoline);
+      break;
+    }
+    return halt.kind === 'breakpoint' ? halt : undefined;
+  }
+
+  /** Other handlers, and earlier passes that were left by a jump, return through the same trampoline. */
+  get isAtItsEnd(): boolean {
+    return this.open?.trampoline === this.machine.rip && this.open.frame === this.machine.registers.address('rsp');
+  }
+
+  /** Call when `isAtItsEnd`. */
+  async finish(): Promise<{ pass: HandlerPass; resumed: Cpu } | undefined> {
+    const { open } = this;
+    this.abandon();
+    const resumed = open && (await this.readFrame(open.frame));
+    if (!open || !resumed) return undefined;
+    const pass: HandlerPass = { interrupted: open.interrupted.context, resumed: resumed.context };
+    const start = await this.describeStart(resumed.cpu);
+    return { pass: start ? { ...pass, start } : pass, resumed: resumed.cpu };
+  }
+
+  abandon(): void {
+    if (this.open) this.machine.removeBreakpoint(this.open.trampoline);
+    this.open = undefined;
+  }
+
+  async readFrame(frame: number): Promise<FrameContent | undefined> {
+    const { memory } = this.machine;
+    const ucontext = await memory.read(frame, UCONTEXT.size);
+    if (!ucontext) return undefined;
+    const cpu = cpuOfGregs(ucontext, UCONTEXT.gregs);
+    const area = await memory.read(Number(ucontext.readBigUInt64LE(UCONTEXT.fpuPointer)), FXSAVE_BYTES);
+    return { cpu, context: { regs: hexRegisters(cpu), ...(area && { fpu: fpuOfFxsave(area) }) } };
+  }
+
+  /** Only for compiled functions: an assembly stub may expect any stack that its author chose. */
+  private async describeStart({ rip, rsp, rdi }: Cpu): Promise<HandlerPass['start']> {
+    const { space, memory } = this.machine;
+    const file = space.lineAt(Number(rip))?.file;
+    if (!space.isFunctionStart(Number(rip)) || !file || /\.(?:s|asm)$/i.test(file)) return undefined;
+    const [top, pointee] = await Promise.all([memory.read(Number(rsp), 8), memory.read(Number(rdi), 4)]);
+    const word = top?.readBigUInt64LE();
+    return {
+      ...(word !== undefined && { returnAddress: toHex(space.standIns.get(word) ?? word) }),
+      ...(pointee && { argumentPointee: pointee.readInt32LE() }),
+    };
+  }
+}

@@ -1,0 +1,225 @@
+// One watched run from start to end: the loop over stops, holding the guest for the user, and leaving.
+import { setTimeout as delay } from 'node:timers/promises';
+import { messageOf, UserError } from '../errors.js';
+import { ConnectionClosed } from '../gdb/errors.js';
+import { SIGINT, SIGTRAP, signalName } from '../gdb/signals.js';
+import type { Guest, OutputListener } from '../launch/guest.js';
+import type { EndEvent, ThreadId, TraceHeader } from '../trace/events.js';
+import type { Inspection, LiveCommand, LiveListener, LiveRun, LiveStatus } from '../trace/live.js';
+import { AddressSpace } from './address-space.js';
+import { explainFault } from './fault.js';
+import { loadDisassembler } from './inspect/code.js';
+import { Walk } from './inspect/walk.js';
+import { leave } from './machine/leave.js';
+import { type Halt, Machine } from './machine/machine.js';
+import type { ProbeOptions } from './options.js';
+import { lineBufferStdout, runToEntry } from './startup.js';
+import { Stops } from './stops.js';
+import { OutputBuffer } from './story/output.js';
+import { Watchman } from './watchman.js';
+
+const SHOWN_OUTPUT_BYTES_PER_SECOND = 256 << 10;
+/** How long a guest that is not ours is given to reach a stop at which we can leave it. */
+const LEAVE_LIMIT_MS = 3000;
+const BREAKPOINTS_LEFT = 'The guest did not stop again, so breakpoints may be left in it.';
+
+type Ending = Omit<EndEvent, 'type' | 't'>;
+
+export class Probe implements LiveRun {
+  private listener: LiveListener | undefined;
+  private running: Promise<void> | undefined;
+  private isClosing = false;
+  private isShownPaused = false;
+
+  private constructor(
+    readonly header: TraceHeader,
+    private readonly guest: Guest,
+    private readonly machine: Machine,
+    private readonly stops: Stops,
+    private readonly output: OutputBuffer,
+    private readonly options: ProbeOptions,
+  ) {}
+
+  /** Takes charge of the guest, and closes it if it cannot be watched. `onOutput` gets its bytes as they come. */
+  static async open(guest: Guest, options: ProbeOptions, onOutput?: OutputListener): Promise<Probe> {
+    const output = new OutputBuffer(options.interactive ? SHOWN_OUTPUT_BYTES_PER_SECOND : undefined);
+    let isOpen = false;
+    guest.onOutput((stream, bytes) => {
+      output.add(stream, bytes);
+      if (isOpen) onOutput?.(stream, bytes);
+    });
+    const { client, program } = guest;
+    let machine: Machine | undefined;
+    try {
+      const space = await AddressSpace.open(client, program, (path) => guest.readLibrary(path));
+      machine = new Machine(guest, space, await client.readRegisters());
+      const { firstStop } = client;
+      const isDebuggers = firstStop.kind !== 'signal' || [SIGTRAP, SIGINT].includes(firstStop.signal);
+      if (!isDebuggers && signalName(firstStop.signal) !== 'SIGSTOP') machine.signal = firstStop.signal;
+      const attached = !(await runToEntry(machine, async () => {
+        await guest.close();
+        return output.take().reduce((all, { text }) => all + text, '');
+      }));
+      const stops = new Stops(guest, machine, output, options, attached);
+      if (guest.owned) await lineBufferStdout(client, space);
+      machine.resetClock();
+      isOpen = true;
+      const startedAt = new Date().toISOString();
+      const header = { program: program.name, args: guest.args, startedAt, exact: Boolean(options.exact), attached };
+      return new Probe(header, guest, machine, stops, output, options);
+    } catch (error) {
+      const loss = error instanceof ConnectionClosed && (await guest.explainLoss());
+      if (machine && !guest.owned) await leave(machine).catch(() => {});
+      await guest.close();
+      throw loss ? new UserError(loss) : error;
+    }
+  }
+
+  start(listener: LiveListener): void {
+    this.listener = listener;
+    this.stops.lookout.onTold = () => this.publish();
+    this.running ??= this.runToEnd();
+  }
+
+  send(command: LiveCommand): void {
+    this.stops.controls.obey(command, this.stops.narrator.seq);
+  }
+
+  async inspect(thread: ThreadId): Promise<Inspection> {
+    await loadDisassembler();
+    const inspection = this.stops.inspector.request(thread);
+    this.stops.controls.nudge();
+    return inspection;
+  }
+
+  async close(): Promise<void> {
+    this.stop();
+    this.running ??= this.runToEnd();
+    await this.running;
+  }
+
+  private stop(): void {
+    if (this.isClosing) return;
+    this.isClosing = true;
+    this.stops.controls.nudge();
+    const { connection } = this.guest.client;
+    if (this.guest.owned) connection.close();
+    else delay(LEAVE_LIMIT_MS, undefined, { ref: false }).then(() => connection.close());
+  }
+
+  private publish(): void {
+    const events = this.stops.journal.take();
+    if (events.length > 0) this.listener?.events(events);
+    if (this.stops.narrator.seq >= (this.options.switches ?? Infinity)) this.stop();
+  }
+
+  private async runToEnd(): Promise<void> {
+    const { guest, machine, stops, output } = this;
+    const watchman = new Watchman(machine, stops, output, guest.interrupt !== undefined);
+    const rounds = setInterval(() => {
+      if (machine.now >= (this.options.seconds ?? Infinity) * 1e6) this.stop();
+      watchman.makeRound(this.isClosing);
+      this.publish();
+    }, Watchman.ROUND_MS);
+    guest.client.connection.closed.then(() => stops.controls.nudge());
+    const ending = await this.loop().catch((error: unknown) => this.explain(error));
+    clearInterval(rounds);
+    const t = machine.now;
+    stops.inspector.end();
+    await guest.close();
+
+    const { lookout, narrator, journal, announcer } = stops;
+    await lookout.told.catch(() => {});
+    lookout.decide();
+    if (!lookout.description && ending.how !== 'lost') announcer.noThreads(true);
+    narrator.print(output.take(), t);
+    const thread = ending.at === undefined ? undefined : narrator.current;
+    const isCutAtSwitch = narrator.seq >= (this.options.switches ?? Infinity);
+    journal.add({ type: 'end', t: isCutAtSwitch ? journal.t : t, ...ending, ...(thread !== undefined && { thread }) });
+    this.publish();
+    this.listener?.status({ state: 'ended' });
+  }
+
+  private async explain(error: unknown): Promise<Ending> {
+    if (this.isClosing) return { how: 'stopped', ...(!this.guest.owned && { message: BREAKPOINTS_LEFT }) };
+    if (error instanceof ConnectionClosed) return { how: 'lost', message: await this.guest.explainLoss() };
+    if (!this.guest.owned) await leave(this.machine).catch(() => {});
+    return { how: 'lost', message: messageOf(error) };
+  }
+
+  private async loop(): Promise<Ending> {
+    const { stops, machine } = this;
+    await stops.begin(this.header.attached);
+    this.publish();
+    let next: Halt | undefined = machine.signal ? { kind: 'signal', signal: machine.signal } : undefined;
+    while (!this.isClosing) {
+      const halt: Halt = next ?? (await stops.advance());
+      if (halt.kind === 'exited' || halt.kind === 'killed') return this.ended(halt);
+      const outcome: boolean | Halt = await stops.handle(halt);
+      next = typeof outcome === 'object' ? outcome : undefined;
+      const isWanted = stops.controls.isWatchingClosely || stops.inspector.isWanted || this.isShownPaused;
+      if (outcome === true && isWanted) next = await this.hold();
+    }
+    if (!this.guest.owned) await leave(machine);
+    return { how: 'stopped' };
+  }
+
+  private ended(halt: Extract<Halt, { kind: 'exited' | 'killed' }>): Ending {
+    const { fault, exitAt, journal } = this.stops;
+    if (halt.kind === 'exited')
+      return { how: 'exit', status: halt.status, ...(exitAt && { at: journal.place(exitAt) }) };
+    const ending: Ending = { how: 'signal', signal: signalName(halt.signal) };
+    if (fault?.signal !== halt.signal) return ending;
+    const { inHandler, emulatorBug } = fault;
+    const message = explainFault(fault);
+    return { ...ending, at: journal.place(fault.at), inHandler, emulatorBug, ...(message && { message }) };
+  }
+
+  /** Keeps the guest still for as long as the user wants. Returns the halt that a walk ran into. */
+  private async hold(): Promise<Halt | undefined> {
+    const { stops, machine } = this;
+    const { controls, narrator, lookout } = stops;
+    const isAtTick = machine.signal !== 0 && stops.isTick(machine.signal);
+    await lookout.told;
+    if (controls.isWatchingClosely) lookout.decide();
+    controls.arrive(narrator.seq, isAtTick);
+    let walk: Walk | undefined;
+    for (let isShown = false; !this.isClosing; ) {
+      await stops.inspector.serve();
+      this.publish();
+      const step = controls.steps[0];
+      if (step && !walk && !isAtTick) controls.runToTick();
+      else if (step) {
+        controls.steps.shift();
+        const isEntering = !walk;
+        walk ??= new Walk(machine, stops.passes, lookout, narrator.current);
+        const halt = await (isEntering ? walk.enter() : walk.step(step));
+        stops.staleTicks.suspect();
+        if (halt) {
+          controls.steps.length = 0;
+          if (controls.isPaused) controls.runToTick();
+          return halt;
+        }
+        isShown = false;
+        continue;
+      }
+      if (controls.isPaused && !isShown) {
+        this.show({ state: 'paused', message: controls.message, walk: await walk?.describe() });
+        isShown = true;
+        continue;
+      }
+      if (!controls.isPaused && this.isShownPaused) this.show({ state: 'running' });
+      isShown = controls.isPaused;
+      const wait = controls.isPaused ? undefined : controls.delayMs(narrator.seq);
+      if (wait === 0) break;
+      if (!stops.inspector.isWanted && controls.steps.length === 0) await controls.changed(wait);
+      if (this.guest.client.connection.isClosed) break;
+    }
+    return undefined;
+  }
+
+  private show(status: LiveStatus): void {
+    this.isShownPaused = status.state === 'paused';
+    this.listener?.status(status);
+  }
+}

@@ -1,0 +1,82 @@
+// Where a library switches threads outside the signal handler.
+import { type ElfSymbol, suggest } from '../../elf/index.js';
+import { UserError } from '../../errors.js';
+import type { AddressSpace, Module } from '../address-space.js';
+
+const SWITCHERS = ['swapcontext', 'setcontext', 'siglongjmp', 'longjmp', '_longjmp', '__longjmp_chk'];
+/** Called before a first switch, while the current-thread variable still has its first value. */
+const PREPARERS = ['getcontext', 'makecontext', '__sigsetjmp'];
+const TIMERS = ['setitimer', 'timer_create', 'ualarm', 'alarm'];
+const HANDLER_SETTERS = ['sigaction', 'signal', '__sysv_signal', 'bsd_signal'];
+/** Every static glibc program has these. */
+const ALWAYS_LINKED = /longjmp|setjmp|sigaction|signal/;
+const LARGEST_SWITCHER_BYTES = 1024;
+
+function uses(space: AddressSpace, name: string): boolean {
+  return space.ownModules.some(({ elf }) =>
+    elf.interpreter || elf !== space.program.elf ? elf.imports.includes(name) : elf.symbol(name) !== undefined,
+  );
+}
+
+const addressesUsed = (space: AddressSpace, names: string[]): number[] => [
+  ...new Set(names.filter((name) => uses(space, name)).flatMap((name) => space.addressesOf(name))),
+];
+
+export const libcSwitchers = (space: AddressSpace): number[] => addressesUsed(space, SWITCHERS);
+export const libcPreparers = (space: AddressSpace): number[] => addressesUsed(space, PREPARERS);
+
+/** Whether anything in the program could preempt or switch a thread. */
+export function mayHaveThreads(space: AddressSpace): boolean {
+  const isStatic = !space.program.elf.interpreter;
+  const telling = [...SWITCHERS, ...TIMERS, ...HANDLER_SETTERS].filter(
+    (name) => !isStatic || !ALWAYS_LINKED.test(name),
+  );
+  return telling.some((name) => uses(space, name)) || assemblySwitchers(space).length > 0;
+}
+
+/** Whether the code loads rsp from memory or from a register other than rbp, which compiled code hardly does. */
+function loadsStackPointer(code: Uint8Array): boolean {
+  for (let at = 0; at + 2 < code.length; at++) {
+    const [rex = 0, opcode, modrm = 0] = code.subarray(at, at + 3);
+    if (opcode === 0x8b && (rex & 0xfe) === 0x48 && (modrm & 0x38) === 0x20) return true;
+    if (opcode === 0x89 && (rex & 0xfb) === 0x48 && (modrm & 0xc7) === 0xc4 && !(rex === 0x48 && modrm === 0xec))
+      return true;
+  }
+  return false;
+}
+
+function isHandWritten({ elf }: Module, symbol: ElfSymbol): boolean {
+  const file = elf.debug?.lineAt(symbol.address)?.file;
+  const isLibc = !elf.interpreter && file === undefined && /^_|context$|jmp/.test(symbol.name);
+  const isAssembly = file === undefined ? Boolean(elf.interpreter) : /\.(?:s|asm)$/i.test(file);
+  return !isLibc && (isAssembly || /switch|swap|swtch|ctx|context|dispatch|resume|yield/i.test(symbol.name));
+}
+
+/** Functions of the program that look as if they change stacks by themselves. */
+export function assemblySwitchers(space: AddressSpace): { name: string; address: number }[] {
+  return space.ownModules.flatMap((module) => {
+    const { elf, bias } = module;
+    return elf.symbols
+      .filter(({ address, size }) => size <= LARGEST_SWITCHER_BYTES && elf.isCode(address))
+      .filter(({ address, size }) => loadsStackPointer(elf.bytesAt(address, size) ?? new Uint8Array()))
+      .filter((symbol) => isHandWritten(module, symbol))
+      .map((symbol) => ({ name: elf.readableName(symbol), address: symbol.address + bias }));
+  });
+}
+
+/** The entries of a function, by its name in the source or in the symbol table. */
+export function functionEntries(space: AddressSpace, name: string, option: string): number[] {
+  const described = space.ownModules.flatMap(({ elf, bias }) =>
+    (elf.debug?.functionNamed(name) ?? []).map(({ low }) => low + bias),
+  );
+  const entries = described.length > 0 ? described : space.addressesOf(name).filter((at) => space.isFunctionStart(at));
+  if (entries.length > 0) return entries;
+  const names = space.ownModules.flatMap(({ elf }) =>
+    elf.symbols.filter(({ address }) => elf.isCode(address)).map((symbol) => elf.readableName(symbol)),
+  );
+  const similar = suggest(name, names);
+  throw new UserError(
+    `${option} ${name}: the program has no such function.`,
+    similar.length > 0 ? `Did you mean ${similar.join(' or ')}?` : 'If it was inlined, rebuild with -O0 -g.',
+  );
+}

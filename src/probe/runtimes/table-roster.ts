@@ -1,0 +1,149 @@
+// Threads of a runtime whose current thread is an index, usually into a table of TCBs.
+import type { Frame } from '../../elf/index.js';
+import type { ThreadId } from '../../trace/events.js';
+import type { AddressSpace } from '../address-space.js';
+import { type Memory, unattended } from '../machine/memory.js';
+import type { Description, Occasion, Roster, ThreadReport, View } from './description.js';
+import type { Global } from './global.js';
+import { HighWater } from './high-water.js';
+import { needsLocating, ownerOfStack } from './locating.js';
+import { Rotation } from './rotation.js';
+import { TcbTable } from './tcb-table.js';
+import { ThreadRecord } from './thread-record.js';
+
+const MAX_ID = 2 ** 31 - 1;
+const MAX_MUTEXES_A_STOP = 16;
+
+export class TableRoster implements Roster {
+  private readonly records = new Map<ThreadId, ThreadRecord>();
+  private readonly rotation = new Rotation(this.records);
+  private readonly highWater: HighWater;
+  private readonly table: TcbTable;
+  private previous: ThreadId | undefined;
+  private isFirstLook = true;
+
+  constructor(
+    private readonly description: Description & { current: Global },
+    private readonly space: AddressSpace,
+    private readonly memory: Memory,
+    private readonly attached: boolean,
+  ) {
+    this.highWater = new HighWater(memory);
+    this.table = new TcbTable(description, memory);
+  }
+
+  tcbAddress(thread: ThreadId): number | undefined {
+    return this.records.get(thread)?.address;
+  }
+
+  locate(thread: ThreadId, frames: Frame[]): ThreadReport | undefined {
+    return this.records.get(thread)?.locate(frames);
+  }
+
+  async observe(occasion: Occasion): Promise<{ view: Promise<View> }> {
+    const { description, memory, previous } = this;
+    const [index, idle, changed] = await Promise.all([
+      description.current.readNumber(memory),
+      description.isIdle?.(memory),
+      this.table.changedSlots(this.records, this.isFirstLook && this.attached),
+    ]);
+    const current = await this.identify(index, occasion);
+    this.previous = current;
+    const slots = new Set([current ?? -1, previous ?? -1, ...changed]);
+    for (const { id } of this.rotation.next(occasion)) slots.add(id);
+    slots.delete(-1);
+
+    const reports = unattended(this.readSlots(slots, current, previous));
+    const known = current === undefined ? undefined : this.records.get(current);
+    const gauged = known && description.zeroedStacks && unattended(this.highWater.measure(known, occasion));
+    const finish = async (extra: ThreadReport[]): Promise<View> => {
+      const threads = [...(await reports), ...extra];
+      const deepest = await gauged;
+      const record = current === undefined ? undefined : this.records.get(current);
+      if (deepest && record === known) threads.push(deepest);
+      if (record && occasion.cause !== 'glance') record.hasRun = true;
+      const onItsStack = record?.stackId === occasion.stackId;
+      return { current, idle, onItsStack, reason: record?.facts.reason, threads };
+    };
+
+    // In a steady run the TCBs are all that is left to read, so the guest need not wait for them to be decoded.
+    const isSteady = changed.length === 0 && !occasion.thorough && known?.state === 'ready';
+    if (isSteady && occasion.cause === 'tick' && !needsLocating(known, occasion)) return { view: finish([]) };
+    await reports;
+    return { view: finish(await this.followUp(occasion, current, previous)) };
+  }
+
+  private async identify(index: number | undefined, { cause }: Occasion): Promise<ThreadId | undefined> {
+    const { description, table, previous } = this;
+    if (previous === undefined && index !== undefined && description.firstThread) {
+      const slots = await Promise.all([0, 1].map((slot) => table.read(slot)));
+      const facts = slots.map((tcb) => tcb && description.interpret(tcb.bytes));
+      return description.firstThread(index, facts);
+    }
+    // In the middle of the handler, the variable may be running through the table in search of a thread.
+    const isTrusted = cause !== 'glance' || previous === undefined;
+    const isUnset = index === 0 && description.firstThread !== undefined && !this.records.has(0);
+    const isValid = index !== undefined && index >= 0 && index < (table.length ?? MAX_ID) && !isUnset;
+    return isTrusted && isValid ? index : previous;
+  }
+
+  private async readSlots(slots: Set<number>, current?: ThreadId, previous?: ThreadId): Promise<ThreadReport[]> {
+    const ids = [...slots];
+    const tcbs = await Promise.all(ids.map((slot) => this.table.read(slot)));
+    const reports: ThreadReport[] = [];
+    for (const [position, id] of ids.entries()) {
+      const tcb = tcbs[position];
+      let record = this.records.get(id);
+      if (record && tcb && record.hasBytes(tcb.bytes) && (record.facts.state !== 'gone' || id === current)) continue;
+      const facts = tcb && this.description.interpret(tcb.bytes);
+      if (!record && id !== current && (!facts || facts.state === 'gone')) continue;
+      const staysOnCpu = id === current && id === previous;
+      if (!record || (facts && !staysOnCpu && record.isReplacedBy(facts))) {
+        record = new ThreadRecord(id, undefined, this.description, this.space);
+        this.records.set(id, record);
+      }
+      record.address = tcb?.address;
+      reports.push(tcb && facts ? record.update(tcb.bytes, facts, id === current) : record.report());
+      if (record.state === 'gone') this.records.delete(id);
+    }
+    return reports;
+  }
+
+  /** The reads that depend on what the TCBs said. */
+  private async followUp(occasion: Occasion, current?: ThreadId, previous?: ThreadId): Promise<ThreadReport[]> {
+    const [record, before] = [current, previous].map((id) => (id === undefined ? undefined : this.records.get(id)));
+    const reports = await this.readHolders(occasion, record);
+    const owner = ownerOfStack(occasion, record, before);
+    if (needsLocating(owner, occasion)) {
+      owner.stackId = occasion.stackId;
+      reports.push(owner.locate(await occasion.frames()));
+    }
+    if (this.isFirstLook && this.attached) {
+      for (const other of this.records.values()) {
+        if (other === record || other.state === 'exited' || other.address === undefined) continue;
+        const saved = await this.description.tcb?.readSaved(this.memory, other.address);
+        if (saved) reports.push({ thread: other.id, saved });
+      }
+    }
+    this.isFirstLook = false;
+    return reports;
+  }
+
+  /** A mutex changes hands without a change to the TCBs of those who still wait for it. */
+  private async readHolders({ thorough }: Occasion, current?: ThreadRecord): Promise<ThreadReport[]> {
+    const { mutexOwner } = this.description;
+    if (!mutexOwner) return [];
+    const mutexes = new Map<number, Promise<ThreadId | undefined>>();
+    const asked: Promise<ThreadReport | undefined>[] = [];
+    for (const record of current ? [current, ...this.records.values()] : []) {
+      const { wait } = record.facts;
+      if (wait?.kind !== 'mutex' || !wait.address) continue;
+      if (!mutexes.has(wait.address)) {
+        if (mutexes.size >= MAX_MUTEXES_A_STOP && !thorough) continue;
+        mutexes.set(wait.address, mutexOwner(this.memory, wait.address));
+      }
+      asked.push(Promise.resolve(mutexes.get(wait.address)).then((holder) => record.waitsFor(holder)));
+    }
+    return (await Promise.all(asked)).filter((report) => report !== undefined);
+  }
+}

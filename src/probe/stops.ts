@@ -1,0 +1,279 @@
+// What to do at each kind of stop, and how to get to the next one.
+
+import { UserError } from '../errors.js';
+import { signalName, signalNumber } from '../gdb/signals.js';
+import type { Guest } from '../launch/guest.js';
+import { toHex } from '../trace/events.js';
+import { Announcer } from './announcer.js';
+import { Controls } from './controls.js';
+import { examineFault, type Fault, mayBeFatal } from './fault.js';
+import { Hooks } from './hooks.js';
+import { Inspector } from './inspect/inspector.js';
+import { Lookout } from './lookout.js';
+import { isInHandler, unwindLive, userAddress } from './machine/backtrace.js';
+import { cpuOfStub, sameCpu } from './machine/cpu.js';
+import type { Halt, Machine } from './machine/machine.js';
+import { Passes } from './machine/passes.js';
+import { plantReturnTrap, springReturnTrap } from './machine/return-traps.js';
+import { StaleTicks } from './machine/stale-ticks.js';
+import { Timer } from './machine/timer.js';
+import type { ProbeOptions } from './options.js';
+import { Journal } from './story/journal.js';
+import { Narrator } from './story/narrator.js';
+import type { OutputBuffer } from './story/output.js';
+import { hasJustRaised, wasBlocked } from './syscalls.js';
+
+const MAY_BE_A_TICK = /^SIG(?:ALRM|VTALRM|PROF|USR[12]|\d+)$/;
+/** The shortest quantum that leaves the guest some time, with one stop for each tick and with several. */
+const SHORTEST_QUANTUM_US = { fast: 500, slow: 2000 };
+/** With ticks this rare, exact mode costs nothing and shows each switch a whole quantum sooner. */
+const LEISURELY_QUANTUM_US = 50_000;
+/** A tick this soon after a switch call, and still inside libc, has hit a window that only we made so wide. */
+const SWITCH_WINDOW_US = 1000;
+export const STUCK_AFTER_US = 1_000_000;
+
+export class Stops {
+  readonly journal: Journal;
+  readonly narrator: Narrator;
+  readonly announcer: Announcer;
+  readonly lookout: Lookout;
+  readonly inspector: Inspector;
+  readonly passes: Passes;
+  readonly timer: Timer;
+  readonly staleTicks: StaleTicks;
+  readonly controls = new Controls();
+  tickSignal: number | undefined;
+  /** The latest signal that may end the guest. */
+  fault: Fault | undefined;
+  /** Where the guest called `_exit`. */
+  exitAt: number | undefined;
+
+  private readonly hooks: Hooks;
+  private lastTickAt: number | undefined;
+  private lastBreakpoint: { address: number; t: number; isSwitch: boolean } | undefined;
+  private stuckPassAt: number | undefined;
+
+  constructor(
+    private readonly guest: Guest,
+    private readonly machine: Machine,
+    output: OutputBuffer,
+    private readonly options: ProbeOptions,
+    attached: boolean,
+  ) {
+    const { space } = machine;
+    this.tickSignal = options.signal === undefined ? undefined : requireSignal(options.signal);
+    this.journal = new Journal(space);
+    this.narrator = new Narrator(this.journal, space);
+    this.announcer = new Announcer(this.journal);
+    this.lookout = new Lookout(machine, this.narrator, output, options, attached);
+    this.inspector = new Inspector(machine, this.lookout, this.narrator);
+    this.passes = new Passes(machine);
+    const kind = this.lookout.description?.kind ?? 'other';
+    // A guest that cannot be interrupted could not be rid of this breakpoint, and is watched exactly instead.
+    this.hooks = new Hooks(machine, options, kind, guest.interrupt !== undefined || kind === 'other');
+    this.lookout.followsStacks ||= this.hooks.catchesSwitches;
+    this.narrator.guessesReasons = kind === 'other';
+    this.timer = new Timer(machine, SHORTEST_QUANTUM_US[options.exact || this.lookout.followsStacks ? 'slow' : 'fast']);
+    this.staleTicks = new StaleTicks(guest, machine, this.timer);
+    this.lookout.onDescribed = () => this.announceRuntime();
+  }
+
+  async begin(attached: boolean): Promise<void> {
+    this.hooks.insert();
+    if (this.guest.owned) this.timer.hook();
+    this.announceRuntime();
+    if (attached) await this.lookAround();
+  }
+
+  isTick(signal: number): boolean {
+    if (signal === this.tickSignal) return true;
+    return this.options.signal === undefined && MAY_BE_A_TICK.test(signalName(signal));
+  }
+
+  private get isExact(): boolean {
+    const { options, controls, guest, timer } = this;
+    return options.exact || controls.isWatchingClosely || !guest.interrupt || timer.quantumUs >= LEISURELY_QUANTUM_US;
+  }
+
+  private get isThorough(): boolean {
+    return this.options.exact || this.controls.isWatchingClosely;
+  }
+
+  /** Lets the guest go, and waits for the next stop. */
+  async advance(): Promise<Halt> {
+    const { machine } = this;
+    const early = await this.staleTicks.beforeResume(this.tickSignal);
+    const entersHandler = !early && machine.signal !== 0 && this.isTick(machine.signal) && this.isExact;
+    return early ?? (entersHandler ? await this.passes.enter() : undefined) ?? machine.run();
+  }
+
+  /** Returns whether the guest can be held here, or the halt that came up meanwhile. */
+  async handle(halt: Halt): Promise<boolean | Halt> {
+    const returned = this.options.exact ? await springReturnTrap(this.machine) : undefined;
+    if (returned !== undefined && this.narrator.current !== undefined) {
+      this.journal.add({
+        type: 'returned',
+        t: this.machine.now,
+        thread: this.narrator.current,
+        value: toHex(returned),
+      });
+    }
+    const { signal } = this.machine;
+    if (halt.kind === 'breakpoint') return this.atBreakpoint(halt.address);
+    if (halt.kind === 'interrupted') return this.atInterrupt();
+    if (signal && this.isTick(signal)) return this.atTick(signal);
+    if (signal && mayBeFatal(signal)) await this.atFault();
+    return false;
+  }
+
+  private async atTick(signal: number): Promise<boolean | Halt> {
+    const { machine, staleTicks, lastBreakpoint } = this;
+    const raised = hasJustRaised(machine.space, machine.registers);
+    this.lastBreakpoint = undefined;
+    if (staleTicks.isStale({ raised, madeNoProgress: () => this.isWhereLastSeen() }) && staleTicks.canDrop) {
+      return (await staleTicks.drop(true)) ?? false;
+    }
+    const isAtBreakpoint = lastBreakpoint?.address === machine.rip;
+    const isMidSwitch =
+      lastBreakpoint?.isSwitch &&
+      machine.now - lastBreakpoint.t < SWITCH_WINDOW_US &&
+      !machine.space.isUserCode(machine.rip);
+    if ((isAtBreakpoint || (isMidSwitch && !raised)) && staleTicks.canDrop) {
+      if (isAtBreakpoint) this.lastBreakpoint = lastBreakpoint;
+      return (await staleTicks.drop(false)) ?? false;
+    }
+
+    if (!raised && this.lastTickAt !== undefined) this.timer.measure(machine.now - this.lastTickAt);
+    if (this.tickSignal === undefined || (!raised && this.lastTickAt === undefined && this.tickSignal !== signal)) {
+      this.tickSignal = signal;
+      this.announceRuntime();
+    }
+    if (!raised) this.lastTickAt = machine.now;
+    this.passes.abandon();
+    await this.lookout.look('tick', { thorough: this.isThorough, raised });
+    return true;
+  }
+
+  private isWhereLastSeen(): boolean {
+    const cpu = cpuOfStub(this.machine.registers);
+    return [...this.narrator.cast.members.values()].some((member) => member.cpu && sameCpu(member.cpu, cpu));
+  }
+
+  private async atBreakpoint(address: number): Promise<boolean> {
+    const { hooks, lookout, machine, narrator } = this;
+    const isSwitch = hooks.has('switch', address);
+    this.lastBreakpoint = { address, t: machine.now, isSwitch };
+    if (this.passes.isAtItsEnd) {
+      await this.atEndOfPass();
+      return false;
+    }
+    if (this.timer.owns(address)) {
+      await this.timer.intercept(address);
+      this.announcer.stretched(this.timer);
+      if (this.lastTickAt === undefined) this.announceRuntime();
+    }
+    if (
+      hooks.has('prepare', address) ||
+      (this.timer.owns(address) && lookout.followsStacks && this.lastTickAt === undefined)
+    ) {
+      await lookout.look('glance');
+    }
+    if (isSwitch) {
+      this.passes.abandon();
+      hooks.remove('prepare');
+      await lookout.look('switch-call', { thorough: this.isThorough });
+      await lookout.told;
+      // Unless it has made a switch, the next stop is a better place to rest.
+      if (!narrator.isInSuspense) return true;
+    }
+    if (hooks.has('exit', address)) this.exitAt = userAddress(machine.space, await this.lookLast());
+    if (!hooks.has('user', address)) return false;
+
+    await this.lookAround();
+    const { function: name, file, line } = machine.space.placeAt(address);
+    const message = `${narrator.current === undefined ? 'The program' : `Thread ${narrator.current}`} reached ${name}${file ? `, ${file}:${line}` : ''}`;
+    if (this.options.interactive) this.controls.pause(message);
+    else this.journal.add({ type: 'note', t: this.journal.t, level: 'info', code: 'breakpoint', text: message });
+    return true;
+  }
+
+  private async atEndOfPass(): Promise<void> {
+    const { machine, narrator } = this;
+    const end = await this.passes.finish();
+    if (!end) return;
+    const hadRun = new Set([...narrator.cast.members.values()].filter(({ cpu }) => cpu));
+    await this.lookout.look('return', { thorough: true, end });
+    const member = narrator.cast.members.get(narrator.current ?? -1);
+    const startsOwnFunction = end.pass.start && member?.name === machine.space.symbolAt(Number(end.resumed.rip))?.name;
+    if (member && !hadRun.has(member) && startsOwnFunction && this.options.exact && this.guest.owned) {
+      await plantReturnTrap(machine, Number(end.resumed.rsp));
+    }
+  }
+
+  private async atInterrupt(): Promise<boolean> {
+    const { machine } = this;
+    const frames = await this.lookAround();
+    if (isInHandler(frames) && !wasBlocked(machine.space, machine.registers)) {
+      this.reportIfStuck(userAddress(machine.space, frames) ?? machine.rip);
+    }
+    return true;
+  }
+
+  /** Whether the handler has been busy for too long, and that has not been said yet. */
+  get seemsStuck(): boolean {
+    const { open } = this.passes;
+    const isOwnHandler = open !== undefined && !this.lookout.followsStacks;
+    return isOwnHandler && open.enteredAt !== this.stuckPassAt && this.machine.now - open.enteredAt >= STUCK_AFTER_US;
+  }
+
+  reportIfStuck(at = this.passes.open?.handler ?? 0): void {
+    const { machine, journal, narrator, passes } = this;
+    if (!this.seemsStuck || !passes.open || narrator.current === undefined) return;
+    this.stuckPassAt = passes.open.enteredAt;
+    const forUs = machine.now - passes.open.enteredAt;
+    journal.add({ type: 'stuck', t: machine.now, thread: narrator.current, at: journal.place(at), forUs });
+  }
+
+  private async atFault(): Promise<void> {
+    const { machine, fault: earlier } = this;
+    const { frames } = await unwindLive(machine.space, machine.memory, cpuOfStub(machine.registers));
+    // A handler that reports a crash and raises the signal again is not where the crash happened.
+    const isRepeat = isInHandler(frames)
+      ? hasJustRaised(machine.space, machine.registers)
+      : earlier?.rip === machine.rip;
+    if (earlier?.signal === machine.signal && isRepeat) return;
+    this.fault = await examineFault(machine, frames);
+    await this.lookLast();
+  }
+
+  /** At a stop that may be the last. */
+  private async lookLast() {
+    const frames = await this.lookAround();
+    this.lookout.decide();
+    if (this.options.interactive) await this.inspector.keep();
+    return frames;
+  }
+
+  /** At a stop that could be anywhere, in the middle of a switch too. */
+  private async lookAround() {
+    const { space, memory, registers } = this.machine;
+    const { frames } = await unwindLive(space, memory, cpuOfStub(registers));
+    const isMidSwitch = isInHandler(frames) && (this.narrator.isInSuspense || this.narrator.current === undefined);
+    await this.lookout.look(isMidSwitch ? 'glance' : 'look', { thorough: true });
+    return frames;
+  }
+
+  private announceRuntime(): void {
+    const { description } = this.lookout;
+    if (description) this.announcer.describe(description, this.tickSignal, this.timer, this.hooks.unhookedSwitchers);
+  }
+}
+
+function requireSignal(name: string): number {
+  const signal = signalNumber(name);
+  if (signal !== undefined) return signal;
+  throw new UserError(
+    `--signal ${name}: there is no such signal.`,
+    'Name one such as SIGALRM, SIGVTALRM, SIGPROF or SIGUSR1.',
+  );
+}

@@ -1,0 +1,26 @@
+import type { EndEvent, TraceEvent } from '../trace/events.js';
+import type { LiveRun } from '../trace/live.js';
+
+/** Starts a run and feeds its events to `consume` until it ends. If that throws, the run is closed first. */
+export async function follow(run: LiveRun, consume: (events: TraceEvent[]) => void): Promise<EndEvent> {
+  try {
+    return await new Promise<EndEvent>((resolve, reject) => {
+      let hasFailed = false;
+      run.start({
+        events(events) {
+          try {
+            if (!hasFailed) consume(events);
+          } catch (error) {
+            hasFailed = true;
+            reject(error);
+          }
+          const last = events.at(-1);
+          if (last?.type === 'end') resolve(last);
+        },
+        status() {},
+      });
+    });
+  } finally {
+    await run.close();
+  }
+}

@@ -1,0 +1,53 @@
+// A run recorded into memory, for the API.
+import { UserError } from '../errors.js';
+import { openGuest } from '../launch/open-guest.js';
+import { Probe } from '../probe/probe.js';
+import type { TraceEvent, TraceHeader } from '../trace/events.js';
+import { TraceWriter } from '../trace/writer.js';
+import { follow } from './follow.js';
+import { resolveProgram } from './program.js';
+
+export interface RecordOptions {
+  /** An executable, its sources, or the name of an example. */
+  program: string | string[];
+  args?: string[];
+  /** Stop after this many switches. */
+  switches?: number;
+  /** Stop after this many seconds of guest time. */
+  duration?: number;
+  exact?: boolean;
+  /** In microseconds, for programs on ohmthread. */
+  quantum?: number;
+  /** Also write the trace to this file. */
+  output?: string;
+  /** Replace `output` if it exists. */
+  force?: boolean;
+  /** Globals to record at each switch. */
+  watch?: string[];
+  qemu?: string;
+  current?: string;
+  threads?: string;
+  signal?: string;
+  switchAt?: string[];
+}
+
+export async function recordRun(options: RecordOptions): Promise<{ header: TraceHeader; events: TraceEvent[] }> {
+  const { args, qemu, quantum, duration, watch, output, force } = options;
+  const program = await resolveProgram([options.program].flat());
+  const guest = await openGuest({ kind: 'launch', program, args, qemu, quantumUs: quantum });
+  const run = await Probe.open(guest, { ...options, seconds: duration, watches: watch });
+  const events: TraceEvent[] = [];
+  let writer: TraceWriter | undefined;
+  try {
+    if (output) writer = TraceWriter.open(output, run.header, { force });
+    const end = await follow(run, (batch) => {
+      for (const event of batch) events.push(event);
+      writer?.write(batch);
+    });
+    if (end.how === 'lost') throw new UserError(end.message ?? 'The guest was lost.');
+    return { header: run.header, events };
+  } finally {
+    await run.close();
+    writer?.close();
+  }
+}

@@ -1,0 +1,54 @@
+// A live run whose probe is on another thread.
+import { Worker } from 'node:worker_threads';
+import { messageOf, UserError } from '../errors.js';
+import { packagePath } from '../paths.js';
+import type { FromProbe, ToProbe, WorkerSetup } from '../probe/worker-messages.js';
+import type { Inspection, LiveListener, LiveRun } from '../trace/live.js';
+
+export function openThreadedRun(setup: WorkerSetup): Promise<LiveRun> {
+  const worker = new Worker(packagePath('dist', 'probe-worker.js'), { workerData: setup });
+  const post = (message: ToProbe) => worker.postMessage(message);
+  const exited = new Promise<void>((resolve) => worker.once('exit', () => resolve()));
+  const inspections = new Map<number, (inspection: Inspection) => void>();
+  let tickets = 0;
+  let listener: LiveListener | undefined;
+  let t = 0;
+
+  const controls: Omit<LiveRun, 'header'> = {
+    start(given) {
+      listener = given;
+      post({ kind: 'start' });
+    },
+    send: (command) => post({ kind: 'command', command }),
+    inspect: (thread) =>
+      new Promise((resolve) => {
+        inspections.set(++tickets, resolve);
+        post({ kind: 'inspect', ticket: tickets, thread });
+      }),
+    close() {
+      post({ kind: 'close' });
+      return exited;
+    },
+  };
+
+  return new Promise((resolve, reject) => {
+    worker.on('error', (error) => {
+      reject(error);
+      listener?.events([{ type: 'end', t, how: 'lost', message: `The probe failed: ${messageOf(error)}` }]);
+      listener?.status({ state: 'ended' });
+    });
+    worker.on('message', (message: FromProbe) => {
+      if (message.kind === 'opened') resolve({ header: message.header, ...controls });
+      else if (message.kind === 'failed') reject(new UserError(message.message));
+      else if (message.kind === 'status') listener?.status(message.status);
+      else if (message.kind === 'closed') worker.terminate();
+      else if (message.kind === 'events') {
+        t = message.events.at(-1)?.t ?? t;
+        listener?.events(message.events);
+      } else {
+        inspections.get(message.ticket)?.(message.inspection);
+        inspections.delete(message.ticket);
+      }
+    });
+  });
+}
