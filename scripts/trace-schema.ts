@@ -8,9 +8,11 @@ import { context, HEADER, hex, MEMBERS, pass, time } from '../src/trace/schema.j
 
 export const SCHEMA_PATH = packagePath('docs', 'trace.schema.json');
 
+const REGISTERS = z.string().regex(/^(\w+=0x[0-9a-f]+( \w+=0x[0-9a-f]+)*)?$/);
+
 /** An event as a list: its type, its members by position, and an object of the others. */
 function packedEvent(type: EventType, names: z.core.$ZodRegistry<z.GlobalMeta>) {
-  const named: Record<string, z.ZodType> = { ...MEMBERS[type] };
+  const named: Record<string, z.ZodType> = { ...MEMBERS[type], ...(type === 'regs' && { regs: REGISTERS }) };
   const positional = POSITIONS[type].map((title) => {
     const member = named[title] ?? z.never();
     delete named[title];
@@ -19,9 +21,12 @@ function packedEvent(type: EventType, names: z.core.$ZodRegistry<z.GlobalMeta>) 
   });
   const others = z.object(named);
   const allOptional = Object.values(named).every((member) => member instanceof z.ZodOptional);
-  return z
-    .tuple([z.literal(type), ...positional, allOptional ? others.optional() : others])
-    .register(names, { id: type });
+  const entries: z.ZodType[] = [
+    ...(type === 'thread' ? [] : [z.literal(type)]),
+    ...positional,
+    allOptional ? others.optional() : others,
+  ];
+  return z.tuple(entries as [z.ZodType, ...z.ZodType[]]).register(names, { id: type });
 }
 
 export function traceSchema() {

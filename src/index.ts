@@ -1,5 +1,6 @@
 // The public API, for tests over runs.
 import { fileURLToPath } from 'node:url';
+import type { RecordOptions as RunOptions } from './session/record.js';
 import type { TraceEvent } from './trace/events.js';
 import { readTrace } from './trace/reader.js';
 import { Trace } from './trace/trace.js';
@@ -11,6 +12,18 @@ export type { Activity } from './trace/model.js';
 export type { OutputLine, RunState, ThreadModel } from './trace/state.js';
 export type { RunStats, ThreadStats } from './trace/stats.js';
 export type { ActivityChange, Slice, Trace, TraceThread } from './trace/trace.js';
+
+export type RecordOptions = Omit<RunOptions, 'program'>;
+
+/**
+ * Runs an executable, its sources or a bundled example under QEMU. It takes until the program ends, or until
+ * `switches` or `duration` is reached.
+ */
+export async function record(program: string | string[], options: RecordOptions = {}): Promise<Trace> {
+  const { recordRun } = await import('./session/record.js');
+  const { header, events } = await recordRun({ ...options, program });
+  return new Trace(header, events);
+}
 
 /** Reads a whole trace into memory. A damaged one is refused with a UserError that names the line. */
 export async function loadTrace(path: string | URL): Promise<Trace> {

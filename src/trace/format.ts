@@ -1,5 +1,5 @@
 // How events are laid out in a trace file. docs/traces.md describes it, and says how it may grow.
-import type { TraceEvent, TraceHeader } from './events.js';
+import type { Registers, TraceEvent, TraceHeader } from './events.js';
 
 export const FORMAT = 'ohmscope-trace';
 export const VERSION = 1;
@@ -43,10 +43,28 @@ export function isEventType(type: string): type is EventType {
 
 type Members = Record<string, unknown>;
 
-export function packEvent(event: TraceEvent): unknown[] {
-  const members = event as unknown as Members;
+// Two shorthands keep a switch small. A `thread` event, the most common by far, leaves out its type, so it is the list
+// that starts with a number. And the registers of a `regs` event are one string: "rip=0x401b2c rax=0x2a".
+
+function packRegisters(regs: Partial<Registers>): string {
+  return Object.entries(regs)
+    .flatMap(([name, value]) => (value ? `${name}=${value}` : []))
+    .join(' ');
+}
+
+function unpackRegisters(packed: string): Members {
+  const regs: Members = {};
+  for (const pair of packed ? packed.split(' ') : []) {
+    const [name = '', value = null] = pair.split('=');
+    regs[name] = value;
+  }
+  return regs;
+}
+
+function packEvent(event: TraceEvent): unknown[] {
+  const members = (event.type === 'regs' ? { ...event, regs: packRegisters(event.regs) } : event) as unknown as Members;
   const positions: readonly string[] = POSITIONS[event.type];
-  const packed: unknown[] = [event.type];
+  const packed: unknown[] = event.type === 'thread' ? [] : [event.type];
   for (const name of positions) packed.push(members[name] ?? null);
   let named: Members | undefined;
   for (const name in members) {
@@ -59,17 +77,23 @@ export function packEvent(event: TraceEvent): unknown[] {
   return packed;
 }
 
+export const typeOfPacked = ([first]: unknown[]): unknown => (typeof first === 'number' ? 'thread' : first);
+
 /** The inverse of `packEvent`, not yet validated. Undefined when the entries do not fit the type's layout. */
 export function unpackEvent(type: EventType, t: number, packed: unknown[]): Members | undefined {
   const positions: readonly string[] = POSITIONS[type];
-  const named = packed[positions.length + 1];
-  if (packed.length > positions.length + 2) return undefined;
+  const first = type === 'thread' ? 0 : 1;
+  const named = packed[first + positions.length];
+  if (packed.length > first + positions.length + 1) return undefined;
   if (named !== undefined && (typeof named !== 'object' || named === null || Array.isArray(named))) return undefined;
   const members: Members = named ? { ...named, type, t } : { type, t };
   positions.forEach((name, index) => {
-    const value = packed[index + 1];
+    const value = packed[first + index];
     if (value !== undefined && value !== null) members[name] = value;
   });
+  if (type !== 'regs') return members;
+  if (typeof members.regs !== 'string') return undefined;
+  members.regs = unpackRegisters(members.regs);
   return members;
 }
 

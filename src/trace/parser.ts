@@ -2,7 +2,7 @@
 import type { ZodType } from 'zod';
 import type { TraceEvent, TraceHeader } from './events.js';
 import { Damage } from './file-text.js';
-import { FORMAT, isEventType, LIMITS, unpackEvent, VERSION } from './format.js';
+import { FORMAT, isEventType, LIMITS, typeOfPacked, unpackEvent, VERSION } from './format.js';
 import { EVENTS, HEADER, time } from './schema.js';
 
 const MEND = 'Get a fresh copy of the file, or cut it off before this line to use what comes earlier.';
@@ -110,14 +110,14 @@ export class TraceParser {
   }
 
   private parseEvent(packed: unknown): TraceEvent | undefined {
-    if (!Array.isArray(packed) || typeof packed[0] !== 'string') {
+    const type = Array.isArray(packed) ? typeOfPacked(packed) : undefined;
+    if (!Array.isArray(packed) || typeof type !== 'string') {
       throw new Damage('expected an event: a list that starts with its type', MEND);
     }
-    const type = packed[0];
     // A later ohmscope may write events that this one has no use for.
     if (!isEventType(type)) return undefined;
     const members = unpackEvent(type, this.t, packed);
-    if (!members) throw new Damage(`the ${type} event has entries that do not belong`, MEND);
+    if (!members) throw new Damage(`the ${type} event is not laid out as it should be`, MEND);
     const event = validated<TraceEvent>(EVENTS[type], members, `the ${type} event`);
     if (event.type === 'switch' && event.seq !== ++this.seq) {
       throw new Damage(`expected switch ${this.seq} but found ${event.seq}, so lines are missing or repeated`, MEND);

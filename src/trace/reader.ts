@@ -63,8 +63,7 @@ export async function looksLikeTrace(path: string): Promise<boolean> {
     const status = await stat(path);
     // Looking into a pipe would use it up, and a program cannot be run from one.
     if (!status.isFile()) return status.isFIFO();
-    for await (const text of fileText(path))
-      return /\.trace(\.gz)?$/i.test(path) || /^\s*(\{\s*"|\[\d+,\[")/.test(text);
+    for await (const text of fileText(path)) return /\.trace(\.gz)?$/i.test(path) || /^\s*(\{\s*"|\[\d+,\[)/.test(text);
     return false;
   } catch (error) {
     return error instanceof Damage;

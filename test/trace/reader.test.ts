@@ -71,7 +71,7 @@ test.each<[string, string | Buffer, RegExp]>([
   ['a broken line after blank ones', withLine(5, '', '\r', '?'), /line 7: /],
   ['rubbish after the end', `${clean}[rubbish`, /line 3003: /],
   ['a bad member', withLine(3, '[10000,["switch",1,1,2,"tired"]]'), /line 3: bad reason in the switch event/],
-  ['a number for a register', withLine(3, '[1,["regs",1,{"rax":42}]]'), /line 3: bad regs.rax in the regs event/],
+  ['a bad register', withLine(3, '[1,["regs",1,"rax=42"]]'), /line 3: bad regs.rax in the regs event/],
   ['a missing line', withLine(4), /line 4: expected switch 2 but found 3/],
   ['time going back', withLine(4, '[5,["tick"]]'), /line 4: the time goes back/],
   ['two traces in one file', clean + clean, /line 3003: a second trace/],

@@ -1,16 +1,17 @@
 // What a Gantt chart shows, gathered in one pass: single slices while they are few, and shares of the CPU beyond.
-import type { Reason, ThreadId, TraceEvent } from '../events.js';
+import type { Reason, ThreadId, TraceEvent, Wait } from '../events.js';
 import type { LaneCell } from '../history.js';
 import { LaneIndex } from '../lanes.js';
 import { type Activity, Model } from '../model.js';
 import { Spill } from '../spill.js';
 import type { ThreadModel } from '../state.js';
-import { plural, waitLabel } from '../words.js';
+import { grouped, plural } from '../words.js';
 import type { TimeRange } from './exporter.js';
 
 /** What fits a slide. */
 const MOST_LANES = 20;
-const MOST_SLICES = 600;
+const MOST_SLICES_IN_A_LANE = 200;
+const MOST_SWITCHES = 4000;
 const MOST_SPANS = 50_000;
 /** With more ids than this, the least busy half is forgotten. */
 const MOST_IDS = 8192;
@@ -23,8 +24,7 @@ export interface Span extends TimeRange {
   activity: Activity;
   /** Why a slice ended. */
   reason?: Reason;
-  /** What was waited for. */
-  label?: string;
+  wait?: Wait;
 }
 
 export interface Lane {
@@ -49,6 +49,8 @@ interface IdTotals {
   id: ThreadId;
   names: Set<string>;
   lives: number;
+  slices: number;
+  aliveUs: number;
   runUs: number;
 }
 
@@ -56,7 +58,7 @@ export class GanttCollector {
   private readonly spill = new Spill();
   private readonly index = new LaneIndex(this.spill);
   private readonly model = new Model((thread, activity, t, reason) => this.change(thread, activity, t, reason));
-  private readonly open = new Map<ThreadModel, { activity: Activity; t: number; label?: string; counted: boolean }>();
+  private readonly open = new Map<ThreadModel, { activity: Activity; t: number; wait?: Wait; counted: boolean }>();
   private readonly ids = new Map<ThreadId, IdTotals>();
   private spans?: Span[] = [];
   private marks = 0;
@@ -75,7 +77,7 @@ export class GanttCollector {
     const { t } = this.model.state;
     for (const thread of this.open.keys()) this.change(thread, 'absent', t);
     const range = { fromUs: this.range.fromUs, toUs: Math.min(this.range.toUs, t) };
-    const shown = this.busiest(this.ids.size > MOST_LANES ? MOST_LANES - 1 : MOST_LANES).sort((a, b) => a.id - b.id);
+    const shown = this.chooseLanes(range).sort((a, b) => a.id - b.id);
     const slices = this.spans?.filter((span) => span.activity === 'running') ?? [];
     const lanes: Lane[] = shown.map(({ id, names, runUs }) => ({
       id,
@@ -85,10 +87,7 @@ export class GanttCollector {
     }));
     if (this.ids.size > shown.length) {
       lanes.push({
-        name: plural(
-          shown.reduce((left, { lives }) => left - lives, this.threads),
-          'other thread',
-        ),
+        name: this.nameOfOthers(shown),
         runUs: shown.reduce((left, { runUs }) => left - runUs, this.runUs),
         spans: slices.filter((slice) => !shown.some(({ id }) => id === slice.thread)),
       });
@@ -112,7 +111,7 @@ export class GanttCollector {
         fromUs: Math.max(before.t, this.range.fromUs),
         toUs: Math.min(t, this.range.toUs),
         reason: t <= this.range.toUs ? reason : undefined,
-        label: before.label,
+        wait: before.wait,
       };
       // A zombie alone earns no lane.
       if (counted || span.activity !== 'exited') {
@@ -121,29 +120,55 @@ export class GanttCollector {
       }
     }
     if (activity === 'absent') this.open.delete(thread);
-    else this.open.set(thread, { activity, t, label: thread.wait && waitLabel(thread.wait), counted });
+    else this.open.set(thread, { activity, t, wait: thread.wait, counted });
   }
 
   private record(span: Span, name: string, isNew: boolean) {
     if (this.ids.size >= MOST_IDS) {
-      const kept = this.busiest(MOST_IDS / 2);
+      const kept = this.busiestFirst().slice(0, MOST_IDS / 2);
       this.ids.clear();
       for (const totals of kept) this.ids.set(totals.id, totals);
     }
-    const totals = this.ids.get(span.thread) ?? { id: span.thread, names: new Set(), lives: 0, runUs: 0 };
+    const totals = this.ids.get(span.thread) ?? {
+      id: span.thread,
+      names: new Set(),
+      lives: 0,
+      slices: 0,
+      aliveUs: 0,
+      runUs: 0,
+    };
     this.ids.set(span.thread, totals);
     totals.lives += Number(isNew);
     this.threads += Number(isNew);
+    if (span.activity !== 'exited') totals.aliveUs += span.toUs - span.fromUs;
     if (span.activity === 'running') {
+      totals.slices++;
       totals.runUs += span.toUs - span.fromUs;
       this.runUs += span.toUs - span.fromUs;
     }
     if (totals.names.size < 4) totals.names.add(name);
-    if (this.spans && (this.spans.push(span) > MOST_SPANS || this.switches > MOST_SLICES)) this.spans = undefined;
+    const crowded = totals.slices > MOST_SLICES_IN_A_LANE || this.switches > MOST_SWITCHES;
+    if (this.spans && (this.spans.push(span) > MOST_SPANS || crowded)) this.spans = undefined;
   }
 
-  private busiest(count: number): IdTotals[] {
-    return [...this.ids.values()].sort((a, b) => b.runUs - a.runUs).slice(0, count);
+  private busiestFirst(): IdTotals[] {
+    return [...this.ids.values()].sort((a, b) => b.runUs - a.runUs);
+  }
+
+  /** Of too many, threads that come and go are the first to share a lane: a few of them would be an arbitrary few. */
+  private chooseLanes({ fromUs, toUs }: TimeRange): IdTotals[] {
+    const all = this.busiestFirst();
+    if (all.length <= MOST_LANES) return all;
+    const lasting = all.filter(({ aliveUs }) => aliveUs >= (toUs - fromUs) / 4);
+    return (lasting.length > 1 ? lasting : all).slice(0, MOST_LANES - 1);
+  }
+
+  private nameOfOthers(shown: IdTotals[]): string {
+    const count = shown.reduce((left, { lives }) => left - lives, this.threads);
+    const others = [...this.ids.values()].filter((totals) => !shown.includes(totals));
+    const [name, ...more] = new Set(others.flatMap(({ names }) => [...names]));
+    const allKnown = others.reduce((sum, { lives }) => sum + lives, 0) === count;
+    return allKnown && more.length === 0 ? `${grouped(count)}× ${name}` : plural(count, 'other thread');
   }
 
   private fillCells(lanes: Lane[], { fromUs, toUs }: TimeRange) {

@@ -2,7 +2,7 @@
 import { UserError } from '../../errors.js';
 import { roundStep } from '../distribution.js';
 import type { Activity } from '../model.js';
-import { plural, share, shortened, timeSpan, timeUnit } from '../words.js';
+import { plural, share, shortened, timeSpan, timeUnit, waitLabel } from '../words.js';
 import type { ExporterFactory } from './exporter.js';
 import { type Gantt, GanttCollector, type Lane, type Span } from './gantt.js';
 import {
@@ -32,6 +32,11 @@ const NAME_LENGTH = 22;
 const MOST_MARKED_SLICES = 160;
 const COLOURS = ['#2f6db5', '#d9622b', '#2a9169', '#9a56b0', '#1f9bb5', '#c9467a', '#7a8a24', '#5b5fc7'];
 
+function roundedPeak(lanes: Lane[]): number {
+  const peak = Math.max(0, ...lanes.flatMap(({ cells = [] }) => cells.map((cell) => cell.ran)));
+  return Math.min(1, roundStep(peak * 1000) / 1000);
+}
+
 class Chart {
   private readonly laneHeight: number;
   private readonly fontSize: number;
@@ -39,8 +44,8 @@ class Chart {
   private readonly left: number;
   private readonly bottom: number;
   private readonly marked: boolean;
-  /** The share of the CPU that fills a thread's lane, when shares are drawn. */
-  private readonly fullShare: number;
+  /** When shares of the CPU are drawn, the one that fills a thread's lane, and the lane of all others. */
+  private readonly full: { own: number; others: number };
   /** What the legend has to explain. */
   private readonly used = new Set<Activity | 'voluntary'>();
 
@@ -53,8 +58,7 @@ class Chart {
     this.left = this.idRight + 28 + widest(lanes.map((lane) => shortened(lane.name, NAME_LENGTH)));
     this.bottom = TOP + this.laneHeight * Math.max(1, lanes.length);
     this.marked = slices.length <= MOST_MARKED_SLICES;
-    const shares = lanes.flatMap((lane) => (lane.id === undefined ? [] : (lane.cells ?? []).map((cell) => cell.ran)));
-    this.fullShare = Math.min(1, roundStep(Math.max(0, ...shares) * 1000) / 1000);
+    this.full = { own: roundedPeak(lanes.filter((lane) => lane.id !== undefined)), others: roundedPeak(lanes) };
   }
 
   draw(title: string, cutShort: boolean): string {
@@ -138,14 +142,16 @@ class Chart {
 
   private spans(spans: Span[], lane: Box, colour: string): string {
     let [below, above, marks] = ['', '', ''];
-    for (const { activity, fromUs, toUs, reason, label: words = '' } of spans) {
+    for (const { activity, fromUs, toUs, reason, wait } of spans) {
       if (activity === 'exited' || (activity !== 'running' && toUs === fromUs)) continue;
       const box = { ...lane, left: this.x(fromUs), right: this.x(toUs) };
       this.used.add(activity);
       if (activity === 'running') above += activityShape(activity, box, colour);
       else below += activityShape(activity, box, colour);
       const size = Math.min(14, lane.height * 0.58);
-      if (activity === 'waiting' && words && textWidth(words, size) + 12 < box.right - box.left) {
+      const wordings = activity === 'waiting' && wait ? [waitLabel(wait), wait.object] : [];
+      const words = wordings.find((text) => text && textWidth(text, size) + 8 < box.right - box.left);
+      if (words) {
         below += label((box.left + box.right) / 2, box.y, size, words, { fill: '#6b4a12', 'text-anchor': 'middle' });
       }
       if (reason === 'exit') {
@@ -170,7 +176,7 @@ class Chart {
     let tint = '';
     let outline = `M${edge(0)} ${coordinate(base)}`;
     cells.forEach(({ ran }, column) => {
-      outline += `V${coordinate(base - (height * ran) / (id === undefined ? 1 : this.fullShare))}H${edge(column + 1)}`;
+      outline += `V${coordinate(base - (height * ran) / this.full[id === undefined ? 'others' : 'own'])}H${edge(column + 1)}`;
       if (!alive[column] || alive[column - 1]) return;
       const end = alive.indexOf(false, column);
       const box = { left: edge(column), right: edge(end < 0 ? cells.length : end), y: lane.y, height };
@@ -184,8 +190,8 @@ class Chart {
     const { lanes, fromUs, toUs } = this.gantt;
     const columns = lanes[0]?.cells?.length;
     if (columns) {
-      const others = lanes.at(-1)?.id === undefined && this.fullShare < 1 ? ' (the last lane: 100%)' : '';
-      const full = `${coordinate(this.fullShare * 100)}%${others}`;
+      const [own, others] = [this.full.own, this.full.others].map((part) => `${coordinate(part * 100)}%`);
+      const full = own === others ? own : `${own} (the last lane: ${others})`;
       const words = `Height is the share of the CPU in each ${timeSpan((toUs - fromUs) / columns)}. A full lane is ${full}.`;
       return label(this.left, y, 17, words, { fill: MUTED });
     }
