@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { codeOf } from '../errors.js';
 import { printable } from '../text.js';
 import { CUT_SHORT } from '../trace/words.js';
+import { hasTerminal } from './watch.js';
 
 /** Without a terminal, a trace is printed as it is read, at the pace of whoever reads the pipe. */
 async function print(path: string): Promise<void> {
@@ -30,7 +31,7 @@ async function print(path: string): Promise<void> {
 
 /** `notice` stays on the screen, or goes to stderr when there is no terminal. */
 export async function replay(path: string, notice?: string): Promise<void> {
-  if (!process.stdout.isTTY || !process.stdin.isTTY || process.env.TERM === 'dumb') {
+  if (!hasTerminal()) {
     if (notice) process.stderr.write(`${printable(notice)}\n`);
     return print(path);
   }

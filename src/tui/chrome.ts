@@ -104,10 +104,19 @@ export function alertRows(scene: Scene, width: number, mostRows: number): Line[]
 /** The keys that matter most now, in the order in which they get room. */
 function hints({ session: { player, view } }: Scene): [string, string][] {
   const canWalk = player.steersGuest && (view === 'Switch' || !player.moving);
+  if (view === 'Switch' && player.status?.walk) {
+    return [
+      ['s', 'next line'],
+      ['i', 'instruction'],
+      ['c', 'next change'],
+      ['n', 'finish switch'],
+      ['space', 'go on'],
+    ];
+  }
   const all: ([string, string] | false)[] = [
     ['space', player.moving ? 'pause' : player.steersGuest ? 'go on' : 'play'],
     !player.atPresent && player.guestAlive && ['End', 'live'],
-    view === 'Switch' && canWalk && ['s i', 'walk handler'],
+    view === 'Switch' && canWalk && ['s', 'walk handler'],
     player.steersGuest && ['n', 'next switch'],
     player.steersGuest ? ['←', 'back'] : ['←→', 'step'],
     ['-+', 'speed'],

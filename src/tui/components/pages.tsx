@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import { dim } from '../text/describe.js';
-import { type Content, clip, join, span, spread, wrap } from '../text/line.js';
+import { type Content, clip, join, span, spread, widthOf, wrap } from '../text/line.js';
 import { ACCENT, BOLD, mix } from '../text/theme.js';
 import { Rows } from './rows.js';
 import { type Size, useScene } from './scene.js';
@@ -17,15 +17,15 @@ interface Props extends Size {
 /** A view with a headline, whose panels are dealt out over pages when the terminal cannot hold them all. */
 export function Pages({ headline, headlineRows, pages, ...size }: Props): ReactNode {
   const { session } = useScene();
-  const entries = Object.entries(pages);
-  const [shown, page] = entries[session.page % entries.length] ?? [];
-  const names = entries.map(([name]) => (name === shown ? span(name, BOLD) : dim(name)));
-  const turner = entries.length > 1 && [span(' d ', mix(BOLD, ACCENT)), join(names, dim('│')), ' '];
-  const turnerWidth = turner ? Object.keys(pages).join('│').length + 5 : 0;
+  const shown = session.pager.choose(Object.keys(pages));
+  const names = Object.keys(pages).map((name) => (name === shown ? span(name, BOLD) : dim(name)));
+  const turner = names.length > 1 && [span(' d ', mix(BOLD, ACCENT)), join(names, dim('│')), ' '];
   const lines = headlineRows > 1 ? wrap(headline, size.width - 2) : [headline];
   const rows = Array.from({ length: headlineRows }, (_, y): Content => {
     const text = [' ', lines[y]];
-    return y === headlineRows - 1 && turner ? spread(clip(text, size.width - turnerWidth), turner, size.width) : text;
+    return y === headlineRows - 1 && turner
+      ? spread(clip(text, size.width - widthOf(turner) - 1), turner, size.width)
+      : text;
   });
-  return down([pane(Rows, { rows }), headlineRows], page)(size);
+  return down([pane(Rows, { rows }), headlineRows], pages[shown ?? ''])(size);
 }

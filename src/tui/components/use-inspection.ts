@@ -7,6 +7,7 @@ import { type Scene, useScene } from './scene.js';
 
 /** Reading a thread stops the guest, so a running one is asked no more often than this. */
 const RUNNING_EVERY_MS = 500;
+const PATIENCE_MS = 200;
 
 function nothing(thread: ThreadId, unavailable: string): Inspection {
   const none = { unavailable };
@@ -74,5 +75,11 @@ export function useInspection(thread: ThreadModel): Inspection {
   });
 
   if (!live) return recorded(thread, scene);
-  return reading.inspection?.thread === thread.id ? reading.inspection : nothing(thread.id, 'Reading…');
+  const { inspection, asked, busy } = reading;
+  if (inspection?.thread === thread.id) return inspection;
+  // Empty panels between two threads would flicker, so the last one stays while an answer is about to come.
+  if (!inspection || (busy && performance.now() - (asked?.at ?? 0) > PATIENCE_MS))
+    return nothing(thread.id, 'Reading…');
+  session.redraw();
+  return inspection;
 }

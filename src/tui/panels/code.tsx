@@ -54,7 +54,9 @@ export function Disassembly({ disassembly, ...size }: Props<'disassembly'>): Rea
       const [, mnemonic = '', operands = ''] = /^(\S*)\s*(.*)$/s.exec(text) ?? [];
       const weight = current ? BOLD : '';
       const where = span(`${room.width < 48 ? address.slice(2).slice(-6) : address.slice(2)} `, current ? GOOD : DIM);
-      return [pointer(current), where, span(`${mnemonic.padEnd(5)} `, mix(weight, ACCENT)), span(operands, weight)];
+      const fits = 2 + where.width + Math.max(5, mnemonic.length) + operands.length <= room.width;
+      const shown = fits ? operands : operands.replace(/0x[0-9a-f]{5,}(.*?) <(.+)>$/, '$2$1');
+      return [pointer(current), where, span(`${mnemonic.padEnd(5)} `, mix(weight, ACCENT)), span(shown, weight)];
     });
   });
   return <Panel title="Disassembly" rows={rows} {...size} />;
@@ -65,7 +67,8 @@ export function Backtrace({ backtrace, ...size }: Props<'backtrace'>): ReactNode
   const room = useRoom(size);
   const rows = rowsOf(backtrace, room, ({ frames, incomplete }) => [
     ...frames.map((frame, depth) => {
-      const name = frame.function ?? names.symbol(frame.address) ?? frame.address;
+      const symbol = names.symbol(frame.address);
+      const name = frame.function ?? (symbol === frame.module ? undefined : symbol) ?? frame.address;
       const where = fileAndLine(frame) ?? frame.module;
       return join([dim(`#${depth}`), span(name, frame.file ? BOLD : ''), where && dim(where)], ' ');
     }),

@@ -44,7 +44,7 @@ export function RegisterList({ values, before, marked, missing, ...panel }: List
     return [changeMark(changed), dim(label), ' ', span(digits, changed ? CHANGED : ''), meaning && [' ', meaning]];
   });
   const { rows, hidden } = flow(items, room, NARROWEST);
-  const legend = before && marked && [changeMark(true), dim(` ${marked}`)];
+  const legend = [dim('hex'), before && marked && ['  ', changeMark(true), dim(` ${marked}`)]];
   return <Panel rows={rows} note={hidden > 0 && dim(`+${hidden}`)} legend={legend} {...panel} />;
 }
 

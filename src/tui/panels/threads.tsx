@@ -68,7 +68,7 @@ function columns(scene: Scene): Column<ThreadModel>[] {
       grow: 2,
       cell: (thread) => [thread.name, thread.arg && dim(`(${briefValue(thread.arg, scene)})`)],
     },
-    { heading: 'state', width: 20, grow: 2, cell: (thread) => describeState(thread, scene) },
+    { heading: 'state', width: 19, grow: 2, cell: (thread) => describeState(thread, scene) },
     { heading: 'cpu', width: 4, align: 'right', cell: (thread) => percent(share(thread)) },
     { heading: '', width: 8, from: 92, cell: (thread, width) => meter(share(thread), width, threadStyle(thread.id)) },
     {

@@ -1,3 +1,5 @@
+import { clamp } from '../text/table.js';
+
 const FRAME_MS = 100;
 /** Frames come less often on a slow machine or a huge terminal, since the guest needs the CPU more. */
 const MOST_OF_A_CORE = 0.2;
@@ -7,6 +9,7 @@ export class Frames {
   private timer: NodeJS.Timeout | undefined;
   private urgent = false;
   private nextAt = 0;
+  private lastCost = 0;
   private stopped = false;
 
   constructor(private readonly draw: () => void) {}
@@ -38,6 +41,10 @@ export class Frames {
     const start = performance.now();
     this.nextAt = start + FRAME_MS;
     this.draw();
-    this.nextAt = start + Math.min(5 * FRAME_MS, Math.max(FRAME_MS, (performance.now() - start) / MOST_OF_A_CORE));
+    // One slow frame may only have waited for the CPU.
+    const cost = performance.now() - start;
+    const usualCost = Math.min(cost, this.lastCost);
+    this.lastCost = cost;
+    this.nextAt = start + clamp(usualCost / MOST_OF_A_CORE, FRAME_MS, 3 * FRAME_MS);
   }
 }

@@ -29,6 +29,7 @@ export const KEY_GROUPS: Record<string, Binding[]> = {
     },
     { label: 's', does: 'walk the handler by line', keys: { s: (session) => session.walk('line') } },
     { label: 'i', does: 'walk it by instruction', keys: { i: (session) => session.walk('instruction') } },
+    { label: 'c', does: 'walk it to the next change', keys: { c: (session) => session.walk('change') } },
     { label: 'r', does: 'record to a file, or stop', keys: { r: (session) => session.toggleRecording() } },
     { label: 'q', does: 'quit', keys: { q: (session) => session.quit() } },
   ],
@@ -62,7 +63,7 @@ export const KEY_GROUPS: Record<string, Binding[]> = {
     { label: 'PgUp PgDn', does: 'ten rows at a time', keys: { pageUp: move(-PAGE_ROWS), pageDown: move(PAGE_ROWS) } },
     { label: 'Enter', does: 'open the selection', keys: { enter: (session) => session.openSelection() } },
     { label: 'Esc', does: 'follow the running thread', keys: { escape: (session) => session.escape() } },
-    { label: 'd', does: "the view's next page", keys: { d: (session) => session.page++ } },
+    { label: 'd', does: "the view's next page", keys: { d: ({ pager }) => pager.turn() } },
     { label: 'o', does: 'the output, large', keys: { o: (session) => session.toggleOutput() } },
     { label: '?', does: 'these keys', keys: { '?': (session) => (session.helping = true) } },
   ],
@@ -123,6 +124,7 @@ function typeNumber(session: Session, typed: string, name: string): void {
 
 export function press(session: Session, name: string): void {
   const { helping, typed } = session;
+  session.stopWalking();
   session.message = undefined;
   session.helping = false;
   if (name === 'ctrl-c') session.quit();

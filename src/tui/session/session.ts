@@ -3,16 +3,19 @@ import type { ThreadId } from '../../trace/events.js';
 import type { RunState, ThreadModel } from '../../trace/state.js';
 import { clamp } from '../text/table.js';
 import { Checks } from './checks.js';
+import { Pager } from './pager.js';
 import { Player } from './player.js';
 import { Recorder } from './recorder.js';
 import { Row } from './row.js';
 import type { Source } from './source.js';
+import { walkToChange } from './walker.js';
 import { Zoom } from './zoom.js';
 
 export const VIEWS = ['Overview', 'Switch', 'Thread', 'Stats', 'Findings'] as const;
 export type ViewName = (typeof VIEWS)[number];
 
 const MESSAGE_MS = 4000;
+const DWELL_MS = 1500;
 
 export function threadsInOrder(state: RunState): ThreadModel[] {
   return [...state.threads.values()].sort((a, b) => a.id - b.id);
@@ -24,11 +27,10 @@ export class Session {
   readonly recorder: Recorder;
   readonly checks: Checks;
   readonly zoom = new Zoom();
+  readonly pager = new Pager();
   readonly statsRow = new Row();
   readonly findingRow = new Row();
   view: ViewName = 'Overview';
-  /** Counts the presses of the key that turns the pages of a view too large for the terminal. */
-  page = 0;
   helping = false;
   /** The output fills the overview. */
   wideOutput = false;
@@ -38,6 +40,9 @@ export class Session {
   message: string | undefined;
   /** Undefined while the selection follows the running thread. */
   pinned: ThreadId | undefined;
+  /** Ends a walk through the handler that goes on by itself. */
+  stopWalking = (): void => {};
+  private followed: { id?: ThreadId; since: number } = { since: 0 };
   private messageTimer: NodeJS.Timeout | undefined;
 
   constructor(
@@ -55,14 +60,23 @@ export class Session {
     return findings[this.findingRow.within(findings.length)];
   }
 
-  selected(state = this.player.state): ThreadModel | undefined {
-    const id = this.pinned ?? state.current;
+  selected(state: RunState): ThreadModel | undefined {
+    const id = this.pinned ?? this.follow(state);
     return id === undefined ? undefined : state.threads.get(id);
+  }
+
+  /** At full speed the selection dwells on a thread long enough to be read, and in the Thread view for good. */
+  private follow(state: RunState): ThreadId | undefined {
+    const { id, since } = this.followed;
+    const now = performance.now();
+    const dwells = this.player.rushing && (this.view === 'Thread' || now - since < DWELL_MS);
+    if (!dwells || id === undefined || !state.threads.has(id)) this.followed = { id: state.current, since: now };
+    return this.followed.id;
   }
 
   show(view: ViewName): void {
     this.view = view;
-    this.page = 0;
+    this.pager.reset();
     this.wideOutput = false;
     if (view === 'Findings') void this.checks.start();
   }
@@ -70,7 +84,7 @@ export class Session {
   openSelection(): void {
     const finding = this.selectedFinding;
     if (this.view !== 'Findings') {
-      this.pinned ??= this.player.state.current;
+      this.pinned ??= this.follow(this.player.state);
       this.show('Thread');
     } else if (finding) {
       this.player.goTo(finding.switch);
@@ -89,7 +103,7 @@ export class Session {
     const { state } = this.player;
     const ids = threadsInOrder(state).map((thread) => thread.id);
     // While the running thread changes all the time, the first key press picks the top row.
-    const from = this.pinned ?? (this.player.rushing ? undefined : state.current);
+    const from = this.pinned ?? (this.player.rushing && this.view !== 'Thread' ? undefined : this.follow(state));
     if (from === undefined) {
       this.pinned = ids[0];
       return;
@@ -100,20 +114,20 @@ export class Session {
   }
 
   toSlice(direction: 1 | -1): void {
-    this.pinned ??= this.player.state.current;
+    this.pinned ??= this.follow(this.player.state);
     if (this.pinned !== undefined && !this.player.toSlice(this.pinned, direction)) {
       this.say(`Thread ${this.pinned} has no ${direction > 0 ? 'later' : 'earlier'} slice.`);
     }
   }
 
-  walk(by: 'line' | 'instruction'): void {
+  walk(by: 'line' | 'instruction' | 'change'): void {
     const { player, source } = this;
     if (!player.guestAlive) this.say('Only a live program can be walked through its handler.');
     else if (!player.atPresent) this.say('This is the past. Press End to go back to the live program.');
     else {
       if (this.view !== 'Switch') this.show('Switch');
-      if (player.moving) source.live?.send({ do: 'pause' });
-      source.live?.send({ do: 'step', by });
+      if (by === 'change') this.stopWalking = walkToChange(source);
+      else source.live?.send({ do: 'step', by });
     }
   }
 
@@ -136,6 +150,7 @@ export class Session {
   }
 
   close(): void {
+    this.stopWalking();
     this.checks.stop();
     this.recorder.stop();
   }

@@ -110,7 +110,9 @@ export function nameAddress(value: Hex, { names, state }: Naming): Content {
 export function explainValue(value: Hex, naming: Naming): Content {
   const name = nameAddress(value, naming);
   if (name) return name;
-  const decimal = smallNumber(value) ?? (Number(value) < 2 ** 32 ? String(Number(value)) : undefined);
+  const number = Number(value);
+  if (number < 2 ** 32 && number > 2 ** 32 - LOWEST_ADDRESS) return dim(`(int) ${number - 2 ** 32}`);
+  const decimal = smallNumber(value) ?? (number < 2 ** 32 ? String(number) : undefined);
   return decimal !== undefined && `0x${decimal}` !== value && dim(decimal);
 }
 

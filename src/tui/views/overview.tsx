@@ -41,6 +41,6 @@ export function Overview(size: Size): ReactNode {
   const hasTcb = size.height >= REGISTER_ROWS + 2 * frame + 3;
   return across(down([threads, listRows(0.38)], [timeline, listRows(0.38)], logs), [
     hasTcb ? down([registers, REGISTER_ROWS + frame], tcb) : registers,
-    clamp(Math.floor(size.width * 0.28), 38, 56),
+    clamp(Math.floor(size.width * 0.28), 40, 56),
   ])(size);
 }

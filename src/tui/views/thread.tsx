@@ -67,7 +67,7 @@ function layout(inspection: Inspection, size: Size, scene: Scene): Record<string
   }
   if (large) {
     return {
-      code: across(down([code, 0.5], across(frames, instructions)), over(words)),
+      code: across(down([code, 0.42], instructions, [frames, 6 + frame]), over(words)),
       'TCB, xmm': down(tcb, [xmm, 9 + frame]),
     };
   }

@@ -56,6 +56,9 @@ export function Walk({ walk, ...size }: Size & { walk: HandlerWalk }): ReactNode
     missing: '',
   });
   const tcbs = walk.tcbs.map((tcb) => pane(WalkedTcb, { tcb }));
+  // The second panel has its place from the start, so that nothing moves at the very moment of the switch.
+  const waiting = [dim(`Shown once ${walk.current.name} names one.`)];
+  if (tcbs.length === 1) tcbs.push(pane(Panel, { title: 'TCB', subject: dim('of the next thread'), rows: waiting }));
   const registerRows = REGISTER_ROWS + frameRows(compact);
   const side = size.width < 100 ? 34 : 40;
   const pages: Record<string, Pane> =
