@@ -1,4 +1,5 @@
 // The rows above and below every view.
+import type { NoteEvent } from '../trace/events.js';
 import { CUT_SHORT } from '../trace/words.js';
 import type { Scene } from './components/scene.js';
 import type { Player } from './session/player.js';
@@ -20,9 +21,9 @@ function mode({ session: { player, source }, state }: Scene): Content {
   return state.end?.how === 'lost' ? span('✗ disconnected', mix(BOLD, BAD)) : span('■ ended', BOLD);
 }
 
-function speed({ speed, steersGuest }: Player): Content {
+function speed({ speed, atPresent }: Player): Content {
   if ('switchesPerSecond' in speed) return span(`slow ${speed.switchesPerSecond}/s`, WARNING);
-  return !steersGuest && dim(`${speed.factor}×`);
+  return (!atPresent || speed.factor > 1) && dim(`${speed.factor}×`);
 }
 
 /** Switches a second of guest time, lately. */
@@ -61,6 +62,9 @@ export const headerRows = (scene: Scene, width: number): Line[] => [titleRow(sce
 /** How long a note that is no warning stays, in guest time. */
 const NOTE_US = 5e6;
 
+const newestOfEachKind = (notes: NoteEvent[]): Iterable<NoteEvent> =>
+  new Map(notes.map((note) => [note.code, note])).values();
+
 /** What the user must not miss, the most pressing first. */
 function alerts({ session, history, state, names }: Scene): [mark: string, style: Style, text: Content][] {
   const { player, source } = session;
@@ -81,9 +85,10 @@ function alerts({ session, history, state, names }: Scene): [mark: string, style
   else if (!source.live && history.complete && history.cutShort) {
     found.push(['!', WARNING, CUT_SHORT]);
   }
-  const notes = [...new Map(state.notes.map((note) => [note.code, note])).values()];
-  for (const note of notes) if (note.level === 'warning') found.push(['!', WARNING, note.text]);
-  for (const note of notes) {
+  // A warning casts doubt on the whole run, so it also shows at moments before it was given.
+  for (const note of newestOfEachKind(history.latest.notes))
+    if (note.level === 'warning') found.push(['!', WARNING, note.text]);
+  for (const note of newestOfEachKind(state.notes)) {
     const lasts = note.code === 'runtime-chosen' ? state.runtime?.kind === 'other' : state.t - note.t < NOTE_US;
     if (note.level === 'info' && lasts) found.push(['i', ACCENT, dim(note.text)]);
   }

@@ -8,7 +8,7 @@ import { type Scene, type Size, useScene } from '../components/scene.js';
 import { useSummary } from '../components/use-summary.js';
 import { dim } from '../text/describe.js';
 import { blank, type Content, fromCells, join, type Line, span } from '../text/line.js';
-import { ACCENT, background, DIM, HAS_COLOUR, mix, type Style, threadStyle } from '../text/theme.js';
+import { ACCENT, background, FRAME, HAS_COLOUR, mix, type Style, threadStyle } from '../text/theme.js';
 import { duration } from '../text/units.js';
 import { timeAxis } from './timeline.js';
 
@@ -56,7 +56,7 @@ function seriesOf(stats: RunStats): Series[] {
   const ids = [...runUs].sort((a, b) => b[1] - a[1]).map(([id]) => id);
   const others = ids.length > PATTERNS.length ? ids.splice(PATTERNS.length - 1) : [];
   const series = ids.sort((a, b) => a - b).map((id) => ({ label: String(id), style: threadStyle(id), ids: [id] }));
-  return others.length > 0 ? [...series, { label: 'others', style: DIM, ids: others }] : series;
+  return others.length > 0 ? [...series, { label: 'others', style: FRAME, ids: others }] : series;
 }
 
 /** With colour, a cell holds two dots, one above the other. Without, a pattern tells the series apart. */

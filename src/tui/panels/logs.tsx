@@ -45,7 +45,7 @@ export function Output(size: Size): ReactNode {
     rows.unshift(
       ...pieces.map((piece, y) => [
         writer(y === 0 ? thread : undefined, digits),
-        span(failing ? '!' : ' ', BAD),
+        span(failing && y === 0 ? '!' : ' ', BAD),
         piece,
       ]),
     );

@@ -70,7 +70,7 @@ function columns(scene: Scene): Column<ThreadModel>[] {
     },
     { heading: 'state', width: 19, grow: 2, cell: (thread) => describeState(thread, scene) },
     { heading: 'cpu', width: 4, align: 'right', cell: (thread) => percent(share(thread)) },
-    { heading: '', width: 8, from: 92, cell: (thread, width) => meter(share(thread), width, threadStyle(thread.id)) },
+    { heading: '', width: 8, from: 100, cell: (thread, width) => meter(share(thread), width, threadStyle(thread.id)) },
     {
       heading: 'stack',
       width: 5,
@@ -81,7 +81,7 @@ function columns(scene: Scene): Column<ThreadModel>[] {
     {
       heading: '',
       width: 6,
-      from: 104,
+      from: 110,
       cell: (thread, width) => stackSize(thread) !== undefined && meter(stackShare(thread), width, stackStyle(thread)),
     },
     { heading: ' at', width: 12, grow: 6, from: 64, cell: (thread, width) => [' ', where(thread, scene, width - 1)] },

@@ -66,7 +66,7 @@ function laneIds({ state, threads }: Scene, fromUs: number): ThreadId[] {
 
 export function Timeline(size: Size): ReactNode {
   const scene = useScene();
-  const { session, history, state, compact } = scene;
+  const { session, history, state } = scene;
   const { player, zoom } = session;
   const room = useRoom(size);
   const digits = idWidth([...state.threads.keys(), ...state.switches.map((event) => event.from)]);
@@ -78,7 +78,8 @@ export function Timeline(size: Size): ReactNode {
   const cursor = clamp(Math.floor((player.t - fromUs) / columnUs), 0, columns - 1);
 
   const ids = laneIds(scene, fromUs);
-  const hasAxis = !compact || room.height > ids.length;
+  // In a low panel, one more lane is worth more than the axis.
+  const hasAxis = room.height > Math.min(ids.length, 9);
   const focus = focusedThread(scene);
   const { shown, position } = useScroll(ids, focus === undefined ? -1 : ids.indexOf(focus), room.height - +hasAxis);
   const lanes = history.lanes(shown, fromUs, fromUs + columns * columnUs, columns);

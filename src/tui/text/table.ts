@@ -17,10 +17,16 @@ export function table<Row>(columns: Column<Row>[], rows: readonly Row[], width: 
   const shown = columns.filter((column) => width >= (column.from ?? 0));
   const spare = Math.max(0, width + 1 - shown.reduce((sum, column) => sum + column.width + 1, 0));
   const shares = shown.reduce((sum, column) => sum + (column.grow ?? 0), 0) || 1;
+  let grown = 0;
+  const widths = shown.map((column) => {
+    const given = Math.floor((spare * grown) / shares);
+    grown += column.grow ?? 0;
+    return column.width + Math.floor((spare * grown) / shares) - given;
+  });
   const draw = (cell: (column: Column<Row>, cells: number) => Content): Line =>
     join(
-      shown.map((column) => {
-        const cells = column.width + Math.floor((spare * (column.grow ?? 0)) / shares);
+      shown.map((column, index) => {
+        const cells = widths[index] ?? 0;
         return pad(cell(column, cells), cells, column.align);
       }),
       ' ',

@@ -29,6 +29,8 @@ export function Overview(size: Size): ReactNode {
   ];
 
   if (session.wideOutput) return output(size);
+  if (size.height < 13) return down([threads, listRows(0.6)], timeline)(size);
+  if (size.width < 70) return down([threads, listRows(0.38)], [timeline, listRows(0.34)], output)(size);
   if (size.width < 116) {
     const side = clamp(Math.floor(size.width * 0.42), 10, 40);
     return down(
