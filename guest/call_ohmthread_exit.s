@@ -4,13 +4,13 @@
         .globl  call_ohmthread_exit
         .hidden call_ohmthread_exit
         .type   call_ohmthread_exit, @function
-        .type   thread_start, @function
+        .type   ohmthread_start, @function
 
         .cfi_startproc
         .cfi_undefined rip              # a backtrace ends here
-thread_start:                           # debuggers look up the byte before a return address
+ohmthread_start:                        # debuggers look up the byte before a return address
         nop
-        .size   thread_start, . - thread_start
+        .size   ohmthread_start, . - ohmthread_start
 call_ohmthread_exit:
         mov     %rax, %rdi
         call    ohmthread_exit@PLT

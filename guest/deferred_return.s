@@ -19,7 +19,10 @@
         .cfi_escape 0x16, 16, 25, 0x80, 0, 0x12, 0x38, 0x1c, 0x06
         .cfi_escape 0x0e, 0x64, 0x65, 0x66, 0x65, 0x72, 0x72, 0x65, 0x64, 0x2e, 0x28, 6, 0
         .cfi_escape 0x40, 0x1c, 0x12, 0x06, 0x22, 0x06
+deferred_preemption:                    # what debuggers call this frame: they look before the return address
         .ascii  "deferred"
+        .type   deferred_preemption, @function
+        .size   deferred_preemption, 8
 deferred_return:
         push    real_return_address(%rip)
         .cfi_def_cfa_offset 8

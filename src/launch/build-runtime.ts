@@ -14,7 +14,7 @@ const KERNEL_THREADS = /^((thrd|mtx|cnd|tss|GOMP|__kmpc)_|call_once$|clone$)/;
 
 /** These only fill in or read plain data, so the C library's own are right. */
 const HARMLESS = new RegExp(
-  '^(pthread_(mutex|cond|rwlock|barrier)attr_|pthread_attr_(?!.*(affinity|sigmask))|' +
+  '^(pthread_(mutex|cond|rwlock|barrier)attr_|pthread_attr_(?!.*(affinity|sigmask|stackaddr))|' +
     'pthread_(atfork|[gs]etconcurrency)$|sem_(open|close|unlink)$)',
 );
 

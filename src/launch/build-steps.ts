@@ -28,6 +28,10 @@ async function runtimeFor(plan: Plan, objects: string[], onProgress: Progress): 
   if (!needsRuntime(symbols)) return [];
   const runtime = await buildRuntime(plan.c, plan.cFlags, onProgress);
   rejectUnsupported(symbols, await symbolsOf(plan.c, [runtime]));
+  if (symbols.threadLocal.length > 0) {
+    const names = symbols.threadLocal.join(', ');
+    onProgress(`Warning: on ohmthread all threads share the thread-local ${names}. Use pthread_key_create instead.`);
+  }
   const renames = REDIRECTED.filter((name) => symbols.needed.has(name)).map(
     (name) => `--redefine-sym=${name}=ohmthread_${name}`,
   );

@@ -15,6 +15,7 @@ export interface Symbols {
   defined: Set<string>;
   /** Used, and defined by none of the objects. */
   needed: Set<string>;
+  threadLocal: string[];
 }
 
 function shortened(text: string): string {
@@ -62,14 +63,16 @@ export async function compileObject(compiler: Compiler, source: string, object: 
 }
 
 export async function symbolsOf(compiler: Compiler, objects: string[]): Promise<Symbols> {
-  const listing = await runBinutil(compiler, 'nm', ['--extern-only', '--format=posix', ...objects]);
+  const listing = await runBinutil(compiler, 'nm', ['--format=sysv', ...objects]);
   const defined = new Set<string>();
   const used: string[] = [];
-  for (const [, name = '', kind = ''] of listing.matchAll(/^(\S+) (\w)(?: |$)/gm)) {
+  const threadLocal: string[] = [];
+  for (const [, name = '', kind = '', type] of listing.matchAll(/^([^\s|]+) *\|[^|]*\| *(\w) *\| *(\w*)/gm)) {
     if (kind === 'U') used.push(name);
-    else if (kind !== 'w' && kind !== 'v') defined.add(name);
+    else if (/[A-Zu]/.test(kind)) defined.add(name);
+    if (type === 'TLS' && kind !== 'U') threadLocal.push(name);
   }
-  return { defined, needed: new Set(used.filter((name) => !defined.has(name))) };
+  return { defined, needed: new Set(used.filter((name) => !defined.has(name))), threadLocal };
 }
 
 /** Runs `job` on each item, a few at a time, and lets the running ones finish before it reports a failure. */

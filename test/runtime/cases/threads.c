@@ -43,7 +43,7 @@ CASE(join_and_detach_refuse_what_they_must) {
 }
 
 THREAD(joins_back) {
-  sched_yield();
+  for (int i = 0; i < 20; i++) sched_yield();
   return (void *)(long)pthread_join((pthread_t)arg, NULL);
 }
 
@@ -106,6 +106,15 @@ THREAD(fills_stack) {
   return (void *)(room[0] * (long)__builtin_frame_address(0));
 }
 
+THREAD(tells_stack) {
+  pthread_attr_t attr;
+  void *stack;
+  size_t size;
+  OK(pthread_getattr_np(pthread_self(), &attr));
+  pthread_attr_getstack(&attr, &stack, &size);
+  return stack;
+}
+
 CASE(stack_attributes_are_obeyed) {
   static char own[1 << 17] __attribute__((aligned(4096)));
   pthread_attr_t attr;
@@ -121,11 +130,9 @@ CASE(stack_attributes_are_obeyed) {
 
   OK(pthread_attr_setstack(&attr, own, sizeof own));
   OK(pthread_create(&thread, &attr, fills_stack, (void *)1000));
-  void *reported;
-  OK(pthread_getattr_np(thread, &attr));
-  pthread_attr_getstack(&attr, &reported, &size);
-  EQUAL(reported, own);
   CHECK((size_t)(finish(thread) - (long)own) < sizeof own);
+  OK(pthread_create(&thread, &attr, tells_stack, NULL));
+  EQUAL(finish(thread), own);
 
   pthread_attr_init(&attr);
   pthread_attr_setstacksize(&attr, 1UL << 60);

@@ -1,0 +1,65 @@
+import { beforeAll, describe, expect, test } from 'vitest';
+import { buildProgram } from '../../src/launch/build.js';
+import { HOSTS, isolatedBuilds, run, testFile } from './run.js';
+
+isolatedBuilds();
+let program: string;
+beforeAll(async () => {
+  program = await buildProgram([testFile('programs', 'endings.c')]);
+});
+
+const DEADLOCKS = {
+  cycle: [
+    'cycle: 3 -> 2 -> 3',
+    '  thread 3 (lock_both) waits for mutex locks, held by thread 2',
+    '  thread 2 (lock_both) waits for mutex locks+40, held by thread 3',
+    'blocked:',
+    '  thread 1 (main) joins thread 3',
+  ],
+  relock: ['cycle: 1 -> 1', '  thread 1 (main) waits for mutex locks, held by thread 1'],
+  abandoned: ['blocked:', '  thread 1 (main) waits for mutex locks, held by thread 2, which has ended'],
+  unsignalled: [
+    'blocked:',
+    '  thread 1 (main) waits for semaphore empty',
+    '  thread 2 (wait_for_nobody) waits for condition never',
+  ],
+};
+
+describe.each(HOSTS)('%s', (host) => {
+  test.each(Object.entries(DEADLOCKS))('a deadlock is explained and keeps the output: %s', async (how, lines) => {
+    const { stdout, stderr, exitCode } = await run(host, program, [how]);
+    expect(stderr.split('\n')).toEqual(['ohmthread: deadlock: every thread is blocked', ...lines]);
+    expect({ stdout, exitCode }).toEqual({ stdout: 'started', exitCode: 1 });
+  });
+
+  test.each([
+    ['overflow', 'thread 2 (recurse), whose stack has 1024 KiB'],
+    ['large-frames', 'thread 2 (recurse)'],
+    ['main-overflow', 'thread 1 (main)'],
+  ])('a stack overflow names its thread: %s', async (how, thread) => {
+    const { stderr, signal } = await run(host, program, [how]);
+    expect(stderr).toContain(`ohmthread: stack overflow in ${thread}`);
+    expect(signal).toBe('SIGSEGV');
+  });
+
+  test('OHMTHREAD_STACK_KB sizes the stacks', async () => {
+    const { stderr } = await run(host, program, ['overflow'], { OHMTHREAD_STACK_KB: '64' });
+    expect(stderr).toContain('whose stack has 64 KiB');
+  });
+
+  test('a null pointer is not called an overflow', async () => {
+    const { stderr, signal } = await run(host, program, ['null']);
+    expect(stderr).not.toContain('overflow');
+    expect(signal).toBe('SIGSEGV');
+  });
+
+  test('an alarm without a handler ends the program', async () => {
+    expect((await run(host, program, ['alarm'])).signal).toBe('SIGALRM');
+  });
+
+  test.each(['0', 'fast', '-5', '10ms'])('a quantum of %s is refused aloud', async (value) => {
+    const { stderr, exitCode } = await run(host, program, ['well'], { OHMTHREAD_QUANTUM_US: value });
+    expect(stderr).toMatch(/OHMTHREAD_QUANTUM_US must be a whole number .* using 10000$/);
+    expect(exitCode).toBe(0);
+  });
+});
