@@ -1,0 +1,82 @@
+// Shows every event to every rule, and gathers what they find.
+import { printable } from '../text.js';
+import type { TraceEvent, TraceHeader } from '../trace/events.js';
+import { Model } from '../trace/model.js';
+import { NameTable } from '../trace/names.js';
+import type { ThreadModel } from '../trace/state.js';
+import type { CheckResult, Finding } from './finding.js';
+import type { Fault, Judge, Rule, Run } from './rule.js';
+import { crash } from './rules/crash.js';
+import { deadlock } from './rules/deadlock.js';
+import { fpuLost } from './rules/fpu-lost.js';
+import { ranAfterExit } from './rules/ran-after-exit.js';
+import { registerLost } from './rules/register-lost.js';
+import { retvalLost } from './rules/retval-lost.js';
+import { schedulerStuck } from './rules/scheduler-stuck.js';
+import { stackMisaligned } from './rules/stack-misaligned.js';
+import { stackOverflow } from './rules/stack-overflow.js';
+import { stackShared } from './rules/stack-shared.js';
+import { starved } from './rules/starved.js';
+
+/** Findings at the same switch keep this order, which puts causes before their consequences. */
+const RULES: Record<string, Rule> = {
+  'register-lost': registerLost,
+  'fpu-lost': fpuLost,
+  'stack-misaligned': stackMisaligned,
+  'stack-shared': stackShared,
+  'stack-overflow': stackOverflow,
+  'retval-lost': retvalLost,
+  'ran-after-exit': ranAfterExit,
+  starved,
+  'scheduler-stuck': schedulerStuck,
+  deadlock,
+  crash,
+};
+
+export interface Checker {
+  add(events: Iterable<TraceEvent>): void;
+  /** The verdict on the events so far. Later ones can also take a finding back, as when a slow handler returns. */
+  result(): CheckResult;
+}
+
+function findingOf(rule: string, fault: Fault): Finding {
+  const [evidence, cure] = [printable(fault.evidence), printable(fault.cure)];
+  const { thread, count } = fault;
+  return { rule, thread, switch: fault.switch, count, message: `${evidence}: ${cure}`, evidence, cure };
+}
+
+export function createChecker(header: TraceHeader): Checker {
+  const names = new NameTable();
+  const cpu: { running?: ThreadModel; previous?: ThreadModel } = {};
+  const model = new Model((thread, activity) => {
+    if (activity === 'running' && thread !== cpu.running) [cpu.previous, cpu.running] = [cpu.running, thread];
+    for (const { judge } of judges) judge.seeActivity?.(thread, activity);
+  });
+  const run: Run = Object.assign(cpu, { header, state: model.state, names });
+  const judges: { rule: string; judge: Judge }[] = Object.entries(RULES).map(([rule, start]) => ({
+    rule,
+    judge: start(run),
+  }));
+
+  return {
+    add(events) {
+      for (const event of events) {
+        names.apply(event);
+        model.apply(event);
+        for (const { judge } of judges) judge.see?.(event);
+      }
+    },
+    result() {
+      const result: CheckResult = { findings: [], passed: [], notApplied: [] };
+      for (const { rule, judge } of judges) {
+        const faults = judge.faults();
+        const reason = model.state.seq === 0 ? 'no switch between threads was seen' : judge.lacksEvidence();
+        if (faults.length > 0) result.findings.push(...faults.map((fault) => findingOf(rule, fault)));
+        else if (reason) result.notApplied.push({ rule, reason: printable(reason) });
+        else result.passed.push(rule);
+      }
+      result.findings.sort((a, b) => a.switch - b.switch);
+      return result;
+    },
+  };
+}

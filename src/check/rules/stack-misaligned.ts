@@ -1,0 +1,33 @@
+// A thread starts against the ABI, which wants rsp + 8 to be a multiple of 16 at a function's first instruction.
+import type { ThreadModel } from '../../trace/state.js';
+import { NEEDS_EXACT, type Rule } from '../rule.js';
+import { Tally } from '../tally.js';
+
+export const stackMisaligned: Rule = (run) => {
+  const tally = new Tally();
+  /** These may merely have been preempted at the start of a function, for which a compiler can bend the rule. */
+  const olderThanTrace = new WeakSet<ThreadModel>();
+  let hasSeenStart = false;
+  return {
+    seeActivity(thread) {
+      if (run.header.attached && run.state.seq === 0) olderThanTrace.add(thread);
+    },
+    see(event) {
+      if (event.type !== 'switch' || !event.pass?.start || !run.running || olderThanTrace.has(run.running)) return;
+      hasSeenStart = true;
+      const { rip, rsp } = event.pass.resumed.regs;
+      const remainder = BigInt(rsp) % 16n;
+      if (remainder === 8n) return;
+      const name = run.names.place(rip)?.function ?? rip;
+      tally.add(event.to, event.seq, () => ({
+        evidence: `thread ${event.to} started in ${name} with rsp=${rsp}, so rsp % 16 is ${remainder} where the ABI wants 8`,
+        cure: 'round the top of the stack down to a multiple of 16, then subtract 8 for the return address; otherwise SSE code such as printf("%f") crashes',
+      }));
+    },
+    faults: () => tally.faults,
+    lacksEvidence() {
+      if (hasSeenStart) return undefined;
+      return run.header.exact ? 'the handler was not seen to start a thread at a compiled function' : NEEDS_EXACT;
+    },
+  };
+};
