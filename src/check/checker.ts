@@ -34,6 +34,7 @@ const RULES: Record<string, Rule> = {
 };
 
 export interface Checker {
+  readonly run: Run;
   add(events: Iterable<TraceEvent>): void;
   /** The verdict on the events so far. Later ones can also take a finding back, as when a slow handler returns. */
   result(): CheckResult;
@@ -59,6 +60,7 @@ export function createChecker(header: TraceHeader): Checker {
   }));
 
   return {
+    run,
     add(events) {
       for (const event of events) {
         names.apply(event);
@@ -79,4 +81,11 @@ export function createChecker(header: TraceHeader): Checker {
       return result;
     },
   };
+}
+
+/** Judges a whole run by the rules of `ohmscope check`. Most of them need one that was recorded with `exact`. */
+export function checkTrace({ header, events }: { header: TraceHeader; events: Iterable<TraceEvent> }): CheckResult {
+  const checker = createChecker(header);
+  checker.add(events);
+  return checker.result();
 }

@@ -4,6 +4,7 @@ import { messageOf } from '../errors.js';
 import { EXAMPLES } from '../launch/examples.js';
 import { printableLines } from '../text.js';
 import { register as build } from './build.js';
+import { register as check } from './check.js';
 import { register as exportTrace } from './export.js';
 import { register as record } from './record.js';
 import { register as replay } from './replay.js';
@@ -19,6 +20,7 @@ program.addHelpText('after', () => {
 run(program);
 record(program);
 replay(program);
+check(program);
 build(program);
 report(program);
 exportTrace(program);

@@ -3,9 +3,10 @@ import { expect } from 'vitest';
 import { toNeverRunAfterExit } from './after-exit.js';
 import { type ExitValue, type ThreadChoice, toHaveExitedWith } from './exited-with.js';
 import { type FairnessOptions, toShareCpuFairly } from './fair-share.js';
+import { type CheckOptions, toPassChecks } from './pass-checks.js';
 import { toBeRoundRobin } from './round-robin.js';
 
-export type { ExitValue, FairnessOptions, ThreadChoice };
+export type { CheckOptions, ExitValue, FairnessOptions, ThreadChoice };
 
 /** Where a trace holds no evidence, a matcher fails, with or without `.not`. */
 export interface TraceMatchers {
@@ -17,6 +18,8 @@ export interface TraceMatchers {
   toHaveExitedWith(thread: ThreadChoice, value: ExitValue): void;
   /** No switch went to a thread that had exited. */
   toNeverRunAfterExit(): void;
+  /** The rules of `ohmscope check` find nothing. */
+  toPassChecks(options?: CheckOptions): void;
 }
 
 declare module 'vitest' {
@@ -24,4 +27,4 @@ declare module 'vitest' {
   interface Matchers<T = any> extends TraceMatchers {}
 }
 
-expect.extend({ toBeRoundRobin, toShareCpuFairly, toHaveExitedWith, toNeverRunAfterExit });
+expect.extend({ toBeRoundRobin, toShareCpuFairly, toHaveExitedWith, toNeverRunAfterExit, toPassChecks });

@@ -1,0 +1,35 @@
+// When a live check has seen enough.
+import type { RunState } from '../trace/state.js';
+import { isLive } from './rule.js';
+
+const USUAL = { ms: 3000, switches: 200 };
+const LONGEST_MS = 5000;
+/** Time for a handler that is only slow to prove it. */
+const STUCK_GRACE_MS = 1500;
+
+export class Patience {
+  private seq = 0;
+  private switchedAtMs = 0;
+  private stuckAtMs: number | undefined;
+
+  /** The user's own limits replace the usual ones. The probe enforces them. */
+  constructor(private readonly limits: { switches?: number; duration?: number }) {}
+
+  /** Ask often. `ms` is the time on the wall, which under load passes much faster than the guest's. */
+  isOver({ seq, stuck, threads, runtime }: RunState, ms: number): boolean {
+    const hasSwitched = seq !== this.seq;
+    this.seq = seq;
+    if (hasSwitched) this.switchedAtMs = ms;
+    this.stuckAtMs = stuck ? (this.stuckAtMs ?? ms) : undefined;
+    if (this.stuckAtMs !== undefined) {
+      const haveAllExited = runtime?.sees.states === true && ![...threads.values()].some(isLive);
+      return haveAllExited || ms - this.stuckAtMs >= STUCK_GRACE_MS;
+    }
+    if (this.limits.duration !== undefined) return false;
+    if (this.limits.switches !== undefined) {
+      return ms - this.switchedAtMs >= Math.max(LONGEST_MS, (3 * (runtime?.quantumUs ?? 0)) / 1000);
+    }
+    // A silence may be a handler that has just got stuck.
+    return ms >= LONGEST_MS || (hasSwitched && ms >= USUAL.ms && seq >= USUAL.switches);
+  }
+}

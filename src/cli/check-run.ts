@@ -1,0 +1,104 @@
+// `ohmscope check`, once its arguments are parsed.
+import { type Checker, createChecker } from '../check/checker.js';
+import { Patience } from '../check/patience.js';
+import { UserError } from '../errors.js';
+import { printableLines } from '../text.js';
+import type { TraceEvent } from '../trace/events.js';
+import { toStdout } from '../trace/export/destination.js';
+import { looksLikeTrace, readTrace } from '../trace/reader.js';
+import { endSentence } from '../trace/words.js';
+import type { CheckOptions } from './check.js';
+import { checkText } from './check-text.js';
+import { guestSpecFrom, probeOptionsFrom, splitOperands } from './guest-options.js';
+import { statusOfSignal, stoppingOnSignals } from './signals.js';
+
+const ROUND_MS = 50;
+const LAST_OUTPUT_LINES = 5;
+
+async function checkRecording(path: string, args: string[], options: CheckOptions): Promise<Checker> {
+  const { json: _json, switches = Infinity, duration = Infinity, ...others } = options;
+  if (args.length > 0 || Object.keys(others).length > 0) {
+    throw new UserError(
+      `${path} is a trace, so there is no program to take these arguments or options.`,
+      'With a trace, give only --json, --switches or --duration.',
+    );
+  }
+  const trace = await readTrace(path);
+  const checker = createChecker(trace.header);
+  for await (const events of trace.events) {
+    for (const event of events) {
+      const { seq, t } = checker.run.state;
+      const isEnough = event.type !== 'end' && (seq >= switches || event.t > duration * 1e6);
+      const judged: TraceEvent = isEnough ? { type: 'end', t, how: 'stopped' } : event;
+      checker.add([judged]);
+      if (isEnough) return checker;
+    }
+  }
+  return checker;
+}
+
+async function checkProgram(operands: string[], options: CheckOptions) {
+  const [{ openGuest }, { Probe }, { follow }] = await Promise.all([
+    import('../launch/open-guest.js'),
+    import('../probe/probe.js'),
+    import('../session/follow.js'),
+  ]);
+  const { switches, duration } = options;
+  const guest = await openGuest(await guestSpecFrom(operands, options, 'inherit', true));
+  const probe = await Probe.open(guest, { ...probeOptionsFrom(options), exact: true, switches, seconds: duration });
+  const checker = createChecker(probe.header);
+  const patience = new Patience(options);
+  const startedAt = performance.now();
+  const rounds = setInterval(() => {
+    if (patience.isOver(checker.run.state, performance.now() - startedAt)) void probe.close();
+  }, ROUND_MS);
+  let interruption: string | undefined;
+  const interrupt = (signal: string) => {
+    interruption = signal;
+    void probe.close();
+  };
+  try {
+    await stoppingOnSignals(interrupt, () => follow(probe, checker.add));
+  } finally {
+    clearInterval(rounds);
+  }
+  const { end } = checker.run.state;
+  return { checker, interruption, loss: end?.how === 'lost' ? (end.message ?? 'The guest was lost.') : undefined };
+}
+
+function nothingChecked({ run: { state } }: Checker): UserError {
+  const output = state.output.slice(-LAST_OUTPUT_LINES).map(({ text }) => `\n  ${text.slice(0, 200)}`);
+  const problem = state.seq === 0 ? 'no switch between threads was seen' : 'no rule had evidence';
+  return new UserError(
+    `Nothing could be checked: ${problem}.${output.length > 0 ? ` The program's last output was:${output.join('')}` : ''}`,
+    'The program must start its timer and run long enough to switch. For another runtime, see --signal, --current and --switch-at.',
+  );
+}
+
+export async function check(operands: string[], options: CheckOptions): Promise<number> {
+  const { program, args } = splitOperands(operands);
+  const path = program.length === 1 ? program[0] : undefined;
+  const { checker, interruption, loss } =
+    path !== undefined && (await looksLikeTrace(path))
+      ? { checker: await checkRecording(path, args, options), interruption: undefined, loss: undefined }
+      : await checkProgram(operands, options);
+
+  const result = checker.result();
+  const { header, state, names } = checker.run;
+  const facts = {
+    program: header.program,
+    switches: state.seq,
+    durationUs: state.t,
+    ending: endSentence(state.end, names),
+    warnings: state.notes.filter(({ level }) => level === 'warning').map(({ text }) => text),
+  };
+  // JSON escapes only some of the characters that a terminal obeys.
+  const json = () => `${printableLines(JSON.stringify({ ...result, ...facts }, null, 2))}\n`;
+  await toStdout([options.json ? json() : checkText(result, facts)]);
+
+  if (loss) throw new UserError(loss);
+  if (interruption) return statusOfSignal(interruption);
+  if (result.findings.length > 0) return 1;
+  if (result.passed.length === 0) throw nothingChecked(checker);
+  return 0;
+}

@@ -1,0 +1,26 @@
+import type { Command } from 'commander';
+import { addGuestOptions, type GuestOptions, seconds, wholeNumber } from './guest-options.js';
+
+export interface CheckOptions extends GuestOptions {
+  json?: boolean;
+  switches?: number;
+  duration?: number;
+}
+
+const EXIT_STATUS = '\nExits with 0 when clean, 1 with findings, and 2 when nothing could be checked.';
+
+export function register(program: Command): void {
+  const command = program
+    .command('check')
+    .description('find what a scheduler gets wrong')
+    .usage('PROGRAM|TRACE [options] [-- ARGS]')
+    .argument('[program...]', 'an x86-64 Linux executable, its sources, an example, or a trace')
+    .option('--json', 'print the findings as JSON')
+    .option('--switches <n>', 'judge this many switches (default: those of 3 to 5 seconds)', wholeNumber())
+    .option('--duration <seconds>', 'judge this much guest time', seconds)
+    .addHelpText('after', EXIT_STATUS);
+  addGuestOptions(command).action(async (operands: string[], options: CheckOptions) => {
+    const { check } = await import('./check-run.js');
+    process.exitCode = await check(operands, options);
+  });
+}
