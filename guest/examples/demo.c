@@ -25,7 +25,7 @@ static long loaves_baked, loaves_sold;
 
 static void mix_dough(void) {
   pthread_mutex_lock(&mixer);
-  WORK_FOR_MS(25);
+  WORK_FOR_MS(15);
   pthread_mutex_unlock(&mixer);
 }
 
@@ -33,13 +33,13 @@ static void mix_dough(void) {
 static void knead(long folds) {
   volatile char dough[1024];
   for (size_t i = 0; i < sizeof dough; i++) dough[i] = 1;
-  WORK_FOR_MS(5);
+  WORK_FOR_MS(4);
   if (folds > 1) knead(folds - dough[0]);
 }
 
 static void bake(void) {
   sem_wait(&oven_space);
-  usleep(150000);
+  usleep(180000);
   sem_post(&oven_space);
 }
 
@@ -64,7 +64,7 @@ static void *baker(void *arg) {
   long number = (long)arg;
   for (;;) {
     mix_dough();
-    knead(8 + 6 * number);
+    knead(8 + 3 * number);
     bake();
     put_on_shelf(breads[number]);
   }
@@ -73,13 +73,19 @@ static void *baker(void *arg) {
 
 /* Returns what it paid. */
 static void *customer(void *arg) {
-  long number = (long)arg, wanted = 2 + number % 3;
+  long number = (long)arg, wanted = 1 + number % 3;
   for (long i = 1; i <= wanted; i++) {
     WORK_FOR_MS(30);
     const char *bread = take_from_shelf();
-    if (i == wanted) printf("customer %ld leaves with a %s and %ld more\n", number, bread, wanted - 1);
+    printf("customer %ld buys a %s%s\n", number, bread, i == wanted ? " and leaves" : "");
   }
   return (void *)(3 * wanted);
+}
+
+/* Done long before main has time for it, and a zombie until then. Returns its bill. */
+static void *flour_delivery(void *sacks) {
+  WORK_FOR_MS(6 * (long)sacks);
+  return (void *)(2 * (long)sacks);
 }
 
 static void *sweeper(void *arg) {
@@ -111,18 +117,22 @@ int main(void) {
   pthread_attr_setstacksize(&small_stack, 64 * 1024);
 
   puts("the bakery opens");
-  pthread_t staff, customers[CUSTOMERS_AT_ONCE];
+  pthread_t staff, delivery, customers[CUSTOMERS_AT_ONCE];
   for (long number = 0; number < BAKERS; number++) pthread_create(&staff, &small_stack, baker, (void *)number);
   pthread_create(&staff, &small_stack, sweeper, NULL);
   pthread_create(&staff, &small_stack, bookkeeper, NULL);
 
   for (long number = 1, takings = 0;;) {
+    pthread_create(&delivery, &small_stack, flour_delivery, (void *)2);
     for (int i = 0; i < CUSTOMERS_AT_ONCE; i++) pthread_create(&customers[i], &small_stack, customer, (void *)number++);
     for (int i = 0; i < CUSTOMERS_AT_ONCE; i++) {
       void *paid;
       pthread_join(customers[i], &paid);
       takings += (long)paid;
     }
+    void *bill;
+    pthread_join(delivery, &bill);
+    takings -= (long)bill;
     printf("%ld euros in the till\n", takings);
     usleep(300000);
   }

@@ -26,7 +26,7 @@ test('the demo has customers come and go', async () => {
   const demo = execa(example('demo'), { reject: false });
   const customers: string[] = [];
   for await (const line of demo.iterable({ preserveNewlines: false })) {
-    if (line.startsWith('customer') && customers.push(line) === 3) demo.kill();
+    if (line.endsWith('and leaves') && customers.push(line) === 3) demo.kill();
   }
   expect(customers.length).toBeGreaterThanOrEqual(3);
   expect((await demo).signal).toBe('SIGTERM');
