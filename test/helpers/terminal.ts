@@ -51,12 +51,16 @@ export class TestTerminal {
     return this.tmux('capture-pane', '-p', '-e', '-N');
   }
 
-  /** Returns the first screen that shows the marker. */
+  /** Returns a screen that shows the marker. */
   async waitFor(marker: Marker): Promise<string> {
     const deadline = performance.now() + PATIENCE_MS;
     for (;;) {
       const screen = await this.screen();
-      if (shows(screen, marker)) return screen;
+      if (shows(screen, marker)) {
+        // tmux may have read only a part of the frame that brought the marker.
+        const whole = await this.screen();
+        return shows(whole, marker) ? whole : screen;
+      }
       if (EXITED.test(screen) || performance.now() > deadline) {
         throw new Error(`the screen never showed ${String(marker)}:\n${screen}`);
       }

@@ -110,5 +110,8 @@ it('the timeline zooms from single slices to the whole run, and keeps the cursor
     return columnUs;
   });
   expect(scales.slice(0, 3)).toEqual([5000, 10_000, 20_000]);
-  expect(zoom.window(view)).toEqual({ fromUs: 0, columnUs: Math.ceil((view.endUs + 1) / view.columns) });
+  const { fromUs, columnUs } = zoom.window(view);
+  expect(fromUs).toBe(0);
+  expect(columnUs * view.columns).toBeGreaterThan(view.endUs);
+  expect(columnUs * view.columns).toBeLessThan(1.2 * view.endUs);
 });

@@ -1,4 +1,5 @@
 import type { ReactNode } from 'react';
+import type { RuntimeInfo } from '../../trace/events.js';
 import type { ThreadModel } from '../../trace/state.js';
 import { excuse, Panel, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
@@ -8,12 +9,18 @@ import { flow } from '../text/table.js';
 import { noSelection, selectedSubject } from './registers.js';
 
 const EXERCISE_STATES = ['THREAD_NO_SUCH_STATE', 'THREAD_ACTIVE', 'THREAD_EXIT'];
+/** The states are macros, so the debug information has only their numbers. */
+const STATE_NAMES: Record<RuntimeInfo['kind'], string[]> = {
+  exercise: EXERCISE_STATES,
+  ohmthread: [...EXERCISE_STATES, 'THREAD_SLEEPING', 'THREAD_WAITING'],
+  other: [],
+};
 
 /** What a member's value means, where its type does not tell. */
 export function explainField(name: string, value: string, scene: Scene): Content {
   if (/^0x[0-9a-f]{1,16}$/.test(value)) return nameAddress(value, scene);
-  if (scene.state.runtime?.kind === 'other' || name !== 'state' || !/^\d$/.test(value)) return undefined;
-  const macro = EXERCISE_STATES[Number(value)];
+  if (name !== 'state' || !/^\d$/.test(value)) return undefined;
+  const macro = STATE_NAMES[scene.state.runtime?.kind ?? 'other'][Number(value)];
   return macro && dim(macro);
 }
 

@@ -4,7 +4,8 @@ import type { LaneCell } from '../../trace/history.js';
 import { Panel, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { useScroll } from '../components/use-scroll.js';
-import { roundScale, type Window } from '../session/zoom.js';
+import { useSummary } from '../components/use-summary.js';
+import { roundScale, type Window, wholeWindow } from '../session/zoom.js';
 import { dim } from '../text/describe.js';
 import { blank, type Content, fromCells, join, type Line, span } from '../text/line.js';
 import { clamp } from '../text/table.js';
@@ -64,32 +65,77 @@ function laneIds({ state, threads }: Scene, fromUs: number): ThreadId[] {
   return [...ids].sort((a, b) => a - b);
 }
 
-export function Timeline(size: Size): ReactNode {
-  const scene = useScene();
-  const { session, history, state } = scene;
-  const { player, zoom } = session;
-  const room = useRoom(size);
-  const digits = idWidth([...state.threads.keys(), ...state.switches.map((event) => event.from)]);
-  const columns = Math.max(1, room.width - digits - 3);
-  const quantumUs = Math.max(100, history.latest.runtime?.quantumUs ?? USUAL_QUANTUM_US);
-  const usualColumnUs = quantumUs / ('factor' in player.speed ? 2 : 5);
-  const window = zoom.window({ t: player.t, endUs: history.latest.t, columns, usualColumnUs });
-  const { fromUs, columnUs } = window;
-  const cursor = clamp(Math.floor((player.t - fromUs) / columnUs), 0, columns - 1);
+const quantumOf = ({ history }: Scene): number => Math.max(100, history.latest.runtime?.quantumUs ?? USUAL_QUANTUM_US);
 
-  const ids = laneIds(scene, fromUs);
+function useMeasures(size: Size): { digits: number; columns: number; height: number } {
+  const { state } = useScene();
+  const { width, height } = useRoom(size);
+  const digits = idWidth([...state.threads.keys(), ...state.switches.map((event) => event.from)]);
+  return { digits, columns: Math.max(1, width - digits - 3), height };
+}
+
+interface LanesProps extends Size {
+  title: string;
+  scale: string;
+  legend?: Content;
+  window: Window;
+  ids: ThreadId[];
+}
+
+function Lanes({ window, ids, scale, ...panel }: LanesProps): ReactNode {
+  const scene = useScene();
+  const { digits, columns, height } = useMeasures(panel);
+  const { fromUs, columnUs } = window;
+  const cursor = clamp(Math.floor((scene.session.player.t - fromUs) / columnUs), 0, columns - 1);
   // In a low panel, one more lane is worth more than the axis.
-  const hasAxis = room.height > Math.min(ids.length, 9);
+  const hasAxis = height > Math.min(ids.length, 9);
   const focus = focusedThread(scene);
-  const { shown, position } = useScroll(ids, focus === undefined ? -1 : ids.indexOf(focus), room.height - +hasAxis);
-  const lanes = history.lanes(shown, fromUs, fromUs + columns * columnUs, columns);
+  const { shown, position } = useScroll(ids, focus === undefined ? -1 : ids.indexOf(focus), height - +hasAxis);
+  const lanes = useSummary(
+    () => scene.history.lanes(shown, fromUs, fromUs + columns * columnUs, columns),
+    [
+      shown,
+      fromUs,
+      columnUs,
+      columns,
+      Math.min(columns, Math.floor((scene.history.latest.t - fromUs) / columnUs)),
+    ].join(),
+  );
   const rows: Content[] = shown.map((id, row) => [
     ' ',
     idBadge(id, scene, digits),
-    lane(lanes[row] ?? [], id, cursor, columnUs <= quantumUs),
+    lane(lanes[row] ?? [], id, cursor, columnUs <= quantumOf(scene)),
   ]);
-  if (hasAxis) rows[room.height - 1] = [blank(digits + 3), timeAxis(window, columns, cursor)];
+  if (hasAxis) rows[height - 1] = [blank(digits + 3), timeAxis(window, columns, cursor)];
+  return <Panel note={join([position, dim(scale)], dim(' · '))} rows={rows} {...panel} />;
+}
 
-  const scale = dim(zoom.whole ? 'whole run' : `${duration(columnUs)} a column`);
-  return <Panel title="Timeline" note={join([position, scale], dim(' · '))} legend={LEGEND} rows={rows} {...size} />;
+const scaleOf = ({ columnUs }: Window): string => `${duration(columnUs)} a column`;
+
+export function Timeline(size: Size): ReactNode {
+  const scene = useScene();
+  const { player, zoom } = scene.session;
+  const { columns } = useMeasures(size);
+  const usualColumnUs = quantumOf(scene) / ('factor' in player.speed ? 2 : 5);
+  const window = zoom.window({ t: player.t, endUs: scene.history.latest.t, columns, usualColumnUs });
+  const scale = zoom.whole ? 'whole run' : scaleOf(window);
+  return (
+    <Lanes
+      title="Timeline"
+      scale={scale}
+      legend={LEGEND}
+      window={window}
+      ids={laneIds(scene, window.fromUs)}
+      {...size}
+    />
+  );
+}
+
+/** The threads of this moment over all of the run. */
+export function WholeRun(size: Size): ReactNode {
+  const { history, threads } = useScene();
+  const window = wholeWindow(history.latest.t, useMeasures(size).columns);
+  return (
+    <Lanes title="Whole run" scale={scaleOf(window)} window={window} ids={threads.map(({ id }) => id)} {...size} />
+  );
 }

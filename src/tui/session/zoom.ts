@@ -8,6 +8,13 @@ export interface Window {
   columnUs: number;
 }
 
+/** All of a run. The scale grows in steps of a fifth at most, so that a live picture stands still between them. */
+export function wholeWindow(endUs: number, columns: number): Window {
+  const leastUs = Math.ceil((endUs + 1) / columns);
+  const stepUs = Math.max(1, roundScale(leastUs / 12.5));
+  return { fromUs: 0, columnUs: Math.ceil(leastUs / stepUs) * stepUs };
+}
+
 /** Which stretch of the run the timeline shows. */
 export class Zoom {
   private choice: number | 'whole' | undefined;
@@ -35,7 +42,7 @@ export class Zoom {
   /** Columns begin at multiples of their length, so that the picture scrolls without shimmering. */
   window(view: { t: number; endUs: number; columns: number; usualColumnUs: number }): Window {
     const { t, endUs, columns } = view;
-    const wholeUs = Math.ceil((endUs + 1) / columns);
+    const wholeUs = wholeWindow(endUs, columns).columnUs;
     const columnUs = this.choice === 'whole' ? wholeUs : (this.choice ?? roundScale(view.usualColumnUs));
     this.shown = { columnUs, wholeUs };
     const lastColumn = Math.min(Math.floor(endUs / columnUs), Math.floor(t / columnUs) + Math.floor(columns / 3));

@@ -2,12 +2,15 @@ import { type ReactNode, useRef } from 'react';
 import { frameRows } from '../components/panel.js';
 import { type Size, useScene } from '../components/scene.js';
 import { across, down, pane } from '../components/split.js';
+import { LatestSwitch } from '../panels/latest-switch.js';
 import { Output, Switches, Watches } from '../panels/logs.js';
 import { REGISTER_ROWS, Registers } from '../panels/registers.js';
 import { Tcb } from '../panels/tcb.js';
 import { Threads } from '../panels/threads.js';
-import { Timeline } from '../panels/timeline.js';
+import { Timeline, WholeRun } from '../panels/timeline.js';
 import { clamp } from '../text/table.js';
+
+const FEWEST_LOG_ROWS = 7;
 
 export function Overview(size: Size): ReactNode {
   const { state, history, session, compact } = useScene();
@@ -41,7 +44,17 @@ export function Overview(size: Size): ReactNode {
   }
   const logs = across([switches, size.width < 140 ? 30 : 40], watching ? down(watches, output) : output);
   const hasTcb = size.height >= REGISTER_ROWS + 2 * frame + 3;
-  return across(down([threads, listRows(0.38)], [timeline, listRows(0.38)], logs), [
+  const lanes = listRows(0.38);
+  const storyRows = 2 + frame;
+  const spare = size.height - 2 * lanes - FEWEST_LOG_ROWS;
+  const left = down(
+    [threads, lanes],
+    [timeline, lanes],
+    spare >= storyRows + lanes && [pane(WholeRun), lanes],
+    spare >= storyRows && [pane(LatestSwitch), storyRows],
+    logs,
+  );
+  return across(left, [
     hasTcb ? down([registers, REGISTER_ROWS + frame], tcb) : registers,
     clamp(Math.floor(size.width * 0.28), 40, 56),
   ])(size);

@@ -5,6 +5,7 @@ import { excuse, frameRows, Panel, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { across, down, type Pane, pane } from '../components/split.js';
 import { FPU_ROWS, Xmm } from '../panels/fpu.js';
+import { atLatestSwitch } from '../panels/latest-switch.js';
 import { Switches, Watches } from '../panels/logs.js';
 import { REGISTER_ROWS, RegisterList } from '../panels/registers.js';
 import { Timeline } from '../panels/timeline.js';
@@ -45,14 +46,13 @@ function sides(event: SwitchEvent, scene: Scene): { registers: Pane; xmm?: Pane 
 export function SwitchView(size: Size): ReactNode {
   const live = useScene();
   const room = useRoom(size);
-  const { session, history, compact } = live;
+  const { session, compact } = live;
   const walk = session.player.status?.walk;
   if (walk) return <Walk walk={walk} {...size} />;
   const event = live.state.switches.at(-1);
   if (!event) return <Panel title="Switch" rows={excuse('No switch so far. n goes to the first.', room)} {...size} />;
 
-  // The present may be a whole slice after the switch.
-  const scene = session.player.atPresent ? { ...live, state: history.stateAt(event.seq) } : live;
+  const scene = atLatestSwitch(live);
   const { registers, xmm } = sides(event, scene);
   const headlineRows = size.width < 160 ? 2 : 1;
   const registerRows = REGISTER_ROWS + frameRows(compact);

@@ -1,0 +1,22 @@
+import type { ReactNode } from 'react';
+import { excuse, Panel, useRoom } from '../components/panel.js';
+import { type Scene, type Size, useScene } from '../components/scene.js';
+import { wrap } from '../text/line.js';
+import { tellSwitch } from '../text/story.js';
+
+/** The scene just after its latest switch. The present may be a whole slice later. */
+export function atLatestSwitch(scene: Scene): Scene {
+  return scene.session.player.atPresent ? { ...scene, state: scene.history.stateAt(scene.state.seq) } : scene;
+}
+
+export function LatestSwitch(size: Size): ReactNode {
+  const scene = useScene();
+  const room = useRoom(size);
+  const event = scene.state.switches.at(-1);
+  if (!event || scene.session.player.rushing) {
+    const hint = 'Press - for slow motion or space to pause, and each switch is told here.';
+    return <Panel title="Switch" rows={excuse(event ? hint : 'None so far.', room)} {...size} />;
+  }
+  const rows = wrap(tellSwitch(event, atLatestSwitch(scene)), room.width);
+  return <Panel title="Switch" subject={String(event.seq)} rows={rows} {...size} />;
+}
