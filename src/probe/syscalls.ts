@@ -11,6 +11,7 @@ const EINTR = -4n;
 const RESTART_CODES = [-512n, -513n, -514n, -516n];
 /** kill, rt_sigqueueinfo, tkill, tgkill and rt_tgsigqueueinfo. */
 const SENDS_A_SIGNAL = [62, 129, 200, 234, 297];
+const RT_SIGPROCMASK = 14;
 
 const result = (registers: RegisterFile) => BigInt.asIntN(64, registers.get('rax'));
 
@@ -41,6 +42,10 @@ export function hasJustRaised(space: AddressSpace, registers: RegisterFile): boo
   const inRaise = /^(?:raise|gsignal)$/.test(space.symbolAt(rip)?.name ?? '');
   return inRaise || SENDS_A_SIGNAL.includes(syscallBefore(space, rip) ?? -1);
 }
+
+/** The signal at this stop may then be one that the guest raised while it had it blocked. */
+export const hasJustUnblocked = (space: AddressSpace, registers: RegisterFile): boolean =>
+  syscallBefore(space, registers.address('rip')) === RT_SIGPROCMASK;
 
 export const awaitsRestart = (registers: RegisterFile): boolean => RESTART_CODES.includes(result(registers));
 

@@ -3,7 +3,7 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { SIGTRAP, signalName } from '../../gdb/signals.js';
 import type { Guest } from '../../launch/guest.js';
-import { awaitsRestart } from '../syscalls.js';
+import { awaitsRestart, hasJustUnblocked } from '../syscalls.js';
 import type { Halt, Machine } from './machine.js';
 import type { Timer } from './timer.js';
 
@@ -47,7 +47,9 @@ export class StaleTicks {
     this.suspectedAt = undefined;
     this.owed = undefined;
     if (suspectedAt === undefined) return false;
-    return madeNoProgress() || (!raised && this.machine.now - suspectedAt < this.timer.quantumUs / 2);
+    const { space, registers, now } = this.machine;
+    const mayBeOwn = raised || hasJustUnblocked(space, registers);
+    return madeNoProgress() || (!mayBeOwn && now - suspectedAt < this.timer.quantumUs / 2);
   }
 
   get canDrop(): boolean {
