@@ -4,6 +4,8 @@ import { isLive } from './rule.js';
 
 const USUAL = { ms: 3000, switches: 200 };
 const LONGEST_MS = 5000;
+/** For a machine so busy that the guest has had less than the usual time by then. */
+const LONGEST_UNDER_LOAD_MS = 10_000;
 /** Time for a handler that is only slow to prove it. */
 const STUCK_GRACE_MS = 1500;
 
@@ -16,7 +18,7 @@ export class Patience {
   constructor(private readonly limits: { switches?: number; duration?: number }) {}
 
   /** Ask often. `ms` is the time on the wall, which under load passes much faster than the guest's. */
-  isOver({ seq, stuck, threads, runtime }: RunState, ms: number): boolean {
+  isOver({ t, seq, stuck, threads, runtime }: RunState, ms: number): boolean {
     const hasSwitched = seq !== this.seq;
     this.seq = seq;
     if (hasSwitched) this.switchedAtMs = ms;
@@ -26,10 +28,11 @@ export class Patience {
       return haveAllExited || ms - this.stuckAtMs >= STUCK_GRACE_MS;
     }
     if (this.limits.duration !== undefined) return false;
+    const longest = t / 1000 < USUAL.ms && seq < USUAL.switches ? LONGEST_UNDER_LOAD_MS : LONGEST_MS;
     if (this.limits.switches !== undefined) {
-      return ms - this.switchedAtMs >= Math.max(LONGEST_MS, (3 * (runtime?.quantumUs ?? 0)) / 1000);
+      return ms - this.switchedAtMs >= Math.max(longest, (3 * (runtime?.quantumUs ?? 0)) / 1000);
     }
     // A silence may be a handler that has just got stuck.
-    return ms >= LONGEST_MS || (hasSwitched && ms >= USUAL.ms && seq >= USUAL.switches);
+    return ms >= longest || (hasSwitched && ms >= USUAL.ms && seq >= USUAL.switches);
   }
 }

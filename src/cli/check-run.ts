@@ -1,6 +1,7 @@
 // `ohmscope check`, once its arguments are parsed.
 import { type Checker, createChecker } from '../check/checker.js';
 import { Patience } from '../check/patience.js';
+import type { Run } from '../check/rule.js';
 import { UserError } from '../errors.js';
 import { printableLines } from '../text.js';
 import type { TraceEvent } from '../trace/events.js';
@@ -66,6 +67,12 @@ async function checkProgram(operands: string[], options: CheckOptions) {
   return { checker, interruption, loss: end?.how === 'lost' ? (end.message ?? 'The guest was lost.') : undefined };
 }
 
+/** The particulars of a crash are in its finding. */
+function ending({ state: { end }, names }: Run): string {
+  if (end?.how === 'stopped') return ['The program was still running.', end.message].filter(Boolean).join(' ');
+  return endSentence(end?.how === 'signal' ? { type: 'end', t: end.t, how: end.how, signal: end.signal } : end, names);
+}
+
 function nothingChecked({ run: { state } }: Checker): UserError {
   const output = state.output.slice(-LAST_OUTPUT_LINES).map(({ text }) => `\n  ${text.slice(0, 200)}`);
   const problem = state.seq === 0 ? 'no switch between threads was seen' : 'no rule had evidence';
@@ -84,12 +91,12 @@ export async function check(operands: string[], options: CheckOptions): Promise<
       : await checkProgram(operands, options);
 
   const result = checker.result();
-  const { header, state, names } = checker.run;
+  const { header, state } = checker.run;
   const facts = {
     program: header.program,
     switches: state.seq,
     durationUs: state.t,
-    ending: endSentence(state.end, names),
+    ending: ending(checker.run),
     warnings: state.notes.filter(({ level }) => level === 'warning').map(({ text }) => text),
   };
   // JSON escapes only some of the characters that a terminal obeys.

@@ -25,7 +25,7 @@ function cureFor({ signal = '', at, inHandler }: EndEvent, { names }: Run): stri
 function explain(end: EndEvent, run: Run): { evidence: string; cure: string } {
   const { signal = 'a signal', thread, at, inHandler, emulatorBug, message } = end;
   const victim = thread === undefined ? 'the program' : `thread ${thread}`;
-  const place = at ? ` in ${describeAddress(run.names, at)}` : '';
+  const place = at ? ` ${run.names.place(at)?.function ? 'in' : 'at'} ${describeAddress(run.names, at)}` : '';
   const death = `${victim} was ended by ${signal}${place}${inHandler ? ', within a signal handler' : ''}`;
   if (emulatorBug) {
     return {

@@ -10,7 +10,7 @@ import { Tally } from '../tally.js';
 /** The limit is this plus the logarithm of the number of waits so far, since each is one more try at bad luck. */
 const ROUNDS = 12;
 /** A scheduler may well let several ticks pass for each switch. */
-const MONOPOLY = { ticks: 100, us: 1_500_000 };
+const MONOPOLY = { ticks: 100, us: 1_000_000 };
 const SILENCE = { quanta: 20, us: 2_000_000 };
 const BLOCKING_FUNCTION = /join|wait|sleep|lock|sem|suspend|park/i;
 
@@ -95,6 +95,13 @@ export const starved: Rule = (run) => {
     );
   }
 
+  function doubt(): string | undefined {
+    if (total.rounds <= ROUNDS) return 'threads competed for too few turns to tell neglect from chance';
+    const [thread, wait] = waits.entries().next().value ?? [];
+    if (!thread || !wait || total.rounds - wait.rounds < ROUNDS / 2 || mayNotWantToRun(thread)) return undefined;
+    return `thread ${thread.id} has waited long, but not yet long enough to rule out chance`;
+  }
+
   return {
     seeActivity(thread, activity) {
       waits.delete(thread);
@@ -110,8 +117,6 @@ export const starved: Rule = (run) => {
       else if (type === 'end') atEnd();
     },
     faults: () => tally.faults,
-    lacksEvidence: () =>
-      obstacle() ??
-      (total.rounds > ROUNDS ? undefined : 'threads competed for too few turns to tell neglect from chance'),
+    lacksEvidence: () => obstacle() ?? doubt(),
   };
 };
