@@ -12,7 +12,8 @@ import { build } from '../build.mjs';
 
 const SIZES = [100_000, 1_000_000];
 const CLI = packagePath('dist', 'cli.js');
-const PRINT_PEAK = 'data:text/javascript,process.on("exit",()=>console.error(process.resourceUsage().maxRSS))';
+const PRINT_USAGE =
+  'data:text/javascript,process.on("exit",()=>console.error(JSON.stringify(process.resourceUsage())))';
 
 const directory = mkdtempSync(join(tmpdir(), 'ohmscope-bench-'));
 const historyBench = join(directory, 'history.mjs');
@@ -47,9 +48,11 @@ function* repeated(
 }
 
 async function measure(label: string, args: string[], stdout: 'pipe' | 'ignore' = 'ignore') {
-  const result = await execa(process.execPath, ['--import', PRINT_PEAK, ...args], { stdout });
-  const megabytes = Math.round((Number(result.stderr.split('\n').at(-1)) * 1024) / 1e6);
-  const figures = `${(result.durationMs / 1000).toFixed(1).padStart(6)} s ${String(megabytes).padStart(5)} MB`;
+  const result = await execa(process.execPath, ['--import', PRINT_USAGE, ...args], { stdout });
+  const usage: NodeJS.ResourceUsage = JSON.parse(result.stderr.split('\n').at(-1) ?? '');
+  const megabytes = Math.round((usage.maxRSS * 1024) / 1e6);
+  const seconds = (ms: number) => `${(ms / 1000).toFixed(1).padStart(6)} s`;
+  const figures = `${seconds(result.durationMs)} ${seconds((usage.userCPUTime + usage.systemCPUTime) / 1000)} ${String(megabytes).padStart(5)} MB`;
   console.log(`  ${label.padEnd(16)}${figures}  ${result.stdout ?? ''}`);
 }
 
@@ -87,7 +90,7 @@ try {
     format: 'esm',
     platform: 'node',
   });
-  console.log('Each line gives the time and the peak resident memory of one process.');
+  console.log('Each line gives the elapsed time, the CPU time and the peak resident memory of one process.');
   const given = process.argv.slice(2);
   for (const path of given) await bench(basename(path), path);
   if (given.length === 0) {

@@ -25,6 +25,15 @@ const SPAWNS_BETWEEN_SWEEPS = 256;
 
 const NO_REGISTERS = Object.fromEntries(GENERAL_REGISTERS.map((name) => [name, '0x0'])) as Registers;
 
+/** More than any TCB has. It keeps a strange trace from filling the memory. */
+const MOST_FIELDS = 1000;
+
+function merged(fields: Record<string, string>, changes: Record<string, string>): Record<string, string> {
+  const all = { ...fields, ...changes };
+  const grows = Object.keys(changes).some((name) => !(name in fields));
+  return grows && Object.keys(all).length > MOST_FIELDS ? fields : all;
+}
+
 interface Snapshot {
   state: Omit<RunState, 'threads'> & { threads: ThreadModel[] };
   lives: number;
@@ -155,7 +164,7 @@ export class Model {
     thread.retval = event.retval ?? thread.retval;
     thread.stack = event.stack ?? thread.stack;
     thread.stackUsed = event.stackUsed ?? thread.stackUsed;
-    if (event.fields) thread.fields = { ...thread.fields, ...event.fields };
+    if (event.fields) thread.fields = merged(thread.fields, event.fields);
     thread.wait = event.state && event.state !== 'waiting' ? undefined : (event.wait ?? thread.wait);
     if (event.state && event.state !== thread.state) {
       thread.state = event.state;

@@ -19,10 +19,11 @@ interface Account {
 }
 
 /** While n threads want the CPU, each is due an nth of it. Time in which one runs alone does not count. */
-function accountsOf({ changes, stats }: Trace, quantumUs: number): Account[] {
+function accountsOf({ changes, stats }: Trace, quantumUs: number): { accounts: Account[]; longestTurnUs: number } {
   const accounts = new Map<TraceThread, Account>();
   const clock = { t: 0, dueUs: 0, contendedUs: 0 };
   let contenders = 0;
+  let longestTurnUs = 0;
   const contends = (activity: string) => Number(activity === 'ready' || activity === 'running');
   const settle = (account: Account, t: number) => {
     if (contenders > 1) {
@@ -42,13 +43,14 @@ function accountsOf({ changes, stats }: Trace, quantumUs: number): Account[] {
     const account = accounts.get(thread) ?? { thread, dueUs: 0, gotUs: 0, since, longestWait: { us: 0, seq } };
     accounts.set(thread, account);
     settle(account, t);
+    if (reason === 'timer') longestTurnUs = Math.max(longestTurnUs, clock.contendedUs - account.since.contendedUs);
     // The part of a turn that a thread gives away was offered all the same.
     if (reason && reason !== 'timer' && contenders > 1) account.gotUs += Math.max(0, quantumUs - (t - account.since.t));
     contenders += contends(activity) - contends(account.since.activity);
     account.since = { activity, seq, ...clock };
   }
   for (const account of accounts.values()) settle(account, stats.durationUs);
-  return [...accounts.values()];
+  return { accounts: [...accounts.values()], longestTurnUs };
 }
 
 function judge(trace: Trace, tolerance: number): Verdict {
@@ -56,9 +58,9 @@ function judge(trace: Trace, tolerance: number): Verdict {
   const lengths = Float64Array.from(preempted, ({ fromUs, toUs }) => toUs - fromUs).sort();
   const quantumUs = lengths[(lengths.length - 1) >> 1];
   if (quantumUs === undefined) return { noEvidence: 'no thread was ever preempted' };
+  const { accounts, longestTurnUs } = accountsOf(trace, quantumUs);
   // The run may end just before a thread's turn, and a busy host may have stretched one slice.
-  const slackUs = quantumUs + (lengths.at(-1) ?? 0) / 2;
-  const accounts = accountsOf(trace, quantumUs);
+  const slackUs = quantumUs + longestTurnUs / 2;
   const lack = ({ dueUs, gotUs }: Account) => dueUs * (1 - tolerance) - gotUs;
   const [worst] = accounts.toSorted((a, b) => lack(b) - lack(a));
   if (worst && lack(worst) > slackUs) {

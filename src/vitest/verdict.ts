@@ -3,7 +3,7 @@ import type { Trace, TraceThread } from '../trace/trace.js';
 /** What a matcher found. With no evidence, neither it nor its `.not` passes. */
 export type Verdict = { holds: string } | { fails: string; seq: number; thread?: TraceThread } | { noEvidence: string };
 
-interface MatcherResult {
+export interface MatcherResult {
   pass: boolean;
   message: () => string;
 }

@@ -64,7 +64,7 @@ describe('toHaveExitedWith', () => {
     expect(student).toHaveExitedWith(student.thread(5), '0x2a');
   });
 
-  test('sees the values of threads that were joined and whose ids were reused', () => {
+  test('sees the values of threads that were joined and released', () => {
     for (const paid of [6, 9, 12]) expect(demo).toHaveExitedWith('customer', paid);
     expect(demo).not.toHaveExitedWith(demo.thread('customer'), 6);
   });
@@ -79,8 +79,20 @@ describe('toHaveExitedWith', () => {
 });
 
 describe('toNeverRunAfterExit', () => {
-  test('passes with zombies that rest, and with ids that are reused', () => {
+  test('passes with zombies that rest, and with threads that are released', () => {
     for (const trace of [student, demo]) expect(trace).toNeverRunAfterExit();
+  });
+
+  test('tells a reused id from a released thread that runs again', () => {
+    const run = (...between: TraceEvent[]) =>
+      new Trace(
+        HEADER,
+        turns(3)
+          .toSpliced(3, 0, { type: 'thread', t: 20_000, thread: 2, state: 'gone' })
+          .toSpliced(5, 0, ...between),
+      );
+    expect(run({ type: 'spawn', t: 30_000, thread: 2, name: 'again' })).toNeverRunAfterExit();
+    expect(run()).not.toNeverRunAfterExit();
   });
 
   test('fails on a zombie that is scheduled', () => {

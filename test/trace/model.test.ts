@@ -68,6 +68,12 @@ describe('the model', () => {
     expect([watches.length, watches[0]?.name, watches.at(-1)?.value]).toEqual([TAIL.watches, 'quiet', '999']);
   });
 
+  test('stops adding fields to a TCB that grows without end', () => {
+    const grow = (t: number): TraceEvent => ({ type: 'thread', t, thread: 1, fields: { [`field${t}`]: '0' } });
+    const { state } = analysed([...turns(0), ...Array.from({ length: 1100 }, (_, t) => grow(t))]);
+    expect(Object.keys(state.threads.get(1)?.fields ?? {})).toHaveLength(1000);
+  });
+
   test('names addresses inside symbols only', () => {
     const { names } = analysed([
       { type: 'symbol', t: 0, address: '0xffffffffffff0000', size: 32, name: 'high' },

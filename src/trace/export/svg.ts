@@ -55,7 +55,7 @@ class Chart {
     this.fontSize = Math.min(19, Math.round(this.laneHeight * 0.6));
     const widest = (texts: string[]) => Math.max(0, ...texts.map((text) => textWidth(text, this.fontSize)));
     this.idRight = MARGIN + widest(lanes.map((lane) => String(lane.id ?? ''))) * 1.2;
-    this.left = this.idRight + 28 + widest(lanes.map((lane) => shortened(lane.name, NAME_LENGTH)));
+    this.left = this.idRight + 28 + widest(lanes.map((lane) => shortened(lane.name, NAME_LENGTH))) * 1.1;
     this.bottom = TOP + this.laneHeight * Math.max(1, lanes.length);
     this.marked = slices.length <= MOST_MARKED_SLICES;
     this.full = { own: roundedPeak(lanes.filter((lane) => lane.id !== undefined)), others: roundedPeak(lanes) };
