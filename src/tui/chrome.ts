@@ -75,6 +75,10 @@ function alerts({ session, history, state, names }: Scene): [mark: string, style
     found.push([well ? '■' : '✗', well ? GOOD : BAD, describeEnd(end, names)]);
   }
   if (player.status?.message && !end) found.push(['▶', WARNING, player.status.message]);
+  const finding = session.view !== 'Findings' && !player.moving && session.selectedFinding;
+  if (finding && !player.atPresent && finding.switch === state.seq) {
+    found.push(['✗', BAD, [span(`${finding.rule}: `, mix(BOLD, BAD)), finding.message]]);
+  }
   if (stuck) {
     const text = ['The handler has not returned since it interrupted thread ', threadId(stuck.thread)];
     found.push(['✗', BAD, [text, '. It is at ', describePlace(stuck.at, names), '.']]);

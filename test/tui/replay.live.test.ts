@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { execa } from 'execa';
 import { describe, expect, it } from 'vitest';
+import { checkTrace } from '../../src/check/checker.js';
 import { CLI, ohmscope, scratchDirectory } from '../helpers/programs.js';
 import { fixture, readAll } from '../trace/helpers.js';
 import { dashboard, edgeWidths, switchOn } from './helpers.js';
@@ -82,6 +83,18 @@ describe('in a terminal', () => {
     expect(screen).toContain(`${(await switchesOf(DEMO)).length} switches in`);
     process.kill(await terminal.pid(), 'SIGTERM');
     expect((await terminal.exit()).restored).toBe(true);
+  });
+
+  it('lists findings, and jumps to the switch of the selected one', async () => {
+    const path = fixture('runs-zombies.trace.gz');
+    const finding = checkTrace(await readAll(path)).findings[1] ?? expect.fail('the fixture has no second finding');
+    const terminal = await replayed(path);
+    await terminal.press('5');
+    await terminal.waitFor(new RegExp(`${finding.rule} +${finding.thread} +${finding.switch} +${finding.count} `));
+    await terminal.press('Down', 'Enter');
+    const screen = await terminal.waitFor('Interrupted');
+    expect(switchOn(screen)).toBe(finding.switch);
+    expect(screen).toContain(`${finding.rule}: ${finding.evidence.slice(0, 40)}`);
   });
 
   it('fits every view into 80×24 without colour', async () => {

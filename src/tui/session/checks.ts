@@ -1,17 +1,51 @@
 import type { CheckResult } from '../../check/finding.js';
 import type { History } from '../../trace/history.js';
+import { percent } from '../text/units.js';
+import { Feed } from './feed.js';
 
-/** Holds the place of the rules until src/check has them. */
+const JUDGE_EVERY_MS = 1000;
+
+/** Runs the rules over a history as it grows. */
 export class Checks {
+  /** Undefined until the rules have seen all of the past. */
   result: CheckResult | undefined;
-  readonly progress = 'This build has no rules to check.';
+  private feed: Feed | undefined;
+  private timer: NodeJS.Timeout | undefined;
+  private started = false;
+  private stopped = false;
+  private reachedUs = 0;
 
   constructor(
-    readonly history: History,
-    readonly changed: () => void,
+    private readonly history: History,
+    private readonly changed: () => void,
   ) {}
 
-  async start(): Promise<void> {}
+  get progress(): string {
+    return `Checking… ${percent(this.reachedUs / (this.history.latest.t || 1))}`;
+  }
 
-  stop(): void {}
+  async start(): Promise<void> {
+    if (this.started) return;
+    this.started = true;
+    const { createChecker } = await import('../../check/checker.js');
+    if (this.stopped) return;
+    const checker = createChecker(this.history.header);
+    const judge = (): void => {
+      this.timer = undefined;
+      this.result = checker.result();
+      this.changed();
+    };
+    this.feed = new Feed(this.history, (events) => {
+      checker.add(events);
+      this.reachedUs = events.at(-1)?.t ?? this.reachedUs;
+      if (!this.feed?.caughtUp || !this.history.complete) this.changed();
+      else this.timer ??= setTimeout(judge, this.result ? JUDGE_EVERY_MS : 0);
+    });
+  }
+
+  stop(): void {
+    this.stopped = true;
+    this.feed?.stop();
+    clearTimeout(this.timer);
+  }
 }

@@ -44,7 +44,7 @@ function detailRows({ evidence, cure }: Finding, room: Size): Content[] {
   return [...labelled(dim('evidence'), evidence, room), ...labelled(dim('likely cure'), span(cure, BOLD), room)];
 }
 
-function ruleRows({ passed, notApplied }: CheckResult, { history }: Scene, room: Size): Content[] {
+function ruleRows({ passed, notApplied }: CheckResult, { history, session }: Scene, room: Size): Content[] {
   const reasons = [...new Set(notApplied.map(({ reason }) => reason))];
   const rulesFor = (reason: string): string[] =>
     notApplied.flatMap((entry) => (entry.reason === reason ? entry.rule : []));
@@ -53,6 +53,9 @@ function ruleRows({ passed, notApplied }: CheckResult, { history }: Scene, room:
     ...reasons.flatMap((reason) =>
       labelled(span('? not judged', WARNING), [rulesFor(reason).join(', '), dim(`: ${reason}`)], room),
     ),
+    ...(notApplied.length > 0 && session.player.guestAlive && !history.header.exact
+      ? labelled(undefined, 'For more evidence, press - for slow motion, or run with --exact.', room)
+      : []),
     ...history.latest.notes.flatMap(({ level, text }) => labelled(dim(`  ${level}`), text, room)),
   ];
 }
