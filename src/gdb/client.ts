@@ -94,16 +94,23 @@ export class GdbClient {
     return new RegisterFile(this.layout, reply);
   }
 
-  /** Sets a 64-bit register. */
-  async writeRegister(name: string, value: bigint | number): Promise<void> {
-    const bytes = Buffer.alloc(8);
-    bytes.writeBigUInt64LE(BigInt.asUintN(64, BigInt(value)));
-    const number = this.layout.get(name)?.number;
-    if (number === undefined) throw new ProtocolError(`The debug stub has no register ${name}.`);
-    let reply = await this.connection.request(`P${hex(number)}=${bytes.toString('hex')}`);
+  /** Sets registers of up to 64 bits. */
+  async writeRegisters(values: Record<string, bigint | number>): Promise<void> {
+    const changes = Object.entries(values).map(([name, value]) => {
+      const slot = this.layout.get(name);
+      if (!slot) throw new ProtocolError(`The debug stub has no register ${name}.`);
+      const bytes = Buffer.alloc(8);
+      bytes.writeBigUInt64LE(BigInt.asUintN(64, BigInt(value)));
+      return { ...slot, bytes: bytes.subarray(0, slot.size) };
+    });
+    let replies = await Promise.all(
+      changes.map(({ number, bytes }) => this.connection.request(`P${hex(number)}=${bytes.toString('hex')}`)),
+    );
     // gdbserver has no `P`. QEMU needs it, because its `G` does not write the x87 state back as it was read.
-    if (reply === '') reply = await this.connection.request(`G${(await this.readRegisters()).with(name, bytes)}`);
-    if (reply !== 'OK') throw refused(`set ${name}`, reply);
+    if (replies.includes(''))
+      replies = [await this.connection.request(`G${(await this.readRegisters()).with(changes)}`)];
+    const refusal = replies.find((reply) => reply !== 'OK');
+    if (refusal !== undefined) throw refused(`set ${Object.keys(values).join(', ')}`, refusal);
   }
 
   /** All of the bytes, or undefined. */

@@ -31,10 +31,10 @@ export class RegisterFile {
     return Number(this.get(name));
   }
 
-  /** The `g` reply with one register changed. */
-  with(name: string, value: Buffer): string {
-    const bytes = Buffer.from(this.bytes);
-    value.copy(bytes, this.layout.get(name)?.offset);
-    return bytes.toString('hex');
+  /** The `g` reply with some registers changed. */
+  with(changes: { offset: number; bytes: Buffer }[]): string {
+    const all = Buffer.from(this.bytes);
+    for (const { offset, bytes } of changes) bytes.copy(all, offset);
+    return all.toString('hex');
   }
 }

@@ -11,10 +11,10 @@ export class Announcer {
 
   constructor(private readonly journal: Journal) {}
 
-  /** Each code is said once. */
-  note(level: NoteEvent['level'], code: string, text: string): void {
-    if (this.said.has(code)) return;
-    this.said.add(code);
+  /** Nothing is said twice. */
+  note(level: NoteEvent['level'], code: string, text: string, once = code): void {
+    if (this.said.has(once)) return;
+    this.said.add(once);
     this.journal.add({ type: 'note', t: this.journal.t, level, code, text });
   }
 
@@ -52,7 +52,15 @@ export class Announcer {
   stretched({ requestedUs, stretchedUs }: Timer): void {
     if (stretchedUs === undefined) return;
     const text = `The timer was stretched from ${requestedUs} µs to ${stretchedUs} µs, because a stop outlasts the quantum.`;
-    this.note('warning', 'timer-stretched', text);
+    this.note('warning', 'timer-stretched', text, text);
+  }
+
+  realigned(): void {
+    this.note(
+      'info',
+      'frames-realigned',
+      "This QEMU misaligns the handler's stack, so each signal frame is moved by 8 bytes.",
+    );
   }
 
   noThreads(hasEnded: boolean): void {

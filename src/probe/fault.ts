@@ -4,6 +4,7 @@ import { signalName } from '../gdb/signals.js';
 import { instructionsAround } from './inspect/code.js';
 import { isInHandler, userAddress } from './machine/backtrace.js';
 import type { Machine } from './machine/machine.js';
+import { isMisaligned } from './machine/realign.js';
 
 const HARMLESS = /^SIG(?:CHLD|WINCH|URG|CONT|STOP|TSTP|TTIN|TTOU)$/;
 const NEEDS_ALIGNMENT = /^(?!v?movu|v?movdqu|v?movs[sd]|v?mov[dq] |v?mov[lh])(?=.*(?:%[xy]mm|save|rstor)).*\(%r[sb]p/;
@@ -23,7 +24,7 @@ export const mayBeFatal = (signal: number): boolean => !HARMLESS.test(signalName
 /** An aligned access to a readable stack, below a signal frame that is itself 8 bytes off. */
 async function isMisalignedHandler({ space, memory, registers, rip }: Machine, frames: Frame[]): Promise<boolean> {
   const signalFrame = frames.find((frame) => frame.isSignalFrame);
-  if (!signalFrame || signalFrame.sp % 16 === 0 || !(await memory.read(registers.address('rsp'), 8))) return false;
+  if (!signalFrame || !isMisaligned(signalFrame.sp) || !(await memory.read(registers.address('rsp'), 8))) return false;
   const listing = await instructionsAround(space, rip);
   return 'value' in listing && listing.value.some(({ current, text }) => current && NEEDS_ALIGNMENT.test(text));
 }
@@ -37,9 +38,6 @@ export async function examineFault(machine: Machine, frames: Frame[]): Promise<F
 }
 
 export function explainFault({ emulatorBug, inside }: Fault): string | undefined {
-  if (!emulatorBug) return inside && `inside ${inside}`;
-  return (
-    "QEMU 7.2 to 9.0 misaligns a signal handler's stack, so this would not crash natively. " +
-    'Use QEMU 9.1 or later, or build with -mincoming-stack-boundary=3.'
-  );
+  if (emulatorBug) return 'QEMU 7.2 to 9.0 do this: use 9.1 or later, or build with -mincoming-stack-boundary=3.';
+  return inside && `The fault was inside ${inside}.`;
 }

@@ -13,6 +13,7 @@ import type { Cause, Description, Occasion, Roster, View } from './runtimes/desc
 import { Discovery } from './runtimes/discovery.js';
 import { Global } from './runtimes/global.js';
 import { Stacks } from './runtimes/stacks.js';
+import { switchedContexts } from './runtimes/switch-points.js';
 import type { Narrator } from './story/narrator.js';
 import type { OutputBuffer } from './story/output.js';
 import type { Sighting } from './story/sighting.js';
@@ -83,6 +84,7 @@ export class Lookout {
     const stackId = stack && this.followsStacks ? this.stacks.identify(stack) : undefined;
     const rsp = end ? Number(end.resumed.rsp) : registers.address('rsp');
     const occasion: Occasion = { cause, t, rsp, thorough, stackId, frames: async () => (await unwindAll()).frames };
+    if (cause === 'switch-call') occasion.contexts = switchedContexts(space, cpuNow());
     const watches = await Promise.all(
       this.watches.map(async (watch): Promise<[string, string]> => [watch.text, await watch.readText(memory, space)]),
     );

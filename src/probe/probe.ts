@@ -179,7 +179,7 @@ export class Probe implements LiveRun {
   private async hold(): Promise<Halt | undefined> {
     const { stops, machine } = this;
     const { controls, narrator, lookout } = stops;
-    const isAtTick = machine.signal !== 0 && stops.isTick(machine.signal);
+    const isAtTick = stops.ticks.isDue;
     await lookout.told;
     if (controls.isWatchingClosely) lookout.decide();
     controls.arrive(narrator.seq, isAtTick);

@@ -1,7 +1,5 @@
 // What to do at each kind of stop, and how to get to the next one.
 
-import { UserError } from '../errors.js';
-import { signalName, signalNumber } from '../gdb/signals.js';
 import type { Guest } from '../launch/guest.js';
 import { toHex } from '../trace/events.js';
 import { Announcer } from './announcer.js';
@@ -11,7 +9,7 @@ import { Hooks } from './hooks.js';
 import { Inspector } from './inspect/inspector.js';
 import { Lookout } from './lookout.js';
 import { isInHandler, unwindLive, userAddress } from './machine/backtrace.js';
-import { cpuOfStub, sameCpu } from './machine/cpu.js';
+import { cpuOfStub } from './machine/cpu.js';
 import type { Halt, Machine } from './machine/machine.js';
 import { Passes } from './machine/passes.js';
 import { plantReturnTrap, springReturnTrap } from './machine/return-traps.js';
@@ -22,14 +20,12 @@ import { Journal } from './story/journal.js';
 import { Narrator } from './story/narrator.js';
 import type { OutputBuffer } from './story/output.js';
 import { hasJustRaised, wasBlocked } from './syscalls.js';
+import { Ticks } from './ticks.js';
 
-const MAY_BE_A_TICK = /^SIG(?:ALRM|VTALRM|PROF|USR[12]|\d+)$/;
 /** The shortest quantum that leaves the guest some time, with one stop for each tick and with several. */
 const SHORTEST_QUANTUM_US = { fast: 500, slow: 2000 };
 /** With ticks this rare, exact mode costs nothing and shows each switch a whole quantum sooner. */
 const LEISURELY_QUANTUM_US = 50_000;
-/** A tick this soon after a switch call, and still inside libc, has hit a window that only we made so wide. */
-const SWITCH_WINDOW_US = 1000;
 export const STUCK_AFTER_US = 1_000_000;
 
 export class Stops {
@@ -42,15 +38,13 @@ export class Stops {
   readonly timer: Timer;
   readonly staleTicks: StaleTicks;
   readonly controls = new Controls();
-  tickSignal: number | undefined;
+  readonly ticks: Ticks;
   /** The latest signal that may end the guest. */
   fault: Fault | undefined;
   /** Where the guest called `_exit`. */
   exitAt: number | undefined;
 
   private readonly hooks: Hooks;
-  private lastTickAt: number | undefined;
-  private lastBreakpoint: { address: number; t: number; isSwitch: boolean } | undefined;
   private stuckPassAt: number | undefined;
 
   constructor(
@@ -61,33 +55,28 @@ export class Stops {
     attached: boolean,
   ) {
     const { space } = machine;
-    this.tickSignal = options.signal === undefined ? undefined : requireSignal(options.signal);
     this.journal = new Journal(space);
     this.narrator = new Narrator(this.journal, space);
     this.announcer = new Announcer(this.journal);
     this.lookout = new Lookout(machine, this.narrator, output, options, attached);
     this.inspector = new Inspector(machine, this.lookout, this.narrator);
-    this.passes = new Passes(machine);
     const kind = this.lookout.description?.kind ?? 'other';
+    this.passes = new Passes(machine, kind === 'other');
     // A guest that cannot be interrupted could not be rid of this breakpoint, and is watched exactly instead.
     this.hooks = new Hooks(machine, options, kind, guest.interrupt !== undefined || kind === 'other');
     this.lookout.followsStacks ||= this.hooks.catchesSwitches;
     this.narrator.guessesReasons = kind === 'other';
     this.timer = new Timer(machine, SHORTEST_QUANTUM_US[options.exact || this.lookout.followsStacks ? 'slow' : 'fast']);
     this.staleTicks = new StaleTicks(guest, machine, this.timer);
+    this.ticks = new Ticks(machine, this.timer, this.staleTicks, this.narrator.cast, options.signal);
     this.lookout.onDescribed = () => this.announceRuntime();
   }
 
   async begin(attached: boolean): Promise<void> {
     this.hooks.insert();
-    if (this.guest.owned) this.timer.hook();
+    if (!attached) this.timer.hook();
     this.announceRuntime();
     if (attached) await this.lookAround();
-  }
-
-  isTick(signal: number): boolean {
-    if (signal === this.tickSignal) return true;
-    return this.options.signal === undefined && MAY_BE_A_TICK.test(signalName(signal));
   }
 
   private get isExact(): boolean {
@@ -101,10 +90,23 @@ export class Stops {
 
   /** Lets the guest go, and waits for the next stop. */
   async advance(): Promise<Halt> {
-    const { machine } = this;
-    const early = await this.staleTicks.beforeResume(this.tickSignal);
-    const entersHandler = !early && machine.signal !== 0 && this.isTick(machine.signal) && this.isExact;
-    return early ?? (entersHandler ? await this.passes.enter() : undefined) ?? machine.run();
+    const early = await this.staleTicks.beforeResume(this.ticks.signal);
+    return early ?? (this.ticks.isDue ? await this.enterHandler() : undefined) ?? this.machine.run();
+  }
+
+  /** Where there is something to do inside the handler. */
+  private async enterHandler(): Promise<Halt | undefined> {
+    const { passes, timer, announcer, narrator, isExact } = this;
+    const isStarving = timer.isStarving(narrator.idleSlices);
+    if (!isExact && !isStarving && !passes.mustEnter) return undefined;
+    const halt = await passes.enter(isExact || isStarving);
+    if (passes.hasRealigned) announcer.realigned();
+    if (halt || !isStarving || !passes.open) return halt;
+    narrator.idleSlices = 0;
+    const end = await timer.stretchFurther(passes.open.trampoline);
+    announcer.stretched(timer);
+    this.announceRuntime();
+    return end;
   }
 
   /** Returns whether the guest can be held here, or the halt that came up meanwhile. */
@@ -121,63 +123,37 @@ export class Stops {
     const { signal } = this.machine;
     if (halt.kind === 'breakpoint') return this.atBreakpoint(halt.address);
     if (halt.kind === 'interrupted') return this.atInterrupt();
-    if (signal && this.isTick(signal)) return this.atTick(signal);
+    if (this.ticks.isDue) return this.atTick();
     if (signal && mayBeFatal(signal)) await this.atFault();
     return false;
   }
 
-  private async atTick(signal: number): Promise<boolean | Halt> {
-    const { machine, staleTicks, lastBreakpoint } = this;
-    const raised = hasJustRaised(machine.space, machine.registers);
-    this.lastBreakpoint = undefined;
-    if (staleTicks.isStale({ raised, madeNoProgress: () => this.isWhereLastSeen() }) && staleTicks.canDrop) {
-      return (await staleTicks.drop(true)) ?? false;
-    }
-    const isAtBreakpoint = lastBreakpoint?.address === machine.rip;
-    const isMidSwitch =
-      lastBreakpoint?.isSwitch &&
-      machine.now - lastBreakpoint.t < SWITCH_WINDOW_US &&
-      !machine.space.isUserCode(machine.rip);
-    if ((isAtBreakpoint || (isMidSwitch && !raised)) && staleTicks.canDrop) {
-      if (isAtBreakpoint) this.lastBreakpoint = lastBreakpoint;
-      return (await staleTicks.drop(false)) ?? false;
-    }
-
-    if (!raised && this.lastTickAt !== undefined) this.timer.measure(machine.now - this.lastTickAt);
-    if (this.tickSignal === undefined || (!raised && this.lastTickAt === undefined && this.tickSignal !== signal)) {
-      this.tickSignal = signal;
-      this.announceRuntime();
-    }
-    if (!raised) this.lastTickAt = machine.now;
+  private async atTick(): Promise<boolean | Halt> {
+    const raised = hasJustRaised(this.machine.space, this.machine.registers);
+    const dropped = await this.ticks.dropIfOurs(raised);
+    if (dropped) return dropped === true ? false : dropped;
+    if (this.ticks.count(raised)) this.announceRuntime();
     this.passes.abandon();
     await this.lookout.look('tick', { thorough: this.isThorough, raised });
     return true;
   }
 
-  private isWhereLastSeen(): boolean {
-    const cpu = cpuOfStub(this.machine.registers);
-    return [...this.narrator.cast.members.values()].some((member) => member.cpu && sameCpu(member.cpu, cpu));
-  }
-
   private async atBreakpoint(address: number): Promise<boolean> {
     const { hooks, lookout, machine, narrator } = this;
     const isSwitch = hooks.has('switch', address);
-    this.lastBreakpoint = { address, t: machine.now, isSwitch };
+    this.ticks.passedBreakpoint(address, isSwitch);
     if (this.passes.isAtItsEnd) {
       await this.atEndOfPass();
       return false;
     }
-    if (this.timer.owns(address)) {
-      await this.timer.intercept(address);
+    const setsTimer = this.timer.owns(address);
+    if (setsTimer) {
+      await this.timer.intercept();
       this.announcer.stretched(this.timer);
-      if (this.lastTickAt === undefined) this.announceRuntime();
     }
-    if (
-      hooks.has('prepare', address) ||
-      (this.timer.owns(address) && lookout.followsStacks && this.lastTickAt === undefined)
-    ) {
-      await lookout.look('glance');
-    }
+    const isFirstSetting = setsTimer && !this.ticks.hasTimerFired;
+    if (isFirstSetting) this.announceRuntime();
+    if (hooks.has('prepare', address) || (isFirstSetting && lookout.followsStacks)) await lookout.look('glance');
     if (isSwitch) {
       this.passes.abandon();
       hooks.remove('prepare');
@@ -265,15 +241,6 @@ export class Stops {
 
   private announceRuntime(): void {
     const { description } = this.lookout;
-    if (description) this.announcer.describe(description, this.tickSignal, this.timer, this.hooks.unhookedSwitchers);
+    if (description) this.announcer.describe(description, this.ticks.signal, this.timer, this.hooks.unhookedSwitchers);
   }
-}
-
-function requireSignal(name: string): number {
-  const signal = signalNumber(name);
-  if (signal !== undefined) return signal;
-  throw new UserError(
-    `--signal ${name}: there is no such signal.`,
-    'Name one such as SIGALRM, SIGVTALRM, SIGPROF or SIGUSR1.',
-  );
 }

@@ -65,7 +65,6 @@ export async function restartInterruptedSyscall(
   const rip = registers.address('rip');
   const number = result(registers) === EINTR ? syscallBefore(space, rip) : undefined;
   if (number === undefined) return false;
-  await client.writeRegister('rax', number);
-  await client.writeRegister('rip', rip - SYSCALL_BYTES);
+  await client.writeRegisters({ rax: number, rip: rip - SYSCALL_BYTES });
   return true;
 }

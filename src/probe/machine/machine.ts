@@ -80,8 +80,8 @@ export class Machine {
     this.guest.interrupt.send();
   }
 
-  async setRegister(name: string, value: bigint | number): Promise<void> {
-    await this.client.writeRegister(name, value);
+  async setRegisters(values: Record<string, bigint | number>): Promise<void> {
+    await this.client.writeRegisters(values);
     this.registers = await this.client.readRegisters();
   }
 

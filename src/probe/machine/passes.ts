@@ -3,6 +3,7 @@ import type { Context, HandlerPass } from '../../trace/events.js';
 import { toHex } from '../../trace/events.js';
 import { type Cpu, cpuOfGregs, FXSAVE_BYTES, fpuOfFxsave, hexRegisters, UCONTEXT } from './cpu.js';
 import type { Halt, Machine } from './machine.js';
+import { isMisaligned, realignFrame } from './realign.js';
 
 export interface FrameContent {
   cpu: Cpu;
@@ -22,10 +23,21 @@ export class Passes {
   /** The pass that the handler is in the middle of. */
   open: OpenPass | undefined;
 
-  constructor(private readonly machine: Machine) {}
+  /** Whether frames have had to be moved. Undefined until the first one has been seen. */
+  hasRealigned: boolean | undefined;
+
+  constructor(
+    private readonly machine: Machine,
+    private readonly realigns: boolean,
+  ) {}
+
+  /** Whether each tick has to be delivered by `enter`, also outside exact mode. */
+  get mustEnter(): boolean {
+    return this.realigns && this.hasRealigned !== false;
+  }
 
   /** Delivers the tick by a single step. Returns the halt if that did not lead into a handler. */
-  async enter(): Promise<Halt | undefined> {
+  async enter(followsToEnd = true): Promise<Halt | undefined> {
     const { machine } = this;
     this.abandon();
     const { rip } = machine;
@@ -42,7 +54,11 @@ export class Passes {
       // The kernel steps rip back over a system call that it restarts.
       const fits = Number(interrupted?.cpu.rsp) === rsp && [0, 2].includes(rip - Number(interrupted?.cpu.rip));
       if (!interrupted || !trampoline || !fits) continue;
-      this.open = { frame, interrupted, handler: machine.rip, trampoline, enteredAt: machine.now };
+      const moves = this.realigns && isMisaligned(frame);
+      this.hasRealigned ||= moves;
+      const at = moves ? await realignFrame(machine, frame) : frame;
+      if (!followsToEnd) break;
+      this.open = { frame: at, interrupted, handler: machine.rip, trampoline, enteredAt: machine.now };
       machine.addBreakpoint(trampoline);
       break;
     }

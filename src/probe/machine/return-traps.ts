@@ -25,6 +25,6 @@ export async function springReturnTrap(machine: Machine): Promise<bigint | undef
   if (real === undefined) return undefined;
   // A tick can get there before the fault does, and is then still to be delivered.
   if (machine.signal === SIGSEGV) machine.signal = 0;
-  await machine.setRegister('rip', real);
+  await machine.setRegisters({ rip: real });
   return machine.registers.get('rax');
 }

@@ -85,7 +85,7 @@ export class StaleTicks {
     const deadline = performance.now() + Math.min(1.5 * quantumMs, LONGEST_WAIT_MS);
     let other: number | undefined;
     for (let steps = ticksSeen; other === undefined; steps++) {
-      await client.writeRegister('rip', this.nop);
+      await client.writeRegisters({ rip: this.nop });
       const stop = await client.resume('step');
       if (stop.kind !== 'signal') return stop;
       if (stop.signal === tickSignal && steps > 0) break;
@@ -93,7 +93,7 @@ export class StaleTicks {
       if (performance.now() > deadline) break;
       if (quantumMs > SHORTEST_HOLD_MS) await delay(1);
     }
-    await client.writeRegister('rip', rip);
+    await client.writeRegisters({ rip });
     if (other === undefined) return undefined;
     // A stop delivers one signal, so the tick goes in by a step and the other one follows it.
     const halt = await this.machine.run('step');

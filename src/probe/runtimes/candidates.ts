@@ -51,7 +51,7 @@ export const depthOf = (text: string): number => text.split(/->|\./).length - 1;
 export function currentCandidates(space: AddressSpace): Global[] {
   const promise = (text: string) => 2 * likelihood(text) - depthOf(text);
   return allPaths(space)
-    .filter(([, type]) => couldBeCurrent(type))
+    .filter(([text, type]) => couldBeCurrent(type) && likelihood(text) >= 0)
     .sort(([a], [b]) => promise(b) - promise(a))
     .slice(0, MAX_CANDIDATES)
     .flatMap(([text]) => Global.find(space, text) ?? []);

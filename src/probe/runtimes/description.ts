@@ -61,6 +61,8 @@ export interface Occasion {
   frames(): Promise<Frame[]>;
   /** Tells stacks apart. Only for runtimes that switch outside the handler. */
   stackId?: number;
+  /** At a switch call of libc: where it saves the old context, if it does, and where it finds the new one. */
+  contexts?: { saved?: number; loaded: number };
 }
 
 /** What has changed about one thread. */

@@ -19,6 +19,8 @@ interface Contender {
   description: Description;
   roster: Roster;
   views: View[];
+  /** Switch calls that loaded a context from its TCB, less those that only saved one there. */
+  votes: number;
 }
 
 interface Moment<T> {
@@ -64,6 +66,14 @@ function misfit(pairs: Pair[]): number {
   return stackOfValue.size === 0 ? 1 : contradictions / informative;
 }
 
+/** In a round robin, the previous thread fits the stacks as well as the current one. Its TCB is not jumped to. */
+function vote({ roster, description }: Contender, { current }: View, { contexts }: Occasion): number {
+  const tcb = current === undefined ? undefined : roster.tcbAddress(current);
+  const isInside = (address = 0) =>
+    tcb !== undefined && address >= tcb && address < tcb + (description.tcb?.type.size ?? 0);
+  return isInside(contexts?.loaded) ? 1 : -Number(isInside(contexts?.saved));
+}
+
 export class Discovery<T> {
   private readonly contenders: Contender[];
   private readonly byStacks: Contender;
@@ -73,7 +83,7 @@ export class Discovery<T> {
     const table = threads ?? guessTable(space);
     const contender = (current?: Global): Contender => {
       const description = describeForeign(space, current, current?.type.kind === 'int' ? table : current && threads);
-      return { description, roster: rosterFor(description, space, memory, attached), views: [] };
+      return { description, roster: rosterFor(description, space, memory, attached), views: [], votes: 0 };
     };
     this.contenders = currentCandidates(space).map(contender);
     this.byStacks = contender();
@@ -86,7 +96,13 @@ export class Discovery<T> {
   /** The guest must stand still until this is done. */
   async add(occasion: Occasion, sighting: T): Promise<void> {
     const all = [...this.contenders, this.byStacks];
-    await Promise.all(all.map(async ({ roster, views }) => views.push(await (await roster.observe(occasion)).view)));
+    await Promise.all(
+      all.map(async (contender) => {
+        const view = await (await contender.roster.observe(occasion)).view;
+        contender.views.push(view);
+        contender.votes += vote(contender, view, occasion);
+      }),
+    );
     this.moments.push({ cause: occasion.cause, stackId: occasion.stackId ?? 0, t: occasion.t, sighting });
     if (this.hasSeenThreads || this.moments.length <= KEPT_WHILE_ALONE) return;
     this.moments.shift();
@@ -137,13 +153,15 @@ export class Discovery<T> {
     };
   }
 
-  private rank({ description: { current, tcb }, views }: Contender): number {
+  private rank({ description: { current, tcb }, views, votes }: Contender): number {
     const { misfit, returns } = this.fit(views);
     const text = current?.text ?? '';
     const isTcb = current?.type.kind === 'pointer' && tcb !== undefined && holdsContext(tcb.type);
     const name = likelihood(text);
+    const support = votes / Math.max(1, this.moments.filter(({ cause }) => cause === 'switch-call').length);
     // Until a thread has come back, a counter fits as well as anything, so the name or type has to speak for it.
-    if (misfit > TOLERATED_MISFIT || (returns < 2 && name <= 0 && !isTcb)) return -Infinity;
-    return name + 2 * Number(isTcb) - depthOf(text) / 2 - 10 * misfit;
+    const lacksEvidence = name <= 0 && ((returns < 2 && !isTcb) || support < -0.5);
+    if (misfit > TOLERATED_MISFIT || lacksEvidence) return -Infinity;
+    return name + 2 * Number(isTcb) + 2 * support - depthOf(text) / 2 - 10 * misfit;
   }
 }

@@ -2,6 +2,8 @@
 import { type ElfSymbol, suggest } from '../../elf/index.js';
 import { UserError } from '../../errors.js';
 import type { AddressSpace, Module } from '../address-space.js';
+import type { Cpu } from '../machine/cpu.js';
+import type { Occasion } from './description.js';
 
 const SWITCHERS = ['swapcontext', 'setcontext', 'siglongjmp', 'longjmp', '_longjmp', '__longjmp_chk'];
 /** Called before a first switch, while the current-thread variable still has its first value. */
@@ -24,6 +26,13 @@ const addressesUsed = (space: AddressSpace, names: string[]): number[] => [
 
 export const libcSwitchers = (space: AddressSpace): number[] => addressesUsed(space, SWITCHERS);
 export const libcPreparers = (space: AddressSpace): number[] => addressesUsed(space, PREPARERS);
+
+/** The arguments of a switch call, if it is one of libc's. */
+export function switchedContexts(space: AddressSpace, { rip, rdi, rsi }: Cpu): Occasion['contexts'] {
+  const name = space.symbolAt(Number(rip))?.name ?? '';
+  if (name === 'swapcontext') return { saved: Number(rdi), loaded: Number(rsi) };
+  return SWITCHERS.includes(name) ? { loaded: Number(rdi) } : undefined;
+}
 
 /** Whether anything in the program could preempt or switch a thread. */
 export function mayHaveThreads(space: AddressSpace): boolean {

@@ -84,9 +84,10 @@ export class Cast {
     if (state === 'gone') this.members.delete(thread);
   }
 
-  sight(thread: ThreadId, t: number, cpu: Cpu, frames: readonly Frame[], withBacktrace: boolean): void {
+  /** Returns whether any register has changed. */
+  sight(thread: ThreadId, t: number, cpu: Cpu, frames: readonly Frame[], withBacktrace: boolean): boolean {
     const member = this.members.get(thread);
-    if (!member) return;
+    if (!member) return false;
     this.apply({ thread, deepest: Number(cpu.rsp) }, t);
     const event: RegsEvent = { type: 'regs', t, thread, regs: {} };
     let hasChanged = false;
@@ -100,11 +101,12 @@ export class Cast {
     const hasMoved = at !== member.at;
     member.cpu = cpu;
     member.at = at;
-    if (!hasChanged && !hasMoved) return;
+    if (!hasChanged && !hasMoved) return false;
     const place = this.journal.place(at);
     if (at !== rip) event.at = place;
     if (withBacktrace)
       event.backtrace = frames.slice(0, MAX_RECORDED_FRAMES).map(({ lookupPc }) => this.journal.place(lookupPc));
     this.journal.add(event);
+    return hasChanged;
   }
 }

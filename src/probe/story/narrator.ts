@@ -22,6 +22,8 @@ export class Narrator {
   readonly cast: Cast;
   current: ThreadId | undefined;
   seq = 0;
+  /** How many slices in a row have left their thread's registers as they were. */
+  idleSlices = 0;
   /** The TCBs do not say why a thread leaves, so the functions that it is in have to. */
   guessesReasons = false;
 
@@ -158,6 +160,8 @@ export class Narrator {
       if (value !== before)
         journal.add({ type: 'watch', t, name, value, ...(before !== undefined && { thread: current }) });
     }
-    if (hasOwnRegisters && current !== undefined) cast.sight(current, t, sighting.cpu, sighting.frames, sighting.whole);
+    if (!hasOwnRegisters || current === undefined) return;
+    const hasProgressed = cast.sight(current, t, sighting.cpu, sighting.frames, sighting.whole);
+    if (sighting.cause === 'tick') this.idleSlices = hasProgressed ? 0 : this.idleSlices + 1;
   }
 }

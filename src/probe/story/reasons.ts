@@ -5,12 +5,13 @@ import type { AddressSpace } from '../address-space.js';
 const BY_STATE: Partial<Record<ThreadState, Reason>> = { exited: 'exit', sleeping: 'sleep', waiting: 'block' };
 
 const BY_FUNCTION: [RegExp, Reason][] = [
-  [/(?:^|_)(?:exit|finish|die)$/, 'exit'],
+  [/(?:^|_)(?:exit|finish|die|terminate)$/, 'exit'],
   [/(?:^|_)join$/, 'join'],
   [/(?:^|_)cond(?:ition|var)?_.*wait$/, 'condition'],
   [/(?:^|_)sem(?:aphore)?_(?:wait|down|p|acquire)$/, 'semaphore'],
   [/(?:^|_)(?:lock|acquire)$/, 'mutex'],
   [/sleep/, 'sleep'],
+  [/(?:^|_)(?:block|suspend)$/, 'block'],
 ];
 
 export const reasonByState = (state: ThreadState | undefined): Reason | undefined => state && BY_STATE[state];

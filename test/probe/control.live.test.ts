@@ -1,0 +1,171 @@
+import { readFileSync } from 'node:fs';
+import { setTimeout as hold } from 'node:timers/promises';
+import { execa } from 'execa';
+import { describe, expect, test } from 'vitest';
+import { resolveProgram } from '../../src/session/program.js';
+import { compileAntics, ofType, printed, watchLive } from '../helpers/live.js';
+import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
+
+const directory = scratchDirectory();
+const antics = await compileAntics(directory);
+const student = await compile(directory, STUDENT);
+const lineOf = (marker: string) =>
+  readFileSync(guestSource('antics.c'), 'utf8')
+    .split('\n')
+    .findIndex((line) => line.includes(`/* ${marker} */`)) + 1;
+
+/** Several quanta, so that a tick falls due while the guest is held. */
+const LONG_HOLD_MS = 35;
+
+describe('however long the guest is held', () => {
+  test('each step is one switch, and the next thread really runs', async () => {
+    const { events, until, paused, switches } = await watchLive(student, ['100000'], {
+      watches: ['work[0]', 'work[1]', 'work[2]'],
+    });
+    await until(() => switches().length > 30);
+    await paused({ do: 'pause' });
+    for (let step = 0; step < 9; step++) {
+      await hold(LONG_HOLD_MS);
+      const [seq, from] = [switches().length, events.length];
+      await paused({ do: 'next-switch' });
+      expect(switches()).toHaveLength(seq + 1);
+      const { to, pass } = switches()[seq] ?? {};
+      expect(pass).toBeDefined();
+      expect(ofType(events.slice(from), 'watch').map(({ thread }) => thread)).toContain(to);
+    }
+  });
+
+  test('no yield is lost, and none is made up', async () => {
+    const { events, until, paused, switches } = await watchLive(antics, ['yield'], { watches: ['turns'] });
+    await until(() => switches().length > 10);
+    await paused({ do: 'pause' });
+    const from = events.length;
+    for (let step = 0; step < 12; step++) {
+      await hold(LONG_HOLD_MS);
+      await paused({ do: 'next-switch' });
+    }
+    const turns = ofType(events.slice(from), 'watch').map(({ value }) => Number(value));
+    expect(turns.length).toBeGreaterThanOrEqual(7);
+    expect(turns).toEqual(turns.map((_, index) => (turns[0] ?? 0) + index));
+  });
+
+  test('the time is left out', async () => {
+    const { until, paused, switches } = await watchLive(student, ['100000']);
+    await until(() => switches().length > 0);
+    await paused({ do: 'pause' });
+    await paused({ do: 'next-switch' });
+    const started = performance.now();
+    await hold(500);
+    const heldMs = performance.now() - started;
+    await paused({ do: 'next-switch' });
+    await paused({ do: 'next-switch' });
+    const [before, after] = switches().slice(-2);
+    expect(((after?.t ?? 0) - (before?.t ?? 0)) / 1000).toBeLessThan(performance.now() - started - heldMs);
+  });
+
+  test('slow motion goes on by itself, in exact mode', async () => {
+    const { probe, until, switches } = await watchLive(await resolveProgram(['demo']));
+    probe.send({ do: 'pace', switchesPerSecond: 20 });
+    await until(() => switches().length >= 10);
+    expect(switches().filter(({ pass }) => pass).length).toBeGreaterThanOrEqual(8);
+  });
+});
+
+test('a guest with no timer can be paused, and its sleep is not cut short', async () => {
+  const { probe, events, until, paused } = await watchLive(antics, ['sleep']);
+  await until(() => printed(events).includes('asleep'));
+  for (let round = 0; round < 3; round++) {
+    await paused({ do: 'pause' });
+    probe.send({ do: 'resume' });
+  }
+  const { backtrace } = await probe.inspect(1);
+  expect('value' in backtrace && backtrace.value.frames.map((frame) => frame.function)).toContain('main');
+  expect(printed(events)).toBe('asleep\n');
+});
+
+test('a walk through the handler shows tid and the gregs change, and ends in the switch', async () => {
+  const { until, paused, switches } = await watchLive(student, ['100000']);
+  await until(() => switches().length > 30);
+  await paused({ do: 'pause' });
+  const seq = switches().length;
+  const walks = [];
+  for (
+    let status = await paused({ do: 'step', by: 'instruction' });
+    status.walk;
+    status = await paused({ do: 'step', by: 'line' })
+  ) {
+    walks.push(status.walk);
+  }
+  const [first, last] = [walks[0], walks.at(-1)];
+  expect(first?.place.function).toBe('alarm_handler');
+  expect(first?.gregs).toEqual(first?.interrupted);
+  expect(walks.every(({ place }) => place.file === 'student.c')).toBe(true);
+  expect(switches()).toHaveLength(seq + 1);
+  const { from, to, pass } = switches()[seq] ?? {};
+  expect(last?.current).toEqual({ name: 'tid', before: `${from}`, now: `${to}` });
+  expect(last?.gregs).toEqual(pass?.resumed.regs);
+  expect(last?.tcbs.map(({ thread }) => thread)).toEqual([from, to]);
+});
+
+test.each(['deposit', `antics.c:${lineOf('deposit')}`])(
+  '--break %s pauses in each thread that gets there',
+  async (location) => {
+    const { paused } = await watchLive(antics, ['deposit'], { breaks: [location] });
+    const messages = [(await paused()).message];
+    while (messages.length < 4) {
+      await hold(LONG_HOLD_MS);
+      messages.push((await paused({ do: 'resume' })).message);
+    }
+    const reached = (thread: number) => `Thread ${thread} reached deposit, antics.c:${lineOf('deposit')}`;
+    expect(new Set(messages)).toEqual(new Set([reached(2), reached(3)]));
+  },
+);
+
+test.each(['-O0', '-O2'])("a preempted thread's backtrace through libc is gdb's, at %s", async (level) => {
+  const program = await compileAntics(directory, level);
+  const commands = ['break compare', 'run sort-directly', 'backtrace'].flatMap((command) => ['-ex', command]);
+  const { stdout } = await execa('gdb', [
+    '-nx',
+    '-batch',
+    '-iex',
+    'set debug-file-directory /none',
+    ...commands,
+    program,
+  ]);
+  const expected = [...stdout.matchAll(/^#\d+ .*?(?: at .*antics\.c:(\d+)| from .*)$/gm)].map(
+    ([, line]) => line && Number(line),
+  );
+
+  const { probe, events, until, paused, switches } = await watchLive(program, ['sort']);
+  const isComparing = () => ofType(events, 'place').some((place) => place.function === 'compare');
+  await until(() => isComparing() && switches().length > 12);
+  await paused({ do: 'pause' });
+  while (switches().at(-1)?.to === 2) await paused({ do: 'next-switch' });
+  const { backtrace, source, disassembly, stack, fpu } = await probe.inspect(2);
+  const frames = 'value' in backtrace ? backtrace.value.frames : [];
+  // The outermost frames differ: main called it for gdb, and call_ohmthread_exit awaits it here.
+  expect(expected.length).toBeGreaterThan(4);
+  expect(frames.slice(0, -1).map(({ line }) => line)).toEqual(expected.slice(0, -1));
+  expect(frames.at(-1)?.function).toBe('call_ohmthread_exit');
+  expect('value' in source && source.value.lines.find(({ number }) => number === source.value.line)?.text).toContain(
+    'while (turns',
+  );
+  expect('value' in disassembly && disassembly.value.filter(({ current }) => current)).toHaveLength(1);
+  expect('value' in stack && stack.value.find(({ isReturnAddress }) => isReturnAddress)?.value).toBe(
+    frames[1]?.address,
+  );
+  expect('value' in fpu && Object.keys(fpu.value)).toContain('xmm15');
+});
+
+test('a crash tells the thread and line, and can be inspected afterwards', async () => {
+  const { probe, events, ended } = await watchLive(antics, ['crash']);
+  await ended();
+  const [end] = ofType(events, 'end');
+  expect(end).toMatchObject({ how: 'signal', signal: 'SIGSEGV', inHandler: false, emulatorBug: false });
+  expect(ofType(events, 'place').find(({ address }) => address === end?.at)).toMatchObject({
+    function: 'crasher',
+    line: lineOf('crash'),
+  });
+  const { source } = await probe.inspect(end?.thread ?? 0);
+  expect(source).toMatchObject({ value: { line: lineOf('crash') } });
+});

@@ -1,0 +1,113 @@
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { recordRun } from '../../src/session/record.js';
+import { ofType, switchesPrinted, switchesSeen } from '../helpers/live.js';
+import { compile, guestSource, scratchDirectory } from '../helpers/programs.js';
+
+const directory = scratchDirectory();
+const library = (name: string, flags = '-O0') =>
+  compile(
+    directory,
+    [...flags.split(' '), guestSource(`foreign/${name}`), '-lrt'],
+    name.endsWith('.cpp') ? 'g++' : 'gcc',
+  );
+const runtimeOf = (events: Parameters<typeof ofType>[0]) => ofType(events, 'runtime').at(-1);
+
+describe('with no options, the variable is found and no switch is lost', () => {
+  test.each([
+    ['ring.c', '-O0', 'SIGVTALRM', 'whose_turn'],
+    ['ring.c', '-O2', 'SIGVTALRM', 'whose_turn'],
+    ['ring.c', '-O2 -DSCHEDULER', 'SIGVTALRM', 'whose_turn'],
+    ['ring.c', '-O0 -DSCHEDULER -DNO_TIMER', undefined, 'whose_turn'],
+    ['ring.c', '-O2 -static -DNO_TIMER', undefined, 'whose_turn'],
+    ['jump.cpp', '-O0', 'SIGPROF', 'green::Scheduler::running'],
+    ['jump.cpp', '-O2 -D_FORTIFY_SOURCE=0', 'SIGPROF', 'green::Scheduler::running'],
+    ['swtch.c', '-O2', 'SIGUSR1', 'pool.slot'],
+  ])('%s %s', async (name, flags, signal, current) => {
+    const { events } = await recordRun({ program: await library(name, flags) });
+    expect(runtimeOf(events)?.signal).toBe(signal);
+    expect(runtimeOf(events)).toMatchObject({ kind: 'other', current });
+    expect(ofType(events, 'note').find(({ code }) => code === 'runtime-chosen')?.text).toContain(current);
+    expect(switchesPrinted(events).length).toBeGreaterThan(19);
+    expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+  });
+});
+
+test('where no variable fits, each stack is a thread', async () => {
+  const { events } = await recordRun({ program: await library('ring.c', '-DHIDDEN') });
+  expect(runtimeOf(events)?.current).toBeUndefined();
+  const inOrderOfAppearance = (switches: string[]) => {
+    const ids = switches.flatMap((pair) => pair.split('>'));
+    return ids.map((id) => [...new Set(ids)].indexOf(id));
+  };
+  expect(inOrderOfAppearance(switchesSeen(events))).toEqual(inOrderOfAppearance(switchesPrinted(events)));
+});
+
+test('a TCB is shown by its type, with enum names, and its thread by its function', async () => {
+  const { events } = await recordRun({ program: await library('ring.c', '-DNO_TIMER') });
+  expect(runtimeOf(events)?.fields).toContainEqual({ name: 'state', type: 'enum phase' });
+  expect(ofType(events, 'spawn').map(({ thread, name }) => `${thread} ${name}`)).toEqual([
+    '10 main',
+    '11 spin',
+    '12 polite',
+    '13 spin',
+  ]);
+  const states = ofType(events, 'thread').flatMap(({ thread, fields }) => (thread === 12 && fields?.state) || []);
+  expect(states).toEqual(['RUNNABLE', 'FINISHED']);
+  const reasons = ofType(events, 'switch').flatMap(({ from, reason }) => (from === 12 ? reason : []));
+  expect(reasons).toEqual(['yield', 'yield', 'yield', 'yield', 'exit']);
+});
+
+test('C++ threads have readable names', async () => {
+  const { events } = await recordRun({ program: await library('jump.cpp') });
+  const names = events.flatMap((event) => ((event.type === 'spawn' || event.type === 'thread') && event.name) || []);
+  expect(names).toContain('green::count_until<15>');
+});
+
+test('switches in assembly are said to be missed, until --switch-at names the function', async () => {
+  const program = await library('swtch.c', '-DYIELDS');
+  const blind = (await recordRun({ program })).events;
+  expect(runtimeOf(blind)?.sees.allSwitches).toBe(false);
+  expect(ofType(blind, 'note').find(({ code }) => code === 'switches-missed')?.text).toContain(
+    '--switch-at swap_stacks',
+  );
+
+  const { events } = await recordRun({ program, switchAt: ['swap_stacks'] });
+  expect(runtimeOf(events)?.sees.allSwitches).toBe(true);
+  expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+});
+
+test('the options override the guess, and --threads shows threads before they run', async () => {
+  const program = await library('ring.c');
+  const { events } = await recordRun({ program, current: 'whose_turn', threads: 'whose_turn->next', signal: 'vtalrm' });
+  expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+  const spawnOf13 = events.findIndex((event) => event.type === 'spawn' && event.thread === 13);
+  expect(ofType(events.slice(0, spawnOf13), 'switch').length).toBeLessThan(2);
+});
+
+test.each([
+  [{ current: 'whos_turn' }, /whose_turn/],
+  [{ current: 'whose_turn->idd' }, /\bid\b/],
+  [{ current: '*whose_turn' }, /pointer to the running thread/],
+  [{ threads: 'alive' }, /leads to no TCBs/],
+  [{ switchAt: ['on_tik'] }, /Did you mean on_tick/],
+  [{ signal: 'SIGNONE' }, /no such signal/],
+])('%j is refused with a hint', async (options, hint) => {
+  await expect(recordRun({ program: await library('ring.c'), ...options })).rejects.toThrow(hint);
+});
+
+test('a program with a timer and no threads is said to have none', async () => {
+  const source = join(directory, 'alone.c');
+  writeFileSync(
+    source,
+    `#include <signal.h>
+     #include <unistd.h>
+     volatile int ticks;
+     void on_tick(int signo) { ticks++; }
+     int main(void) { signal(SIGALRM, on_tick); ualarm(5000, 5000); while (ticks < 10) {} }`,
+  );
+  const { events } = await recordRun({ program: await compile(directory, [source]) });
+  expect(ofType(events, 'switch')).toEqual([]);
+  expect(ofType(events, 'note').map(({ code }) => code)).toContain('no-threads');
+});

@@ -1,0 +1,120 @@
+import { describe, expect, test } from 'vitest';
+import { recordRun } from '../../src/session/record.js';
+import { compileAntics, ofType, switchesPrinted, switchesSeen } from '../helpers/live.js';
+import { compile, STUDENT, scratchDirectory } from '../helpers/programs.js';
+
+const directory = scratchDirectory();
+
+describe('every switch of a solution is seen, in order', () => {
+  test.each([
+    ['gcc', '-O0'],
+    ['gcc', '-O2 -gdwarf-4 -static'],
+    ['gcc', '-O2 -no-pie -DQUANTUM_US=1000'],
+    ['gcc', '-O2 -static-pie'],
+    ['clang', '-O2 -gdwarf-5'],
+    ['clang', '-O0 -gdwarf-4'],
+  ])('%s %s', async (compiler, flags) => {
+    const program = await compile(directory, [...flags.split(' '), ...STUDENT], compiler);
+    const { events } = await recordRun({ program, args: ['30'] });
+    expect(switchesPrinted(events).length).toBeGreaterThanOrEqual(30);
+    expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+    expect(events.at(-1)).toMatchObject({ type: 'end', how: 'exit', status: 0, thread: 1 });
+  });
+
+  test('in exact mode, where each has the context that the handler left', async () => {
+    const { events } = await recordRun({ program: STUDENT, args: ['30'], exact: true });
+    expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+    const switches = ofType(events, 'switch');
+    const [first] = switches;
+    const back = switches.find(({ to }) => to === 1);
+    expect(back?.pass?.resumed.regs).toEqual(first?.pass?.interrupted.regs);
+    expect(switches.filter(({ pass }) => pass?.start).map(({ to, pass }) => [to, pass?.resumed.regs.rdi])).toEqual([
+      [2, '0x1'],
+      [3, '0x2'],
+      [4, '0x3'],
+      [5, '0x7'],
+    ]);
+    expect(ofType(events, 'returned')).toContainEqual(expect.objectContaining({ thread: 4, value: '0x2a' }));
+  });
+
+  test('at a quantum of 100 µs, which is stretched and said to be', async () => {
+    const program = await compile(directory, ['-DQUANTUM_US=100', ...STUDENT]);
+    const { events } = await recordRun({ program, args: ['300'] });
+    expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+    expect(ofType(events, 'note')[0]).toMatchObject({ code: 'timer-stretched', level: 'warning' });
+  });
+});
+
+test('threads come with their function, argument, stack, return value and reason', async () => {
+  const { events } = await recordRun({ program: STUDENT, args: ['60'] });
+  const factsOf = (id: number) =>
+    Object.assign(
+      {},
+      ...events.filter((event) => 'thread' in event && event.thread === id && /spawn|thread/.test(event.type)),
+    );
+  expect(factsOf(1)).toMatchObject({ name: 'main' });
+  expect(factsOf(4)).toMatchObject({ name: 'add', arg: '0x3', state: 'exited', retval: '0x2a' });
+  const { stack } = factsOf(2);
+  expect(Number(stack.high) - Number(stack.low)).toBe(128 * 1024);
+  const reasons = (id: number) =>
+    ofType(events, 'switch')
+      .filter(({ from }) => from === id)
+      .map(({ reason }) => reason);
+  expect(new Set(reasons(2))).toEqual(new Set(['timer']));
+  expect(reasons(4).at(-1)).toBe('exit');
+});
+
+test('a raised signal is a yield, and the thread is placed in its own code and not in libc', async () => {
+  const { events } = await recordRun({ program: await compileAntics(directory), args: ['yield'], switches: 30 });
+  const switches = ofType(events, 'switch');
+  expect(switches).toHaveLength(30);
+  expect(switches.some(({ from, reason }) => from === 2 && reason === 'yield')).toBe(true);
+  expect(switches.some(({ from, reason }) => from === 1 && reason !== 'timer')).toBe(false);
+  const at = ofType(events, 'regs').find((regs) => regs.thread === 2 && regs.at)?.at;
+  expect(ofType(events, 'place').find(({ address }) => address === at)).toMatchObject({
+    function: 'yielder',
+    file: 'antics.c',
+  });
+});
+
+test('output is not held in a buffer, and belongs to the thread that wrote it', async () => {
+  const { events } = await recordRun({ program: await compileAntics(directory), args: ['talk'], switches: 60 });
+  const output = ofType(events, 'output');
+  expect(output.length).toBeGreaterThan(10);
+  for (const { thread, text } of output) expect(new Set(text.trim().split('\n'))).toEqual(new Set([`${thread}`]));
+});
+
+test('a watched variable changes with the thread that changed it', async () => {
+  const program = await compileAntics(directory);
+  const { events } = await recordRun({ program, args: ['deposit'], switches: 30, watch: ['balance'] });
+  const watches = ofType(events, 'watch');
+  expect(watches.length).toBeGreaterThan(5);
+  for (const [index, { thread, value }] of watches.slice(1).entries()) {
+    expect(Number(value) - Number(watches[index]?.value)).toBe(thread === 2 ? 1 : 100);
+  }
+});
+
+describe('on the bundled runtime', () => {
+  test('waiting threads name the mutex and its holder, up to the deadlock', async () => {
+    const { events } = await recordRun({ program: 'philosophers-deadlock' });
+    const waits = new Map(ofType(events, 'thread').flatMap(({ thread, wait }) => (wait ? [[thread, wait]] : [])));
+    expect(waits.get(1)).toMatchObject({ kind: 'join' });
+    const holders = [2, 3, 4, 5, 6].map((thread) => waits.get(thread)?.holder);
+    expect(holders).toEqual([3, 4, 5, 6, 2]);
+    expect(waits.get(2)).toMatchObject({ kind: 'mutex', object: 'forks[1]' });
+  });
+
+  test('the demo shows every reason and state', async () => {
+    const { events } = await recordRun({ program: 'demo', switches: 400 });
+    const reasons = new Set(ofType(events, 'switch').map(({ reason }) => reason));
+    expect([...reasons].sort()).toEqual(['condition', 'exit', 'join', 'mutex', 'semaphore', 'sleep', 'timer', 'yield']);
+    const states = new Set(ofType(events, 'thread').flatMap(({ state }) => state ?? []));
+    expect([...states].sort()).toEqual(['exited', 'gone', 'ready', 'sleeping', 'waiting']);
+  });
+
+  test('time in which every thread sleeps belongs to none', async () => {
+    const { events } = await recordRun({ program: 'exercise' });
+    const [idle] = ofType(events, 'idle');
+    expect(idle?.reason).toBe('sleep');
+  });
+});
