@@ -162,7 +162,7 @@ export class Stops {
       // Unless it has made a switch, the next stop is a better place to rest.
       if (!narrator.isInSuspense) return true;
     }
-    if (hooks.has('exit', address)) this.exitAt = userAddress(machine.space, await this.lookLast());
+    if (hooks.has('exit', address)) this.exitAt = userAddress(machine.space, await this.lookLast()) ?? address;
     if (!hooks.has('user', address)) return false;
 
     await this.lookAround();

@@ -27,8 +27,10 @@ function* paths(text: string, type: Type, pointers: number, depth = 0): Generato
   const inner = isPointer ? type.target : type;
   if (inner.kind !== 'struct' || depth >= MAX_DEPTH || (isPointer && pointers === 0)) return;
   if (LIBRARY_TYPE.test(inner.name) && !/shared_ptr/.test(inner.name)) return;
+  const isTcb = isPointer && holdsContext(inner);
   for (const { name, type: member, bitSize } of inner.members) {
-    if (bitSize || name === '_M_refcount') continue;
+    // What is inside a TCB says no more than the pointer to it.
+    if (bitSize || name === '_M_refcount' || (isTcb && likelihood(name) <= 0 && !THREAD_WORDS.test(name))) continue;
     yield* paths(`${text}${isPointer ? '->' : '.'}${name}`, member, pointers - Number(isPointer), depth + 1);
   }
 }

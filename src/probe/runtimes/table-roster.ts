@@ -73,7 +73,7 @@ export class TableRoster implements Roster {
     return { view: finish(await this.followUp(occasion, current, previous)) };
   }
 
-  private async identify(index: number | undefined, { cause }: Occasion): Promise<ThreadId | undefined> {
+  private async identify(index: number | undefined, { cause, rsp }: Occasion): Promise<ThreadId | undefined> {
     const { description, table, previous } = this;
     if (previous === undefined && index !== undefined && description.firstThread) {
       const slots = await Promise.all([0, 1].map((slot) => table.read(slot)));
@@ -84,7 +84,9 @@ export class TableRoster implements Roster {
     const isTrusted = cause !== 'glance' || previous === undefined;
     const isUnset = index === 0 && description.firstThread !== undefined && !this.records.has(0);
     const isValid = index !== undefined && index >= 0 && index < (table.length ?? MAX_ID) && !isUnset;
-    return isTrusted && isValid ? index : previous;
+    if (!isTrusted || isValid) return isTrusted ? index : previous;
+    const onStack = [...this.records.values()].find(({ stack }) => stack?.low && rsp >= stack.low && rsp < stack.high);
+    return onStack?.id ?? previous;
   }
 
   private async readSlots(slots: Set<number>, current?: ThreadId, previous?: ThreadId): Promise<ThreadReport[]> {

@@ -20,7 +20,7 @@ function nameFromStack(space: AddressSpace, frames: Frame[]): string | undefined
   return outermost && WRAPPER.test(outermost) ? (names.at(-2) ?? outermost) : outermost;
 }
 
-const isMainStack = (space: AddressSpace, frames: Frame[]): boolean =>
+export const isMainStack = (space: AddressSpace, frames: Frame[]): boolean =>
   frames.some(({ lookupPc }) => /^(?:main|_start|__libc_start_main)$/.test(space.symbolAt(lookupPc)?.name ?? ''));
 
 export class ThreadRecord {

@@ -3,6 +3,7 @@ import type { HandlerPass, Reason, ThreadId } from '../../trace/events.js';
 import type { AddressSpace } from '../address-space.js';
 import { isInHandler } from '../machine/backtrace.js';
 import type { View } from '../runtimes/description.js';
+import { isMainStack } from '../runtimes/thread-record.js';
 import { Cast } from './cast.js';
 import type { Journal } from './journal.js';
 import { reasonByCallers, reasonByState } from './reasons.js';
@@ -50,7 +51,7 @@ export class Narrator {
       this.print(sighting.output, sighting.t);
       return;
     }
-    if (this.current === undefined) this.introduce(seen, view, this.journal.t, true);
+    if (this.current === undefined) this.introduce(seen, view, this.journal.t, sighting);
     const hasArrived = seen !== this.current && view.onItsStack;
     if (sighting.cause === 'glance') this.describe(sighting, view, false);
     else if (sighting.cause === 'switch-call' && !hasArrived) this.tellSwitchCall(sighting, view, seen);
@@ -118,18 +119,20 @@ export class Narrator {
       this.cast.apply({ thread: from, state: 'exited' }, t);
       leaver.hasLeft = true;
     }
-    this.introduce(to, view, t, false);
+    this.introduce(to, view, t);
     const isFirstSlice = this.cast.members.get(to)?.cpu === undefined;
     const detail = pass && { pass: this.named(pass, isFirstSlice) };
     this.journal.add({ type: 'switch', t, seq: ++this.seq, from, to, reason, ...detail });
   }
 
   /** Makes a thread current. One that is new to us was born before it got the CPU, not when we see it. */
-  private introduce(thread: ThreadId, view: View, t: number, running: boolean): void {
+  private introduce(thread: ThreadId, view: View, t: number, first?: Sighting): void {
     const reports = view.threads.filter((report) => report.thread === thread);
     const known = this.cast.members.get(thread);
     if (!known || known.hasLeft || reports.some(({ born }) => born)) {
-      this.cast.spawn(thread, t, reports.findLast(({ name }) => name)?.name, running);
+      const name = reports.findLast((report) => report.name)?.name;
+      const isMain = first && isMainStack(this.space, first.frames);
+      this.cast.spawn(thread, t, name ?? (isMain ? 'main' : undefined), first !== undefined);
       const birth = reports.findLastIndex(({ born }) => born);
       view.threads = view.threads.filter((report) => report.thread !== thread || reports.indexOf(report) >= birth);
       for (const report of reports) report.born = false;
