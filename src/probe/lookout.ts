@@ -1,5 +1,5 @@
 // Reads the guest at a stop and hands what it saw to the narrator.
-import { setImmediate as afterPendingInput } from 'node:timers/promises';
+import { setImmediate as endOfTurn } from 'node:timers/promises';
 import type { UnwindResult } from '../elf/index.js';
 import type { RegisterFile } from '../gdb/register-file.js';
 import type { HandlerPass, ThreadId } from '../trace/events.js';
@@ -71,8 +71,9 @@ export class Lookout {
   async look(cause: Cause, { thorough = false, raised = false, end }: Look = {}): Promise<void> {
     const { machine } = this;
     const { space, memory, registers, now: t } = machine;
-    // Output was written before the stop, so by the end of this turn of the event loop it has been read.
-    await afterPendingInput();
+    // The slice's output was written before the stop, so one whole turn of the event loop later it has been read.
+    await endOfTurn();
+    await endOfTurn();
     const output = this.output.take();
     await this.told;
 

@@ -194,7 +194,7 @@ export class Probe implements LiveRun {
         const isEntering = !walk;
         walk ??= new Walk(machine, stops.passes, lookout, narrator.current);
         const halt = await (isEntering ? walk.enter() : walk.step(step));
-        stops.staleTicks.suspect();
+        stops.staleTicks.suspect(true);
         if (halt) {
           controls.steps.length = 0;
           if (controls.isPaused) controls.runToTick();

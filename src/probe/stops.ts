@@ -45,6 +45,8 @@ export class Stops {
   exitAt: number | undefined;
 
   private readonly hooks: Hooks;
+  /** At the end of a pass, the next thread's rip. */
+  private resumesAt: number | undefined;
   private stuckPassAt: number | undefined;
 
   constructor(
@@ -90,7 +92,9 @@ export class Stops {
 
   /** Lets the guest go, and waits for the next stop. */
   async advance(): Promise<Halt> {
-    const early = await this.staleTicks.beforeResume(this.ticks.signal);
+    const { resumesAt } = this;
+    this.resumesAt = undefined;
+    const early = await this.staleTicks.beforeResume(this.ticks.signal, resumesAt, this.controls.isWatchingClosely);
     return early ?? (this.ticks.isDue ? await this.enterHandler() : undefined) ?? this.machine.run();
   }
 
@@ -177,6 +181,7 @@ export class Stops {
     const { machine, narrator } = this;
     const end = await this.passes.finish();
     if (!end) return;
+    this.resumesAt = Number(end.resumed.rip);
     const hadRun = new Set([...narrator.cast.members.values()].filter(({ cpu }) => cpu));
     await this.lookout.look('return', { thorough: true, end });
     const member = narrator.cast.members.get(narrator.current ?? -1);

@@ -72,11 +72,12 @@ describe('however long the guest is held', () => {
 });
 
 test('a guest with no timer can be paused, and its sleep is not cut short', async () => {
-  const { probe, events, until, paused } = await watchLive(antics, ['sleep']);
+  const { probe, events, statuses, until, paused } = await watchLive(antics, ['sleep']);
   await until(() => printed(events).includes('asleep'));
   for (let round = 0; round < 3; round++) {
     await paused({ do: 'pause' });
     probe.send({ do: 'resume' });
+    await until(() => statuses.at(-1)?.state === 'running');
   }
   const { backtrace } = await probe.inspect(1);
   expect('value' in backtrace && backtrace.value.frames.map((frame) => frame.function)).toContain('main');

@@ -52,6 +52,11 @@ export class Machine {
     return this.running ? 0 : performance.now() - this.changedAt;
   }
 
+  /** What a hold does to the timer has been made good, so it counts from now. */
+  restartHold(): void {
+    this.setRunning(false);
+  }
+
   resetClock(): void {
     this.ranMs = 0;
   }

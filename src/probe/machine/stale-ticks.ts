@@ -4,6 +4,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { SIGTRAP, signalName } from '../../gdb/signals.js';
 import type { Guest } from '../../launch/guest.js';
 import { awaitsRestart, hasJustUnblocked } from '../syscalls.js';
+import { type Cpu, cpuOfStub, sameCpu } from './cpu.js';
 import type { Halt, Machine } from './machine.js';
 import type { Timer } from './timer.js';
 
@@ -11,11 +12,24 @@ const NOP = 0x90;
 /** Shorter holds are the ordinary cost of a stop. */
 const SHORTEST_HOLD_MS = 5;
 const LONGEST_WAIT_MS = 250;
+/** Two for the trampoline, and the thread's first. */
+const ESCORT_STEPS = 3;
+const MAX_DROPS = 8;
 const CPU_TIME_SIGNALS = ['SIGVTALRM', 'SIGPROF'];
 
+/** The next tick may be left over from a hold. */
+interface Suspicion {
+  /** Guest time at the end of the hold. */
+  since: number;
+  /** The hold outlasted a quantum, so a tick is waiting for sure. */
+  isCertain: boolean;
+  /** A tick that finds these registers has come before the thread's next instruction. */
+  cpu?: Cpu;
+  drops: number;
+}
+
 export class StaleTicks {
-  /** Guest time at the end of a long hold whose tick may still come. */
-  private suspectedAt: number | undefined;
+  private suspicion: Suspicion | undefined;
   /** A dropped tick may have been a one-shot timer's only one. */
   private owed: number | undefined;
   private nop: number | undefined;
@@ -26,30 +40,59 @@ export class StaleTicks {
     private readonly timer: Timer,
   ) {}
 
-  /** Call before the guest goes on. Returns a halt if something other than a tick came up. */
-  async beforeResume(tickSignal: number | undefined): Promise<Halt | undefined> {
+  /**
+   * Call before the guest goes on. At the end of a pass, `resumesAt` is the next thread's rip, and `insist` makes sure
+   * that it runs however short the hold was. Returns a halt if something other than a stale tick came up.
+   */
+  async beforeResume(tickSignal?: number, resumesAt?: number, insist = false): Promise<Halt | undefined> {
     const { machine } = this;
-    if (!tickSignal || machine.heldForMs < Math.max(SHORTEST_HOLD_MS, this.timer.quantumUs / 2000)) return undefined;
-    if (CPU_TIME_SIGNALS.includes(signalName(tickSignal))) return undefined;
+    const quantumMs = this.timer.quantumUs / 1000;
+    const wasHeld = machine.heldForMs >= Math.max(SHORTEST_HOLD_MS, quantumMs / 2);
+    const escorts = resumesAt !== undefined && (wasHeld || insist || this.suspicion !== undefined);
+    if (!tickSignal || !(wasHeld || escorts) || CPU_TIME_SIGNALS.includes(signalName(tickSignal))) return undefined;
+    if (escorts) return this.escort(tickSignal, resumesAt);
     if (machine.signal === tickSignal) return this.awaitFreshTick(tickSignal);
-    this.suspect();
+    this.suspect(machine.heldForMs >= quantumMs);
     return undefined;
   }
 
   /** The guest has been held where no tick could be collected. */
-  suspect(): void {
-    this.suspectedAt = this.machine.now;
+  suspect(isCertain: boolean): void {
+    this.suspicion = { since: this.machine.now, isCertain, drops: 0 };
   }
 
   /** Whether the tick at this stop is left over from a hold. */
-  isStale({ raised, madeNoProgress }: { raised: boolean; madeNoProgress: () => boolean }): boolean {
-    const { suspectedAt } = this;
-    this.suspectedAt = undefined;
+  isStale(raised: boolean, isWhereLastSeen: () => boolean): boolean {
+    const { suspicion, machine } = this;
+    this.suspicion = undefined;
     this.owed = undefined;
-    if (suspectedAt === undefined) return false;
-    const { space, registers, now } = this.machine;
-    const mayBeOwn = raised || hasJustUnblocked(space, registers);
-    return madeNoProgress() || (!mayBeOwn && now - suspectedAt < this.timer.quantumUs / 2);
+    if (!suspicion) return false;
+    // A thread that yielded resumes just behind its raise, where a stale tick looks like another one.
+    if (suspicion.isCertain && isWhereLastSeen()) return true;
+    if (raised) return false;
+    const hasNotMoved = suspicion.cpu !== undefined && sameCpu(suspicion.cpu, cpuOfStub(machine.registers));
+    if (hasNotMoved && suspicion.drops < MAX_DROPS) {
+      this.suspicion = { ...suspicion, since: machine.now, drops: suspicion.drops + 1 };
+    }
+    return hasNotMoved || machine.now - suspicion.since < this.timer.quantumUs / 2;
+  }
+
+  /** Steps out of the trampoline and into the thread. A tick that comes before its first instruction is stale. */
+  private async escort(tickSignal: number, resumesAt: number): Promise<Halt | undefined> {
+    const { machine } = this;
+    const trampoline = machine.registers.address('rsp');
+    const hasArrived = () => machine.registers.address('rsp') !== trampoline && machine.rip !== resumesAt;
+    this.suspicion = undefined;
+    for (let steps = 0, drops = 0; steps < ESCORT_STEPS && !hasArrived(); ) {
+      const halt = await machine.run('step');
+      const isStale = machine.signal === tickSignal && !hasArrived() && this.canDrop && drops++ < MAX_DROPS;
+      const other = isStale ? await this.drop(drops === 1) : halt;
+      if (other?.kind === 'stepped') steps++;
+      else if (other) return other;
+    }
+    const cpu = hasArrived() ? cpuOfStub(machine.registers) : undefined;
+    this.suspicion = { since: machine.now, isCertain: false, cpu, drops: 0 };
+    return undefined;
   }
 
   get canDrop(): boolean {
@@ -94,6 +137,7 @@ export class StaleTicks {
       if (quantumMs > SHORTEST_HOLD_MS) await delay(1);
     }
     await client.writeRegisters({ rip });
+    this.machine.restartHold();
     if (other === undefined) return undefined;
     // A stop delivers one signal, so the tick goes in by a step and the other one follows it.
     const halt = await this.machine.run('step');

@@ -79,10 +79,11 @@ export class Narrator {
     else if (departure?.isTick) this.journal.add({ type: 'tick', t: departure.t });
 
     // The next thread may be a new one with an id that was in use, whose reports must wait for its birth.
-    const isNews = ({ thread }: { thread: ThreadId }) => thread === next && next !== this.current;
+    const switches = next !== this.current;
+    const isNews = ({ thread }: { thread: ThreadId }) => switches && thread === next;
     this.describe(sighting, { ...view, threads: view.threads.filter((report) => !isNews(report)) }, !goesOn);
     if (!goesOn) this.depart(sighting, view);
-    if (next === this.current) return;
+    if (!switches) return;
     const reason = this.departure?.reason ?? 'unknown';
     this.departure = undefined;
     this.switchTo(next, view, sighting.t, reason);
