@@ -1,0 +1,79 @@
+// Installs the committed state from a tarball and from a git URL into a read-only prefix, and uses it as an ordinary user.
+import assert from 'node:assert/strict';
+import { cpSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { execa } from 'execa';
+import { packagePath } from '../../src/paths.js';
+import { TestTerminal } from '../../test/helpers/terminal.js';
+import { AS_ORDINARY_USER, directoryForOrdinaryUser, scratch, shown } from './common.js';
+
+// `npm run` hands down settings that are about this checkout.
+for (const name of Object.keys(process.env))
+  if (/^npm_config_(local_|global_)?prefix$/.test(name)) delete process.env[name];
+const npm = (cwd: string, ...args: string[]) => execa('npm', [...args, '--no-audit', '--no-fund'], { cwd });
+
+async function tryAsOrdinaryUser(prefix: string, home: string): Promise<void> {
+  const env = {
+    HOME: home,
+    OHMSCOPE_CACHE: join(home, 'cache'),
+    PATH: join(prefix, 'bin') + delimiter + process.env.PATH,
+  };
+  const [starter = '', ...words] = [...AS_ORDINARY_USER, 'ohmscope'];
+  const ohmscope = (...args: string[]) => execa(starter, [...words, ...args], { cwd: home, env });
+  await ohmscope('doctor', '--fix');
+
+  const terminal = await TestTerminal.open([starter, ...words], { cwd: home, env });
+  try {
+    await terminal.waitFor((screen) => /live/.test(screen) && /switch \d{2}/.test(screen));
+    // These two views load the packages that are not bundled.
+    await terminal.press('4');
+    await terminal.waitFor(/[⠁-⣿]/);
+    await terminal.press('3');
+    await terminal.waitFor(/\b(mov|cmp|call|ret)\w* /);
+    await terminal.press('q');
+    assert.deepEqual(await terminal.exit(), { status: 0, restored: true });
+  } finally {
+    await terminal.close();
+  }
+  shown('  runs the live demo');
+
+  cpSync(packagePath('guest', 'examples', 'exercise.c'), join(home, 'mine.c'));
+  await ohmscope('build', 'mine.c', '-o', 'mine');
+  await ohmscope('record', 'mine', '-o', 'mine.trace');
+  assert.match((await ohmscope('replay', 'mine.trace')).stdout, /1 -> 2/);
+  shown("  builds and records a user's C file");
+}
+
+async function tryFromProject(source: string, project: string): Promise<void> {
+  cpSync(packagePath('scripts', 'prove', 'consumer'), project, { recursive: true });
+  writeFileSync(join(project, 'package.json'), '{ "private": true, "type": "module" }');
+  await npm(project, 'install', source, 'vitest@4', 'typescript@5', '@types/node@20');
+  await execa('npx', ['tsc'], { cwd: project });
+  await execa('npx', ['vitest', 'run'], { cwd: project });
+  shown('  ohmscope and ohmscope/vitest work, with their types, from another project');
+}
+
+const clone = join(scratch, 'clone');
+await execa('git', ['clone', '--quiet', packagePath(), clone]);
+const tarball = (await npm(clone, 'pack', '--silent', '--pack-destination', scratch)).stdout.trim();
+const sources = { tarball: join(scratch, tarball), git: `git+${pathToFileURL(clone)}` };
+
+for (const [kind, source] of Object.entries(sources)) {
+  const prefix = join(scratch, `prefix-${kind}`);
+  mkdirSync(prefix);
+  await npm(scratch, 'install', '--global', '--prefix', prefix, source);
+  const installed = join(prefix, 'lib', 'node_modules', 'ohmscope');
+  assert(
+    existsSync(join(installed, 'dist', 'THIRD-PARTY-NOTICES.txt')) &&
+      !existsSync(join(installed, 'node_modules', 'ink')),
+  );
+  shown(`installed from the ${kind} source, with notices in place of the bundled packages`);
+  await execa('chmod', ['-R', 'a-w', prefix]);
+  try {
+    await tryAsOrdinaryUser(prefix, await directoryForOrdinaryUser(`home-${kind}`));
+  } finally {
+    await execa('chmod', ['-R', 'u+w', prefix]);
+  }
+  await tryFromProject(source, join(scratch, `project-${kind}`));
+}
