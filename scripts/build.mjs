@@ -15,6 +15,8 @@ export async function build() {
     entryPoints: {
       cli: 'src/cli/main.ts',
       'probe-worker': 'src/probe/worker.ts',
+      'far-side': 'src/serve/far-side.ts',
+      start: 'src/cli/start.ts',
       index: 'src/index.ts',
       vitest: 'src/vitest/index.ts',
     },
@@ -46,6 +48,12 @@ export async function build() {
     if (name.endsWith('.js') && !metafile.outputs[`dist/${name}`]) rmSync(join(root, 'dist', name), { force: true });
   }
   writeFileSync(join(root, 'dist', 'THIRD-PARTY-NOTICES.txt'), noticesFor(Object.keys(metafile.inputs)));
+  // What `--via` has to send along. A set also visits what is added to it on the way.
+  const farSide = new Set(['dist/far-side.js']);
+  for (const name of farSide) {
+    for (const { path, external } of metafile.outputs[name]?.imports ?? []) if (!external) farSide.add(path);
+  }
+  writeFileSync(join(root, 'dist', 'far-side.json'), JSON.stringify([...farSide]));
   writeFileSync(STAMP, stamp);
 }
 

@@ -1,5 +1,4 @@
 // `npm start -- ARGS`: whatever set-up is still to do, and then `ohmscope ARGS` in this same process.
-import { fileURLToPath } from 'node:url';
 import { build } from './build.mjs';
 import { bundleIsCurrent } from './setup/bundle.mjs';
 import { ensurePackages, say } from './setup/packages.mjs';
@@ -12,6 +11,4 @@ if (!bundleIsCurrent()) {
 
 // npm runs scripts in the package's directory, but the user's paths are relative to where they typed.
 if (process.env.npm_lifecycle_event === 'start' && process.env.INIT_CWD) process.chdir(process.env.INIT_CWD);
-const cli = new URL('../dist/cli.js', import.meta.url);
-process.argv[1] = fileURLToPath(cli);
-await import(cli.href);
+await import(new URL('../dist/start.js', import.meta.url).href);

@@ -1,6 +1,6 @@
 // The arguments and options of every command that watches a guest.
 import { existsSync } from 'node:fs';
-import { type Command, InvalidArgumentError } from 'commander';
+import { type Command, InvalidArgumentError, Option } from 'commander';
 import { UserError } from '../errors.js';
 import type { GuestSpec } from '../launch/open-guest.js';
 import type { LaunchOptions } from '../launch/qemu.js';
@@ -10,6 +10,10 @@ import { printableLines } from '../text.js';
 export interface GuestOptions {
   qemu?: string;
   quantum?: number;
+  via?: string;
+  attach?: string;
+  pid?: number;
+  elf?: string;
   exact?: boolean;
   current?: string;
   threads?: string;
@@ -18,6 +22,8 @@ export interface GuestOptions {
   watch?: string[];
   break?: string[];
 }
+
+const LAUNCH_ONLY = ['qemu', 'quantum', 'via'];
 
 export function wholeNumber(least = 1): (text: string) => number {
   return (text) => {
@@ -48,7 +54,24 @@ export function addProbeOptions(command: Command): Command {
     .option('--switch-at <function>', 'a function that switches threads outside the handler', repeatable);
 }
 
-export const addGuestOptions = (command: Command): Command => addProbeOptions(addLaunchOptions(command));
+export function addAttachOptions(command: Command): Command {
+  return command
+    .addOption(
+      new Option('--pid <n>', 'a native process, through gdbserver').argParser(wholeNumber()).conflicts(LAUNCH_ONLY),
+    )
+    .option('--elf <file>', 'the running program with its debug information, where the stub does not serve it');
+}
+
+export function addGuestOptions(command: Command): Command {
+  const attach = new Option(
+    '--attach <target>',
+    "instead of PROGRAM, a running guest: a socket, HOST:PORT or '| command'",
+  );
+  addLaunchOptions(command)
+    .option('--via <way>', 'build and run on wsl, docker, podman or ssh:HOST (or set OHMSCOPE_VIA)')
+    .addOption(attach.conflicts([...LAUNCH_ONLY, 'pid']));
+  return addProbeOptions(addAttachOptions(command));
+}
 
 /** Commander merges what follows `--` into the operands, so the guest's own arguments are split off again. */
 export function splitOperands(operands: string[]): { program: string[]; args: string[] } {
@@ -64,25 +87,57 @@ export function splitOperands(operands: string[]): { program: string[]; args: st
 export const tell = (message: string): void => void process.stderr.write(`${printableLines(message)}\n`);
 
 /** `operands` are PROGRAM and ARGS as commander gives them. Sources are built first. */
+export async function launchOptionsFrom(
+  operands: string[],
+  { qemu, quantum }: GuestOptions,
+  stdin: LaunchOptions['stdin'],
+): Promise<LaunchOptions> {
+  const { program, args } = splitOperands(operands);
+  const [{ resolveProgram }, { findQemu }] = await Promise.all([
+    import('../session/program.js'),
+    import('../launch/find-qemu.js'),
+  ]);
+  // On another OS, the missing compiler would be the wrong thing to mend.
+  if (process.platform !== 'linux') findQemu(qemu);
+  return { program: await resolveProgram(program, tell), args, qemu, quantumUs: quantum, stdin };
+}
+
+function runningGuest(operands: string[], { attach, pid, elf }: GuestOptions): GuestSpec | undefined {
+  if (attach === undefined && pid === undefined) {
+    if (elf === undefined) return undefined;
+    throw new UserError(
+      '--elf is for a guest that is running already.',
+      'Add --attach or --pid, or name it as PROGRAM.',
+    );
+  }
+  if (operands.length > 0) {
+    throw new UserError('A running guest takes no PROGRAM or ARGS.', 'To name its executable, use --elf.');
+  }
+  return pid === undefined ? { kind: 'attach', target: attach ?? '', elf } : { kind: 'pid', pid, elf };
+}
+
 export async function guestSpecFrom(
   operands: string[],
   options: GuestOptions,
   stdin: LaunchOptions['stdin'],
   needsProgram = false,
 ): Promise<GuestSpec> {
+  const running = runningGuest(operands, options);
+  if (running) return running;
   const { program, args } = splitOperands(operands);
   if (needsProgram && program.length === 0) {
     throw new UserError('No program was named.', 'Name an executable, its sources, or an example such as demo.');
   }
-  const { resolveProgram } = await import('../session/program.js');
-  return {
-    kind: 'launch',
-    program: await resolveProgram(program, tell),
-    args,
-    qemu: options.qemu,
-    quantumUs: options.quantum,
-    stdin,
-  };
+  const via = options.via ?? (process.env.OHMSCOPE_VIA || undefined);
+  if (via === undefined) return { kind: 'launch', ...(await launchOptionsFrom(operands, options, stdin)) };
+
+  const [{ parseWay, prepareWay }, { filesOf }] = await Promise.all([
+    import('../launch/ways.js'),
+    import('../session/program.js'),
+  ]);
+  const [way, programs] = [parseWay(via), filesOf(program)];
+  await prepareWay(way, tell);
+  return { kind: 'via', way, programs, args, qemu: options.qemu, quantumUs: options.quantum, stdin };
 }
 
 export function probeOptionsFrom(options: GuestOptions): ProbeOptions {

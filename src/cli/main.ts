@@ -3,13 +3,16 @@ import { Command, CommanderError } from 'commander';
 import { messageOf } from '../errors.js';
 import { EXAMPLES } from '../launch/examples.js';
 import { printableLines } from '../text.js';
+import { register as attach } from './attach.js';
 import { register as build } from './build.js';
 import { register as check } from './check.js';
+import { register as doctor } from './doctor.js';
 import { register as exportTrace } from './export.js';
 import { register as record } from './record.js';
 import { register as replay } from './replay.js';
 import { register as report } from './report.js';
 import { register as run } from './run.js';
+import { register as serve } from './serve.js';
 
 const program = new Command('ohmscope').description('Watch a user-level thread scheduler work.').exitOverride();
 program.addHelpText('after', () => {
@@ -24,6 +27,9 @@ check(program);
 build(program);
 report(program);
 exportTrace(program);
+serve(program);
+attach(program);
+doctor(program);
 
 try {
   await program.parseAsync();

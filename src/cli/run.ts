@@ -2,15 +2,19 @@ import type { Command } from 'commander';
 import { addGuestOptions, type GuestOptions, guestSpecFrom, probeOptionsFrom, repeatable } from './guest-options.js';
 import { hasTerminal, watch } from './watch.js';
 
+export function addWatchOptions(command: Command): Command {
+  return command
+    .option('--exact', 'also read what the handler leaves in the ucontext, at every switch')
+    .option('--break <location>', 'pause when any thread reaches FUNCTION or FILE:LINE', repeatable);
+}
+
 export function register(program: Command): void {
   const command = program
     .command('run', { isDefault: true })
     .description('watch a program on the dashboard; with none, the demo')
     .usage('[options] [PROGRAM] [-- ARGS]')
-    .argument('[program...]', 'an x86-64 Linux executable, its sources, or an example')
-    .option('--exact', 'also read what the handler leaves in the ucontext, at every switch')
-    .option('--break <location>', 'pause when any thread reaches FUNCTION or FILE:LINE', repeatable);
-  addGuestOptions(command).action(async (operands: string[], options: GuestOptions) => {
+    .argument('[program...]', 'an x86-64 Linux executable, its sources, or an example');
+  addGuestOptions(addWatchOptions(command)).action(async (operands: string[], options: GuestOptions) => {
     // The keyboard belongs to the dashboard, but input that is piped in is meant for the guest.
     const spec = await guestSpecFrom(operands, options, hasTerminal() ? 'silent' : 'inherit');
     await watch(spec, probeOptionsFrom(options));

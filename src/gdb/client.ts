@@ -1,7 +1,7 @@
 // One verb per request. Beyond the basics it sends only what the stub has announced, since some die on the rest.
 import type { Duplex } from 'node:stream';
 import { Connection, type ConnectionOptions } from './connection.js';
-import { ProtocolError } from './errors.js';
+import { ProtocolError, Refusal } from './errors.js';
 import { RegisterFile } from './register-file.js';
 import { parseStopReply, type Stop } from './stop-reply.js';
 import { type RegisterLayout, readRegisterLayout } from './target-description.js';
@@ -49,8 +49,8 @@ export class GdbClient {
     try {
       const { timeoutMs } = connection;
       connection.timeoutMs = options.greetingMs ?? timeoutMs;
-      const greeting = await connection.request('qSupported:swbreak+;xmlRegisters=i386');
-      if (greeting.startsWith('E.')) throw new ProtocolError(greeting.slice(2));
+      const greeting = await connection.request('qSupported:swbreak+;xmlRegisters=i386;ohmscope+');
+      if (greeting.startsWith('E.')) throw new Refusal(greeting.slice(2));
       connection.timeoutMs = timeoutMs;
       const client = new GdbClient(connection, parseFeatures(greeting));
       await client.negotiate(options);
@@ -64,6 +64,7 @@ export class GdbClient {
   private async negotiate({ burst }: ConnectionOptions): Promise<void> {
     if (!burst && this.features.has('QStartNoAckMode')) {
       this.connection.acknowledges = (await this.connection.request('QStartNoAckMode')) !== 'OK';
+      this.connection.pipelines = !this.connection.acknowledges && this.features.has('ohmscope');
     }
     // Asked only here: from QEMU 8.1, `?` removes all breakpoints.
     this.firstStop = parseStopReply(await this.connection.request('?'));
@@ -159,7 +160,7 @@ export class GdbClient {
   async resume(how: 'continue' | 'step', signal = 0): Promise<Stop> {
     const letter = how === 'step' ? 's' : 'c';
     const action = signal ? `${letter.toUpperCase()}${hex(signal).padStart(2, '0')}` : letter;
-    // QEMU knows `S` only inside vCont.
-    return parseStopReply(await this.connection.request(action.startsWith('S') ? `vCont;${action}` : action, true));
+    // QEMU knows `S` only inside vCont, and gdbserver 13 takes a bare `s` for a step through a whole range.
+    return parseStopReply(await this.connection.request(how === 'step' ? `vCont;${action}` : action, true));
   }
 }

@@ -7,7 +7,8 @@ import { encodePacket, type Frame, FrameDecoder } from './framing.js';
 
 const MAX_RESENDS = 5;
 const BEAT_MS = 250;
-const CONSOLE_PACKET = /^O(?:[0-9a-f]{2})+$/i;
+/** `O2:` is how `ohmscope serve` marks standard error for a client that has announced `ohmscope+`. */
+const CONSOLE_PACKET = /^O(2:)?((?:[0-9a-f]{2})+)$/i;
 const GUEST_ENDED = /^[WX][0-9a-f]/i;
 
 export interface ConnectionOptions {
@@ -29,7 +30,9 @@ export class Connection {
   timeoutMs: number;
   /** False once both sides have agreed on no-ack mode. */
   acknowledges = true;
-  onConsole: (bytes: Buffer) => void = () => {};
+  /** Requests need not wait for each other. For a stub that says so, in no-ack mode. */
+  pipelines = false;
+  onConsole: (bytes: Buffer, stream: 'stdout' | 'stderr') => void = () => {};
 
   private readonly decoder = new FrameDecoder();
   private readonly wireLog = process.env.OHMSCOPE_WIRE_LOG;
@@ -94,8 +97,8 @@ export class Connection {
   private flush(): void {
     this.flushQueued = false;
     if (this.unsent.length === 0) return;
-    if (this.options.burst) {
-      this.write(layOutBurst(this.unsent));
+    if (this.options.burst || this.pipelines) {
+      this.write(this.options.burst ? layOutBurst(this.unsent) : this.unsent.map(({ wire }) => wire).join(''));
       this.inFlight = this.inFlight.concat(this.unsent);
       this.unsent = [];
     } else if (this.inFlight.length === 0) {
@@ -136,8 +139,9 @@ export class Connection {
   private accept(payload: string): void {
     if (this.acknowledges && !this.options.burst) this.write('+');
     this.resends = 0;
-    if (CONSOLE_PACKET.test(payload)) {
-      this.onConsole(Buffer.from(payload.slice(1), 'hex'));
+    const output = CONSOLE_PACKET.exec(payload);
+    if (output) {
+      this.onConsole(Buffer.from(output[2] ?? '', 'hex'), output[1] ? 'stderr' : 'stdout');
       return;
     }
     this.silentBeats = 0;

@@ -9,3 +9,8 @@ export class ProtocolError extends UserError {
 export class ConnectionClosed extends UserError {
   override name = 'ConnectionClosed';
 }
+
+/** The stub has turned us away, and has said why in its own words. */
+export class Refusal extends ProtocolError {
+  override name = 'Refusal';
+}

@@ -11,9 +11,12 @@ const CLASSIC = [
 const REAL_TIME = { first: 45, last: 75, toLinux: -12 };
 
 export const SIGINT = 2;
+export const SIGQUIT = 3;
 export const SIGTRAP = 5;
+export const SIGKILL = 9;
 export const SIGSEGV = 11;
 export const SIGALRM = 14;
+export const SIGURG = 16;
 
 export function signalName(signal: number): string {
   if (CLASSIC[signal]) return `SIG${CLASSIC[signal]}`;

@@ -12,7 +12,7 @@ const PACKAGES = ['qemu-user-static', 'qemu-user'];
 async function unpackEmulator([file = '']: string[], scratch: string): Promise<void> {
   // The package holds an emulator for every CPU, some 300 MB in all.
   const members = ['--wildcards', './usr/bin/qemu-x86_64*'];
-  await execa('dpkg-deb', ['--fsys-tarfile', file]).pipe('tar', ['-x', '-C', scratch, ...members]);
+  await execa('dpkg-deb', ['--fsys-tarfile', file], { buffer: false }).pipe('tar', ['-x', '-C', scratch, ...members]);
   const directory = join(scratch, 'usr', 'bin');
   const emulator = readdirSync(directory, { withFileTypes: true }).find((entry) => entry.isFile());
   if (!emulator) throw new Error('the package holds no emulator');

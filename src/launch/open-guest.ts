@@ -1,10 +1,25 @@
+import type { AttachOptions, PidOptions } from './attached-guest.js';
 import type { Guest } from './guest.js';
 import { launchGuest } from './local-guest.js';
 import type { LaunchOptions } from './qemu.js';
+import type { ViaOptions } from './via-guest.js';
 
 /** How to get hold of a guest. Plain data, because it is sent to the probe's thread. */
-export type GuestSpec = { kind: 'launch' } & LaunchOptions;
+export type GuestSpec =
+  | ({ kind: 'launch' } & LaunchOptions)
+  | ({ kind: 'attach' } & AttachOptions)
+  | ({ kind: 'pid' } & PidOptions)
+  | ({ kind: 'via' } & ViaOptions);
 
-export function openGuest(spec: GuestSpec): Promise<Guest> {
-  return launchGuest(spec);
+export async function openGuest(spec: GuestSpec): Promise<Guest> {
+  switch (spec.kind) {
+    case 'launch':
+      return launchGuest(spec);
+    case 'attach':
+      return (await import('./attached-guest.js')).attachToTarget(spec);
+    case 'pid':
+      return (await import('./attached-guest.js')).attachToProcess(spec);
+    case 'via':
+      return (await import('./via-guest.js')).openViaGuest(spec);
+  }
 }

@@ -127,3 +127,11 @@ export async function startQemu(options: LaunchOptions): Promise<Emulator> {
     rmSync(directory, { recursive: true, force: true });
   }
 }
+
+/** Why the connection to a running guest went away, with the cure. */
+export async function explainLoss({ ended }: Emulator): Promise<string> {
+  const how = await Promise.race([ended, delay(1000, undefined, { ref: false })]);
+  return how
+    ? `QEMU ${how} while the guest was running. Run it again; if that repeats, check memory and limits.`
+    : "The guest closed QEMU's debug connection, by exec or by closing every descriptor. Run the real program.";
+}

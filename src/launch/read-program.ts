@@ -1,5 +1,6 @@
 import { readFileSync, statSync } from 'node:fs';
-import { basename } from 'node:path';
+import { readFile, stat } from 'node:fs/promises';
+import { basename, join } from 'node:path';
 import { ElfFile } from '../elf/index.js';
 import { codeOf, messageOf, UserError } from '../errors.js';
 
@@ -13,4 +14,21 @@ export function readProgram(path: string): ElfFile {
     throw new UserError(cause, 'Name an x86-64 Linux executable, its sources, or an example from `ohmscope --help`.');
   }
   return new ElfFile(bytes, basename(path));
+}
+
+export function readRunnable(path: string): ElfFile {
+  const program = readProgram(path);
+  if (statSync(path).mode & 0o111) return program;
+  throw new UserError(`${path} is not executable.`, 'Make it so with chmod +x.');
+}
+
+/** The path comes from the guest's memory, so it may name anything, such as a pipe that never ends. */
+export async function readLocalLibrary(path: string): Promise<Uint8Array | undefined> {
+  // QEMU looks under its prefix first, which is where a cross toolchain keeps the guest's libraries.
+  const { QEMU_LD_PREFIX } = process.env;
+  for (const candidate of QEMU_LD_PREFIX ? [join(QEMU_LD_PREFIX, path), path] : [path]) {
+    const stats = await stat(candidate).catch(() => undefined);
+    if (stats?.isFile() && stats.size > 0) return readFile(candidate).catch(() => undefined);
+  }
+  return undefined;
 }

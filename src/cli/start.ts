@@ -1,0 +1,47 @@
+// `npm start` takes the first way to a live guest that works, and falls back on a recording.
+import { messageOf } from '../errors.js';
+import { ensureQemu } from '../launch/fetch-qemu.js';
+import { isLack, lookForCompiler, lookForQemu } from '../launch/host.js';
+import { installCommand, type Tool } from '../launch/install-command.js';
+import { automaticWays, lackOf } from '../launch/ways.js';
+import { packagePath } from '../paths.js';
+import { tell } from './guest-options.js';
+import { replay } from './replay.js';
+
+const NEED_NO_GUEST = ['replay', 'report', 'export', 'build', 'attach', 'doctor', 'help'];
+const SAYS_WHERE = /^(?:--(?:via|attach|pid|qemu|help|version)(?:=|$)|-[hV]$)/;
+
+function startsGuestHere(args: string[]): boolean {
+  const own = args.includes('--') ? args.slice(0, args.indexOf('--')) : args;
+  if (process.env.OHMSCOPE_VIA || process.env.OHMSCOPE_QEMU) return false;
+  return !NEED_NO_GUEST.includes(own[0] ?? '') && !own.some((arg) => SAYS_WHERE.test(arg));
+}
+
+const say = (message: string) => tell(`ohmscope: ${message}`);
+
+/** Does what it can for a guest. Returns what the user has to do if that is not enough. */
+async function findWay(needsCompiler: boolean): Promise<string | undefined> {
+  if (process.platform === 'linux' && isLack(lookForQemu()))
+    await ensureQemu(say).catch((error) => say(messageOf(error)));
+  const missing: Tool[] = isLack(lookForQemu()) ? ['qemu'] : [];
+  if (needsCompiler && isLack(lookForCompiler())) missing.push('gcc');
+  if (missing.length === 0) return undefined;
+
+  for (const way of automaticWays()) {
+    if (await lackOf(way)) continue;
+    say(`This machine cannot run the guest itself, so using --via ${way.tool}`);
+    process.env.OHMSCOPE_VIA = way.tool;
+    return undefined;
+  }
+  if (process.platform === 'linux') return installCommand(missing);
+  return `install ${process.platform === 'win32' ? 'WSL, Docker' : 'Docker'} or Podman`;
+}
+
+const args = process.argv.slice(2);
+// With arguments the user wants something else than the demo, and the command itself says what it lacks.
+const cure = startsGuestHere(args) ? await findWay(args.length === 0) : undefined;
+if (cure && args.length === 0) {
+  await replay(packagePath('guest', 'examples', 'demo.trace.gz'), `A recording, not a live run. To go live: ${cure}`);
+} else {
+  await import('./main.js');
+}

@@ -1,0 +1,107 @@
+// All that `--via` sends to the other machine: the relay, the runtime, the user's files and what to do with them.
+// It travels as one line on standard input, so no name or argument ever meets a shell.
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { gzipSync } from 'node:zlib';
+import { UserError } from '../errors.js';
+import { packagePath } from '../paths.js';
+import { isSource } from './build.js';
+import { words } from './compiler.js';
+import type { LaunchOptions } from './qemu.js';
+import { readProgram } from './read-program.js';
+
+/** The user's files keep their whole paths, below this directory. */
+export const MIRROR = 'files';
+/** The far side prints this when its guest is waiting. A login script may have printed anything before. */
+export const READY = '\nohmscope-ready\n';
+/** For `node -e` on the far side: runs the first line of its input. */
+export const BOOTSTRAP =
+  'require(`readline`).createInterface(process.stdin).once(`line`,function(line){this.close();eval(line)})';
+
+const UNPACK = `(packed) => {
+  if (parseInt(process.versions.node) < 20) {
+    console.error('Node there is ' + process.version + '. Install Node 20.19 or later.');
+    process.exit(2);
+  }
+  const fs = require('fs'), path = require('path');
+  const { job, files } = JSON.parse(require('zlib').gunzipSync(Buffer.from(packed, 'base64')));
+  const directory = fs.mkdtempSync(path.join(require('os').tmpdir(), 'ohmscope-via-'));
+  for (const [name, content] of files) {
+    fs.mkdirSync(path.dirname(path.join(directory, name)), { recursive: true });
+    fs.writeFileSync(path.join(directory, name), content, { encoding: 'latin1', mode: 0o700 });
+  }
+  const entry = require('url').pathToFileURL(path.join(directory, 'dist', 'far-side.js'));
+  import(entry).then((farSide) => farSide.run(job, directory));
+}`.replace(/\n */g, ' ');
+
+const INCLUDE = /^[ \t]*(?:#[ \t]*include|\.include|\.incbin)[ \t]*["<]([^">\n]+)[">]/gm;
+const FLAG_VARIABLES = ['CFLAGS', 'CXXFLAGS', 'LDFLAGS'];
+
+export interface Order extends Omit<LaunchOptions, 'program'> {
+  /** One executable, or sources. */
+  programs: string[];
+}
+
+/** An order as the far side gets it, with paths below the mirror. */
+export interface Job extends Order {
+  directory: string;
+  flags: Record<string, string | undefined>;
+  isWindows: boolean;
+}
+
+const isFile = (path: string) => existsSync(path) && statSync(path).isFile();
+const mirrored = (path: string) => (process.platform === 'win32' ? resolve(path).replaceAll('\\', '/') : resolve(path));
+
+/** The sources, and every file that they include from beside them or from a `-I` directory. */
+export function withLocalHeaders(sources: string[], flags: string[]): string[] {
+  const searched = flags.flatMap((flag, index) =>
+    flag.startsWith('-I') ? [flag.slice(2) || (flags[index + 1] ?? '')] : [],
+  );
+  const files = new Set(sources.map((source) => resolve(source)));
+  for (const file of files) {
+    for (const [, name = ''] of readFileSync(file, 'utf8').matchAll(INCLUDE)) {
+      const found = [dirname(file), ...searched, '.'].map((directory) => resolve(directory, name)).find(isFile);
+      if (found) files.add(found);
+    }
+  }
+  return [...files];
+}
+
+function usersFiles(programs: string[]): string[] {
+  const [first = ''] = programs;
+  if (!isSource(first)) {
+    // A file that is no program is refused here, under the name that the user knows.
+    readProgram(first);
+    return [first];
+  }
+  const missing = programs.find((path) => !isFile(path));
+  if (missing !== undefined) throw new UserError(`Cannot find ${missing}.`, 'Check the path.');
+  return withLocalHeaders(
+    programs,
+    FLAG_VARIABLES.flatMap((name) => words(process.env[name])),
+  );
+}
+
+function ownFiles(): string[] {
+  const relay: string[] = JSON.parse(readFileSync(packagePath('dist', 'far-side.json'), 'utf8'));
+  const runtime = readdirSync(packagePath('guest')).filter((name) => isFile(packagePath('guest', name)));
+  return ['package.json', ...relay, ...runtime.map((name) => `guest/${name}`)];
+}
+
+/** The line that BOOTSTRAP runs. */
+export function packParcel(order: Order): string {
+  const files = [
+    ...ownFiles().map((name) => [name, readFileSync(packagePath(name), 'latin1')]),
+    ...usersFiles(order.programs).map((path) => [`${MIRROR}/${mirrored(path)}`, readFileSync(path, 'latin1')]),
+  ];
+  const job: Job = {
+    ...order,
+    programs: order.programs.map(mirrored),
+    // The pipe carries the protocol, so the guest cannot have our input.
+    stdin: order.stdin === 'silent' ? 'silent' : 'empty',
+    directory: mirrored('.'),
+    flags: Object.fromEntries(FLAG_VARIABLES.map((name) => [name, process.env[name]])),
+    isWindows: process.platform === 'win32',
+  };
+  return `(${UNPACK})('${gzipSync(JSON.stringify({ job, files })).toString('base64')}')\n`;
+}

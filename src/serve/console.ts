@@ -1,0 +1,77 @@
+// The guest's output as console packets, which the protocol allows only while the guest runs.
+import type { Readable } from 'node:stream';
+import { setImmediate as nextTurn } from 'node:timers/promises';
+import { PACKET_SIZE, type Peer } from './peer.js';
+
+const BYTES_PER_PACKET = PACKET_SIZE / 2 - 8;
+const MAX_BACKLOG_BYTES = 1 << 20;
+
+export interface GuestOutput {
+  stdout: Readable;
+  stderr: Readable;
+}
+
+export class ConsoleForwarder {
+  private forwarding = false;
+  private held: string[] = [];
+  private heldBytes = 0;
+  private readonly listeners = {
+    stdout: (bytes: Buffer) => this.take('O', bytes),
+    stderr: (bytes: Buffer) => this.take(this.marksStderr ? 'O2:' : 'O', bytes),
+  };
+
+  constructor(
+    private readonly output: GuestOutput,
+    private readonly peer: Peer,
+    private readonly marksStderr: boolean,
+  ) {
+    output.stdout.on('data', this.listeners.stdout);
+    output.stderr.on('data', this.listeners.stderr);
+    peer.stream.on('drain', () => peer.isOpen && this.flow(true));
+  }
+
+  /** Forwards all that the guest writes until `running` settles. */
+  async during<T>(running: Promise<T>): Promise<T> {
+    this.forwarding = true;
+    this.sendHeld();
+    const result = await running;
+    this.forwarding = false;
+    this.flow(true);
+    // The output was written before the stop, so one whole poll after it finds the rest.
+    await nextTurn();
+    await nextTurn();
+    this.sendHeld();
+    return result;
+  }
+
+  close(): void {
+    this.output.stdout.off('data', this.listeners.stdout);
+    this.output.stderr.off('data', this.listeners.stderr);
+    this.flow(true);
+  }
+
+  private sendHeld(): void {
+    for (const packet of this.held.splice(0)) this.peer.send(packet);
+    this.heldBytes = 0;
+    if (!this.peer.stream.writableNeedDrain) this.flow(true);
+  }
+
+  private take(prefix: string, bytes: Buffer): void {
+    for (let from = 0; from < bytes.length; from += BYTES_PER_PACKET) {
+      const packet = prefix + bytes.toString('hex', from, from + BYTES_PER_PACKET);
+      if (this.forwarding) this.peer.send(packet);
+      else this.held.push(packet);
+    }
+    if (!this.forwarding) this.heldBytes += bytes.length;
+    // A slow client slows a flooding guest, as a slow terminal would.
+    const backlog = this.forwarding ? this.peer.stream.writableLength : this.heldBytes;
+    if (backlog > MAX_BACKLOG_BYTES) this.flow(false);
+  }
+
+  private flow(flowing: boolean): void {
+    for (const stream of [this.output.stdout, this.output.stderr]) {
+      if (flowing) stream.resume();
+      else stream.pause();
+    }
+  }
+}

@@ -1,0 +1,51 @@
+// What runs on the other machine for `--via`, out of a temporary directory that the parcel was unpacked into.
+import { mkdirSync, rmSync } from 'node:fs';
+import { join } from 'node:path';
+import { messageOf } from '../errors.js';
+import { buildProgram, isSource } from '../launch/build.js';
+import { ensureQemu } from '../launch/fetch-qemu.js';
+import { type Job, MIRROR, READY } from '../launch/parcel.js';
+import { serveOverStdio, startServing } from './serve.js';
+
+async function programOf(job: Job, directory: string, onProgress: (message: string) => void): Promise<string> {
+  const mirror = join(directory, MIRROR);
+  const paths = job.programs.map((path) => join(mirror, path));
+  if (paths[0] && !isSource(paths[0])) return paths[0];
+
+  const [home, environment] = [process.cwd(), process.env];
+  process.env = { ...environment, ...job.flags, OHMSCOPE_CACHE: join(directory, 'cache') };
+  // The debug information then names the sources as the user's own machine does, where they are shown.
+  const map = JSON.stringify(`-fdebug-prefix-map=${mirror}${job.isWindows ? '/' : ''}=`);
+  for (const name of ['CXXFLAGS', 'CFLAGS'])
+    process.env[name] = `${process.env[name] ?? process.env.CFLAGS ?? ''} ${map}`;
+  mkdirSync(join(mirror, job.directory), { recursive: true });
+  process.chdir(join(mirror, job.directory));
+  try {
+    return await buildProgram(paths, { onProgress });
+  } finally {
+    process.chdir(home);
+    process.env = environment;
+  }
+}
+
+export async function run(job: Job, directory: string): Promise<void> {
+  const say = (message: string) => process.stderr.write(`${message.replaceAll(join(directory, MIRROR), '')}\n`);
+  // Nobody may be listening any more, which is no reason to die before the directory is gone.
+  process.stderr.on('error', () => {});
+  try {
+    const qemu = job.qemu ?? (await ensureQemu(say));
+    const program = await programOf(job, directory, say);
+    const { args, quantumUs, stdin } = job;
+    const serving = await startServing({ program, args, quantumUs, stdin, qemu, owned: true, onProgress: () => {} });
+    // The program is loaded and its bytes are in memory, so from here on not even a kill leaves anything behind.
+    rmSync(directory, { recursive: true, force: true });
+    process.stdout.write(READY);
+    await serveOverStdio(serving);
+  } catch (error) {
+    say(messageOf(error));
+    process.exitCode = 2;
+  } finally {
+    process.stdin.destroy();
+    rmSync(directory, { recursive: true, force: true });
+  }
+}

@@ -1,0 +1,170 @@
+// Every kind of TARGET: the table is right at once, and the guest runs on when ohmscope has left.
+import { existsSync, readFileSync } from 'node:fs';
+import { execa } from 'execa';
+import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
+import { loadTrace, type Trace } from '../../src/index.js';
+import { buildProgram } from '../../src/launch/build.js';
+import { findQemu } from '../../src/launch/find-qemu.js';
+import { CLI, compile, ohmscope, STUDENT, scratchDirectory } from '../helpers/programs.js';
+import { TestTerminal } from '../helpers/terminal.js';
+import { attachGuest, Background, freshPath, record, startServe, until } from './helpers.js';
+
+const directory = scratchDirectory();
+const qemuMajor = Number(/version (\d+)/.exec((await execa(findQemu(), ['--version'])).stdout)?.[1]);
+let talkers = '';
+
+beforeAll(async () => {
+  talkers = await buildProgram([attachGuest('talkers.c')]);
+});
+
+const serve = (program = talkers) => startServe([program, '--listen', freshPath(directory, 'sock')]);
+
+function expectWholeTable(trace: Trace): void {
+  expect(trace.switches).toHaveLength(20);
+  expect(trace.end?.how).toBe('stopped');
+  const atOnce = trace.header.attached
+    ? trace.threads.filter(({ bornAtUs }) => bornAtUs <= (trace.switches[0]?.t ?? 0))
+    : trace.threads;
+  expect(atOnce.map(({ id, name }) => `${id} ${name}`).sort()).toEqual(['1 main', '2 talk', '3 talk', '4 talk']);
+}
+
+async function plainQemu(suffix = '') {
+  const socket = freshPath(directory, 'sock');
+  const guest = new Background(findQemu(), ['-g', socket + suffix, talkers]);
+  await until(() => existsSync(socket));
+  return { guest, socket };
+}
+
+describe('record --attach', () => {
+  it('joins serve halfway, again and again, with output and arguments', async () => {
+    const { server, address } = await startServe([talkers, '--listen', '0', '--', 'an argument']);
+    for (const mode of [[], ['--exact']]) {
+      await server.goesOn();
+      const { trace, stdout } = await record(directory, ['--attach', address, '--switches', '20', ...mode]);
+      expectWholeTable(trace);
+      expect(trace.header).toMatchObject({ attached: true, args: ['an argument'] });
+      expect(stdout).toContain('talks');
+    }
+    await server.goesOn();
+  });
+
+  it('works on a plain QEMU, even without --elf on the same machine', async () => {
+    for (const options of [['--elf', talkers], ['--exact']]) {
+      const { guest, socket } = await plainQemu();
+      expectWholeTable((await record(directory, ['--attach', socket, '--switches', '20', ...options])).trace);
+      await guest.goesOn();
+    }
+  });
+
+  // Older ones have no such option.
+  it.runIf(qemuMajor >= 10)('joins a QEMU with suspend=n halfway', async () => {
+    const { guest, socket } = await plainQemu(',suspend=n');
+    await guest.goesOn();
+    const { trace } = await record(directory, ['--attach', socket, '--switches', '20']);
+    expect(trace.header.attached).toBe(true);
+    expectWholeTable(trace);
+    await guest.goesOn();
+  });
+
+  it('works on a gdbserver that starts the guest, which then outlives the pipe', async () => {
+    const { trace, stderr } = await record(directory, [
+      '--attach',
+      `| gdbserver - '${talkers}' '${directory}'`,
+      '--switches',
+      '20',
+    ]);
+    const pid = Number((await execa('pgrep', ['-f', `^${talkers} ${directory}`])).stdout);
+    onTestFinished(() => void process.kill(pid, 'SIGKILL'));
+    expectWholeTable(trace);
+    expect(stderr).toContain('talks');
+    const writes = () => Number(/syscw: (\d+)/.exec(readFileSync(`/proc/${pid}/io`, 'utf8'))?.[1]);
+    const before = writes();
+    await until(() => writes() > before + 20);
+  });
+
+  it('joins a native process by --pid, twice', async () => {
+    const guest = new Background(talkers, []);
+    for (const mode of [[], ['--exact']]) {
+      await guest.goesOn();
+      const { trace } = await record(directory, ['--pid', String(guest.child.pid), '--switches', '20', ...mode]);
+      expect(trace.header.attached).toBe(true);
+      expectWholeTable(trace);
+    }
+    await guest.goesOn();
+  });
+
+  it('sees every switch behind serve --stdio, and the exit status', async () => {
+    const student = await compile(directory, STUDENT);
+    const target = `| '${process.execPath}' '${CLI}' serve --stdio '${student}' -- 25`;
+    const { trace, stdout, exitCode } = await record(directory, ['--attach', target]);
+    expect(trace.switches.map(({ from, to }) => `${from}>${to}`)).toEqual(stdout.match(/^\d+>\d+$/gm));
+    expect(exitCode).toBe(0);
+  });
+
+  it('keeps the trace whole when the connection drops', async () => {
+    const { server, address } = await serve();
+    const path = freshPath(directory, 'trace');
+    const recorder = new Background(process.execPath, [CLI, 'record', '--attach', address, '-o', path]);
+    await recorder.goesOn();
+    server.child.kill('SIGKILL');
+    expect(await recorder.ended).toBe(2);
+    expect(recorder.stderr).toContain(`The connection to ${address} was lost`);
+    expect(await loadTrace(path)).toMatchObject({ cutShort: false, end: { how: 'lost' } });
+  });
+});
+
+describe('--elf', () => {
+  it('is refused when it is another build, with or without a build id, and the guest runs on', async () => {
+    for (const flags of [[], ['-Wl,--build-id=none']]) {
+      const [running, other] = await Promise.all(
+        ['-O0', '-O1'].map((level) => compile(directory, [level, ...flags, attachGuest('pulse.c')])),
+      );
+      const { server, address } = await serve(running);
+      const { exitCode, stderr } = await ohmscope(['attach', address, '--elf', other ?? '']);
+      expect([exitCode, stderr]).toEqual([2, expect.stringContaining('does not match the program that is running')]);
+      await server.goesOn();
+    }
+  });
+
+  it('gives a stripped program its names', async () => {
+    const stripped = freshPath(directory, 'stripped');
+    await execa('strip', [talkers, '-o', stripped]);
+    const { server, address } = await serve(stripped);
+    await server.goesOn();
+    expectWholeTable((await record(directory, ['--attach', address, '--elf', talkers, '--switches', '20'])).trace);
+  });
+});
+
+describe('the attached dashboard', () => {
+  async function attach(...args: string[]) {
+    const terminal = await TestTerminal.open([process.execPath, CLI, 'attach', ...args]);
+    onTestFinished(() => terminal.close());
+    await terminal.waitFor((screen) => /switch \d\d/.test(screen) && screen.includes('talk'));
+    return terminal;
+  }
+
+  it('leaves the guest running when it is quit while paused', async () => {
+    const { server, address } = await serve();
+    const native = new Background(talkers, []);
+    const { guest, socket } = await plainQemu();
+    for (const [running, ...args] of [
+      [server, address],
+      [native, '--pid', String(native.child.pid)],
+      [guest, socket],
+    ] as const) {
+      const terminal = await attach(...args);
+      await terminal.press('Space');
+      await terminal.waitFor('paused');
+      await terminal.press('q');
+      expect(await terminal.exit()).toEqual({ status: 0, restored: true });
+      await running.goesOn();
+    }
+  });
+
+  it('keeps its history when the connection drops', async () => {
+    const { server, address } = await serve();
+    const terminal = await attach(address);
+    server.child.kill('SIGKILL');
+    expect(await terminal.waitFor('was lost')).toMatch(/\d +talk/);
+  });
+});

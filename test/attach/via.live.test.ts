@@ -1,0 +1,69 @@
+import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { execa } from 'execa';
+import { expect, it } from 'vitest';
+import { buildProgram } from '../../src/launch/build.js';
+import { CLI, ohmscope, STUDENT, scratchDirectory } from '../helpers/programs.js';
+import { attachGuest, Background, record, until } from './helpers.js';
+import { pathWith } from './stand-ins.js';
+
+const directory = scratchDirectory();
+const { PATH, farTemporary } = pathWith(directory, ['ssh', 'wsl', 'docker']);
+
+function write(name: string, text: string): string {
+  mkdirSync(join(directory, name, '..'), { recursive: true });
+  writeFileSync(join(directory, name), text);
+  return join(directory, name);
+}
+
+it.each(['ssh:far', 'wsl', 'docker'])('builds via %s, and sees every switch from the first', async (way) => {
+  const { trace, stdout } = await record(directory, ['--via', way, ...STUDENT, '--', '20'], { PATH });
+  expect(trace.switches.map(({ from, to }) => `${from}>${to}`)).toEqual(stdout.match(/^\d+>\d+$/gm));
+  expect(trace.header).toMatchObject({ attached: false, args: ['20'] });
+});
+
+it('takes along local headers, flags and any arguments, and brings back both streams and the status', async () => {
+  write('my project/shared/first.h', '#include <second.h>\n');
+  write('my project/include/second.h', '#include <stdio.h>\n#include <ohmthread.h>\n');
+  const main = write(
+    "my project/src/it's ä.c",
+    '#include "../shared/first.h"\nint main(int n, char **v) { ohmthread_yield(); while (*++v) puts(*v); fputs("apart", stderr); return STATUS; }',
+  );
+  const args = ['two words', `"'`, '$HOME `id`; * \\', '', 'ä'];
+  const env = { PATH, CFLAGS: "-I 'my project/include' -DSTATUS=7" };
+  const result = await ohmscope(['record', '--via', 'ssh:far', main, '-o', 'args.trace', '--', ...args], {
+    env,
+    cwd: directory,
+  });
+  expect(result).toEqual({ exitCode: 7, stdout: args.join('\n'), stderr: expect.stringMatching(/apart$/) });
+});
+
+it('sends an executable, and loses none of a flood of output', async () => {
+  const source = write(
+    'flood.c',
+    '#include <stdio.h>\n#include <ohmthread.h>\nint main(void) { ohmthread_yield(); for (int i = 0; i < 3000; i++) printf("%999d\\n", i); }',
+  );
+  const { stdout } = await record(directory, ['--via', 'wsl', await buildProgram([source])], { PATH });
+  expect(stdout.split('\n').map(Number)).toEqual(Array.from({ length: 3000 }, (_, index) => index));
+});
+
+it('shows a compile error under the name that the file has here', async () => {
+  const broken = write('broken.c', 'int main(void) { return nothing; }');
+  const { exitCode, stderr } = await ohmscope(['--via', 'ssh:far', broken], { env: { PATH } });
+  expect([exitCode, stderr]).toEqual([2, expect.stringContaining(`\n${broken}:1:`)]);
+  expect(readdirSync(farTemporary)).toEqual([]);
+});
+
+it('says when the way is not installed', async () => {
+  expect((await ohmscope(['--via', 'podman'], { env: { PATH } })).stderr).toContain('podman was not found');
+});
+
+it.each(['SIGTERM', 'SIGKILL'] as const)('leaves nothing on the far side after %s', async (signal) => {
+  const watcher = new Background(process.execPath, [CLI, attachGuest('talkers.c')], { PATH, OHMSCOPE_VIA: 'ssh:far' });
+  await watcher.goesOn();
+  const isRunning = async () => !(await execa('pgrep', ['-f', farTemporary], { reject: false })).failed;
+  expect(await isRunning()).toBe(true);
+  watcher.child.kill(signal);
+  await until(async () => !(await isRunning()));
+  expect(readdirSync(farTemporary)).toEqual([]);
+});
