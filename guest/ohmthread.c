@@ -46,6 +46,7 @@ SIGNAL_HANDLER static void alarm_handler(int signo, siginfo_t *info, void *conte
   (void)signo, (void)info;
   __asm__ volatile("cld"); /* C needs the direction flag clear, and QEMU leaves it as it was */
   ucontext_t *uc = context;
+  if (sigismember(&uc->uc_sigmask, SIGALRM)) return; /* a debugger has forced it on code that had it blocked */
   if (tid == -1) tid = 1; /* the first signal comes from main, which thereby becomes thread 1 */
   extras[tid].saved_errno = errno;
   extras[tid].blocked = *(signals_t *)&uc->uc_sigmask;
