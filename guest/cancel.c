@@ -8,7 +8,8 @@
 extern char __gxx_personality_v0[] __attribute__((weak));
 
 static _Unwind_Reason_Code exit_at_end(int version, _Unwind_Action phase, _Unwind_Exception_Class kind,
-                                       struct _Unwind_Exception *exception, struct _Unwind_Context *frame, void *value) {
+                                       struct _Unwind_Exception *exception, struct _Unwind_Context *frame,
+                                       void *value) {
   (void)version, (void)kind, (void)frame;
   if (!(phase & _UA_END_OF_STACK)) return _URC_NO_REASON;
   free(exception);
@@ -25,6 +26,7 @@ REPLACES void __pthread_unwind_next(__pthread_unwind_buf_t *finished) {
     longjmp((void *)handler, 1);
   }
   struct _Unwind_Exception *exception = __gxx_personality_v0 ? calloc(1, sizeof *exception) : NULL;
+  swap_final_return(call_ohmthread_exit);
   if (exception) _Unwind_ForcedUnwind(exception, exit_at_end, me->exit_value);
   ohmthread_exit(me->exit_value);
 }

@@ -24,7 +24,8 @@ static int wait_shared(ohmthread_cond_t *cond, unsigned signals, long deadline) 
   return 0;
 }
 
-int ohmthread_cond_clockwait(ohmthread_cond_t *cond, ohmthread_mutex_t *mutex, int clock, const struct timespec *until) {
+int ohmthread_cond_clockwait(ohmthread_cond_t *cond, ohmthread_mutex_t *mutex, int clock,
+                             const struct timespec *until) {
   enter_runtime();
   cancellation_point();
   long deadline;

@@ -113,6 +113,7 @@ void reset_context(int id, ucontext_t *uc);
 size_t default_stack_size(void);
 int allocate_stack(int id, const pthread_attr_t *attr);
 void free_stack(int id);
+void *swap_final_return(void *address);
 void watch_for_overflow(void);
 
 /* preempt.c */

@@ -63,7 +63,9 @@ static void walk_stack(void) {
   bool past_handler = false;
   busy++;
   unwinding = true;
+  void *final_return = swap_final_return(call_ohmthread_exit);
   _Unwind_Backtrace(find_return_slot, &past_handler);
+  swap_final_return(final_return);
   unwinding = false;
   busy--;
 }

@@ -149,7 +149,9 @@ static signals_t deliverable(void) {
 /* For the thread that the handler is about to resume. */
 void nudge_if_needed(const ucontext_t *uc) {
   /* The read inside fgets and its kin is a cancellation point. */
-  if (cancel_is_due() && !busy && next_system_call(uc->uc_mcontext.gregs) == SYS_read) extras[tid].cancel_at_once = true;
+  if (cancel_is_due() && !busy && next_system_call(uc->uc_mcontext.gregs) == SYS_read) {
+    extras[tid].cancel_at_once = true;
+  }
   attention_due = deliverable() || (extras[tid].cancel_at_once && cancel_is_due());
   if (attention_due && !busy) raise_here(SIGNUDGE);
 }

@@ -63,6 +63,13 @@ void free_stack(int id) {
   threads[id].stack = NULL;
 }
 
+/* Sets the address that the running thread's function returns to, and gives the old one. A debugger may have put a
+ * trap there, which the unwinder would read through and crash on. */
+void *swap_final_return(void *address) {
+  void **slot = (void **)threads[self()].rsp;
+  return slot ? __atomic_exchange_n(slot, address, __ATOMIC_RELAXED) : NULL;
+}
+
 SIGNAL_HANDLER static void report_overflow(int signo, siginfo_t *info, void *context) {
   const tcb_t *thread = &threads[self()];
   unsigned long fault = (unsigned long)info->si_addr, low = (unsigned long)thread->stack;

@@ -73,7 +73,8 @@ REPLACES int accept(int fd, __SOCKADDR_ARG from, socklen_t *from_size) {
 }
 
 /* A tick cuts a long write short, which a program without signal handlers does not expect. */
-static ssize_t write_all(long call, int fd, const char *data, size_t size, int flags, const void *to, socklen_t to_size) {
+static ssize_t write_all(long call, int fd, const char *data, size_t size, int flags, const void *to,
+                         socklen_t to_size) {
   for (size_t done = 0;;) {
     ssize_t count = size ? fail_if(await(fd, POLLOUT, flags)) : 0;
     if (count == 0) count = syscall(call, fd, data + done, size - done, flags, to, to_size);

@@ -1,4 +1,4 @@
-/* Keeps the CPU busy for about the same time natively and under an emulator, so that the timer has work to interrupt. */
+/* Keeps the CPU busy for about as long natively and under an emulator, so that the timer has work to interrupt. */
 #ifndef WORK_H
 #define WORK_H
 

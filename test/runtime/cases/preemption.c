@@ -13,7 +13,8 @@ THREAD(checks_general_registers) {
                      "1: loop 1b\n"
                      "lea -128(%%rsp), %%rsp\n pushf\n pop %%rdx\n lea 128(%%rsp), %%rsp\n cld\n"
                      "and $0x401, %%edx\n"
-                     ".irp r, rbx, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15\n xor %%rax, %%\\r\n or %%\\r, %%rcx\n .endr"
+                     ".irp r, rbx, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15\n"
+                     "xor %%rax, %%\\r\n or %%\\r, %%rcx\n .endr"
                      : "=&d"(wrong), "+c"(spins)
                      : "a"(value)
                      : "rbx", "rsi", "rdi", "r8", "r9", "r10", "r11", "r12", "r13", "r14", "r15", "cc");
