@@ -14,7 +14,8 @@ const key = (name: string): Content => span(name, mix(BOLD, ACCENT));
 
 function mode({ session: { player, source }, state }: Scene): Content {
   const motion = player.moving ? span('▶ playing', GOOD) : span('▌▌paused', WARNING);
-  if (!source.live) return [badge('REPLAY', WARNING), ' ', player.atPresent ? '■ end' : motion];
+  const end = source.history.complete ? '■ end' : 'reading…';
+  if (!source.live) return [badge('REPLAY', WARNING), ' ', player.atPresent ? end : motion];
   if (!player.atPresent) return [badge('HISTORY', WARNING), ' ', motion];
   if (player.guestAlive) return player.moving ? span('● live', mix(BOLD, GOOD)) : span('▌▌paused', mix(BOLD, WARNING));
   if (state.end?.how === 'signal') return span('✗ crashed', mix(BOLD, BAD));

@@ -41,9 +41,10 @@ function stackShare(thread: ThreadModel): number {
 
 const stackStyle = (thread: ThreadModel): Style => (stackShare(thread) > 0.8 ? mix(BOLD, BAD) : '');
 
-function where(thread: ThreadModel, { names }: Scene, width: number): Content {
+function where(thread: ThreadModel, { names, history }: Scene, width: number): Content {
   const address = thread.at ?? thread.regs?.rip;
-  if (!address || thread.state === 'exited') return undefined;
+  if (thread.state === 'exited') return undefined;
+  if (!address) return thread.slices === 0 && !history.header.attached && dim('not started');
   const full = describePlace(address, names);
   const { function: name, file, line } = names.place(address) ?? {};
   if (widthOf(full) <= width || !name || !file || line === undefined) return full;

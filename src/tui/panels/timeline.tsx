@@ -23,13 +23,16 @@ export const LEGEND = dim(
 
 /**
  * Close up, a column belongs to the thread that ran for most of it, and a slice too short to win one leaves a sliver.
- * Further out, where a column holds many slices, the height is the thread's share of it.
+ * Further out, where a column holds many slices, the height follows the square root of the thread's share, since
+ * equal shares of many threads would all be the lowest block.
  */
 function glyph(cells: LaneCell[], column: number, closeUp: boolean): string {
   const { state, ran } = cells[column] ?? { state: 'absent', ran: 0 };
   const overhang = cells[column - 1]?.state === 'running' || cells[column + 1]?.state === 'running';
   if (ran < 1e-9 || (closeUp && (state === 'running' || overhang))) return GLYPHS[state];
-  return HEIGHTS[clamp(Math.round(ran * HEIGHTS.length) - 1, 0, HEIGHTS.length - 1)] ?? ' ';
+  return (
+    HEIGHTS[clamp(Math.round((closeUp ? ran : Math.sqrt(ran)) * HEIGHTS.length) - 1, 0, HEIGHTS.length - 1)] ?? ' '
+  );
 }
 
 /** What comes after the cursor is greyed out. */

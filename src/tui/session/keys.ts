@@ -116,9 +116,14 @@ function typeNumber(session: Session, typed: string, name: string): void {
   else if (name === 'backspace') session.typed = typed.slice(0, -1);
   else if (name === 'q') session.quit();
   else if (name === 'enter' && typed) {
-    const { seq } = session.source.history.latest;
+    const { complete, latest } = session.source.history;
     session.player.goTo(Number(typed));
-    if (Number(typed) > seq) session.say(`There is no switch ${typed}: the latest is ${seq}.`);
+    if (Number(typed) <= latest.seq) return;
+    session.say(
+      complete
+        ? `There is no switch ${typed}: the latest is ${latest.seq}.`
+        : 'The trace has not been read that far yet.',
+    );
   }
 }
 
