@@ -8,6 +8,23 @@ import { packagePath } from '../../src/paths.js';
 import { TestTerminal } from '../../test/helpers/terminal.js';
 import { AS_ORDINARY_USER, directoryForOrdinaryUser, scratch, shown } from './common.js';
 
+/** The expected errors would be missing if the types were `any`. */
+const TEST_OF_ANOTHER_PROJECT = `
+import { record } from 'ohmscope';
+import 'ohmscope/vitest';
+import { expect, it } from 'vitest';
+
+it('records and matches', { timeout: 120_000 }, async () => {
+  const trace = await record('exercise');
+  expect(trace.switches[0]?.from).toBe(1);
+  expect(trace).toNeverRunAfterExit();
+  // @ts-expect-error
+  expect(trace.switches[0]?.nonsense).toBeUndefined();
+  // @ts-expect-error
+  expect(() => expect(trace).toHaveExitedWith({}, 1)).toThrow();
+});
+`;
+
 // `npm run` hands down settings that are about this checkout.
 for (const name of Object.keys(process.env))
   if (/^npm_config_(local_|global_)?prefix$/.test(name)) delete process.env[name];
@@ -46,10 +63,12 @@ async function tryAsOrdinaryUser(prefix: string, home: string): Promise<void> {
 }
 
 async function tryFromProject(source: string, project: string): Promise<void> {
-  cpSync(packagePath('scripts', 'prove', 'consumer'), project, { recursive: true });
+  mkdirSync(project);
+  writeFileSync(join(project, 'own.test.ts'), TEST_OF_ANOTHER_PROJECT);
   writeFileSync(join(project, 'package.json'), '{ "private": true, "type": "module" }');
   await npm(project, 'install', source, 'vitest@4', 'typescript@5', '@types/node@20');
-  await execa('npx', ['tsc'], { cwd: project });
+  const strictly = ['--strict', '--noEmit', '--module', 'nodenext', '--target', 'esnext', '--types', 'node'];
+  await execa('npx', ['tsc', ...strictly, 'own.test.ts'], { cwd: project });
   await execa('npx', ['vitest', 'run'], { cwd: project });
   shown('  ohmscope and ohmscope/vitest work, with their types, from another project');
 }

@@ -1,5 +1,6 @@
 // All that `--via` sends to the other machine: the relay, the runtime, the user's files and what to do with them.
 // It travels as one line on standard input, so no name or argument ever meets a shell.
+import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { gzipSync } from 'node:zlib';
@@ -10,28 +11,37 @@ import { words } from './compiler.js';
 import type { LaunchOptions } from './qemu.js';
 import { readProgram } from './read-program.js';
 
-/** The user's files keep their whole paths, below this directory. */
-export const MIRROR = 'files';
 /** The far side prints this when its guest is waiting. A login script may have printed anything before. */
 export const READY = '\nohmscope-ready\n';
 /** For `node -e` on the far side: runs the first line of its input. */
 export const BOOTSTRAP =
   'require(`readline`).createInterface(process.stdin).once(`line`,function(line){this.close();eval(line)})';
 
+/** Our own files go into the far side's cache, so that the runtime is compiled there once and not at every run. */
 const UNPACK = `(packed) => {
   if (parseInt(process.versions.node) < 20) {
     console.error('Node there is ' + process.version + '. Install Node 20.19 or later.');
     process.exit(2);
   }
-  const fs = require('fs'), path = require('path');
-  const { job, files } = JSON.parse(require('zlib').gunzipSync(Buffer.from(packed, 'base64')));
-  const directory = fs.mkdtempSync(path.join(require('os').tmpdir(), 'ohmscope-via-'));
-  for (const [name, content] of files) {
-    fs.mkdirSync(path.dirname(path.join(directory, name)), { recursive: true });
-    fs.writeFileSync(path.join(directory, name), content, { encoding: 'latin1', mode: 0o700 });
+  const fs = require('fs'), os = require('os'), path = require('path'), env = process.env;
+  const { job, version, own, users } = JSON.parse(require('zlib').gunzipSync(Buffer.from(packed, 'base64')));
+  const unpack = (files, parent) => {
+    fs.mkdirSync(parent, { recursive: true });
+    const directory = fs.mkdtempSync(path.join(parent, 'ohmscope-via-'));
+    for (const [name, content] of files) {
+      fs.mkdirSync(path.dirname(path.join(directory, name)), { recursive: true });
+      fs.writeFileSync(path.join(directory, name), content, { encoding: 'latin1', mode: 0o700 });
+    }
+    return directory;
+  };
+  const cache = env.OHMSCOPE_CACHE || path.join(env.XDG_CACHE_HOME || path.join(os.homedir(), '.cache'), 'ohmscope');
+  const home = path.resolve(cache, 'via', version);
+  if (!fs.existsSync(home)) {
+    const draft = unpack(own, path.dirname(home));
+    try { fs.renameSync(draft, home); } catch { fs.rmSync(draft, { recursive: true }); }
   }
-  const entry = require('url').pathToFileURL(path.join(directory, 'dist', 'far-side.js'));
-  import(entry).then((farSide) => farSide.run(job, directory));
+  const entry = require('url').pathToFileURL(path.join(home, 'dist', 'far-side.js'));
+  import(entry).then((farSide) => farSide.run(job, unpack(users, os.tmpdir())));
 }`.replace(/\n */g, ' ');
 
 const INCLUDE = /^[ \t]*(?:#[ \t]*include|\.include|\.incbin)[ \t]*["<]([^">\n]+)[">]/gm;
@@ -42,7 +52,7 @@ export interface Order extends Omit<LaunchOptions, 'program'> {
   programs: string[];
 }
 
-/** An order as the far side gets it, with paths below the mirror. */
+/** An order as the far side gets it, whose files keep their whole paths below a temporary directory. */
 export interface Job extends Order {
   directory: string;
   flags: Record<string, string | undefined>;
@@ -53,7 +63,7 @@ const isFile = (path: string) => existsSync(path) && statSync(path).isFile();
 const mirrored = (path: string) => (process.platform === 'win32' ? resolve(path).replaceAll('\\', '/') : resolve(path));
 
 /** The sources, and every file that they include from beside them or from a `-I` directory. */
-export function withLocalHeaders(sources: string[], flags: string[]): string[] {
+function withLocalHeaders(sources: string[], flags: string[]): string[] {
   const searched = flags.flatMap((flag, index) =>
     flag.startsWith('-I') ? [flag.slice(2) || (flags[index + 1] ?? '')] : [],
   );
@@ -90,10 +100,9 @@ function ownFiles(): string[] {
 
 /** The line that BOOTSTRAP runs. */
 export function packParcel(order: Order): string {
-  const files = [
-    ...ownFiles().map((name) => [name, readFileSync(packagePath(name), 'latin1')]),
-    ...usersFiles(order.programs).map((path) => [`${MIRROR}/${mirrored(path)}`, readFileSync(path, 'latin1')]),
-  ];
+  const own = ownFiles().map((name) => [name, readFileSync(packagePath(name), 'latin1')]);
+  const users = usersFiles(order.programs).map((path) => [mirrored(path), readFileSync(path, 'latin1')]);
+  const version = createHash('sha256').update(JSON.stringify(own)).digest('hex').slice(0, 20);
   const job: Job = {
     ...order,
     programs: order.programs.map(mirrored),
@@ -103,5 +112,5 @@ export function packParcel(order: Order): string {
     flags: Object.fromEntries(FLAG_VARIABLES.map((name) => [name, process.env[name]])),
     isWindows: process.platform === 'win32',
   };
-  return `(${UNPACK})('${gzipSync(JSON.stringify({ job, files })).toString('base64')}')\n`;
+  return `(${UNPACK})('${gzipSync(JSON.stringify({ job, version, own, users })).toString('base64')}')\n`;
 }

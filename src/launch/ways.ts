@@ -42,7 +42,8 @@ export function argumentsToRun(way: Way, script: string): string[] {
   const shell = ['sh', '-c', RUN_NODE, 'sh', '-e', script];
   if (way.tool === 'ssh') return ['-T', '-o', 'ServerAliveInterval=10', way.host, shell.map(quote).join(' ')];
   if (way.tool === 'wsl') return ['--exec', ...shell];
-  return ['run', '--rm', '--interactive', '--init', '--network=none', imageName(), 'node', '-e', script];
+  const cache = '--volume=ohmscope-cache:/home/node/.cache';
+  return ['run', '--rm', '--interactive', '--init', '--network=none', cache, imageName(), 'node', '-e', script];
 }
 
 async function succeeds(tool: string, args: string[]): Promise<boolean> {

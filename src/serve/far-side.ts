@@ -1,19 +1,18 @@
-// What runs on the other machine for `--via`, out of a temporary directory that the parcel was unpacked into.
-import { mkdirSync, rmSync } from 'node:fs';
-import { join } from 'node:path';
+// What runs on the other machine for `--via`, once the parcel is unpacked.
+import { copyFileSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
+import { basename, dirname, join } from 'node:path';
 import { messageOf } from '../errors.js';
 import { buildProgram, isSource } from '../launch/build.js';
 import { ensureQemu } from '../launch/fetch-qemu.js';
-import { type Job, MIRROR, READY } from '../launch/parcel.js';
+import { type Job, READY } from '../launch/parcel.js';
 import { serveOverStdio, startServing } from './serve.js';
 
-async function programOf(job: Job, directory: string, onProgress: (message: string) => void): Promise<string> {
-  const mirror = join(directory, MIRROR);
+async function programOf(job: Job, mirror: string, onProgress: (message: string) => void): Promise<string> {
   const paths = job.programs.map((path) => join(mirror, path));
   if (paths[0] && !isSource(paths[0])) return paths[0];
 
   const [home, environment] = [process.cwd(), process.env];
-  process.env = { ...environment, ...job.flags, OHMSCOPE_CACHE: join(directory, 'cache') };
+  process.env = { ...environment, ...job.flags };
   // The debug information then names the sources as the user's own machine does, where they are shown.
   const map = JSON.stringify(`-fdebug-prefix-map=${mirror}${job.isWindows ? '/' : ''}=`);
   for (const name of ['CXXFLAGS', 'CFLAGS'])
@@ -21,7 +20,12 @@ async function programOf(job: Job, directory: string, onProgress: (message: stri
   mkdirSync(join(mirror, job.directory), { recursive: true });
   process.chdir(join(mirror, job.directory));
   try {
-    return await buildProgram(paths, { onProgress });
+    const built = await buildProgram(paths, { onProgress });
+    // The sources have another path at every run, so this entry of the cache would never be used again.
+    const program = join(mkdtempSync(join(mirror, 'built-')), basename(built));
+    copyFileSync(built, program);
+    rmSync(dirname(built), { recursive: true });
+    return program;
   } finally {
     process.chdir(home);
     process.env = environment;
@@ -29,7 +33,7 @@ async function programOf(job: Job, directory: string, onProgress: (message: stri
 }
 
 export async function run(job: Job, directory: string): Promise<void> {
-  const say = (message: string) => process.stderr.write(`${message.replaceAll(join(directory, MIRROR), '')}\n`);
+  const say = (message: string) => process.stderr.write(`${message.replaceAll(directory, '')}\n`);
   // Nobody may be listening any more, which is no reason to die before the directory is gone.
   process.stderr.on('error', () => {});
   try {
