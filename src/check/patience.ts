@@ -2,7 +2,7 @@
 import type { RunState } from '../trace/state.js';
 import { isLive } from './rule.js';
 
-const USUAL = { ms: 3000, switches: 200 };
+const USUAL = { ms: 3000, switches: 500 };
 const LONGEST_MS = 5000;
 /** For a machine so busy that the guest has had less than the usual time by then. */
 const LONGEST_UNDER_LOAD_MS = 10_000;
@@ -28,11 +28,12 @@ export class Patience {
       return haveAllExited || ms - this.stuckAtMs >= STUCK_GRACE_MS;
     }
     if (this.limits.duration !== undefined) return false;
-    const longest = t / 1000 < USUAL.ms && seq < USUAL.switches ? LONGEST_UNDER_LOAD_MS : LONGEST_MS;
+    const hasHadEnough = t / 1000 >= USUAL.ms || seq >= USUAL.switches;
+    const longest = hasHadEnough ? LONGEST_MS : LONGEST_UNDER_LOAD_MS;
     if (this.limits.switches !== undefined) {
       return ms - this.switchedAtMs >= Math.max(longest, (3 * (runtime?.quantumUs ?? 0)) / 1000);
     }
     // A silence may be a handler that has just got stuck.
-    return ms >= longest || (hasSwitched && ms >= USUAL.ms && seq >= USUAL.switches);
+    return ms >= longest || (hasSwitched && hasHadEnough && ms >= USUAL.ms);
   }
 }
