@@ -69,7 +69,7 @@ export class StaleTicks {
     if (!suspicion) return false;
     // A thread that yielded resumes just behind its raise, where a stale tick looks like another one.
     if (suspicion.isCertain && isWhereLastSeen()) return true;
-    if (raised) return false;
+    if (raised || hasJustUnblocked(machine.space, machine.registers)) return false;
     const hasNotMoved = suspicion.cpu !== undefined && sameCpu(suspicion.cpu, cpuOfStub(machine.registers));
     if (hasNotMoved && suspicion.drops < MAX_DROPS) {
       this.suspicion = { ...suspicion, since: machine.now, drops: suspicion.drops + 1 };
