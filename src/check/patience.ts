@@ -5,13 +5,14 @@ import { isLive } from './rule.js';
 const USUAL = { ms: 3000, switches: 500 };
 const LONGEST_MS = 5000;
 /** For a machine so busy that the guest has had less than the usual time by then. */
-const LONGEST_UNDER_LOAD_MS = 10_000;
+const LONGEST_UNDER_LOAD_MS = 8000;
 /** Time for a handler that is only slow to prove it. */
 const STUCK_GRACE_MS = 1500;
 
 export class Patience {
   private seq = 0;
   private switchedAtMs = 0;
+  private latest = { t: 0, ms: 0 };
   private stuckAtMs: number | undefined;
 
   /** The user's own limits replace the usual ones. The probe enforces them. */
@@ -22,13 +23,16 @@ export class Patience {
     const hasSwitched = seq !== this.seq;
     this.seq = seq;
     if (hasSwitched) this.switchedAtMs = ms;
+    if (t !== this.latest.t) this.latest = { t, ms };
     this.stuckAtMs = stuck ? (this.stuckAtMs ?? ms) : undefined;
     if (this.stuckAtMs !== undefined) {
       const haveAllExited = runtime?.sees.states === true && ![...threads.values()].some(isLive);
       return haveAllExited || ms - this.stuckAtMs >= STUCK_GRACE_MS;
     }
     if (this.limits.duration !== undefined) return false;
-    const hasHadEnough = t / 1000 >= USUAL.ms || seq >= USUAL.switches;
+    // A silent guest runs on, although no event says so.
+    const guestMs = t / 1000 + ms - this.latest.ms;
+    const hasHadEnough = guestMs >= USUAL.ms || seq >= USUAL.switches;
     const longest = hasHadEnough ? LONGEST_MS : LONGEST_UNDER_LOAD_MS;
     if (this.limits.switches !== undefined) {
       return ms - this.switchedAtMs >= Math.max(longest, (3 * (runtime?.quantumUs ?? 0)) / 1000);

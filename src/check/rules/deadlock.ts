@@ -7,9 +7,11 @@ const MOST_SHOWN = 8;
 
 const waitsForGood = ({ state, wait }: ThreadModel) => state === 'waiting' && wait !== undefined && !wait.timed;
 
-function describeWait({ id, wait }: ThreadModel): string {
+function describeWait({ id, wait }: ThreadModel, threads: ReadonlyMap<number, ThreadModel>): string {
   if (wait?.kind === 'join') return `thread ${id} joins thread ${wait.holder}`;
-  const holder = wait?.holder === undefined ? '' : ` (held by thread ${wait.holder})`;
+  const owner = threads.get(wait?.holder ?? Number.NaN);
+  const fate = owner && isLive(owner) ? '' : ', which has exited';
+  const holder = wait?.holder === undefined ? '' : ` (held by thread ${wait.holder}${fate})`;
   return `thread ${id} waits for ${[wait?.kind, wait?.object].filter(Boolean).join(' ')}${holder}`;
 }
 
@@ -46,7 +48,10 @@ export const deadlock: Rule = ({ state }) => {
 
   function fault(threads: ThreadModel[], summary: string, cure: string): Fault {
     const seq = threads.reduce((latest, thread) => Math.max(latest, blockedAt.get(thread) ?? state.seq), 0);
-    const evidence = `${summary}: ${listed(threads.map(describeWait), MOST_SHOWN)}`;
+    const evidence = `${summary}: ${listed(
+      threads.map((thread) => describeWait(thread, state.threads)),
+      MOST_SHOWN,
+    )}`;
     return { thread: threads[0]?.id ?? null, switch: seq, count: 1, evidence, cure };
   }
 

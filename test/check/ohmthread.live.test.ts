@@ -1,0 +1,61 @@
+import { record } from 'ohmscope';
+import 'ohmscope/vitest';
+import { describe, expect, test } from 'vitest';
+import { EXAMPLES } from '../../src/launch/examples.js';
+import { guestSource, ohmscope } from '../helpers/programs.js';
+import { checkJson } from './run.js';
+
+const MISHAPS = guestSource('mishaps.c');
+
+test.each(EXAMPLES.map(({ name }) => name).filter((name) => name !== 'philosophers-deadlock'))(
+  'the example %s passes',
+  async (name) => {
+    expect(await record(name, { exact: true, switches: 80 })).toPassChecks({ require: ['stack-shared', 'deadlock'] });
+  },
+);
+
+test('the philosophers who deadlock are shown their cycle', async () => {
+  const { findings } = await checkJson(['philosophers-deadlock', '--switches', '5000']);
+  expect(findings).toMatchObject([{ rule: 'deadlock', thread: 2 }]);
+  expect(findings[0]?.evidence).toContain(
+    '2 → 3 → 4 → 5 → 6 → 2: thread 2 waits for mutex forks[1] (held by thread 3)',
+  );
+});
+
+test.each([
+  ['locks-twice', ['deadlock'], /the cycle 2 → 2/],
+  ['never-unlocks', ['deadlock'], /thread 3 waits for mutex lock \(held by thread 2, which has exited\)/],
+  [
+    'never-signals',
+    ['deadlock'],
+    /every thread is blocked: thread 1 joins thread 2, thread 2 waits for condition news/,
+  ],
+  ['recurses', ['stack-overflow', 'crash'], /thread \d .* 1,024 KiB, in recurse, mishaps\.c/],
+  ['main-recurses', ['stack-overflow', 'crash'], /thread 1 .* in recurse, mishaps\.c/],
+  ['asserts', ['crash'], /SIGABRT in run, mishaps\.c:\d+.*Assertion/],
+])('a program that %s', async (mishap, rules, evidence) => {
+  const { broken, findings } = await checkJson([MISHAPS, '--switches', '500', '--', mishap]);
+  expect(broken).toEqual(rules);
+  expect(findings[0]?.evidence).toMatch(evidence);
+});
+
+test('detached threads, whose stacks and TCBs are reused, are no finding', async () => {
+  const { findings, passed } = await checkJson([MISHAPS, '--switches', '500', '--', 'detaches']);
+  expect(findings).toEqual([]);
+  expect(passed).toEqual(expect.arrayContaining(['stack-shared', 'retval-lost', 'ran-after-exit']));
+});
+
+describe.concurrent('with no limit given, it ends by itself', () => {
+  test.each(['blocks', 'floods'])('on a program that %s', async (mishap) => {
+    const { stdout, exitCode } = await ohmscope(['check', MISHAPS, '--', mishap]);
+    expect(stdout).toMatch(/The program was still running[\s\S]*No findings/);
+    expect(stdout).not.toContain("the guest's own output");
+    expect(exitCode).toBe(0);
+  });
+
+  test('on a program that never switches, which is no pass', async () => {
+    const { passed, notApplied, exitCode, stderr } = await checkJson([MISHAPS, '--', 'has-no-timer']);
+    expect([passed.length, notApplied.length, exitCode]).toEqual([0, 11, 2]);
+    expect(stderr).toContain('Nothing could be checked');
+  });
+});

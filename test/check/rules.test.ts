@@ -1,0 +1,127 @@
+import { describe, expect, test } from 'vitest';
+import { Patience } from '../../src/check/patience.js';
+import type { Context, Reason, RuntimeInfo } from '../../src/trace/events.js';
+import { context, Story } from './story.js';
+
+/** Thread 1 leaves with one context and comes back with another. */
+function resumed(left: Context, back: Context, reason: Reason = 'timer', kind?: RuntimeInfo['kind']): string[] {
+  return new Story(2, kind)
+    .pick(2, { reason, pass: { interrupted: left, resumed: context() } })
+    .pick(1, { pass: { interrupted: context(), resumed: back } }).broken;
+}
+
+describe('registers', () => {
+  test('a thread that leaves through a call is owed only what a call preserves', () => {
+    expect(resumed(context({ r11: '0x2' }), context(), 'timer')).toEqual(['register-lost']);
+    expect(resumed(context({ r11: '0x2' }), context(), 'yield')).toEqual([]);
+    expect(resumed(context({ r12: '0x2' }), context(), 'yield')).toEqual(['register-lost']);
+  });
+
+  test('system flags do not count', () => {
+    expect(resumed(context({ eflags: '0x10346' }), context({ eflags: '0x46' }))).toEqual([]);
+    expect(resumed(context({ eflags: '0x246' }), context({ eflags: '0x646' }))).toEqual(['register-lost']);
+  });
+
+  test('only a solution of the exercise must resume a thread where it stopped', () => {
+    const moved = [context({ rip: '0x10' }), context({ rip: '0x20' }), 'timer'] as const;
+    expect(resumed(...moved, 'exercise')).toEqual(['register-lost']);
+    expect(resumed(...moved, 'ohmthread')).toEqual([]);
+  });
+
+  test('an x87 register counts only while it holds a value', () => {
+    // The top of the stack is physical register 7.
+    const x87 = (st0: string, st1: string) => context({}, { fsw: '0x3800', ftw: '0x80', st0, st1 });
+    expect(resumed(x87('0x1', '0x1'), x87('0x1', '0x2'))).toEqual([]);
+    expect(resumed(x87('0x1', '0x1'), x87('0x2', '0x1'))).toEqual(['fpu-lost']);
+  });
+
+  test('a crowd with the same fault gives a bounded list that counts them all', () => {
+    const story = new Story(300);
+    const pass = { interrupted: context({ rbx: '0x1' }), resumed: context() };
+    for (let turn = 1; turn < 600; turn++) story.pick((turn % 300) + 1, { pass });
+    const { findings } = story.checker.result();
+    expect(findings).toHaveLength(51);
+    expect(findings.reduce((sum, { count }) => sum + count, 0)).toBe(300);
+  });
+});
+
+describe('findings that later events take back', () => {
+  test('a slow handler', () => {
+    const story = new Story(2).pick(2).tell({ type: 'stuck', thread: 2, at: '0x1', forUs: 1e6 });
+    expect(story.broken).toEqual(['scheduler-stuck']);
+    expect(story.pick(1).broken).toEqual([]);
+  });
+
+  test('a cycle in which one wait has a time limit', () => {
+    const waits = (thread: number, holder: number, timed = false) =>
+      ({ type: 'thread', thread, state: 'waiting', wait: { kind: 'mutex', holder, timed } }) as const;
+    const story = new Story(3).pick(3).tell(waits(1, 2), waits(2, 1));
+    expect(story.broken).toEqual(['deadlock']);
+    expect(story.tell(waits(2, 1, true)).broken).toEqual([]);
+  });
+});
+
+test('a thread that keeps the CPU through a hundred ticks starves the others', () => {
+  const story = new Story(2);
+  for (let tick = 0; tick < 99; tick++) story.pick(1);
+  expect(story.broken).toEqual([]);
+  expect(story.pick(1).broken).toEqual(['starved']);
+});
+
+test('a stack may pass to a new thread, even if the exit is told after the birth', () => {
+  const stack = { low: '0x1000', high: '0x9000' };
+  const handOver = (state: 'exited' | 'ready') =>
+    new Story(3)
+      .tell({ type: 'thread', thread: 2, stack })
+      .pick(2)
+      .tell({ type: 'thread', thread: 3, stack }, { type: 'thread', thread: 2, state })
+      .pick(3).broken;
+  expect(handOver('exited')).toEqual([]);
+  expect(handOver('ready')).toEqual(['stack-shared']);
+});
+
+test("a thread on a coroutine's stack has not overflowed its own", () => {
+  const below = (outermost: string) =>
+    new Story(2)
+      .tell({ type: 'thread', thread: 1, stack: { low: '0x8000', high: '0x10000' } })
+      .tell({ type: 'regs', thread: 1, regs: { rsp: '0xff00' }, backtrace: ['0x1', '0xa'] })
+      .tell({ type: 'regs', thread: 1, regs: { rsp: '0x7000' }, backtrace: ['0x2', outermost] }).broken;
+  expect(below('0xb')).toEqual([]);
+  expect(below('0xa')).toEqual(['stack-overflow']);
+});
+
+test('names from a trace reach no terminal as commands', () => {
+  const { findings } = new Story(1)
+    .tell({ type: 'place', address: '0x5000', function: '\x1b[2Jf' })
+    .tell({ type: 'end', how: 'signal', signal: 'SIGSEGV', thread: 1, at: '0x5000' })
+    .checker.result();
+  expect(findings[0]?.message).toContain('in ^[[2Jf');
+});
+
+describe('a live check ends', () => {
+  /** When, by the wall, if `step` happens every 10 ms. */
+  function endsAt(limits: { switches?: number }, step: (story: Story, ms: number) => void): number {
+    const [story, patience] = [new Story(2), new Patience(limits)];
+    let ms = 0;
+    for (; ms < 60_000 && !patience.isOver(story.checker.run.state, ms); ms += 10) step(story, ms);
+    return ms;
+  }
+  const alternate = (story: Story) => story.pick(3 - story.current);
+  const stuck = { type: 'stuck', thread: 1, at: '0x1', forUs: 1e6 } as const;
+
+  test('after 3 s of switching, 5 s of silence, or 8 s on a machine that lets the guest crawl', () => {
+    expect(endsAt({}, alternate)).toBe(3000);
+    expect(endsAt({}, () => {})).toBe(5000);
+    expect(endsAt({}, (story, ms) => ms % 100 === 0 && alternate(story))).toBe(8000);
+  });
+
+  test('when the switches that were asked for stop coming', () => {
+    expect(endsAt({ switches: 1e6 }, (story, ms) => ms < 20_000 && alternate(story))).toBe(25_000);
+  });
+
+  test('soon after the handler is stuck, and at once if no thread is left', () => {
+    expect(endsAt({}, (story) => story.tell(stuck))).toBe(1510);
+    const exit = (thread: number) => ({ type: 'thread', thread, state: 'exited' }) as const;
+    expect(endsAt({}, (story) => story.tell(exit(1), exit(2), stuck))).toBe(10);
+  });
+});

@@ -1,0 +1,110 @@
+// Real solutions under QEMU. Each run is bounded by switches, so that a busy machine changes no verdict.
+import { execa } from 'execa';
+import { describe, expect, test } from 'vitest';
+import { findQemu } from '../../src/launch/find-qemu.js';
+import { compile, guestSource, scratchDirectory } from '../helpers/programs.js';
+import { checkJson } from './run.js';
+
+const directory = scratchDirectory();
+const OTHER_NAMES = 'tid=running threads=table';
+
+async function check(guest: string, macros: string, switches: number, level = '-O2') {
+  const sources = [guestSource(`${guest}.c`), guestSource('call_ohmthread_exit.s')];
+  const defines = macros.split(' ').flatMap((macro) => (macro ? `-D${macro}` : []));
+  const linked = guest === 'by-swap' ? sources.slice(0, 1) : sources;
+  return checkJson([await compile(directory, [level, ...defines, ...linked]), '--switches', String(switches)]);
+}
+
+describe.each(['-O0', '-O2'])('student.c at %s', (level) => {
+  test('passes every rule that a solution can show', async () => {
+    const { findings, notApplied, exitCode } = await check('student', '', 80, level);
+    expect(findings).toEqual([]);
+    expect(notApplied.map(({ rule }) => rule)).toEqual(['deadlock']);
+    expect(exitCode).toBe(0);
+  });
+
+  test.each([
+    ['ONLY_THREE_REGISTERS', 8, 'register-lost', /was preempted with r\w+=0x\w+ and resumed with .*thread \d's value/],
+    ['NO_FPU', 15, 'fpu-lost', /xmm\d+=0x/],
+    ['MISALIGNED', 6, 'stack-misaligned', /thread 2 started in count/],
+    ['ONE_STACK', 6, 'stack-shared', /thread 3 and thread 2 .* same stack/],
+    ['NO_TRAMPOLINE', 35, 'retval-lost', /thread 4 returned 0x2a \(42\) from add/],
+    ['RUNS_ZOMBIES', 35, 'ran-after-exit', /thread 4 exited at switch \d+ and got the CPU again/],
+    ['SKIPS_THREAD', 70, 'starved', /thread 3 is runnable but has never run/],
+    ['ALL_EXIT', 100, 'scheduler-stuck', /in (alarm_handler|can_run), student\.c:\d+, and every thread has exited/],
+  ])('%s is found', async (fault, switches, rule, message) => {
+    const { findings, broken, exitCode } = await check('student', fault, switches, level);
+    expect(broken.filter((found, index) => index === 0 || found !== 'crash')).toEqual([rule]);
+    expect(findings[0]?.message).toMatch(message);
+    expect(exitCode).toBe(1);
+  });
+
+  test('a scheduler that picks at random starves no thread', async () => {
+    const { findings, passed } = await check('by-field', 'RANDOM', 100, level);
+    expect(findings).toEqual([]);
+    expect(passed).toContain('register-lost');
+  });
+});
+
+describe('other solutions', () => {
+  const STACKS = ['stack-shared', 'stack-overflow', 'retval-lost', 'ran-after-exit'];
+  test.each([
+    ['by-field', '', ['register-lost', 'fpu-lost', ...STACKS]],
+    ['by-field', 'RANDOM_START', ['register-lost']],
+    ['by-field', 'STACKS_IN_MAIN', ['stack-shared']],
+    ['by-field', 'SLOW_HANDLER', ['scheduler-stuck']],
+    ['by-queue', '', STACKS],
+    ['by-queue', 'MAPPED', STACKS],
+    ['by-queue', 'EMBEDDED', STACKS],
+  ])('%s %s is correct', async (guest, macros, applied) => {
+    const { findings, passed } = await check(guest, macros, 50);
+    expect(findings).toEqual([]);
+    expect(passed).toEqual(expect.arrayContaining(applied));
+  });
+
+  test.each([
+    ['by-field', 'LOSES_R11', 15, 'register-lost', /with r11=0x\w+ and resumed with r11=0x\w+, thread \d's value$/],
+    ['by-field', 'LOSES_FLAGS', 15, 'register-lost', /resumed with eflags=\[[A-Z ]*\], thread \d's value$/],
+    ['by-field', 'RESTARTS', 15, 'register-lost', /was preempted with rip=/],
+    ['by-field', 'LOSES_XMM', 15, 'fpu-lost', /with xmm\d+=/],
+    ['by-field', 'LOSES_X87', 15, 'fpu-lost', /with (st0|ftw)=/],
+    ['by-field', 'CRAMPED', 10, 'stack-shared', /stacks overlap/],
+    ['by-field', 'ONE_SHOT', 10, 'starved', /no tick came/],
+    ['by-queue', 'HALF_SHARED', 10, 'stack-shared', /stacks overlap/],
+    ['by-queue', 'OVERRUNS', 15, 'stack-overflow', /thread 4 was [\d,]+ bytes below .* 64 KiB, in descend/],
+    ['by-queue', 'OVERRUNS EMBEDDED', 15, 'stack-overflow', /thread 4 was [\d,]+ bytes below/],
+    ['by-queue', 'RECURSES MAPPED', 15, 'stack-overflow', /thread 4 .* 64 KiB, in descend/],
+    ['by-queue', 'DROPS_THREAD', 90, 'starved', /thread 2 is runnable but did not run again/],
+    ['by-queue', 'NULL_POINTER', 50, 'crash', /thread \d was ended by SIGSEGV in work, by-queue\.c:\d+$/],
+  ])('%s %s is found', async (guest, macros, switches, rule, evidence) => {
+    const { findings } = await check(guest, macros, switches);
+    expect(findings[0]).toMatchObject({ rule, evidence: expect.stringMatching(evidence) });
+  });
+
+  test('a crash is blamed on QEMU where it misaligns the handler, and elsewhere there is none', async () => {
+    const { stdout } = await execa(findQemu(), ['--version']);
+    const isAffected = /version (7\.2|8\.\d|9\.0)\./.test(stdout);
+    const { findings } = await check('by-queue', 'PRINTS_FLOAT', 15);
+    const blame = expect.stringMatching(/SIGSEGV in scheduler.*the cause is QEMU.*not the program/);
+    expect(findings.map(({ evidence }) => evidence)).toEqual(isAffected ? [blame] : []);
+  });
+});
+
+describe('other runtimes', () => {
+  test.each(['', 'table=threads turn=tid'])('one that leaves by swapcontext gets no finding %s', async (macros) => {
+    const { findings, notApplied, switches } = await check('by-swap', macros, 50);
+    expect(findings).toEqual([]);
+    expect(switches).toBeGreaterThan(20);
+    expect(notApplied.map(({ rule }) => rule)).toEqual(
+      expect.arrayContaining(['register-lost', 'fpu-lost', 'retval-lost', 'scheduler-stuck', 'deadlock']),
+    );
+  });
+
+  test('one that rewrites the signal frame has its registers judged, and not its states', async () => {
+    const sound = await check('by-queue', OTHER_NAMES, 50);
+    expect(sound.findings).toEqual([]);
+    expect(sound.passed).toContain('register-lost');
+    expect(sound.notApplied.map(({ rule }) => rule)).toEqual(expect.arrayContaining(['starved', 'ran-after-exit']));
+    expect((await check('by-field', `${OTHER_NAMES} LOSES_R11`, 30)).broken).toEqual(['register-lost']);
+  });
+});
