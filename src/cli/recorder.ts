@@ -6,6 +6,8 @@ import { Probe } from '../probe/probe.js';
 import { follow } from '../session/follow.js';
 import { printableLines } from '../text.js';
 import type { EndEvent, TraceEvent } from '../trace/events.js';
+import { NameTable } from '../trace/names.js';
+import { endSentence, plural } from '../trace/words.js';
 import { TraceWriter } from '../trace/writer.js';
 import { guestSpecFrom, probeOptionsFrom, splitOperands, tell } from './guest-options.js';
 import type { RecordCommandOptions } from './record.js';
@@ -23,7 +25,7 @@ class Progress {
   private readonly timer = process.stderr.isTTY ? setInterval(() => this.show(), PROGRESS_MS) : undefined;
 
   get summary(): string {
-    return `${this.switches} ${this.switches === 1 ? 'switch' : 'switches'} in ${(this.t / 1e6).toFixed(1)} s`;
+    return `${plural(this.switches, 'switch', 'switches')} in ${(this.t / 1e6).toFixed(1)} s`;
   }
 
   makeRoom(forOutput?: Buffer): void {
@@ -77,10 +79,12 @@ export async function record(operands: string[], options: RecordCommandOptions):
     writer = TraceWriter.open(output, run.header, { force });
     const shown = new Progress();
     progress = shown;
+    const names = new NameTable();
     const consume = (events: TraceEvent[]) => {
       writer?.write(events);
       for (const event of events) {
         shown.t = event.t;
+        names.apply(event);
         if (event.type === 'switch') shown.switches = event.seq;
         if (event.type !== 'note') continue;
         shown.makeRoom();
@@ -93,8 +97,7 @@ export async function record(operands: string[], options: RecordCommandOptions):
     );
     shown.end();
     writer.close();
-    if (end.how === 'signal')
-      tell(`ohmscope: the guest was ended by ${end.signal}${end.message ? `: ${end.message}` : ''}`);
+    if (end.how === 'signal') tell(`ohmscope: ${endSentence(end, names)}`);
     if (process.stderr.isTTY) tell(`recorded ${shown.summary} to ${output}`);
     return exitStatus(end);
   } finally {

@@ -20,10 +20,8 @@ export class Hooks {
   ) {
     const { space } = machine;
     const chosen = (options.switchAt ?? []).flatMap((name) => functionEntries(space, name, '--switch-at'));
-    // A static program has longjmp whether it uses it or not, which does not make a solution a foreign library.
-    const trustsHandler = kind === 'ohmthread' || (kind === 'exercise' && !space.program.elf.interpreter);
     this.addresses = {
-      switch: new Set([...chosen, ...(trustsHandler ? [] : libcSwitchers(space))]),
+      switch: new Set([...chosen, ...(kind === 'ohmthread' ? [] : libcSwitchers(space))]),
       prepare: new Set(kind === 'other' ? libcPreparers(space) : []),
       // The last slice ends in exit, after which the guest's memory is gone.
       exit: new Set(stopsAtExit ? space.addressesOf('_exit') : []),

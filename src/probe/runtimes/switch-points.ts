@@ -1,5 +1,5 @@
 // Where a library switches threads outside the signal handler.
-import { type ElfSymbol, suggest } from '../../elf/index.js';
+import { type ElfFile, type ElfSymbol, suggest } from '../../elf/index.js';
 import { UserError } from '../../errors.js';
 import type { AddressSpace, Module } from '../address-space.js';
 import type { Cpu } from '../machine/cpu.js';
@@ -10,14 +10,28 @@ const SWITCHERS = ['swapcontext', 'setcontext', 'siglongjmp', 'longjmp', '_longj
 const PREPARERS = ['getcontext', 'makecontext', '__sigsetjmp'];
 const TIMERS = ['setitimer', 'timer_create', 'ualarm', 'alarm'];
 const HANDLER_SETTERS = ['sigaction', 'signal', '__sysv_signal', 'bsd_signal'];
-/** Every static glibc program has these. */
-const ALWAYS_LINKED = /longjmp|setjmp|sigaction|signal/;
+const CALL_OR_JUMP = [0xe8, 0xe9];
 const LARGEST_SWITCHER_BYTES = 1024;
 
+/** Static glibc brings most of these functions along, so only a call from code with debug information counts. */
+function callsStatically(elf: ElfFile, name: string): boolean {
+  const target = elf.symbol(name)?.address;
+  if (target === undefined) return false;
+  return elf.symbols.some(({ address, size, kind }) => {
+    const bytes = kind === 'function' && elf.debug?.lineAt(address) ? elf.bytesAt(address, size) : undefined;
+    const code = Buffer.from(bytes ?? []);
+    return code.some(
+      (byte, at) =>
+        CALL_OR_JUMP.includes(byte) && at + 5 <= size && address + at + 5 + code.readInt32LE(at + 1) === target,
+    );
+  });
+}
+
 function uses(space: AddressSpace, name: string): boolean {
-  return space.ownModules.some(({ elf }) =>
-    elf.interpreter || elf !== space.program.elf ? elf.imports.includes(name) : elf.symbol(name) !== undefined,
-  );
+  const { elf: program } = space.program;
+  return program.interpreter
+    ? space.ownModules.some(({ elf }) => elf.imports.includes(name))
+    : callsStatically(program, name);
 }
 
 const addressesUsed = (space: AddressSpace, names: string[]): number[] => [
@@ -36,11 +50,10 @@ export function switchedContexts(space: AddressSpace, { rip, rdi, rsi }: Cpu): O
 
 /** Whether anything in the program could preempt or switch a thread. */
 export function mayHaveThreads(space: AddressSpace): boolean {
-  const isStatic = !space.program.elf.interpreter;
-  const telling = [...SWITCHERS, ...TIMERS, ...HANDLER_SETTERS].filter(
-    (name) => !isStatic || !ALWAYS_LINKED.test(name),
+  return (
+    [...SWITCHERS, ...TIMERS, ...HANDLER_SETTERS].some((name) => uses(space, name)) ||
+    assemblySwitchers(space).length > 0
   );
-  return telling.some((name) => uses(space, name)) || assemblySwitchers(space).length > 0;
 }
 
 /** Whether the code loads rsp from memory or from a register other than rbp, which compiled code hardly does. */

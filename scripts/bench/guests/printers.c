@@ -1,0 +1,35 @@
+/* Four threads print lines for argv[1] milliseconds. The number of lines goes to the file argv[2]. */
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+
+static long deadline;
+
+static long milliseconds(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  return now.tv_sec * 1000 + now.tv_nsec / 1000000;
+}
+
+static void *print_lines(void *name) {
+  long lines = 0;
+  while (lines % 16 != 0 || milliseconds() < deadline) printf("%s: line %ld, at %.3f\n", (char *)name, lines, lines / 7.0), lines++;
+  return (void *)lines;
+}
+
+int main(int argc, char **argv) {
+  if (argc < 3) return 2;
+  setvbuf(stdout, NULL, _IOLBF, 0); /* as on a terminal, under every client alike */
+  deadline = milliseconds() + atol(argv[1]);
+  char *names[] = {"north", "east", "south", "west"};
+  pthread_t threads[4];
+  for (int i = 0; i < 4; i++) pthread_create(&threads[i], NULL, print_lines, names[i]);
+  long total = 0;
+  for (int i = 0; i < 4; i++) {
+    void *lines;
+    pthread_join(threads[i], &lines);
+    total += (long)lines;
+  }
+  return fprintf(fopen(argv[2], "w"), "work %ld\n", total) < 0;
+}

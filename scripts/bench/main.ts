@@ -1,0 +1,30 @@
+// Usage: npm run bench [-- PART...]. Figures are medians, with the least and the greatest sample.
+import { cpus } from 'node:os';
+import { execa } from 'execa';
+import { findQemu } from '../../src/launch/find-qemu.js';
+import { build } from '../build.mjs';
+import { memory, responsiveness } from './dashboard.js';
+import { manyThreads, printing, shortQuantum, spinning } from './overhead.js';
+import { ROUNDS } from './support.js';
+
+const USUAL = {
+  spinning,
+  printing,
+  'short-quantum': shortQuantum,
+  'many-threads': manyThreads,
+  dashboard: responsiveness,
+};
+const PARTS: Record<string, () => Promise<unknown>> = { ...USUAL, memory, traces: () => import('./trace.js') };
+
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
+const unknown = chosen.find((name) => !PARTS[name]);
+if (unknown) {
+  console.error(`There is no benchmark ${unknown}. Choose from: ${Object.keys(PARTS).join(', ')}.`);
+  process.exit(2);
+}
+process.argv.length = 2;
+
+await build();
+const [qemu] = (await execa(findQemu(), ['--version'])).stdout.split('\n');
+console.log(`${cpus().length} × ${cpus()[0]?.model}, Node ${process.version}, ${qemu}, ${ROUNDS} rounds`);
+for (const name of chosen) await PARTS[name]?.();

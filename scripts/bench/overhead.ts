@@ -1,0 +1,79 @@
+// How much work a guest gets done under each client, in interleaved rounds.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { execa } from 'execa';
+import { loadTrace } from '../../src/index.js';
+import { CLIENTS, type Job } from './clients.js';
+import { benchGuest, median, ROUNDS, ratios, recordArguments, scratch, spinningGuest, summary } from './support.js';
+
+const RUN_MS = 2000;
+const LIMIT_MS = 15_000;
+
+const workIn = (text: string) => Number(/work (\d+)/.exec(text)?.[1] ?? 0);
+
+async function compare(title: string, job: Job, resultFile?: string): Promise<void> {
+  const work = { alone: [], floor: [], gdb: [], record: [], dashboard: [] } as Record<keyof typeof CLIENTS, number[]>;
+  const names = Object.keys(CLIENTS) as (keyof typeof CLIENTS)[];
+  for (let round = 0; round < ROUNDS; round++) {
+    for (const name of round % 2 ? names.toReversed() : names) {
+      if (resultFile) writeFileSync(resultFile, '');
+      const output = await CLIENTS[name](job);
+      work[name].push(workIn(resultFile ? readFileSync(resultFile, 'utf8') : output));
+    }
+  }
+  console.log(`\n${title}: work done, as a share of QEMU alone`);
+  for (const name of names)
+    console.log(`  ${name.padEnd(22)}${summary(work[name].map((done) => done / median(work.alone)))}`);
+  for (const [name, base] of [
+    ['record', 'floor'],
+    ['record', 'gdb'],
+    ['dashboard', 'record'],
+  ] as const) {
+    const figure = median(work[base]) > 0 ? summary(ratios(work[name], work[base])) : `${base} did not finish`;
+    console.log(`  ${`${name} / ${base}`.padEnd(22)}${figure}`);
+  }
+}
+
+export async function spinning(): Promise<void> {
+  for (const quantumUs of [10_000, 1000]) {
+    const args = [String((RUN_MS * 1000) / quantumUs)];
+    await compare(`Spinning guest, ${quantumUs / 1000} ms quantum`, {
+      program: await spinningGuest(quantumUs),
+      args,
+      limitMs: LIMIT_MS,
+    });
+  }
+}
+
+export async function printing(): Promise<void> {
+  const result = scratch('lines');
+  const job = { program: await benchGuest('printers.c'), args: [String(RUN_MS), result], limitMs: LIMIT_MS };
+  await compare('Printing guest, 10 ms quantum', job, result);
+}
+
+export async function shortQuantum(): Promise<void> {
+  const job = { program: await spinningGuest(100), args: ['5000'], limitMs: 10_000 };
+  const floorFinished = workIn(await CLIENTS.floor(job)) > 0;
+  const { stdout, durationMs } = await execa(process.execPath, recordArguments(job.program, job.args));
+  const { switches, events } = await loadTrace(scratch('run.trace'));
+  const isWhole = switches.map(({ from, to }) => `${from}>${to}`).join() === stdout.match(/^\d+>\d+$/gm)?.join();
+  console.log('\n100 µs quantum, 5000 switches');
+  console.log(`  floor: ${floorFinished ? 'finished' : `not finished after ${job.limitMs / 1000} s`}`);
+  console.log(
+    `  record: ${(durationMs / 1000).toFixed(1)} s, ${switches.length} switches, ${isWhole ? 'the same as' : 'NOT'} the guest's own list`,
+  );
+  for (const event of events) if (event.type === 'note') console.log(`  ${event.text}`);
+}
+
+export async function manyThreads(): Promise<void> {
+  const program = await benchGuest('yielders.c');
+  const cost = async (threads: number) =>
+    Number((await execa(process.execPath, recordArguments(program, [String(threads)]))).stdout);
+  const [few, many]: [number[], number[]] = [[], []];
+  for (let round = 0; round < ROUNDS; round++) {
+    few.push(await cost(5));
+    many.push(await cost(1000));
+  }
+  console.log('\nMicroseconds for a switch under record');
+  console.log(`  5 threads             ${summary(few, 0)}\n  1,000 threads         ${summary(many, 0)}`);
+  console.log(`  1,000 / 5             ${summary(ratios(many, few))}`);
+}

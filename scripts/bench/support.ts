@@ -1,0 +1,61 @@
+// What the benchmarks share: a scratch directory, guests, and how samples are summed up.
+import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { execa } from 'execa';
+import { buildProgram } from '../../src/launch/build.js';
+import { packagePath } from '../../src/paths.js';
+
+export const CLI = packagePath('dist', 'cli.js');
+export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);
+
+const directory = mkdtempSync(join(tmpdir(), 'ohmscope-bench-'));
+process.on('exit', () => rmSync(directory, { recursive: true, force: true }));
+
+export const scratch = (name: string): string => join(directory, name);
+
+export async function spinningGuest(quantumUs: number): Promise<string> {
+  const program = scratch(`student-${quantumUs}`);
+  const sources = ['student.c', 'call_ohmthread_exit.s'].map((name) => packagePath('test', 'guests', name));
+  await execa('gcc', ['-g', '-O2', '-no-pie', `-DQUANTUM_US=${quantumUs}`, ...sources, '-o', program]);
+  return program;
+}
+
+export const benchGuest = (name: string): Promise<string> =>
+  buildProgram([packagePath('scripts', 'bench', 'guests', name)]);
+
+export const recordArguments = (program: string, args: string[]): string[] => [
+  CLI,
+  'record',
+  program,
+  '-o',
+  scratch('run.trace'),
+  '--force',
+  '--',
+  ...args,
+];
+
+export function median(samples: number[]): number {
+  return samples.toSorted((a, b) => a - b)[samples.length >> 1] ?? Number.NaN;
+}
+
+/** The median, with the least and the greatest sample. */
+export function summary(samples: number[], digits = 2): string {
+  const [middle, least, most] = [median(samples), Math.min(...samples), Math.max(...samples)].map((value) =>
+    value.toFixed(digits),
+  );
+  return `${middle} (${least} to ${most})`;
+}
+
+/** Each sample against the one of the same round, which ran just before or after it. */
+export const ratios = (samples: number[], base: number[]): number[] =>
+  samples.map((value, round) => value / (base[round] ?? Number.NaN));
+
+export function cpuSeconds(pid: number): number {
+  const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1]?.split(' ') ?? [];
+  return (Number(fields[11]) + Number(fields[12])) / 100;
+}
+
+export function residentMegabytes(pid: number): number {
+  return Number(/VmRSS:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))?.[1]) / 1000;
+}

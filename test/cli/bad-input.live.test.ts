@@ -1,0 +1,61 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { compile, ohmscope, STUDENT, scratchDirectory } from '../helpers/programs.js';
+
+const directory = scratchDirectory();
+const student = await compile(directory, STUDENT);
+
+function file(name: string, content: string | Buffer, mode = 0o755) {
+  writeFileSync(join(directory, name), content, { mode });
+  return join(directory, name);
+}
+
+function forAnotherCpu() {
+  const bytes = readFileSync(student);
+  bytes.writeUInt16LE(183, 18);
+  return file('arm', bytes);
+}
+
+async function missingItsLibrary() {
+  const library = await compile(directory, ['-shared', '-fPIC', '-Wl,-soname,libabsent.so', file('lib.c', 'int x;')]);
+  return compile(directory, [...STUDENT, '-Wl,--no-as-needed', library]);
+}
+
+const CASES: [string, () => string[] | Promise<string[]>, RegExp][] = [
+  ['a missing file', () => ['nowhere'], /nowhere does not exist[\s\S]*example/],
+  ['a directory', () => [directory], /not a file/],
+  ['a script', () => [file('script', '#!/bin/sh\n')], /script/],
+  ['another CPU', () => [forAnotherCpu()], /(AArch64|ARM)[\s\S]*x86-64/],
+  ['no permission to execute', () => [file('plain', readFileSync(student), 0o644)], /chmod \+x/],
+  ['a stripped program', async () => [await compile(directory, ['-s', ...STUDENT])], /stripped[\s\S]*rebuild with -g/],
+  ['no debug information', async () => [await compile(directory, ['-g0', ...STUDENT])], /rebuild with -g/],
+  [
+    'no threads',
+    () => [file('hello.c', 'int main(void) { for (;;) {} }')],
+    /no user-level threads[\s\S]*`threads` and `tid`/,
+  ],
+  [
+    'no threads, linked statically',
+    async () => [await compile(directory, ['-static', file('s.c', 'int main(void) {}')])],
+    /no user-level threads/,
+  ],
+  ['a missing library', async () => [await missingItsLibrary()], /libabsent\.so/],
+  ['a compile error', () => [file('broken.c', 'int main(void) { return oops; }')], /broken\.c:1[\s\S]*oops/],
+  ['arguments without --', () => [student, '100'], /after --/],
+  ['no QEMU', () => [student, '--qemu', join(directory, 'none')], /not an executable[\s\S]*--qemu/],
+  [
+    'a QEMU that fails',
+    () => [student, '--qemu', file('qemu', '#!/bin/sh\necho broken >&2; exit 1')],
+    /could not start.*broken/,
+  ],
+  ['a wrong --watch', () => [student, '--watch', 'swiches'], /switches/],
+  ['a wrong --break', () => [student, '--break', 'student.c:9999'], /no code at or after/],
+];
+
+test.each(CASES)('%s gets its cause and cure', async (_name, args, message) => {
+  const { exitCode, stdout, stderr } = await ohmscope(['run', ...(await args())], { cwd: directory });
+  expect(stderr).toMatch(message);
+  expect(stderr).not.toMatch(/^\s+at /m);
+  expect([exitCode, stdout]).toEqual([2, '']);
+});
