@@ -103,7 +103,7 @@ export class Target {
     await this.halt();
     if (this.stop.kind !== 'signal') return;
     await Promise.all([...this.breakpoints].map((address) => this.setBreakpoint(address, false)));
-    if (this.home !== undefined) await this.machine.client.writeRegister('rip', this.home);
+    if (this.home !== undefined) await this.machine.client.writeRegisters({ rip: this.home });
     this.passes = () => true;
     // A failure is the connection's end, which `ended` reports.
     this.resume('continue', this.pending).catch(() => {});
