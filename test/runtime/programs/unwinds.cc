@@ -5,6 +5,9 @@
 
 static char text[1 << 24];
 
+// A tail call, so that the C library returns straight to the end of the stack.
+__attribute__((optimize("O2"))) static void *copies(void *arg) { return strdup((char *)arg); }
+
 struct Farewell {
   ~Farewell() { puts("unwound"); }
 };
@@ -17,7 +20,7 @@ static void *exits(void *arg) {
 int main() {
   pthread_t in_libc, exiting;
   memset(text, 'a', sizeof text - 1);
-  pthread_create(&in_libc, nullptr, (void *(*)(void *))strdup, text);
+  pthread_create(&in_libc, nullptr, copies, text);
   pthread_create(&exiting, nullptr, exits, nullptr);
   pthread_join(in_libc, nullptr);
   return pthread_join(exiting, nullptr);
