@@ -36,11 +36,11 @@ async function freePort(): Promise<number> {
   return port;
 }
 
-/** Root's stand-in needs a shell and a home, which a private copy of /etc/passwd gives it. */
+/** Root's stand-in needs an account with a shell and a home, which a private copy of /etc/passwd gives it. */
 function asUserWithShell(home: string): string[] {
   if (!IS_ROOT) return [];
   const passwd = join(scratch, 'passwd');
-  writeFileSync(passwd, readFileSync('/etc/passwd', 'utf8').replace(/^(nobody:.*):.*:.*$/m, `$1:${home}:/bin/sh`));
+  writeFileSync(passwd, readFileSync('/etc/passwd', 'utf8').replace(/^nobody(:.*):.*:.*$/m, `far$1:${home}:/bin/sh`));
   return ['unshare', '--mount', 'sh', '-c', 'mount --bind "$0" /etc/passwd && exec "$@"', passwd, ...AS_ORDINARY_USER];
 }
 
@@ -58,6 +58,7 @@ const settings = {
   HostKey: join(home, 'host'),
   AuthorizedKeysFile: join(scratch, 'client.pub'),
   AuthenticationMethods: 'publickey',
+  LogLevel: 'ERROR',
   StrictModes: 'no',
   PidFile: 'none',
   SetEnv: `"PATH=${process.env.PATH}" TMPDIR=${farTemporary} OHMSCOPE_CACHE=${home}/cache`,
@@ -73,7 +74,7 @@ writeFileSync(
   lines({
     HostName: '127.0.0.1',
     Port: port,
-    User: IS_ROOT ? 'nobody' : userInfo().username,
+    User: IS_ROOT ? 'far' : userInfo().username,
     IdentityFile: join(scratch, 'client'),
     IdentitiesOnly: 'yes',
     UserKnownHostsFile: join(scratch, 'known_hosts'),
@@ -94,7 +95,7 @@ const [starter = '', ...words] = [
   '-f',
   join(scratch, 'sshd_config'),
 ];
-const sshd = execa(starter, words, { reject: false });
+const sshd = execa(starter, words, { reject: false, stdio: 'inherit' });
 const nothingIsLeft = async () =>
   readdirSync(farTemporary).length === 0 && (await execa('pgrep', ['-f', farTemporary], { reject: false })).failed;
 try {
@@ -110,8 +111,11 @@ try {
   shown(`record --via ssh saw the same ${seen.length} switches that the guest counted`);
 
   const echo = join(scratch, "it's ä.c");
-  writeFileSync(join(scratch, 'local.h'), '#include <stdio.h>\n#define STATUS 7\n');
-  writeFileSync(echo, '#include "local.h"\nint main(int n, char **v) { while (*++v) puts(*v); return STATUS; }\n');
+  writeFileSync(join(scratch, 'local.h'), '#include <ohmthread.h>\n#include <stdio.h>\n#define STATUS 7\n');
+  writeFileSync(
+    echo,
+    '#include "local.h"\nint main(int n, char **v) { ohmthread_yield(); while (*++v) puts(*v); return STATUS; }\n',
+  );
   const args = ['two words', `"double" 'single'`, '$HOME `id` ; * \\', '', 'ä'];
   const echoed = await execa(process.execPath, [CLI, ...record, echo, '--', ...args], { env, reject: false });
   assert.deepEqual([echoed.stdout.split('\n'), echoed.exitCode], [args, 7], echoed.stderr);

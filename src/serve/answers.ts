@@ -8,6 +8,7 @@ import { savedRegisters, ThreadView, wireId } from './threads.js';
 
 const EPERM = 'E01';
 const EFAULT = 'E0e';
+const SAME_STACK_BYTES = 2048;
 const OBJECTS = ['features', 'auxv', 'exec-file', 'threads'];
 
 const FEATURES = [
@@ -27,6 +28,7 @@ export class Answers {
   private threads = new ThreadView();
   /** The thread whose registers are meant. 0 and -1 mean the one that runs. */
   private selected = 0;
+  private lastStop: { rsp: number; signalsPassed: number } | undefined;
   private passed = new Set<number>();
 
   private readonly table: [RegExp, Answer][] = [
@@ -58,6 +60,7 @@ export class Answers {
     private readonly console: ConsoleForwarder,
     private readonly isOhmscope: boolean,
   ) {
+    guest.target.putsOffTicks = !isOhmscope;
     this.files = new ServedFiles(guest.readFile);
   }
 
@@ -123,7 +126,12 @@ export class Answers {
   private async describe(stop: Stop): Promise<string> {
     if (stop.kind !== 'signal') return stop.kind === 'exited' ? `W${byte(stop.status)}` : `X${byte(stop.signal)}`;
     if (this.isOhmscope) return `S${byte(stop.signal)}`;
-    this.threads = new ThreadView(await this.guest.listThreads());
+    const rsp = (await this.guest.client.readRegisters()).address('rsp');
+    const { signalsPassed } = this.guest.target;
+    const isSameThread =
+      signalsPassed === this.lastStop?.signalsPassed && Math.abs(rsp - this.lastStop.rsp) < SAME_STACK_BYTES;
+    this.threads = new ThreadView(await this.guest.listThreads(), isSameThread ? this.threads.current : undefined);
+    this.lastStop = { rsp, signalsPassed };
     this.selected = 0;
     return `T${byte(stop.signal)}thread:${wireId(this.threads.current).toString(16)};`;
   }

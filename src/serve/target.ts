@@ -1,11 +1,13 @@
 // The guest behind the relay: running by itself between clients, and under a client's control otherwise.
 import type { GdbClient } from '../gdb/client.js';
-import { SIGINT, SIGKILL, SIGQUIT, SIGTRAP } from '../gdb/signals.js';
+import { SIGINT, SIGKILL, SIGQUIT, SIGTRAP, signalName } from '../gdb/signals.js';
 import type { Stop } from '../gdb/stop-reply.js';
 
 /** A tick stops the guest between two slices and breaks no system call, so it is worth a short wait. */
 const WAIT_FOR_TICK_MS = 25;
 const NOP = 0x90;
+const SYSCALL = Buffer.from([0x0f, 0x05]);
+const TICKS: NodeJS.Signals[] = ['SIGALRM', 'SIGVTALRM', 'SIGPROF'];
 
 export interface Machine {
   client: GdbClient;
@@ -20,9 +22,15 @@ export class Target {
   stop: Stop;
   /** The signal that the guest is owed, which is delivered if its client leaves. */
   pending = 0;
+  /** How many have been delivered in all. */
+  signalsPassed = 0;
   /** Signals that are delivered without a stop. */
   passes: (signal: number) => boolean = () => false;
 
+  /** Ticks wait while the guest is stepped. The timer runs on at every stop, so a thread would else never move. */
+  putsOffTicks = false;
+
+  private readonly ticksPutOff = new Set<NodeJS.Signals>();
   private readonly breakpoints = new Set<number>();
   private running: Promise<Stop> | undefined;
   /** Where the guest really is, while its client has it step on the spot. */
@@ -60,6 +68,11 @@ export class Target {
 
   resume(how: 'continue' | 'step', signal: number): Promise<Stop> {
     if (signal || how === 'continue') this.home = undefined;
+    if (how === 'continue') {
+      // From outside and not with the resume, since the guest may have blocked the signal meanwhile.
+      for (const tick of this.ticksPutOff) this.machine.signal(tick);
+      this.ticksPutOff.clear();
+    }
     this.running = this.runUntilStop(how, signal).then((stop) => {
       this.running = undefined;
       this.stop = stop;
@@ -109,10 +122,25 @@ export class Target {
     this.resume('continue', this.pending).catch(() => {});
   }
 
+  private async putOff(signal: number): Promise<boolean> {
+    const tick = TICKS.find((name) => name === signalName(signal));
+    if (!tick) return false;
+    const { client } = this.machine;
+    const before = await client.readMemory(
+      (await client.readRegisters()).address('rip') - SYSCALL.length,
+      SYSCALL.length,
+    );
+    // Just behind a system call it may be the guest's own, which counts on the handler having run.
+    if (before?.equals(SYSCALL)) return false;
+    this.ticksPutOff.add(tick);
+    return true;
+  }
+
   private async runUntilStop(how: 'continue' | 'step', firstSignal: number): Promise<Stop> {
     for (let signal = firstSignal; ; ) {
       // A step without the signal only puts it off.
       if (signal || how === 'continue') this.pending = 0;
+      if (signal) this.signalsPassed++;
       if (this.interruptWanted) this.interrupt();
       const stop = await this.machine.client.resume(how, signal);
       if (stop.kind !== 'signal') return stop;
@@ -126,6 +154,10 @@ export class Target {
         return { kind: 'signal', signal: SIGINT };
       }
       if (how === 'continue' && this.passes(signal)) continue;
+      if (how === 'step' && this.putsOffTicks && (await this.putOff(signal))) {
+        signal = 0;
+        continue;
+      }
       if (signal !== SIGTRAP) this.pending = signal;
       return stop;
     }

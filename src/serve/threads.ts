@@ -25,12 +25,18 @@ export class ThreadView {
   private readonly threads: GuestThread[];
   readonly current: GuestThread;
 
-  constructor(listed: GuestThread[] = []) {
-    const living = listed.filter(({ state, isCurrent }) => isCurrent || (state !== 'exited' && state !== 'gone'));
+  /** The table names the next thread from halfway through the handler, when `stillRunning` has the CPU yet. */
+  constructor(listed: GuestThread[] = [], stillRunning?: GuestThread) {
+    const current = stillRunning
+      ? listed.find(({ id }) => id === stillRunning.id)
+      : listed.find(({ isCurrent }) => isCurrent);
+    const living = listed.filter(
+      (thread) => thread === current || (!thread.isCurrent && thread.state !== 'exited' && thread.state !== 'gone'),
+    );
     // gdb numbers threads in the order in which it hears of them.
     living.sort((a, b) => wireId(a) - wireId(b));
     const first = living.find((thread) => wireId(thread) === WHOLE_GUEST.id);
-    this.current = living.find(({ isCurrent }) => isCurrent) ?? first ?? WHOLE_GUEST;
+    this.current = current ?? stillRunning ?? first ?? WHOLE_GUEST;
     this.threads = living.includes(this.current) ? living : [this.current, ...living];
   }
 

@@ -51,13 +51,26 @@ it('lets gdb step through the handler, across the change of thread', async () =>
   const steps = Array.from({ length: 12 }, () => 'next');
   const session = await gdb(
     `target remote ${address}`,
-    'tbreak alarm_handler if switches > 30',
+    'tbreak alarm_handler if switches > 30 && tid == 1',
     'continue',
     ...steps,
     'bt 1',
   );
   expect(session).toMatch(/tcb_t \*old = /);
   expect(session).toMatch(/#0 +alarm_handler/);
+  expect(session).not.toContain('SIGTRAP');
+});
+
+it('keeps the timer from taking the CPU from a thread that gdb steps', async () => {
+  const { address } = await serve(student, '--', '1000000');
+  const hold = ['shell sleep 0.05', 'stepi'];
+  const session = await gdb(
+    `target remote ${address}`,
+    ...['tbreak count', 'continue', 'set $before = switches'],
+    ...[...hold, ...hold, ...hold, 'print switches - $before'],
+    ...['tbreak alarm_handler', 'continue'],
+  );
+  expect(session).toMatch(/\$1 = 0\n[\s\S]*breakpoint 2, alarm_handler/);
 });
 
 it("forwards the guest's output to gdb, and pauses at its Ctrl-C", async () => {
