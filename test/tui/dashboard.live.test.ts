@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, it } from 'vitest';
 import { packagePath } from '../../src/paths.js';
-import { STUDENT, scratchDirectory } from '../helpers/programs.js';
+import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
 import type { TestTerminal } from '../helpers/terminal.js';
 import { readAll } from '../trace/helpers.js';
 import { dashboard, edgeWidths, switchOn } from './helpers.js';
@@ -89,6 +89,19 @@ describe('a live run', () => {
     expect(edgeWidths(await terminal.waitFor(/paused.*漢字/s))).toEqual([120]);
     expect(await terminal.property('pane_title')).not.toBe('seized');
     expect(await terminal.property('alternate_on')).toBe('1');
+  });
+
+  it('keeps saying what it chose in a library that it does not know', async () => {
+    const terminal = await dashboard(['run', await compile(directory, [guestSource('foreign/ring.c')])]);
+    expect(await terminal.waitFor('The program exited')).toMatch(/^ i .*SIGVTALRM.*whose_turn/m);
+  });
+
+  it('keeps a warning on the screen in every view', async () => {
+    const program = await compile(directory, ['-DQUANTUM_US=20', ...STUDENT]);
+    const terminal = await dashboard(['run', program, '--', '100000']);
+    await terminal.waitFor('! The timer was stretched');
+    await terminal.press('Home', '4');
+    expect(await terminal.waitFor('The whole run')).toContain('! The timer was stretched');
   });
 
   it('stays after a crash, and says how and where', async () => {

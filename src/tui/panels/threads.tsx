@@ -53,6 +53,9 @@ function where(thread: ThreadModel, { names, history }: Scene, width: number): C
   return [clip(widthOf(name) + 3 <= room ? [name, dim(` ${file}`)] : name, room), dim(`:${line}`)];
 }
 
+/** A C++ name gives up its namespaces before it is cut. */
+const shortName = (name: string, width: number): string => (name.length > width ? name.replace(/^(\w+::)+/, '') : name);
+
 function columns(scene: Scene): Column<ThreadModel>[] {
   const { state } = scene;
   const digits = idWidth(scene.threads.map((thread) => thread.id));
@@ -67,7 +70,7 @@ function columns(scene: Scene): Column<ThreadModel>[] {
       heading: 'function(arg)',
       width: 13,
       grow: 2,
-      cell: (thread) => [thread.name, thread.arg && dim(`(${briefValue(thread.arg, scene)})`)],
+      cell: (thread, width) => [shortName(thread.name, width), thread.arg && dim(`(${briefValue(thread.arg, scene)})`)],
     },
     { heading: 'state', width: 19, grow: 2, cell: (thread) => describeState(thread, scene) },
     { heading: 'cpu', width: 4, align: 'right', cell: (thread) => percent(share(thread)) },

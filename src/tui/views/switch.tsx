@@ -2,6 +2,7 @@ import type { ReactNode } from 'react';
 import type { Context, SwitchEvent, ThreadId } from '../../trace/events.js';
 import { Pages } from '../components/pages.js';
 import { excuse, frameRows, Panel, useRoom } from '../components/panel.js';
+import { Rows } from '../components/rows.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { across, down, type Pane, pane } from '../components/split.js';
 import { FPU_ROWS, Xmm } from '../panels/fpu.js';
@@ -14,29 +15,35 @@ import type { Content } from '../text/line.js';
 import { tellSwitch } from '../text/story.js';
 import { Walk } from './walk.js';
 
-function howToSeeMore({ session: { player, source } }: Scene): string {
+function howToSeeMore({ session: { player, source }, history, state }: Scene): string {
+  if (history.header.exact || state.runtime?.kind === 'other') {
+    return 'No ucontext was read: that takes exact mode, and a switch made by returning from the signal handler.';
+  }
   const missing = 'What the handler wrote was not read at this switch.';
   if (!source.live) return `${missing} Record with --exact to keep it.`;
   if (!player.guestAlive) return `${missing} Run with --exact to keep it.`;
-  const back = player.atPresent ? 'Press' : 'Press End and then';
-  return `${missing} ${back} n for the next switch, or - for slow motion: both read it, as does --exact.`;
+  return `${missing} ${player.atPresent ? 'Press' : 'Press End, then'} n or - to read it at the next.`;
 }
 
 function sides(event: SwitchEvent, scene: Scene): { registers: Pane; xmm?: Pane } {
   const { pass, from, to } = event;
-  const subject = (id: ThreadId): Content => [dim('· thread '), threadId(id), ' ', scene.state.threads.get(id)?.name];
-  const interrupted = pass?.interrupted.regs ?? scene.state.threads.get(from)?.regs;
-  const registers = across(
-    pane(RegisterList, { title: 'Interrupted', subject: subject(from), values: interrupted, missing: 'Not seen.' }),
-    pane(RegisterList, {
-      title: 'Resumed',
-      subject: subject(to),
-      values: pass?.resumed.regs,
-      before: interrupted,
-      marked: 'rewritten in the ucontext',
-      missing: howToSeeMore(scene),
-    }),
-  );
+  const { threads } = scene.state;
+  const subject = (id: ThreadId): Content => [dim('· thread '), threadId(id), ' ', threads.get(id)?.name];
+  const left = pane(RegisterList, {
+    title: 'Interrupted',
+    subject: subject(from),
+    values: pass?.interrupted.regs ?? threads.get(from)?.regs,
+    missing: 'The thread is gone, and its registers with it.',
+  });
+  const right = pane(RegisterList, {
+    title: pass ? 'Resumed' : 'Last seen',
+    subject: subject(to),
+    values: pass?.resumed.regs ?? threads.get(to)?.regs,
+    before: pass?.interrupted.regs,
+    marked: 'rewritten in the ucontext',
+    missing: 'It has not been seen to run before.',
+  });
+  const registers = across(left, right);
   if (!pass) return { registers };
   const floats = ({ fpu }: Context, id: ThreadId, before?: Context): Pane =>
     pane(Xmm, { subject: subject(id), fpu: fpu ? { value: fpu } : { unavailable: 'Not read.' }, before: before?.fpu });
@@ -57,10 +64,16 @@ export function SwitchView(size: Size): ReactNode {
   const headlineRows = size.width < 160 ? 2 : 1;
   const registerRows = REGISTER_ROWS + frameRows(compact);
   const xmmRows = FPU_ROWS + frameRows(compact);
-  const spare = size.height - headlineRows - registerRows;
+  const hint = event.pass
+    ? []
+    : excuse(howToSeeMore(scene), { ...size, width: size.width - 2 }).map((row) => [' ', row]);
+  const spare = size.height - headlineRows - registerRows - hint.length;
   const context = across(pane(Timeline), [pane(scene.state.watches.length > 0 ? Watches : Switches), 38]);
   const together = spare >= xmmRows + 6;
-  const main = spare < 5 ? registers : down([registers, registerRows], together && xmm && [xmm, xmmRows], context);
+  const main = down(
+    hint.length > 0 && [pane(Rows, { rows: hint }), hint.length],
+    spare < 5 ? registers : down([registers, registerRows], together && xmm && [xmm, xmmRows], context),
+  );
   const pages: Record<string, Pane> = xmm && !together ? { registers: main, xmm } : { main };
   return <Pages headline={tellSwitch(event, scene)} headlineRows={headlineRows} pages={pages} {...size} />;
 }

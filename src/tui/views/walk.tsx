@@ -18,7 +18,8 @@ function WalkedTcb({ tcb, ...size }: Size & { tcb: HandlerWalk['tcbs'][number] }
   const nameWidth = Math.min(14, Math.max(0, ...tcb.fields.map(({ name }) => widthOf(name))));
   const list = (fields: typeof tcb.fields): ReturnType<typeof flow> => {
     const items = fields.map(({ name, value, changed }): Content => {
-      const shown = [span(value, changed ? CHANGED : ''), explainField(name, value, scene)];
+      const crowded = fields.length > room.height && value.startsWith('0x');
+      const shown = [span(value, changed ? CHANGED : ''), !crowded && explainField(name, value, scene)];
       return [changeMark(changed), join([pad(dim(name), nameWidth), ...shown], ' ')];
     });
     return flow(items, room, nameWidth + 17);
