@@ -53,6 +53,8 @@ describe('a live run', () => {
     await terminal.waitFor(/tid = \d+ \(was \d+\)/);
     await terminal.press('n');
     await terminal.waitFor((screen) => switchOn(screen) === seq + 1 && screen.includes('Resumed'));
+    await terminal.press('c');
+    await terminal.waitFor(/tid = \d+ \(was \d+\)/);
   });
 
   it('shows the source, backtrace and stack of any thread while it runs', async () => {

@@ -12,12 +12,14 @@ const watched = ({ current, gregs, tcbs }: HandlerWalk): string =>
 export function walkToChange({ live, status }: Source): () => void {
   const step = (): void => live?.send({ do: 'step', by: 'line' });
   let last = status?.current().walk;
-  const before = last && watched(last);
+  let before = last && watched(last);
   const stop =
     status?.subscribe(() => {
       const { walk, message } = status.current();
-      if (walk && walk === last) return;
+      // Nothing new, or the guest is still on its way to the handler.
+      if (walk === last && !message) return;
       last = walk;
+      before ??= walk && watched(walk);
       if (walk && !message && watched(walk) === before) step();
       else stop();
     }) ?? (() => {});
