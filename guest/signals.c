@@ -172,7 +172,8 @@ void attend(void) {
   do {
     enter_runtime();
     attention_due = 0;
-    if (masks_in_use) me->blocked = change_mask(SIG_BLOCK, 0);
+    /* The mask was noted at the last tick, which may have come inside a handler that has returned since. */
+    if (masks_in_use || me->blocked) me->blocked = change_mask(SIG_BLOCK, 0);
     if (held_signals) route_signals();
     signo = __builtin_ffsl(deliverable());
     if (signo) me->pending &= ~SIGNAL_BIT(signo);

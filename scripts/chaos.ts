@@ -16,7 +16,11 @@ import { build } from './build.mjs';
 const CLI = packagePath('dist', 'cli.js');
 const LATEST_KILL_MS = 1200;
 const SIGNALS = ['SIGKILL', 'SIGKILL', 'SIGTERM', 'SIGHUP', 'SIGINT'] as const;
-const COMMANDS = { qemu: /^\S*qemu-x86_64\S* -g /, relay: /^\S*node \S+ serve /, client: /^\S*node \S+ (?:run|record|attach) / };
+const COMMANDS = {
+  qemu: /^\S*qemu-x86_64\S* -g /,
+  relay: /^\S*node \S+ serve /,
+  client: /^\S*node \S+ (?:run|record|attach) /,
+};
 
 const pick = <T>(choices: readonly T[]): T => choices[randomInt(choices.length)] as T;
 
@@ -74,7 +78,13 @@ class Round {
   }
 
   private start(...args: string[]) {
-    return execa(process.execPath, [CLI, ...args], { env: this.env, stdin: 'ignore', stdout: 'ignore', reject: false, timeout: 60_000 });
+    return execa(process.execPath, [CLI, ...args], {
+      env: this.env,
+      stdin: 'ignore',
+      stdout: 'ignore',
+      reject: false,
+      timeout: 60_000,
+    });
   }
 
   private async leaveDashboard(): Promise<void> {
@@ -92,7 +102,16 @@ class Round {
   private async requireRunningGuest(): Promise<void> {
     const again = join(this.directory, 'again.trace');
     await eventually(async () => {
-      const { exitCode } = await this.start('record', '--attach', this.socket, '--switches', '3', '-o', again, '--force');
+      const { exitCode } = await this.start(
+        'record',
+        '--attach',
+        this.socket,
+        '--switches',
+        '3',
+        '-o',
+        again,
+        '--force',
+      );
       return exitCode === 0 && (await loadTrace(again)).switches.length === 3;
     }, 'the guest runs on');
   }
@@ -108,7 +127,9 @@ for (let number = 1; number <= rounds; number++) {
   const problem = await round.play().catch(messageOf);
   await round.cleanUp();
   if (problem) failures++;
-  console.log(`${number} ${isServed ? 'served ' : ''}${client}, ${signal} to the ${victim} after ${afterMs} ms: ${problem ?? 'clean'}`);
+  console.log(
+    `${number} ${isServed ? 'served ' : ''}${client}, ${signal} to the ${victim} after ${afterMs} ms: ${problem ?? 'clean'}`,
+  );
 }
 console.log(`${rounds - failures} passed, ${failures} failed`);
 process.exitCode = failures === 0 ? 0 : 1;

@@ -131,7 +131,11 @@ export class AddressSpace {
 
   isUserCode(address: number): boolean {
     const file = this.lineAt(address)?.file;
-    return file !== undefined && !SYSTEM_HEADER.test(file) && posix.dirname(file) !== this.runtimeDirectory;
+    return file !== undefined && !SYSTEM_HEADER.test(file) && !this.isRuntimeFile(file);
+  }
+
+  isRuntimeFile(file = ''): boolean {
+    return posix.dirname(file) === this.runtimeDirectory;
   }
 
   isFunctionStart(address: number): boolean {

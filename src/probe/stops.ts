@@ -70,7 +70,8 @@ export class Stops {
     this.narrator.guessesReasons = kind === 'other';
     this.timer = new Timer(machine, SHORTEST_QUANTUM_US[options.exact || this.lookout.followsStacks ? 'slow' : 'fast']);
     this.staleTicks = new StaleTicks(guest, machine, this.timer);
-    this.ticks = new Ticks(machine, this.timer, this.staleTicks, this.narrator.cast, options.signal);
+    const signal = options.signal ?? (kind === 'ohmthread' ? 'SIGALRM' : undefined);
+    this.ticks = new Ticks(machine, this.timer, this.staleTicks, this.narrator.cast, signal);
     this.lookout.onDescribed = () => this.announceRuntime();
   }
 

@@ -51,6 +51,7 @@ export class Ticks {
   /** Drops the tick at this stop if it is our doing. Returns false if not, or a halt that came up meanwhile. */
   async dropIfOurs(raised: boolean): Promise<boolean | Halt> {
     const { machine, stale, lastBreakpoint } = this;
+    if (machine.signal !== (this.signal ?? machine.signal)) return false;
     const isStale = stale.isStale(raised, () => this.isWhereLastSeen());
     const isAtBreakpoint = lastBreakpoint?.address === machine.rip;
     const isMidSwitch =

@@ -1,7 +1,7 @@
 import { describe, expect, test } from 'vitest';
 import { recordRun } from '../../src/session/record.js';
 import { compileAntics, ofType, switchesPrinted, switchesSeen } from '../helpers/live.js';
-import { compile, STUDENT, scratchDirectory } from '../helpers/programs.js';
+import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
 
 const directory = scratchDirectory();
 
@@ -110,6 +110,21 @@ describe('on the bundled runtime', () => {
     expect([...reasons].sort()).toEqual(['condition', 'exit', 'join', 'mutex', 'semaphore', 'sleep', 'timer', 'yield']);
     const states = new Set(ofType(events, 'thread').flatMap(({ state }) => state ?? []));
     expect([...states].sort()).toEqual(['exited', 'gone', 'ready', 'sleeping', 'waiting']);
+  });
+
+  test("a program keeps its own globals, signals and backtraces, whatever the runtime's are called", async () => {
+    const { events } = await recordRun({ program: guestSource('namesakes.c'), exact: true, watch: ['tid', 'ready'] });
+    expect(ofType(events, 'runtime').at(-1)).toMatchObject({ kind: 'ohmthread', signal: 'SIGALRM' });
+    expect(Object.fromEntries(ofType(events, 'watch').map(({ name, value }) => [name, value]))).toEqual({
+      tid: '77',
+      ready: '3',
+    });
+    expect(
+      ofType(events, 'returned')
+        .map(({ value }) => Number(value))
+        .sort(),
+    ).toEqual([40, 41, 42]);
+    expect(events.at(-1)).toMatchObject({ how: 'exit', status: 50 });
   });
 
   test('time in which every thread sleeps belongs to none', async () => {

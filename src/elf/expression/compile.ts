@@ -8,6 +8,8 @@ import { suggest } from './suggest.js';
 
 export type ReadMemory = (address: number, size: number) => Promise<Uint8Array | undefined>;
 
+type Preference = (variable: Variable) => boolean;
+
 interface Place {
   type: Type;
   /** The link-time address, where no memory has to be read to know it. */
@@ -80,6 +82,7 @@ class Compiler {
   constructor(
     private readonly debug: DebugInfo,
     private readonly text: string,
+    private readonly prefers: Preference,
   ) {}
 
   place(node: Node): Place {
@@ -115,7 +118,8 @@ class Compiler {
   private variable(node: Node, name: string, file?: string): Variable {
     const { debug } = this;
     const isInFile = (each: Variable) => `/${each.file}`.endsWith(`/${file}`) && `::${each.name}`.endsWith(`::${name}`);
-    const matches = file === undefined ? debug.variablesNamed(name) : debug.variables.filter(isInFile);
+    const named = file === undefined ? debug.variablesNamed(name) : debug.variables.filter(isInFile);
+    const matches = named.some(this.prefers) ? named.filter(this.prefers) : named;
     const [only] = matches;
     if (only && matches.length === 1) return only;
     if (only) {
@@ -193,6 +197,7 @@ class Compiler {
 }
 
 /** Checks a small C expression over globals against the program's types, and works out how to find its value. */
-export function compileExpression(debug: DebugInfo, text: string): Expression {
-  return { text, ...new Compiler(debug, text).place(parse(text)) };
+/** `prefers` chooses among variables of the same name. */
+export function compileExpression(debug: DebugInfo, text: string, prefers: Preference = () => true): Expression {
+  return { text, ...new Compiler(debug, text, prefers).place(parse(text)) };
 }

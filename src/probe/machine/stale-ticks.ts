@@ -1,5 +1,6 @@
 // The real-time timer runs on while the guest is held. The tick that falls due then would preempt the next thread
 // before its first instruction, so it is collected or dropped here.
+import { constants } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { SIGTRAP, signalName } from '../../gdb/signals.js';
 import type { Guest } from '../../launch/guest.js';
@@ -139,7 +140,11 @@ export class StaleTicks {
     await client.writeRegisters({ rip });
     this.machine.restartHold();
     if (other === undefined) return undefined;
-    // A stop delivers one signal, so the tick goes in by a step and the other one follows it.
+    // A stop delivers one signal. The other is best sent again, so that it waits while the handler blocks it.
+    if (this.guest.raise && signalName(other) in constants.signals) {
+      this.guest.raise(signalName(other) as NodeJS.Signals);
+      return undefined;
+    }
     const halt = await this.machine.run('step');
     if (halt.kind !== 'stepped') return halt;
     this.machine.signal = other;

@@ -21,8 +21,7 @@ export interface RuntimeOptions {
 }
 
 export function knownRuntime(space: AddressSpace): Description | undefined {
-  const exercise = describeExercise(space);
-  return exercise && (describeOhmthread(space, exercise) ?? exercise);
+  return describeOhmthread(space) ?? describeExercise(space);
 }
 
 function requireDebugInfo(space: AddressSpace): void {

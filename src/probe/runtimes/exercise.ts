@@ -10,8 +10,8 @@ const STATES: ThreadState[] = ['gone', 'ready', 'exited'];
 const MAIN_THREAD = 1;
 
 export function describeExercise(space: AddressSpace): Description | undefined {
-  const current = Global.find(space, 'tid');
-  const threads = Global.find(space, 'threads');
+  const current = Global.find(space, 'tid', 'runtime');
+  const threads = Global.find(space, 'threads', 'runtime');
   if (current?.type.kind !== 'int' || threads?.type.kind !== 'array' || threads.type.element.kind !== 'struct') {
     return undefined;
   }

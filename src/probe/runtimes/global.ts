@@ -1,9 +1,18 @@
-import { compileExpression, type Expression, formatValue, readInteger, type Type } from '../../elf/index.js';
+import {
+  compileExpression,
+  type Expression,
+  formatValue,
+  readInteger,
+  type Type,
+  type Variable,
+} from '../../elf/index.js';
 import { UserError } from '../../errors.js';
 import type { AddressSpace, Module } from '../address-space.js';
 import type { Memory } from '../machine/memory.js';
 
 const SHOWN_BYTES = 128;
+
+type Owner = 'program' | 'runtime';
 
 /** An expression over the globals of one module, read at every stop. */
 export class Global {
@@ -18,12 +27,13 @@ export class Global {
     this.type = expression.type;
   }
 
-  /** From the first module that has it. The error is the program's own. */
-  static compile(space: AddressSpace, text: string): Global {
+  /** From the first module that has it. Where the program and the bundled runtime share a name, `owner` decides. */
+  static compile(space: AddressSpace, text: string, owner: Owner = 'program'): Global {
+    const prefers = ({ file }: Variable) => space.isRuntimeFile(file) === (owner === 'runtime');
     let firstError: unknown;
     for (const module of space.ownModules) {
       try {
-        if (module.elf.debug) return new Global(compileExpression(module.elf.debug, text), module);
+        if (module.elf.debug) return new Global(compileExpression(module.elf.debug, text, prefers), module);
       } catch (error) {
         firstError ??= error;
       }
@@ -31,9 +41,9 @@ export class Global {
     throw firstError ?? new UserError(`${space.program.elf.name} has no debug information.`, 'Rebuild it with -g.');
   }
 
-  static find(space: AddressSpace, text: string): Global | undefined {
+  static find(space: AddressSpace, text: string, owner?: Owner): Global | undefined {
     try {
-      return Global.compile(space, text);
+      return Global.compile(space, text, owner);
     } catch (error) {
       if (error instanceof UserError) return undefined;
       throw error;

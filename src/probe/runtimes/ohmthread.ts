@@ -5,6 +5,7 @@ import type { Reason, ThreadState, Wait } from '../../trace/events.js';
 import { toHex } from '../../trace/events.js';
 import type { AddressSpace } from '../address-space.js';
 import type { Description, TcbFacts } from './description.js';
+import { describeExercise } from './exercise.js';
 import { Global } from './global.js';
 import { variableName } from './variable-name.js';
 
@@ -12,14 +13,16 @@ const STATES: ThreadState[] = ['gone', 'ready', 'exited', 'sleeping', 'waiting']
 const REASONS: Reason[] = ['timer', 'yield', 'sleep', 'join', 'mutex', 'condition', 'semaphore', 'exit', 'block'];
 const JOURNAL = { slotsOffset: 4, slots: 64 };
 
-export function describeOhmthread(space: AddressSpace, exercise: Description): Description | undefined {
+export function describeOhmthread(space: AddressSpace): Description | undefined {
   const journal = Global.find(space, 'ohmthread_journal');
   const idle = Global.find(space, 'ohmthread_idle');
-  const { tcb: shape, threads } = exercise;
-  if (!journal || !idle || !shape || !threads) return undefined;
+  const core = journal && space.lineAt(space.addressesOf('ohmthread_exit')[0] ?? 0)?.file;
+  if (!journal || !idle || !core) return undefined;
+  space.runtimeDirectory = posix.dirname(core);
+  const exercise = describeExercise(space);
+  const { tcb: shape, threads } = exercise ?? {};
+  if (!exercise || !shape || !threads) return undefined;
   const { debug } = threads.module.elf;
-  const core = space.lineAt(space.addressesOf('ohmthread_exit')[0] ?? 0)?.file;
-  space.runtimeDirectory = core && posix.dirname(core);
   const mutex = debug?.type('ohmthread_mutex_t');
   const owner = mutex?.kind === 'struct' ? mutex.members.find(({ name }) => name === 'owner') : undefined;
   const members = new Map(shape.members.map((member) => [member.name, member]));
