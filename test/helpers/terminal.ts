@@ -90,8 +90,12 @@ export class TestTerminal {
   /** Waits for the program to end. `restored` means the main screen, a cursor, wrapping and the old line mode. */
   async exit(): Promise<{ status: number; restored: boolean }> {
     const [, status, mode] = EXITED.exec(await this.waitFor(EXITED)) ?? [];
+    return { status: Number(status), restored: mode === 'kept' && (await this.isRestored()) };
+  }
+
+  async isRestored(): Promise<boolean> {
     const flags = await Promise.all(['alternate_on', 'cursor_flag', 'wrap_flag'].map((name) => this.property(name)));
-    return { status: Number(status), restored: mode === 'kept' && flags.join('') === '011' };
+    return flags.join('') === '011';
   }
 
   /** Hangs up on the program, as closing the window does. Safe to call twice. */
