@@ -33,7 +33,7 @@ export interface Judge {
 
 export type Rule = (run: Run) => Judge;
 
-export const NEEDS_EXACT = 'the trace was recorded without --exact';
+export const NEEDS_EXACT = 'the run was watched without --exact';
 export const NO_STATES = 'this runtime does not show whether a thread is ready, blocked or has exited';
 export const MISSES_SWITCHES = 'switches may have been missed in this runtime';
 

@@ -60,7 +60,9 @@ function verdict({ findings, passed, notApplied }: CheckResult, broken: string[]
     ];
   }
   if (passed.length === 0) return span('No verdict: no rule could be applied.', mix(BOLD, WARNING));
-  return [span('No findings', mix(BOLD, GOOD)), `: ${plural(passed.length, 'rule')} passed`, unjudged, '.'];
+  const isThin = notApplied.length > passed.length;
+  const praise = span(isThin ? 'No findings, but little could be judged' : 'No findings', mix(BOLD, isThin ? WARNING : GOOD));
+  return [praise, `: ${plural(passed.length, 'rule')} passed`, unjudged, '.'];
 }
 
 export function checkText(result: CheckResult, { program, switches, durationUs, ending, warnings }: RunFacts): string {

@@ -70,6 +70,8 @@ describe('other solutions', () => {
     ['by-field', 'LOSES_X87', 15, 'fpu-lost', /with (st0|ftw)=/],
     ['by-field', 'CRAMPED', 10, 'stack-shared', /stacks overlap/],
     ['by-field', 'ONE_SHOT', 10, 'starved', /no tick came/],
+    ['by-field', 'HANGS', 15, 'scheduler-stuck', /in on_tick, by-field\.c/],
+    ['by-field', 'HANGS MASKS_ALL', 15, 'scheduler-stuck', /in on_tick, by-field\.c/],
     ['by-queue', 'HALF_SHARED', 10, 'stack-shared', /stacks overlap/],
     ['by-queue', 'OVERRUNS', 15, 'stack-overflow', /thread 4 was [\d,]+ bytes below .* 64 KiB, in descend/],
     ['by-queue', 'OVERRUNS EMBEDDED', 15, 'stack-overflow', /thread 4 was [\d,]+ bytes below/],

@@ -4,7 +4,8 @@
  *   RANDOM_START    searches from a random slot, which favours the thread behind the free ones
  *   STACKS_IN_MAIN  takes the stacks from a local array of main
  *   SLOW_HANDLER    spends 1.2 s in one pass
- * The mistakes are LOSES_R11, LOSES_FLAGS, LOSES_XMM, LOSES_X87, RESTARTS, CRAMPED, NEVER_SWITCHES and ONE_SHOT.
+ * The mistakes are LOSES_R11, LOSES_FLAGS, LOSES_XMM, LOSES_X87, RESTARTS, CRAMPED, NEVER_SWITCHES, ONE_SHOT
+ * and HANGS, which pauses in the handler. MASKS_ALL blocks every signal there.
  * It runs for argv[1] switches (default 150).
  */
 #define _GNU_SOURCE
@@ -12,6 +13,7 @@
 #include <stdlib.h>
 #include <sys/time.h>
 #include <ucontext.h>
+#include <unistd.h>
 
 #ifndef QUANTUM_US
 #define QUANTUM_US 5000
@@ -85,6 +87,9 @@ static void on_tick(int signo, siginfo_t *info, void *context) {
     while ((now.tv_sec - begun.tv_sec) * 1000000 + now.tv_usec - begun.tv_usec < 1200000);
   }
 #endif
+#ifdef HANGS
+  while (switches == 10) pause();
+#endif
   switches++;
 
 #ifdef RESTARTS
@@ -155,7 +160,11 @@ int main(int argc, char **argv) {
   spawn(hold_values, 2);
   int short_lived = spawn(finish_soon, 3);
 
-  sigaction(SIGALRM, &(struct sigaction){.sa_sigaction = on_tick, .sa_flags = SA_SIGINFO}, NULL);
+  struct sigaction action = {.sa_sigaction = on_tick, .sa_flags = SA_SIGINFO};
+#ifdef MASKS_ALL
+  sigfillset(&action.sa_mask);
+#endif
+  sigaction(SIGALRM, &action, NULL);
   struct timeval quantum = {QUANTUM_US / 1000000, QUANTUM_US % 1000000};
   struct itimerval timer = {quantum, quantum};
 #ifdef ONE_SHOT

@@ -36,7 +36,7 @@ export const schedulerStuck: Rule = (run) => {
       if (!stuck) return [];
       const { thread, at, forUs, t } = stuck;
       const { circumstance, cure } = explain();
-      const evidence = `the handler interrupted thread ${thread} and was still busy ${timeSpan(forUs + state.t - t)} later, in ${describeAddress(run.names, at)}${circumstance}`;
+      const evidence = `the handler interrupted thread ${thread} and had not returned ${timeSpan(forUs + state.t - t)} later, in ${describeAddress(run.names, at)}${circumstance}`;
       return [{ thread, switch: state.seq, count: 1, evidence, cure }];
     },
     lacksEvidence() {

@@ -17,12 +17,11 @@ interface Extent {
   settled: WeakSet<Extent>;
 }
 
-/** One thread's stack may be a local array of another. */
-const isInFrameOf = (outer: Extent, inner: Extent) =>
-  outer.rsp < inner.rsp &&
-  outer.rsp <= (inner.low ?? inner.rsp) &&
-  inner.high < outer.high &&
-  outer.high - inner.rsp > SAME_TOP_BYTES;
+/** One thread's stack may be a local array of another. Without its bottom, only main is believed to have one. */
+function isInFrameOf(outer: Extent, inner: Extent): boolean {
+  const low = inner.low ?? (outer.thread.name === 'main' ? inner.rsp - SAME_TOP_BYTES : 0);
+  return outer.rsp <= low && inner.high < outer.high;
+}
 
 function overlap(a: Extent, b: Extent, areBoundsExact: boolean): boolean {
   if (Math.max(a.rsp, b.rsp) < Math.min(a.high, b.high)) return true;
