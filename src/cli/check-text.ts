@@ -61,7 +61,10 @@ function verdict({ findings, passed, notApplied }: CheckResult, broken: string[]
   }
   if (passed.length === 0) return span('No verdict: no rule could be applied.', mix(BOLD, WARNING));
   const isThin = notApplied.length > passed.length;
-  const praise = span(isThin ? 'No findings, but little could be judged' : 'No findings', mix(BOLD, isThin ? WARNING : GOOD));
+  const praise = span(
+    isThin ? 'No findings, but little could be judged' : 'No findings',
+    mix(BOLD, isThin ? WARNING : GOOD),
+  );
   return [praise, `: ${plural(passed.length, 'rule')} passed`, unjudged, '.'];
 }
 

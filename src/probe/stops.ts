@@ -195,7 +195,9 @@ export class Stops {
   private async atInterrupt(): Promise<boolean> {
     const { machine } = this;
     const frames = await this.lookAround();
-    if (isInHandler(frames) && !wasBlocked(machine.space, machine.registers)) {
+    // A handler that sleeps may be waiting for a blocked thread's time to come.
+    const hasSleeper = [...this.narrator.cast.members.values()].some(({ state }) => /sleeping|waiting/.test(state));
+    if (isInHandler(frames) && !(hasSleeper && wasBlocked(machine.space, machine.registers))) {
       this.reportIfStuck(userAddress(machine.space, frames) ?? machine.rip);
     }
     return true;

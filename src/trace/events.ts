@@ -226,7 +226,7 @@ export interface ReturnedEvent extends Timed {
   value: Hex;
 }
 
-/** The handler was entered and has not returned, although it kept the CPU busy. Exact mode only. */
+/** The handler was entered and has not returned for a long time. Exact mode only. */
 export interface StuckEvent extends Timed {
   type: 'stuck';
   /** The thread that it interrupted. */
