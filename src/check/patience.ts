@@ -4,8 +4,9 @@ import { isLive } from './rule.js';
 
 const USUAL = { ms: 3000, switches: 500 };
 const LONGEST_MS = 5000;
-/** For a machine so busy that the guest has had less than the usual time by then. */
-const LONGEST_UNDER_LOAD_MS = 8000;
+/** For a guest that has had too few turns by then, because the machine is busy or its quantum is long. */
+const LONGEST_WHEN_SLOW_MS = 8000;
+const LONG_QUANTUM_US = 200_000;
 /** Time for a handler that is only slow to prove it. */
 const STUCK_GRACE_MS = 1500;
 
@@ -32,10 +33,11 @@ export class Patience {
     if (this.limits.duration !== undefined) return false;
     // A silent guest runs on, although no event says so.
     const guestMs = t / 1000 + ms - this.latest.ms;
-    const hasHadEnough = guestMs >= USUAL.ms || seq >= USUAL.switches;
-    const longest = hasHadEnough ? LONGEST_MS : LONGEST_UNDER_LOAD_MS;
+    const quantumUs = runtime?.quantumUs ?? 0;
+    const hasHadEnough = (guestMs >= USUAL.ms && quantumUs < LONG_QUANTUM_US) || seq >= USUAL.switches;
+    const longest = hasHadEnough ? LONGEST_MS : LONGEST_WHEN_SLOW_MS;
     if (this.limits.switches !== undefined) {
-      return ms - this.switchedAtMs >= Math.max(longest, (3 * (runtime?.quantumUs ?? 0)) / 1000);
+      return ms - this.switchedAtMs >= Math.max(longest, (3 * quantumUs) / 1000);
     }
     // A silence may be a handler that has just got stuck.
     return ms >= longest || (hasSwitched && hasHadEnough && ms >= USUAL.ms);

@@ -115,6 +115,13 @@ describe('a live check ends', () => {
     expect(endsAt({}, (story, ms) => ms % 100 === 0 && alternate(story))).toBe(8000);
   });
 
+  test('after 8 s when the quantum is so long that no thread has had a second turn by 3 s', () => {
+    const story = new Story(2);
+    const runtime = story.checker.run.state.runtime && { ...story.checker.run.state.runtime, quantumUs: 1e6 };
+    const isOverAt = (ms: number) => new Patience({}).isOver({ ...story.checker.run.state, runtime }, ms);
+    expect([isOverAt(7990), isOverAt(8000)]).toEqual([false, true]);
+  });
+
   test('when the switches that were asked for stop coming', () => {
     expect(endsAt({ switches: 1e6 }, (story, ms) => ms < 20_000 && alternate(story))).toBe(25_000);
   });

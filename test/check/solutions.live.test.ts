@@ -83,6 +83,13 @@ describe('other solutions', () => {
     expect(findings[0]).toMatchObject({ rule, evidence: expect.stringMatching(evidence) });
   });
 
+  test('a handler that never switches starves the threads', async () => {
+    const sources = [guestSource('by-field.c'), guestSource('call_ohmthread_exit.s')];
+    const program = await compile(directory, ['-DNEVER_SWITCHES', ...sources]);
+    const { findings } = await checkJson([program, '--duration', '4']);
+    expect(findings[0]).toMatchObject({ rule: 'starved', thread: 2, switch: 0 });
+  });
+
   test('a crash is blamed on QEMU where it misaligns the handler, and elsewhere there is none', async () => {
     const { stdout } = await execa(findQemu(), ['--version']);
     const isAffected = /version (7\.2|8\.\d|9\.0)\./.test(stdout);
