@@ -103,8 +103,13 @@ export class Probe implements LiveRun {
     this.isClosing = true;
     this.stops.controls.nudge();
     const { connection } = this.guest.client;
-    if (this.guest.owned) connection.close();
-    else delay(LEAVE_LIMIT_MS, undefined, { ref: false }).then(() => connection.close());
+    if (!this.guest.owned) {
+      delay(LEAVE_LIMIT_MS, undefined, { ref: false }).then(() => connection.close());
+      return;
+    }
+    // Merely hung up on, QEMU would run on into our breakpoints and complain before it is ended.
+    this.guest.raise?.('SIGKILL');
+    connection.close();
   }
 
   private publish(): void {
