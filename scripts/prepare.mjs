@@ -3,6 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from './build.mjs';
+import { undoLinkToTemporaryClone } from './setup/global-git-install.mjs';
 import { ensurePackages, fail, root } from './setup/packages.mjs';
 
 ensurePackages();
@@ -14,3 +15,4 @@ const { status } = spawnSync(process.execPath, [tsc, '-p', 'tsconfig.types.json'
   stdio: ['ignore', 2, 2],
 });
 if (status !== 0) fail('The type declarations could not be built.');
+undoLinkToTemporaryClone();

@@ -45,7 +45,7 @@ async function tryAsOrdinaryUser(prefix: string, home: string): Promise<void> {
     await terminal.waitFor((screen) => /live/.test(screen) && /switch \d{2}/.test(screen));
     // These two views load the packages that are not bundled.
     await terminal.press('4');
-    await terminal.waitFor(/[⠁-⣿]/);
+    await terminal.waitFor(/100% ┤.*█/);
     await terminal.press('3');
     await terminal.waitFor(/\b(mov|cmp|call|ret)\w* /);
     await terminal.press('q');

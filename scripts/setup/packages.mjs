@@ -22,9 +22,9 @@ export function fail(message) {
 
 /**
  * @param {string} path
- * @returns {Record<string, { version?: string, optional?: boolean }>}
+ * @returns {Record<string, { version?: string, optional?: boolean, dev?: boolean }>}
  */
-function packagesIn(path) {
+export function packagesIn(path) {
   try {
     return JSON.parse(readFileSync(path, 'utf8')).packages;
   } catch {
