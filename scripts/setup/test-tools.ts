@@ -14,19 +14,21 @@ const FETCHABLE: Tool[] = ['tmux', 'gdb', 'gdbserver', 'clang', 'g++', 'readelf'
 const missingOf = (tools: Tool[]) => tools.filter((tool) => !findOnPath(tool));
 const wrapperPath = (name: string) => cachePath('tools', 'bin', name);
 
-// An unpacked g++ finds its own half by relative paths, and has to be told where the installed gcc keeps the other.
-const GCC_HALF = '-B"$(dirname "$(gcc -print-libgcc-file-name)")/"';
-const CXX_HALF =
-  '-B"$usr/lib/gcc/x86_64-linux-gnu/$(gcc -dumpversion)/" ' +
-  '-idirafter "$usr/include/x86_64-linux-gnu/c++/$(gcc -dumpversion)"';
-const FLAGS: Record<string, string> = { 'g++': `${GCC_HALF} ${CXX_HALF}` };
+// The C++ library is unpacked here, while the rest of what gcc links with is installed.
+const FIND_CXX_LIBRARY = [
+  'version=$(gcc -dumpversion)',
+  'export CPLUS_INCLUDE_PATH="$usr/include/c++/$version:$usr/include/x86_64-linux-gnu/c++/$version"',
+  'export LIBRARY_PATH="$usr/lib/gcc/x86_64-linux-gnu/$version"',
+  'set -- -B"$(dirname "$(gcc -print-libgcc-file-name)")/" "$@"',
+];
 
 function writeWrapper(name: string): void {
   const script = [
     '#!/bin/sh',
     'usr="$(dirname "$0")/../root/usr"',
     'export LD_LIBRARY_PATH="$usr/lib/x86_64-linux-gnu:$usr/../lib/x86_64-linux-gnu:$usr/lib"',
-    `exec "$usr/bin/${name}" ${FLAGS[name] ?? ''} "$@"`,
+    ...(name.endsWith('++') ? FIND_CXX_LIBRARY : []),
+    `exec "$usr/bin/${name}" "$@"`,
   ];
   writeFileSync(wrapperPath(name), `${script.join('\n')}\n`, { mode: 0o755 });
 }

@@ -74,7 +74,7 @@ describe('a client that vanishes', () => {
     const { server, address } = await serve(pulse);
     const client = await holdAtSignal(address);
     const text = readProgram(pulse).section('.text');
-    await client.writeRegister('rip', (text?.address ?? 0) + (text?.bytes.indexOf(0x90) ?? 0));
+    await client.writeRegisters({ rip: (text?.address ?? 0) + (text?.bytes.indexOf(0x90) ?? 0) });
     await client.resume('step');
     client.connection.close();
     await server.goesOn();
@@ -166,6 +166,14 @@ describe('the relay', () => {
     );
     expect(await sendRaw(address, `POST / HTTP/1.1\r\n\r\n${encodePacket('k')}`)).toBe('');
     await server.goesOn();
+  });
+
+  it('says so when the guest cannot be stopped, and lets it run on', async () => {
+    const { server, address } = await serve(await compile(directory, ['-DDEAF', attachGuest('echo.c')]));
+    await until(() => server.stdout === 'ready\n');
+    await expect(connectClient(address)).rejects.toThrow('The guest does not stop');
+    server.child.stdin?.end('a');
+    expect([await server.ended, server.stdout]).toEqual([3, 'ready\ngot a\n']);
   });
 
   it('says so when QEMU dies', async () => {
