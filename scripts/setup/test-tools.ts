@@ -9,7 +9,7 @@ import { installCommand, packagesOf, type Tool } from '../../src/launch/install-
 import { cachePath } from '../../src/paths.js';
 
 const PREREQUISITES: Tool[] = ['gcc', 'make'];
-const FETCHABLE: Tool[] = ['tmux', 'gdb', 'gdbserver', 'clang', 'g++', 'readelf'];
+const FETCHABLE: Tool[] = ['tmux', 'gdb', 'gdbserver', 'clang', 'g++', 'readelf', 'pgrep', 'ps'];
 
 const missingOf = (tools: Tool[]) => tools.filter((tool) => !findOnPath(tool));
 const wrapperPath = (name: string) => cachePath('tools', 'bin', name);
@@ -22,13 +22,13 @@ const FIND_CXX_LIBRARY = [
   'set -- -B"$(dirname "$(gcc -print-libgcc-file-name)")/" "$@"',
 ];
 
-function writeWrapper(name: string): void {
+function writeWrapper(name: string, bin: string): void {
   const script = [
     '#!/bin/sh',
     'usr="$(dirname "$0")/../root/usr"',
     'export LD_LIBRARY_PATH="$usr/lib/x86_64-linux-gnu:$usr/../lib/x86_64-linux-gnu:$usr/lib"',
     ...(name.endsWith('++') ? FIND_CXX_LIBRARY : []),
-    `exec "$usr/bin/${name}" "$@"`,
+    `exec "$usr/${bin}/${name}" "$@"`,
   ];
   writeFileSync(wrapperPath(name), `${script.join('\n')}\n`, { mode: 0o755 });
 }
@@ -40,8 +40,10 @@ async function unpack(tools: Tool[], onProgress: (message: string) => void): Pro
     for (const file of files) await execa('dpkg-deb', ['--extract', file, cachePath('tools', 'root')]);
   });
   for (const name of tools.flatMap((tool) => (tool === 'clang' ? [tool, 'clang++'] : [tool]))) {
-    if (!existsSync(cachePath('tools', 'root', 'usr', 'bin', name))) continue;
-    writeWrapper(name);
+    // Debian 12 still ships a few programs in /bin.
+    const bin = ['bin', '../bin'].find((directory) => existsSync(cachePath('tools', 'root', 'usr', directory, name)));
+    if (!bin) continue;
+    writeWrapper(name, bin);
     const trial = await execa(wrapperPath(name), [name === 'tmux' ? '-V' : '--version'], { reject: false });
     if (trial.failed) rmSync(wrapperPath(name));
   }

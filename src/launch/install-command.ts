@@ -1,6 +1,7 @@
 import { findOnPath } from './find-on-path.js';
 
-export type Tool = 'qemu' | 'gcc' | 'make' | 'g++' | 'clang' | 'gdb' | 'gdbserver' | 'readelf' | 'tmux';
+export type Tool =
+  'qemu' | 'gcc' | 'make' | 'g++' | 'clang' | 'gdb' | 'gdbserver' | 'readelf' | 'tmux' | 'pgrep' | 'ps';
 
 interface PackageManager {
   program: string;
@@ -18,11 +19,14 @@ const MANAGERS: PackageManager[] = [
   { program: 'apk', install: 'add', packages: { qemu: 'qemu-x86_64', gdbserver: 'gdb' } },
 ];
 
+/** On all of them. dnf and pacman know procps-ng by its old name too. */
+const USUAL_PACKAGES: PackageManager['packages'] = { readelf: 'binutils', pgrep: 'procps', ps: 'procps' };
+
 const hostManager = () => MANAGERS.find(({ program }) => findOnPath(program)) ?? APT;
 
 export function packagesOf(tools: Tool[]): string[] {
   const { packages } = hostManager();
-  return [...new Set(tools.map((tool) => (tool === 'readelf' ? 'binutils' : (packages[tool] ?? tool))))];
+  return [...new Set(tools.map((tool) => packages[tool] ?? USUAL_PACKAGES[tool] ?? tool))];
 }
 
 /** The one command that installs these tools on this Linux distribution. */
