@@ -24,9 +24,18 @@ interface Frame {
 
 async function tour(terminal: TestTerminal): Promise<{ frames: Frame[]; poster: number }> {
   const frames: Frame[] = [];
-  async function film(count: number, seconds: number, ...keys: string[]): Promise<void> {
+  /** One frame, taken when the screen has come to rest after the keys. */
+  async function still(seconds: number, ...keys: string[]): Promise<void> {
+    await terminal.press(...keys);
+    let screen = '';
+    for (let before: string | undefined; screen !== before; screen = await terminal.styledScreen()) {
+      before = screen;
+      await delay(1000);
+    }
+    frames.push({ screen, seconds });
+  }
+  async function film(count: number, seconds: number): Promise<void> {
     for (let frame = 0; frame < count; frame++) {
-      if (keys.length > 0) await terminal.press(...keys);
       await delay(seconds * 1000);
       frames.push({ screen: await terminal.styledScreen(), seconds });
     }
@@ -37,13 +46,13 @@ async function tour(terminal: TestTerminal): Promise<{ frames: Frame[]; poster: 
   await terminal.waitFor('slow 5/s');
   await film(18, 0.2);
   const poster = frames.length - 1;
-  await terminal.press('Space', '2');
+  await terminal.press('Space');
   await terminal.waitFor('paused');
-  await film(2, 1.5, 'n');
-  await film(7, 0.9, 'c');
-  await terminal.press('n');
-  await film(1, 2.5, '3');
-  await film(1, 2.5, '4');
+  await still(2.5, '4');
+  await still(2.5, '3');
+  await still(2.5, '2', 'n');
+  await still(1.2, 's');
+  for (let step = 0; step < 8 && !(await terminal.screen()).includes('•rip'); step++) await still(1.6, 'c');
   return { frames, poster };
 }
 
@@ -166,7 +175,7 @@ function animate(frames: Frame[], poster: number): string {
   });
   const [width, height] = [COLUMNS * CELL + 2 * MARGIN, ROWS * LINE + 2 * MARGIN];
   return `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" width="${width}" height="${height}" font-family="DejaVu Sans Mono,Menlo,Consolas,monospace" font-size="13.29">
-<title>ohmscope watching its demo: live, in slow motion, inside one switch, and its statistics</title>
+<title>ohmscope watching its demo: live, in slow motion, its statistics, one thread, and the inside of a switch</title>
 <rect width="${width}" height="${height}" rx="8" fill="${PAPER}"/>
 <g transform="translate(${MARGIN} ${MARGIN})">
 ${elements.join('\n')}

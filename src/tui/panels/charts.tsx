@@ -49,13 +49,18 @@ interface Series {
   ids: ThreadId[];
 }
 
-/** The busiest threads each get a colour, and all others share one. */
+/** The busiest threads each get their colour, unless a busier one has the same, and all others share one. */
 function seriesOf(stats: RunStats): Series[] {
   const runUs = new Map<ThreadId, number>();
   for (const thread of stats.threads) runUs.set(thread.id, (runUs.get(thread.id) ?? 0) + thread.runUs);
   const ids = [...runUs].sort((a, b) => b[1] - a[1]).map(([id]) => id);
-  const others = ids.length > PATTERNS.length ? ids.splice(PATTERNS.length - 1) : [];
-  const series = ids.sort((a, b) => a - b).map((id) => ({ label: String(id), style: threadStyle(id), ids: [id] }));
+  const own: ThreadId[] = [];
+  const others: ThreadId[] = [];
+  for (const id of ids) {
+    const colourTaken = HAS_COLOUR && own.some((busier) => threadStyle(busier) === threadStyle(id));
+    (own.length < PATTERNS.length - 1 && !colourTaken ? own : others).push(id);
+  }
+  const series = own.sort((a, b) => a - b).map((id) => ({ label: String(id), style: threadStyle(id), ids: [id] }));
   return others.length > 0 ? [...series, { label: 'others', style: FRAME, ids: others }] : series;
 }
 
