@@ -17,6 +17,9 @@ export function LatestSwitch(size: Size): ReactNode {
     const hint = 'Press - for slow motion or space to pause, and each switch is told here.';
     return <Panel title="Switch" rows={excuse(event ? hint : 'None so far.', room)} {...size} />;
   }
-  const rows = wrap(tellSwitch(event, atLatestSwitch(scene)), room.width);
+  const whole = wrap(tellSwitch(event, atLatestSwitch(scene)), room.width);
+  // A first start has the longest story. Without its pass it is told without argument and return address.
+  const brief = { ...event, pass: undefined };
+  const rows = whole.length > room.height ? wrap(tellSwitch(brief, atLatestSwitch(scene)), room.width) : whole;
   return <Panel title="Switch" subject={String(event.seq)} rows={rows} {...size} />;
 }
