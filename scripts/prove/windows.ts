@@ -38,6 +38,7 @@ async function onWindows(...args: string[]): Promise<string> {
   return readFileSync(path, 'utf8');
 }
 
+/** wine's console takes escape sequences for text and tears the layout, so only single words can be looked for. */
 async function onDashboard(args: string[], expected: RegExp[]): Promise<void> {
   const terminal = await TestTerminal.open(['wine', node, ...args], { env });
   try {
@@ -80,9 +81,14 @@ try {
   assert.equal((await onLinux('replay', trace)).match(/\d+ -> \d+/g)?.length, 50);
   shown(`record --attach ${address} recorded 50 switches of a guest on Linux`);
 
-  await onDashboard([cli, 'attach', address], [/live/, /switch \d{2}/, /Threads/]);
+  await onDashboard([cli, 'attach', address], [/live/, /baker/]);
   shown('attach shows that guest live on the dashboard');
-  await onDashboard([onDriveZ(packagePath('scripts', 'start.mjs'))], [/A recording, not a live run/, /Threads/]);
+  await onDashboard([cli, 'replay', onDriveZ(RECORDING)], [/REPLAY/, /baker/]);
+  shown('replay opens the dashboard');
+  assert.match(
+    await onWindows(onDriveZ(packagePath('scripts', 'start.mjs'))),
+    /^A recording, not a live run.*WSL[\s\S]*switch 100 /,
+  );
   shown("npm start's script finds no way to a guest, and replays the bundled recording with its label");
 } finally {
   server.kill();

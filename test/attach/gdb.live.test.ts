@@ -38,7 +38,7 @@ it("lists a student's threads, and unwinds a preempted one, without a local copy
 });
 
 it("shows ohmthread's blocked threads down to their functions, and leaves the guest running", async () => {
-  const { server, address } = await serve('philosophers');
+  const { server, address } = await serve('philosophers', '--', '1000000');
   await server.goesOn();
   const session = await gdb(`target remote ${address}`, 'info threads', 'thread 3', 'bt');
   expect(session.match(/Thread \d "philosopher"/g)).toHaveLength(5);
@@ -74,7 +74,7 @@ it('keeps the timer from taking the CPU from a thread that gdb steps', async () 
 });
 
 it("forwards the guest's output to gdb, and pauses at its Ctrl-C", async () => {
-  const { server, address } = await serve('philosophers');
+  const { server, address } = await serve('philosophers', '--', '1000000');
   const session = new Background('gdb', commands(`target remote ${address}`, 'continue', 'print 6 * 7'));
   await until(() => /philosopher \d /.test(session.stderr + session.stdout));
   session.child.kill('SIGINT');
@@ -84,7 +84,7 @@ it("forwards the guest's output to gdb, and pauses at its Ctrl-C", async () => {
 });
 
 it('tells gdb why it is refused, and ends the guest at its kill', async () => {
-  const { server, address } = await serve('philosophers');
+  const { server, address } = await serve('philosophers', '--', '1000000');
   const first = await connectClient(address);
   expect(await gdb(`target remote ${address}`)).toContain('has a client already');
   await first.connection.request('D');

@@ -81,7 +81,13 @@ describe('a client that vanishes', () => {
   });
 
   it('may be ohmscope itself, killed at one moment after another', async () => {
-    const { server, address } = await startServe(['philosophers', '--listen', freshPath(directory, 'sock')]);
+    const { server, address } = await startServe([
+      'philosophers',
+      '--listen',
+      freshPath(directory, 'sock'),
+      '--',
+      '1000000',
+    ]);
     for (const [round, lines] of [0, 1, 10, 40].entries()) {
       const client = new Background(process.execPath, [CLI, 'attach', address, '--exact']);
       await until(() => server.stderr.split('A client attached').length > round + 1);
