@@ -28,7 +28,8 @@ export async function build() {
     target: 'node20.19',
     // These find files beside themselves, or belong to the user's own test run.
     external: ['blessed', 'blessed-contrib', 'iced-x86', 'vitest'],
-    define: { 'process.env.NODE_ENV': '"production"', 'process.env.DEV': '"false"' },
+    // Ink's layout engine would load Node's whole HTTP client to `fetch` WebAssembly that it has inline.
+    define: { 'process.env.NODE_ENV': '"production"', 'process.env.DEV': '"false"', fetch: 'undefined' },
     plugins: [
       {
         name: 'no-react-devtools',

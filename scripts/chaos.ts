@@ -94,7 +94,6 @@ class Round {
       if (this.victim !== 'client') await terminal.press('q');
       return this.family.find(COMMANDS.client) === undefined;
     }, 'the dashboard ends');
-    await terminal.exit();
     await eventually(() => terminal.isRestored(), 'the terminal is restored');
     await terminal.close();
   }

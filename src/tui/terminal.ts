@@ -1,4 +1,5 @@
 import { EventEmitter } from 'node:events';
+import { arrangeRescue } from './rescue.js';
 import { replaceStandIns } from './stand-ins.js';
 
 // Wrapping is off, so that a glyph which the terminal draws wider than expected spoils only its own row.
@@ -13,6 +14,7 @@ const [BEGIN_FRAME, END_FRAME] = ['\x1b[?2026h', '\x1b[?2026l'];
 export class Terminal extends EventEmitter {
   private shown: string[] = [];
   private open = true;
+  private readonly callOffRescue = arrangeRescue(LEAVE);
 
   constructor(private readonly stream: NodeJS.WriteStream) {
     super();
@@ -48,6 +50,7 @@ export class Terminal extends EventEmitter {
     this.stream.off('resize', this.resized);
     process.off('exit', this.restore);
     this.stream.write(LEAVE);
+    this.callOffRescue();
   };
 
   private readonly resized = (): void => {

@@ -139,6 +139,15 @@ describe('however it ends', () => {
     await expectNothingLeft(temporary);
   });
 
+  it('even kill -9 leaves the terminal usable, and no guest', async () => {
+    const { terminal, temporary } = await started();
+    process.kill(await terminal.pid(), 'SIGKILL');
+    await expect.poll(() => terminal.isRestored(), { timeout: 60_000 }).toBe(true);
+    const mode = async () => (await execa('stty', ['-a', '-F', await terminal.property('pane_tty')])).stdout;
+    await expect.poll(mode, { timeout: 60_000 }).toMatch(/(?<!-)isig icanon/);
+    await expectNothingLeft(temporary);
+  });
+
   it('closing the window leaves nothing', async () => {
     const { terminal, temporary } = await started();
     const pid = await terminal.pid();

@@ -105,12 +105,15 @@ export class Machine {
     const registers = unattended(this.client.readRegisters());
     this.memory.resumed(how === 'continue');
     this.signal = 0;
+    const { ranMs } = this;
     this.setRunning(true);
     let stop: Stop;
     try {
       stop = await stopped;
     } finally {
       this.setRunning(false);
+      // A step is one instruction. All the time that it takes is ours.
+      if (how === 'step') this.ranMs = ranMs;
     }
     if (stop.kind !== 'signal') return stop;
     this.registers = await registers;

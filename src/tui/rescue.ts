@@ -1,0 +1,16 @@
+// After a kill -9 no code of ours can put the terminal right, so a tiny shell waits for that.
+import { spawn } from 'node:child_process';
+
+// An interactive shell may have set its own line mode by then. Only ours turns the signal keys off.
+const SCRIPT = 'read -r _; printf %s "$1"; case $(stty -a <&1) in *-isig*) stty sane <&1; esac';
+
+/** Has `sequence` written to the terminal if this process dies. Returns the function that calls that off. */
+export function arrangeRescue(sequence: string): () => void {
+  if (process.platform === 'win32') return () => {};
+  const shell = spawn('/bin/sh', ['-c', SCRIPT, 'sh', sequence], {
+    stdio: ['pipe', 'inherit', 'ignore'],
+    detached: true,
+  });
+  shell.on('error', () => {});
+  return () => void shell.kill('SIGKILL');
+}
