@@ -2,7 +2,7 @@
 import { spawn } from 'node:child_process';
 
 // An interactive shell may have set its own line mode by then. Only ours turns the signal keys off.
-const SCRIPT = 'read -r _; printf %s "$1"; case $(stty -a <&1) in *-isig*) stty sane <&1; esac';
+const SCRIPT = 'exec 3<&1; read -r _; printf %s "$1"; case $(stty -a <&3) in *-isig*) stty sane <&3; esac';
 
 /** Has `sequence` written to the terminal if this process dies. Returns the function that calls that off. */
 export function arrangeRescue(sequence: string): () => void {
