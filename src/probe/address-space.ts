@@ -8,6 +8,7 @@ import { AT_ENTRY, AT_SYSINFO_EHDR, parsePairs, readLinkMap } from './link-map.j
 
 const VDSO = '[vdso]';
 const VDSO_BYTES = 16384;
+const DIRECT_CALL = { opcode: 0xe8, bytes: 5 };
 const SYSTEM_HEADER = /^\/usr\/(?:include|lib|[\w-]+-linux-gnu)\//;
 
 export interface Module {
@@ -141,6 +142,11 @@ export class AddressSpace {
   isFunctionStart(address: number): boolean {
     const module = this.moduleAt(address);
     return module?.elf.isCode(address - module.bias) === true && this.symbolAt(address)?.address === address;
+  }
+
+  /** Whether a return address lies behind a call to a fixed function, and not one through a pointer or none. */
+  followsDirectCall(returnAddress: number): boolean {
+    return this.codeAt(returnAddress - DIRECT_CALL.bytes, 1)?.[0] === DIRECT_CALL.opcode;
   }
 
   /** Code as the file has it, so without breakpoints and without asking the stub. */

@@ -3,7 +3,7 @@ import { setImmediate as endOfTurn } from 'node:timers/promises';
 import type { UnwindResult } from '../elf/index.js';
 import type { RegisterFile } from '../gdb/register-file.js';
 import type { HandlerPass, ThreadId } from '../trace/events.js';
-import { unwindCopy, unwindLive } from './machine/backtrace.js';
+import { isInHandler, unwindCopy, unwindLive } from './machine/backtrace.js';
 import { type Cpu, cpuOfStub } from './machine/cpu.js';
 import type { Machine } from './machine/machine.js';
 import { unattended } from './machine/memory.js';
@@ -16,6 +16,7 @@ import { Stacks } from './runtimes/stacks.js';
 import { switchedContexts } from './runtimes/switch-points.js';
 import type { Narrator } from './story/narrator.js';
 import type { OutputBuffer } from './story/output.js';
+import { reasonByCallers } from './story/reasons.js';
 import type { Sighting } from './story/sighting.js';
 
 /** Enough to get from inside printf to its caller, and from just behind a system call. */
@@ -85,7 +86,9 @@ export class Lookout {
     const stackId = stack && this.followsStacks ? this.stacks.identify(stack) : undefined;
     const rsp = end ? Number(end.resumed.rsp) : registers.address('rsp');
     const occasion: Occasion = { cause, t, rsp, thorough, stackId, frames: async () => (await unwindAll()).frames };
-    if (cause === 'switch-call') occasion.contexts = switchedContexts(space, cpuNow());
+    if (cause === 'switch-call') occasion.contexts = await switchedContexts(space, memory, cpuNow());
+    const isVoluntary = stack && (raised || (cause === 'switch-call' && !isInHandler(stack.frames)));
+    occasion.isExit = isVoluntary && this.narrator.guessesReasons && reasonByCallers(space, stack.frames) === 'exit';
     const watches = await Promise.all(
       this.watches.map(async (watch): Promise<[string, string]> => [watch.text, await watch.readText(memory, space)]),
     );

@@ -1,21 +1,23 @@
 // Which signals are the scheduler's ticks, and which of those exist only because we held the guest up.
 import { UserError } from '../errors.js';
 import { signalName, signalNumber } from '../gdb/signals.js';
+import { unwindLive } from './machine/backtrace.js';
 import { cpuOfStub, sameCpu } from './machine/cpu.js';
 import type { Halt, Machine } from './machine/machine.js';
 import type { StaleTicks } from './machine/stale-ticks.js';
 import type { Timer } from './machine/timer.js';
+import { assemblySwitchers } from './runtimes/switch-points.js';
 import type { Cast } from './story/cast.js';
 
 const MAY_BE_A_TICK = /^SIG(?:ALRM|VTALRM|PROF|USR[12]|\d+)$/;
-/** A tick this soon after a switch call, and still inside libc, has hit a window that only we made so wide. */
-const SWITCH_WINDOW_US = 1000;
+const FIRST_INSTRUCTION_BYTES = 7;
 
 export class Ticks {
   signal: number | undefined;
   private readonly isChosen: boolean;
+  private inAssembly: Set<number> | undefined;
   private lastTimedAt: number | undefined;
-  private lastBreakpoint: { address: number; t: number; isSwitch: boolean } | undefined;
+  private lastBreakpoint: { address: number; isSwitch: boolean } | undefined;
 
   constructor(
     private readonly machine: Machine,
@@ -45,21 +47,18 @@ export class Ticks {
   }
 
   passedBreakpoint(address: number, isSwitch: boolean): void {
-    this.lastBreakpoint = { address, t: this.machine.now, isSwitch };
+    this.lastBreakpoint = { address, isSwitch };
   }
 
   /** Drops the tick at this stop if it is our doing. Returns false if not, or a halt that came up meanwhile. */
   async dropIfOurs(raised: boolean): Promise<boolean | Halt> {
     const { machine, stale, lastBreakpoint } = this;
     if (machine.signal !== (this.signal ?? machine.signal)) return false;
-    const isStale = stale.isStale(raised, () => this.isWhereLastSeen());
+    const isStale = stale.isStale(raised, () => this.isWhereLastSeen(), lastBreakpoint?.isSwitch === true);
     const isAtBreakpoint = lastBreakpoint?.address === machine.rip;
-    const isMidSwitch =
-      lastBreakpoint?.isSwitch &&
-      machine.now - lastBreakpoint.t < SWITCH_WINDOW_US &&
-      !machine.space.isUserCode(machine.rip);
-    if (!isAtBreakpoint) this.lastBreakpoint = undefined;
-    if (!stale.canDrop || !(isStale || isAtBreakpoint || (isMidSwitch && !raised))) return false;
+    const isMidSwitch = !raised && ((await this.isInsideSwitch()) || (await this.isAtHandlerEntry()));
+    if (!isAtBreakpoint && !isMidSwitch) this.lastBreakpoint = undefined;
+    if (!stale.canDrop || !(isStale || isAtBreakpoint || isMidSwitch)) return false;
     return (await stale.drop(isStale)) ?? true;
   }
 
@@ -72,6 +71,30 @@ export class Ticks {
     if (this.lastTimedAt !== undefined) this.timer.measure(now - this.lastTimedAt);
     this.lastTimedAt = now;
     return isNews;
+  }
+
+  /**
+   * Inside the call that switches, the next thread is current and has its signal mask, but not yet its stack. A tick
+   * there wrecks the library, and our stop at the call makes one likely.
+   */
+  private async isInsideSwitch(): Promise<boolean> {
+    const { space, memory, registers, rip } = this.machine;
+    const { lastBreakpoint: call } = this;
+    if (!call?.isSwitch) return false;
+    this.inAssembly ??= new Set(assemblySwitchers(space).map(({ address }) => address));
+    if (this.inAssembly.has(call.address)) return space.symbolAt(rip)?.address === call.address;
+    // Any other function of the program's own may be where it waits for a tick.
+    if (space.isUserCode(rip) || space.isUserCode(call.address)) return false;
+    const { frames } = await unwindLive(space, memory, cpuOfStub(registers));
+    return frames.some(({ lookupPc }) => space.symbolAt(lookupPc)?.address === call.address);
+  }
+
+  /** With SA_NODEFER, ticks that fell due during our stops would pile signal frames up until the stack overflows. */
+  private async isAtHandlerEntry(): Promise<boolean> {
+    const { space, memory, registers, rip } = this.machine;
+    if (rip - (space.symbolAt(rip)?.address ?? 0) > FIRST_INSTRUCTION_BYTES) return false;
+    const { frames } = await unwindLive(space, memory, cpuOfStub(registers));
+    return frames[1]?.isSignalFrame === true;
   }
 
   private isWhereLastSeen(): boolean {

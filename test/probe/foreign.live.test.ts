@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { recordRun } from '../../src/session/record.js';
-import { ofType, switchesPrinted, switchesSeen } from '../helpers/live.js';
+import { ofType, switchesPrinted, switchesSeen, watchLive } from '../helpers/live.js';
 import { compile, guestSource, scratchDirectory } from '../helpers/programs.js';
 
 const directory = scratchDirectory();
@@ -13,6 +13,8 @@ const library = (name: string, flags = '-O0') =>
     name.endsWith('.cpp') ? 'g++' : 'gcc',
   );
 const runtimeOf = (events: Parameters<typeof ofType>[0]) => ofType(events, 'runtime').at(-1);
+const namesOf = (events: Parameters<typeof ofType>[0]) =>
+  events.flatMap((event) => ((event.type === 'spawn' || event.type === 'thread') && event.name) || []);
 
 describe('with no options, the variable is found and no switch is lost', () => {
   test.each([
@@ -21,6 +23,7 @@ describe('with no options, the variable is found and no switch is lost', () => {
     ['ring.c', '-O2 -DSCHEDULER', 'SIGVTALRM', 'whose_turn'],
     ['ring.c', '-O0 -DSCHEDULER -DNO_TIMER', undefined, 'whose_turn'],
     ['ring.c', '-O2 -static -DNO_TIMER', undefined, 'whose_turn'],
+    ['ring.c', '-O0 -DNAMELESS', 'SIGVTALRM', 'whose_turn'],
     ['jump.cpp', '-O0', 'SIGPROF', 'green::Scheduler::running'],
     ['jump.cpp', '-O2 -D_FORTIFY_SOURCE=0', 'SIGPROF', 'green::Scheduler::running'],
     ['swtch.c', '-O2', 'SIGUSR1', 'pool.slot'],
@@ -61,8 +64,53 @@ test('a TCB is shown by its type, with enum names, and its thread by its functio
 
 test('C++ threads have readable names', async () => {
   const { events } = await recordRun({ program: await library('jump.cpp') });
-  const names = events.flatMap((event) => ((event.type === 'spawn' || event.type === 'thread') && event.name) || []);
-  expect(names).toContain('green::count_until<15>');
+  expect(namesOf(events)).toContain('green::count_until<15>');
+});
+
+test('a thread is named after the function that its wrapper calls through a pointer', async () => {
+  const { events } = await recordRun({ program: await library('ring.c', '-DNAMELESS -DNO_TIMER') });
+  expect(namesOf(events).filter((name) => name !== '?')).toEqual(['main', 'spin', 'polite', 'spin']);
+});
+
+describe('a library that deletes TCBs and uses ids and stacks again', () => {
+  test.each([
+    '-O0 -DTABLE=map<int,Strand*>',
+    '-O2 -DTABLE=unordered_map<int,shared_ptr<Strand>>',
+    '-O2 -DTABLE=vector<unique_ptr<Strand>> -DBETWEEN',
+  ])('%s', async (flags) => {
+    const { events } = await recordRun({ program: await library('reuse.cpp', flags) });
+    expect(events.at(-1)).toMatchObject({ how: 'exit', status: 0 });
+    expect(runtimeOf(events)).toMatchObject({ current: 'active', threads: 'strands' });
+    expect(runtimeOf(events)?.fields.map(({ name }) => name)).toEqual(['mood', 'context']);
+    expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+    expect(namesOf(events)).toEqual(['main', 'elder', 'victim', 'heir']);
+    expect(ofType(events, 'switch').flatMap(({ from, reason }) => (reason === 'exit' ? from : []))).toEqual([1, 1]);
+    expect(ofType(events, 'thread').findLast(({ thread }) => thread === 2)?.state).toBe('gone');
+  });
+
+  test('gets on in slow motion, and no signal frames pile up on its stacks', async () => {
+    const program = await library('reuse.cpp', '-DTABLE=vector<Strand*>');
+    const { probe, events, ended } = await watchLive(program);
+    probe.send({ do: 'pace', switchesPerSecond: 20 });
+    await ended();
+    expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+    const [deepest] = ofType(events, 'thread')
+      .flatMap(({ stackUsed }) => stackUsed ?? [])
+      .sort((a, b) => b - a);
+    expect(deepest).toBeLessThan(16384);
+  });
+});
+
+test("a program with the kernel's threads is refused, although it has a timer", async () => {
+  const source = join(directory, 'kernel.c');
+  writeFileSync(
+    source,
+    `#include <pthread.h>
+     #include <unistd.h>
+     void *idle(void *arg) { return arg; }
+     int main(void) { pthread_t thread; alarm(60); pthread_create(&thread, 0, idle, 0); }`,
+  );
+  await expect(recordRun({ program: await compile(directory, [source, '-pthread']) })).rejects.toThrow(/the kernel's/);
 });
 
 test('switches in assembly are said to be missed, until --switch-at names the function', async () => {
@@ -75,6 +123,8 @@ test('switches in assembly are said to be missed, until --switch-at names the fu
 
   const { events } = await recordRun({ program, switchAt: ['swap_stacks'] });
   expect(runtimeOf(events)?.sees.allSwitches).toBe(true);
+  expect(ofType(events, 'switch').find(({ from }) => from === 1)?.reason).toBe('timer');
+  expect(namesOf(events)).not.toContain('swap_stacks');
   expect(switchesSeen(events)).toEqual(switchesPrinted(events));
 });
 

@@ -33,6 +33,18 @@ export function unwindCopy(space: AddressSpace, cpu: Cpu, top: Buffer): UnwindRe
 
 /** The whole stack. The guest must stand still. */
 export async function unwindLive(space: AddressSpace, memory: Memory, cpu: Cpu): Promise<UnwindResult> {
+  const result = await unwindByTables(space, memory, cpu);
+  const [only] = result.frames;
+  if (!only || result.frames.length > 1 || result.stop.kind !== 'no-info' || !space.isFunctionStart(only.pc))
+    return result;
+  // Assembly seldom has unwind tables, but at its first instruction the return address is on top of the stack.
+  const pc = await memory.readPointer(only.sp);
+  if (!pc || !space.followsDirectCall(pc)) return result;
+  const callers = await unwindByTables(space, memory, { ...cpu, rip: BigInt(pc - 1), rsp: cpu.rsp + 8n });
+  return { ...callers, frames: [only, ...callers.frames.map((frame, depth) => (depth ? frame : { ...frame, pc }))] };
+}
+
+async function unwindByTables(space: AddressSpace, memory: Memory, cpu: Cpu): Promise<UnwindResult> {
   const pages = new Map<number, Buffer | undefined>();
   const pageOf = (address: number) => address - (address % PAGE_BYTES);
   for (;;) {

@@ -42,8 +42,12 @@ export class Passes {
     this.abandon();
     const { rip } = machine;
     const rsp = machine.registers.address('rsp');
+    const tick = machine.signal;
     const halt = await machine.run('step');
-    if (halt.kind !== 'stepped' && halt.kind !== 'breakpoint') return halt;
+    // Where the handler does not block it, a tick that fell due during our stop follows on the heels of this one.
+    const isEcho = machine.signal === tick && machine.registers.address('rsp') !== rsp;
+    if (isEcho) machine.signal = 0;
+    else if (halt.kind !== 'stepped' && halt.kind !== 'breakpoint') return halt;
     // QEMU stops after the handler's first instruction, which may have changed either rdx or rsp.
     const top = machine.registers.address('rsp');
     for (const frame of [machine.registers.address('rdx'), top + 8, top + 16]) {

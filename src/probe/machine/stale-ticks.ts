@@ -62,14 +62,16 @@ export class StaleTicks {
     this.suspicion = { since: this.machine.now, isCertain, drops: 0 };
   }
 
-  /** Whether the tick at this stop is left over from a hold. */
-  isStale(raised: boolean, isWhereLastSeen: () => boolean): boolean {
+  /** Whether the tick at this stop is left over from a hold, which may have been at a call that switches. */
+  isStale(raised: boolean, isWhereLastSeen: () => boolean, followsSwitchCall: boolean): boolean {
     const { suspicion, machine } = this;
     this.suspicion = undefined;
     this.owed = undefined;
     if (!suspicion) return false;
     // A thread that yielded resumes just behind its raise, where a stale tick looks like another one.
     if (suspicion.isCertain && isWhereLastSeen()) return true;
+    // Libraries switch with ticks blocked, so this one has waited for the next thread to let it in.
+    if (suspicion.isCertain && followsSwitchCall && this.timer.isPeriodic && !raised) return true;
     if (raised || hasJustUnblocked(machine.space, machine.registers)) return false;
     const hasNotMoved = suspicion.cpu !== undefined && sameCpu(suspicion.cpu, cpuOfStub(machine.registers));
     if (hasNotMoved && suspicion.drops < MAX_DROPS) {

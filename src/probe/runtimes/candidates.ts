@@ -1,7 +1,7 @@
 // The globals that might name the current thread, and those that might hold the TCBs.
 import type { StructType, Type } from '../../elf/index.js';
 import type { AddressSpace } from '../address-space.js';
-import { structBehind } from './foreign.js';
+import { tcbTypeOf } from './foreign.js';
 import { Global } from './global.js';
 
 const MAX_CANDIDATES = 96;
@@ -69,15 +69,20 @@ export function holdsContext({ members }: StructType): boolean {
 
 /** The table that an index most likely refers to. */
 export function guessTable(space: AddressSpace): Global | undefined {
-  const merit = (text: string, type: Type) =>
+  const isCollection = (type: Type) => type.kind === 'array' || /^std::(?:vector|(?:unordered_)?map)</.test(type.name);
+  const merit = ({ text, type }: Global) =>
     2 * Number(THREAD_WORDS.test(text)) +
-    Number(type.kind === 'array') -
+    Number(isCollection(type)) -
     depthOf(text) -
-    Number(/queue|ready|main|idle/i.test(text)) * 3;
-  const tables = allPaths(space).filter(([text, type]) => {
-    const struct = structBehind(type);
-    return struct && holdsContext(struct) && (type.kind === 'array' || /s$|table|list|pool|array|all/i.test(text));
-  });
-  const [best] = tables.sort((a, b) => merit(...b) - merit(...a));
-  return best && Global.find(space, best[0]);
+    3 * Number(/queue|ready|main|idle|block|sleep|wait/i.test(text));
+  const tables = allPaths(space)
+    .filter(
+      ([text, type]) => isCollection(type) || (type.kind === 'pointer' && /s$|table|list|pool|array|all/i.test(text)),
+    )
+    .flatMap(([text]) => Global.find(space, text) ?? [])
+    .filter((table) => {
+      const tcb = tcbTypeOf(table);
+      return tcb && holdsContext(tcb);
+    });
+  return tables.sort((a, b) => merit(b) - merit(a))[0];
 }

@@ -5,12 +5,12 @@ import type { Memory } from '../machine/memory.js';
 import { guessTable } from './candidates.js';
 import type { Description, Roster } from './description.js';
 import { describeExercise } from './exercise.js';
-import { describeForeign, structBehind } from './foreign.js';
+import { describeForeign, tcbTypeOf } from './foreign.js';
 import { Global } from './global.js';
 import { describeOhmthread } from './ohmthread.js';
 import { PointerRoster } from './pointer-roster.js';
 import { StackRoster } from './stack-roster.js';
-import { mayHaveThreads } from './switch-points.js';
+import { hasOnlyKernelThreads, mayHaveThreads } from './switch-points.js';
 import { TableRoster } from './table-roster.js';
 
 export interface RuntimeOptions {
@@ -36,10 +36,10 @@ function requireDebugInfo(space: AddressSpace): void {
 
 function compileThreads(space: AddressSpace, text: string): Global {
   const threads = Global.compile(space, text);
-  if (structBehind(threads.type)) return threads;
+  if (tcbTypeOf(threads)) return threads;
   throw new UserError(
     `--threads ${text} has the type ${threads.type.name}, which leads to no TCBs.`,
-    'Name an array of TCBs or of pointers to them, or a pointer to the first TCB.',
+    'Name an array, vector or map of TCBs or of pointers to them, or a pointer to the first TCB.',
   );
 }
 
@@ -65,10 +65,17 @@ export function chooseRuntime(
     const table = threads ?? (current.type.kind === 'pointer' ? undefined : guessTable(space));
     return { description: describeForeign(space, current, table) };
   }
-  if (options.signal || options.switchAt?.length || mayHaveThreads(space)) return { threads };
+  if (options.signal || options.switchAt?.length) return { threads };
+  if (hasOnlyKernelThreads(space)) {
+    throw new UserError(
+      `${space.program.elf.name} has no user-level threads: its pthreads are the kernel's, which switches them unseen.`,
+      'Name its sources instead, and they are built on ohmthread.',
+    );
+  }
+  if (mayHaveThreads(space)) return { threads };
   throw new UserError(
     `${space.program.elf.name} has no user-level threads: it has no \`threads\` and \`tid\`, sets no timer and switches no stacks.`,
-    'To watch a pthread program, name its sources. For another thread library, see --current and --switch-at.',
+    'If it has a thread library, see --current and --switch-at. To watch a pthread program, name its sources.',
   );
 }
 

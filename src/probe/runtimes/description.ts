@@ -33,6 +33,8 @@ export interface Description {
   current?: Global;
   threads?: Global;
   tcb?: TcbShape;
+  /** Where `threads` is a container of C++. */
+  findTcb?(id: ThreadId, memory: Memory): Promise<number | undefined>;
   interpret(tcb: Buffer): TcbFacts;
   /** Who runs while `current` has no valid value yet, given the TCBs of slots 0 and 1. */
   firstThread?(value: number, slots: (TcbFacts | undefined)[]): ThreadId | undefined;
@@ -61,8 +63,10 @@ export interface Occasion {
   frames(): Promise<Frame[]>;
   /** Tells stacks apart. Only for runtimes that switch outside the handler. */
   stackId?: number;
-  /** At a switch call of libc: where it saves the old context, if it does, and where it finds the new one. */
-  contexts?: { saved?: number; loaded: number };
+  /** At a switch call of libc: where the old context is saved, where the new one is, and what that starts if fresh. */
+  contexts?: { saved?: number; loaded: number; entry?: string };
+  /** Going by the functions that it is in, the thread is giving up the CPU for good. */
+  isExit?: boolean;
 }
 
 /** What has changed about one thread. */

@@ -2,6 +2,7 @@
 import { type Member, readMember, type StructType, type Type } from '../../elf/index.js';
 import type { ThreadState } from '../../trace/events.js';
 import type { AddressSpace } from '../address-space.js';
+import { containerOf } from './containers.js';
 import type { Description, TcbFacts } from './description.js';
 import type { Global } from './global.js';
 import { TcbShape } from './tcb-shape.js';
@@ -9,7 +10,7 @@ import { TcbShape } from './tcb-shape.js';
 const STATE_WORDS: [RegExp, ThreadState][] = [
   [/no_?such|free|unused|empty|invalid|available|uninit/i, 'gone'],
   [/exit|done|finish|dead|zombie|terminat|complet|ended|cancel|killed/i, 'exited'],
-  [/ready|run|active|new|creat/i, 'ready'],
+  [/ready|run|active|new|creat|scheduled/i, 'ready'],
   [/sleep/i, 'sleeping'],
   [/block|wait|join|suspend|park/i, 'waiting'],
 ];
@@ -36,8 +37,15 @@ export function structBehind(type: Type | undefined): StructType | undefined {
   return inner !== type && inner?.kind === 'struct' && inner.members.length > 0 ? inner : undefined;
 }
 
+/** The TCB's type, where a variable is a table or a list of them. */
+export const tcbTypeOf = (threads: Global): StructType | undefined =>
+  containerOf(threads)?.tcb ?? structBehind(threads.type);
+
+const namesStates = ({ type }: Member) =>
+  type.kind === 'enum' && type.values.some(({ name }) => /ready|runn/i.test(name));
+
 export function interpreterFor(space: AddressSpace, shape: TcbShape): (tcb: Buffer) => TcbFacts {
-  const state = shape.scalar(STATE_MEMBER);
+  const state = shape.members.find(namesStates) ?? shape.scalar(STATE_MEMBER);
   const finished = shape.reader(/^(?:is_?|has_?)?(?:finished|done|exited|dead|terminated|completed)$/i);
   const id = shape.reader(ID_MEMBER);
   const arg = shape.reader(/^(?:rdi|args?|argument|param(?:eter)?s?)$/i);
@@ -62,7 +70,7 @@ export function interpreterFor(space: AddressSpace, shape: TcbShape): (tcb: Buff
 const unsigned = (value: bigint | undefined) => (value === undefined ? undefined : BigInt.asUintN(64, value));
 
 export function describeForeign(space: AddressSpace, current?: Global, threads?: Global): Description {
-  const type = structBehind(current?.type.kind === 'pointer' ? current.type : threads?.type);
+  const type = current?.type.kind === 'pointer' ? structBehind(current.type) : threads && tcbTypeOf(threads);
   const tcb = type && new TcbShape(type);
   return {
     kind: 'other',
@@ -71,6 +79,7 @@ export function describeForeign(space: AddressSpace, current?: Global, threads?:
     current,
     threads,
     tcb,
+    findTcb: threads && containerOf(threads)?.findTcb,
     interpret: tcb ? interpreterFor(space, tcb) : () => ({}),
   };
 }

@@ -2,10 +2,15 @@ import type { Memory } from '../machine/memory.js';
 import type { Description } from './description.js';
 
 const MAX_TCBS = 1024;
+const CONTAINER_IDS = 128;
 
-/** The TCBs that `--threads` leads to: an array of them, an array of pointers, or the head of a list or ring. */
-export async function listTcbs({ threads, tcb }: Description, memory: Memory): Promise<number[]> {
+/** The TCBs that `--threads` leads to: an array or container of them or of pointers, or the head of a list or ring. */
+export async function listTcbs({ threads, tcb, findTcb }: Description, memory: Memory): Promise<number[]> {
   if (!threads || !tcb) return [];
+  if (findTcb) {
+    const found = await Promise.all(Array.from({ length: CONTAINER_IDS }, (_, id) => findTcb(id, memory)));
+    return found.map((address) => address ?? 0);
+  }
   const { type } = threads;
   if (type.kind === 'array') {
     const base = await threads.locate(memory);

@@ -1,12 +1,12 @@
 // What the stack at a stop tells about a thread.
-import type { Occasion } from './description.js';
+import type { Occasion, ThreadReport } from './description.js';
 import type { ThreadRecord } from './thread-record.js';
 
 /**
  * The thread whose stack the guest is on. At a switch call, the library has usually made the next thread current
  * already, unless this is that thread's own stack.
  */
-export function ownerOfStack(
+function ownerOfStack(
   { cause, stackId }: Occasion,
   current: ThreadRecord | undefined,
   previous: ThreadRecord | undefined,
@@ -16,6 +16,24 @@ export function ownerOfStack(
 }
 
 /** Whether this stop can teach something new about where that thread lives. */
-export function needsLocating(record: ThreadRecord | undefined, { cause, stackId }: Occasion): record is ThreadRecord {
-  return record !== undefined && (!record.isLocated || (cause === 'tick' && record.stackId !== stackId));
+export function needsLocating(record: ThreadRecord, { cause, stackId }: Occasion): boolean {
+  return !record.isLocated || (cause === 'tick' && (record.stackId !== stackId || record.hasWrapperName));
+}
+
+/** Learns where threads live, what they are called and whether they are leaving. */
+export async function learnFromStack(
+  occasion: Occasion,
+  current: ThreadRecord | undefined,
+  previous: ThreadRecord | undefined,
+): Promise<ThreadReport[]> {
+  const reports: ThreadReport[] = [];
+  const owner = ownerOfStack(occasion, current, previous);
+  if (owner && needsLocating(owner, occasion)) {
+    owner.stackId = occasion.stackId;
+    reports.push(owner.locate(await occasion.frames()));
+  }
+  if (owner && occasion.isExit) owner.hasLeft = true;
+  const entry = occasion.contexts?.entry;
+  if (entry && current && !current.isLocated && current !== owner) reports.push(current.start(entry));
+  return reports;
 }

@@ -2,10 +2,10 @@
 import type { ThreadId } from '../../trace/events.js';
 import type { AddressSpace } from '../address-space.js';
 import type { Memory } from '../machine/memory.js';
-import type { Description, Occasion, Roster, ThreadReport, View } from './description.js';
+import type { Description, Occasion, Roster, TcbFacts, ThreadReport, View } from './description.js';
 import type { Global } from './global.js';
 import { listTcbs } from './list-tcbs.js';
-import { needsLocating, ownerOfStack } from './locating.js';
+import { learnFromStack } from './locating.js';
 import { Rotation } from './rotation.js';
 import { ThreadRecord } from './thread-record.js';
 
@@ -17,7 +17,7 @@ export class PointerRoster implements Roster {
   private readonly rotation = new Rotation(this.byAddress);
   private previous: ThreadRecord | undefined;
   private listedAt = -LIST_INTERVAL_US;
-  private nextId = 1;
+  private nextId = 0;
 
   constructor(
     private readonly description: Description & { current: Global },
@@ -31,7 +31,9 @@ export class PointerRoster implements Roster {
 
   async observe(occasion: Occasion): Promise<{ view: Promise<View> }> {
     const { description, memory, previous } = this;
-    const pointer = (await description.current.readNumber(memory)) ?? 0;
+    // At a glance, the variable may be ahead of the switch, or running through the TCBs in search of a thread.
+    const settled = occasion.cause === 'glance' ? previous?.address : undefined;
+    const pointer = settled ?? (await description.current.readNumber(memory)) ?? 0;
     const addresses = new Set([pointer, previous?.address ?? 0, ...(await this.listed(occasion))]);
     // The TCB of a thread that has ended may have been freed, and would read as nonsense.
     for (const { address, state } of this.rotation.next(occasion)) if (state !== 'exited') addresses.add(address ?? 0);
@@ -40,11 +42,8 @@ export class PointerRoster implements Roster {
     const tcbs = await Promise.all([...addresses].map((address) => description.tcb?.read(address, memory.read)));
     const threads = [...addresses].flatMap((address, index) => this.absorb(address, tcbs[index], address === pointer));
     const record = this.byAddress.get(pointer);
-    const owner = ownerOfStack(occasion, record, previous);
-    if (needsLocating(owner, occasion) && this.byId.get(owner.id) === owner) {
-      owner.stackId = occasion.stackId;
-      threads.push(owner.locate(await occasion.frames()));
-    }
+    const leaver = previous && this.byId.get(previous.id) === previous ? previous : undefined;
+    threads.push(...(await learnFromStack(occasion, record, leaver)));
     if (record && occasion.cause !== 'glance') record.hasRun = true;
     this.previous = record ?? previous;
     return {
@@ -60,29 +59,45 @@ export class PointerRoster implements Roster {
 
   private absorb(address: number, bytes: Buffer | undefined, isCurrent: boolean): ThreadReport[] {
     const known = this.byAddress.get(address);
-    if (known && (!bytes || known.hasBytes(bytes))) return [];
     const facts = bytes ? this.description.interpret(bytes) : {};
-    const hasNewId = known !== undefined && facts.id !== known.facts.id;
-    if (known && bytes && !hasNewId && (known === this.previous || !known.isReplacedBy(facts))) {
-      return [known.update(bytes, facts, true)];
+    if (!known) {
+      const isInUse = isCurrent ? bytes || !this.description.tcb : bytes?.some(Boolean) && facts.state !== 'gone';
+      return isInUse ? this.admit(address, bytes, facts) : [];
     }
-    // Its id has changed, so the TCB was freed. A thread that is still on its way out keeps its place.
-    if (known && known === this.previous) return [];
-    if (known && !isCurrent) return [this.forget(known)];
-    if (!isCurrent && (!bytes?.some(Boolean) || facts.state === 'gone')) return [];
-    if (this.description.tcb && !bytes) return [];
+    const isOnCpu = known === this.previous;
+    const isReused = isCurrent && !isOnCpu && known.hasLeft;
+    if (!isReused) {
+      if (!bytes || known.hasBytes(bytes)) return [];
+      // A TCB whose id changes has been freed.
+      const isSame = facts.id === known.facts.id && (isOnCpu || !known.isReplacedBy(facts));
+      if (isSame) return [known.update(bytes, facts, true)];
+      // A thread that is still on its way out keeps its place.
+      if (isOnCpu) return [];
+    }
+    return [this.forget(known), ...(isCurrent ? this.admit(address, bytes, facts) : [])];
+  }
 
-    const reports = known ? [this.forget(known)] : [];
-    const holder = facts.id === undefined ? undefined : this.byId.get(facts.id);
+  private admit(address: number, bytes: Buffer | undefined, facts: TcbFacts): ThreadReport[] {
+    const wanted = facts.id ?? this.slotOf(address);
+    const holder = wanted === undefined ? undefined : this.byId.get(wanted);
     // Two live TCBs with one id mean that the member is no id. Otherwise the id has been handed out again.
     const isShared = holder !== undefined && holder === this.previous;
-    if (holder && !isShared) reports.push(this.forget(holder));
+    const reports = holder && !isShared ? [this.forget(holder)] : [];
     while (this.byId.has(this.nextId)) this.nextId++;
-    const id = facts.id === undefined || isShared ? this.nextId++ : facts.id;
+    const id = wanted === undefined || isShared ? this.nextId++ : wanted;
     const record = new ThreadRecord(id, address, this.description, this.space);
     this.byAddress.set(address, record);
     this.byId.set(id, record);
     return [...reports, bytes ? record.update(bytes, facts, true) : record.report()];
+  }
+
+  /** Where the TCBs are a global array, the index is what the library's author calls a thread. */
+  private slotOf(address: number): number | undefined {
+    const array = this.space.symbolAt(address);
+    const size = this.description.tcb?.type.size;
+    if (!array || !size || array.size <= size || array.size % size !== 0) return undefined;
+    const slot = (address - array.address) / size;
+    return Number.isInteger(slot) ? slot : undefined;
   }
 
   private forget({ id, address }: ThreadRecord): ThreadReport {

@@ -1,10 +1,13 @@
 // Threads of a runtime in which no variable names the current one: each stack counts as a thread.
 import type { AddressSpace } from '../address-space.js';
-import type { Description, Occasion, Roster, View } from './description.js';
+import type { Description, Occasion, Roster, ThreadReport, View } from './description.js';
 import { ThreadRecord } from './thread-record.js';
 
 export class StackRoster implements Roster {
   private readonly known = new Set<number>();
+  /** The function of the context that the last stop was about to start. */
+  private entry: string | undefined;
+  private leaving: number | undefined;
 
   constructor(
     private readonly description: Description,
@@ -15,12 +18,18 @@ export class StackRoster implements Roster {
     return undefined;
   }
 
-  async observe({ stackId, frames }: Occasion): Promise<{ view: Promise<View> }> {
-    const view: View = { current: stackId, onItsStack: true, threads: [] };
-    if (stackId !== undefined && !this.known.has(stackId)) {
-      this.known.add(stackId);
-      view.threads.push(new ThreadRecord(stackId, undefined, this.description, this.space).locate(await frames()));
+  async observe({ stackId = 1, frames, contexts, isExit }: Occasion): Promise<{ view: Promise<View> }> {
+    const current = stackId - 1;
+    const threads: ThreadReport[] = [];
+    if (this.leaving !== undefined && this.leaving !== current) this.known.delete(this.leaving);
+    if (isExit || this.leaving !== current) this.leaving = isExit ? current : undefined;
+    if (!this.known.has(current)) {
+      this.known.add(current);
+      const record = new ThreadRecord(current, undefined, this.description, this.space);
+      if (this.entry) threads.push(record.start(this.entry));
+      threads.push(record.locate(await frames()));
     }
-    return { view: Promise.resolve(view) };
+    this.entry = contexts?.entry;
+    return { view: Promise.resolve({ current, onItsStack: true, threads }) };
   }
 }

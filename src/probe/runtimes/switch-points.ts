@@ -3,7 +3,9 @@ import { type ElfFile, type ElfSymbol, suggest } from '../../elf/index.js';
 import { UserError } from '../../errors.js';
 import type { AddressSpace, Module } from '../address-space.js';
 import type { Cpu } from '../machine/cpu.js';
+import type { Memory } from '../machine/memory.js';
 import type { Occasion } from './description.js';
+import { nameFromContext } from './naming.js';
 
 const SWITCHERS = ['swapcontext', 'setcontext', 'siglongjmp', 'longjmp', '_longjmp', '__longjmp_chk'];
 /** Called before a first switch, while the current-thread variable still has its first value. */
@@ -42,18 +44,29 @@ export const libcSwitchers = (space: AddressSpace): number[] => addressesUsed(sp
 export const libcPreparers = (space: AddressSpace): number[] => addressesUsed(space, PREPARERS);
 
 /** The arguments of a switch call, if it is one of libc's. */
-export function switchedContexts(space: AddressSpace, { rip, rdi, rsi }: Cpu): Occasion['contexts'] {
+export async function switchedContexts(
+  space: AddressSpace,
+  memory: Memory,
+  { rip, rdi, rsi }: Cpu,
+): Promise<Occasion['contexts']> {
   const name = space.symbolAt(Number(rip))?.name ?? '';
-  if (name === 'swapcontext') return { saved: Number(rdi), loaded: Number(rsi) };
-  return SWITCHERS.includes(name) ? { loaded: Number(rdi) } : undefined;
+  if (!SWITCHERS.includes(name)) return undefined;
+  const [saved, loaded] = name === 'swapcontext' ? [Number(rdi), Number(rsi)] : [undefined, Number(rdi)];
+  return { saved, loaded, entry: name.endsWith('context') ? await nameFromContext(space, memory, loaded) : undefined };
 }
+
+const switchesStacks = (space: AddressSpace): boolean =>
+  SWITCHERS.some((name) => uses(space, name)) || assemblySwitchers(space).length > 0;
+
+/** A library may well define a `pthread_create` of its own, which then has debug information. */
+export const hasOnlyKernelThreads = (space: AddressSpace): boolean =>
+  uses(space, 'pthread_create') &&
+  !space.addressesOf('pthread_create').some((address) => space.isUserCode(address)) &&
+  !switchesStacks(space);
 
 /** Whether anything in the program could preempt or switch a thread. */
 export function mayHaveThreads(space: AddressSpace): boolean {
-  return (
-    [...SWITCHERS, ...TIMERS, ...HANDLER_SETTERS].some((name) => uses(space, name)) ||
-    assemblySwitchers(space).length > 0
-  );
+  return [...TIMERS, ...HANDLER_SETTERS].some((name) => uses(space, name)) || switchesStacks(space);
 }
 
 /** Whether the code loads rsp from memory or from a register other than rbp, which compiled code hardly does. */

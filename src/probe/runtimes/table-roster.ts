@@ -6,7 +6,7 @@ import { type Memory, unattended } from '../machine/memory.js';
 import type { Description, Occasion, Roster, ThreadReport, View } from './description.js';
 import type { Global } from './global.js';
 import { HighWater } from './high-water.js';
-import { needsLocating, ownerOfStack } from './locating.js';
+import { learnFromStack, needsLocating } from './locating.js';
 import { Rotation } from './rotation.js';
 import { TcbTable } from './tcb-table.js';
 import { ThreadRecord } from './thread-record.js';
@@ -49,6 +49,8 @@ export class TableRoster implements Roster {
     ]);
     const current = await this.identify(index, occasion);
     this.previous = current;
+    if (current !== undefined && current !== previous && this.records.get(current)?.hasLeft)
+      this.records.delete(current);
     const slots = new Set([current ?? -1, previous ?? -1, ...changed]);
     for (const { id } of this.rotation.next(occasion)) slots.add(id);
     slots.delete(-1);
@@ -67,7 +69,8 @@ export class TableRoster implements Roster {
     };
 
     // In a steady run the TCBs are all that is left to read, so the guest need not wait for them to be decoded.
-    const isSteady = changed.length === 0 && !occasion.thorough && known?.state === 'ready';
+    const isSteady =
+      changed.length === 0 && !occasion.thorough && known?.state === 'ready' && description.kind !== 'other';
     if (isSteady && occasion.cause === 'tick' && !needsLocating(known, occasion)) return { view: finish([]) };
     await reports;
     return { view: finish(await this.followUp(occasion, current, previous)) };
@@ -99,6 +102,13 @@ export class TableRoster implements Roster {
       if (record && tcb && record.hasBytes(tcb.bytes) && (record.facts.state !== 'gone' || id === current)) continue;
       const facts = tcb && this.description.interpret(tcb.bytes);
       if (!record && id !== current && (!facts || facts.state === 'gone')) continue;
+      // Its TCB has been taken out of the table. The thread that leaves the CPU is still needed to tell of that.
+      if (record?.address && !tcb && id !== current) {
+        record.hasLeft = true;
+        if (id !== previous) this.records.delete(id);
+        reports.push({ thread: id, state: id === previous ? 'exited' : 'gone' });
+        continue;
+      }
       const staysOnCpu = id === current && id === previous;
       if (!record || (facts && !staysOnCpu && record.isReplacedBy(facts))) {
         record = new ThreadRecord(id, undefined, this.description, this.space);
@@ -115,11 +125,7 @@ export class TableRoster implements Roster {
   private async followUp(occasion: Occasion, current?: ThreadId, previous?: ThreadId): Promise<ThreadReport[]> {
     const [record, before] = [current, previous].map((id) => (id === undefined ? undefined : this.records.get(id)));
     const reports = await this.readHolders(occasion, record);
-    const owner = ownerOfStack(occasion, record, before);
-    if (needsLocating(owner, occasion)) {
-      owner.stackId = occasion.stackId;
-      reports.push(owner.locate(await occasion.frames()));
-    }
+    reports.push(...(await learnFromStack(occasion, record, before)));
     if (this.isFirstLook && this.attached) {
       for (const other of this.records.values()) {
         if (other === record || other.state === 'exited' || other.address === undefined) continue;

@@ -3,25 +3,8 @@ import type { Frame } from '../../elf/index.js';
 import type { ThreadId, ThreadState, Wait } from '../../trace/events.js';
 import type { AddressSpace } from '../address-space.js';
 import type { Description, Range, TcbFacts, ThreadReport } from './description.js';
+import { isMainStack, mayBeWrapper, nameFromStack } from './naming.js';
 import { findStack, mainStack } from './stack-range.js';
-
-const WRAPPER = /wrap|stub|tramp|start|entry|launch|boot|runner/i;
-
-/** The function that a stack was started with, looking through a library's wrapper around it. */
-function nameFromStack(space: AddressSpace, frames: Frame[]): string | undefined {
-  // A planted return address, whose lookup address is its own, is where the thread will end.
-  const called = frames.filter(
-    (frame, index) => index === 0 || frame.lookupPc !== frame.pc || frames[index - 1]?.isSignalFrame,
-  );
-  const names = called
-    .filter(({ lookupPc }) => space.isUserCode(lookupPc))
-    .map(({ lookupPc }) => space.symbolAt(lookupPc)?.name);
-  const outermost = names.at(-1);
-  return outermost && WRAPPER.test(outermost) ? (names.at(-2) ?? outermost) : outermost;
-}
-
-export const isMainStack = (space: AddressSpace, frames: Frame[]): boolean =>
-  frames.some(({ lookupPc }) => /^(?:main|_start|__libc_start_main)$/.test(space.symbolAt(lookupPc)?.name ?? ''));
 
 export class ThreadRecord {
   facts: TcbFacts = {};
@@ -31,6 +14,10 @@ export class ThreadRecord {
   stackId: number | undefined;
   hasRun = false;
   isLocated = false;
+  /** It was seen on its way out, so whoever has its TCB next is another thread. */
+  hasLeft = false;
+  /** Its stack has shown no more than a wrapper so far. */
+  hasWrapperName = false;
 
   private bytes: Buffer | undefined;
   private holder: ThreadId | undefined;
@@ -94,6 +81,14 @@ export class ThreadRecord {
     return report;
   }
 
+  /** It is about to be started in this function. */
+  start(name: string): ThreadReport {
+    const report = this.report();
+    if (!this.isNamed) report.name = name;
+    this.isNamed = true;
+    return report;
+  }
+
   /** Notes who owns the mutex that it waits for. */
   waitsFor(holder: ThreadId | undefined): ThreadReport | undefined {
     if (holder === this.holder) return undefined;
@@ -115,6 +110,7 @@ export class ThreadRecord {
     this.isLocated = true;
     const isMain = isMainStack(this.space, frames);
     if (!this.isNamed) report.name = isMain ? 'main' : nameFromStack(this.space, frames);
+    this.hasWrapperName = mayBeWrapper(report.name);
     const { address, bytes } = this;
     const shape = this.description.tcb;
     const tcb = shape && address && bytes ? { shape, address, bytes } : undefined;

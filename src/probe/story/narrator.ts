@@ -3,7 +3,7 @@ import type { HandlerPass, Reason, ThreadId } from '../../trace/events.js';
 import type { AddressSpace } from '../address-space.js';
 import { isInHandler } from '../machine/backtrace.js';
 import type { View } from '../runtimes/description.js';
-import { isMainStack } from '../runtimes/thread-record.js';
+import { isMainStack } from '../runtimes/naming.js';
 import { Cast } from './cast.js';
 import type { Journal } from './journal.js';
 import { reasonByCallers, reasonByState } from './reasons.js';
@@ -17,6 +17,12 @@ interface Departure {
   stackId?: number;
   /** A switch call has been seen since the tick. */
   hasJumped?: boolean;
+}
+
+/** Whether a switch call carries an earlier departure on: from inside its handler, or from a scheduler's own stack. */
+function isPartOf({ isTick, hasJumped, stackId }: Departure, call: Sighting): boolean {
+  const isElsewhere = stackId !== call.stackId;
+  return isTick ? isInHandler(call.frames) || (hasJumped === true && isElsewhere) : isElsewhere;
 }
 
 export class Narrator {
@@ -52,6 +58,7 @@ export class Narrator {
       return;
     }
     if (this.current === undefined) this.introduce(seen, view, this.journal.t, sighting);
+    // The switch to `seen` was made unseen, and this call is its own.
     const hasArrived = seen !== this.current && view.onItsStack;
     if (sighting.cause === 'glance') this.describe(sighting, view, false);
     else if (sighting.cause === 'switch-call' && !hasArrived) this.tellSwitchCall(sighting, view, seen);
@@ -71,11 +78,8 @@ export class Narrator {
   /** The guest is still on the stack of the thread that leaves, or on the scheduler's. */
   private tellSwitchCall(sighting: Sighting, view: View, next: ThreadId): void {
     const { departure } = this;
-    const isElsewhere = departure?.stackId !== sighting.stackId;
-    const goesOn = departure?.isTick
-      ? isInHandler(sighting.frames) || (departure.hasJumped && isElsewhere)
-      : departure && isElsewhere;
-    if (departure && goesOn) departure.hasJumped = true;
+    const goesOn = departure !== undefined && isPartOf(departure, sighting);
+    if (goesOn) departure.hasJumped = true;
     else if (departure?.isTick) this.journal.add({ type: 'tick', t: departure.t });
 
     // The next thread may be a new one with an id that was in use, whose reports must wait for its birth.
@@ -90,14 +94,17 @@ export class Narrator {
     for (const report of view.threads.filter(isNews)) this.cast.apply(report, sighting.t);
   }
 
-  private depart({ cause, t, raised, frames, stackId }: Sighting, view: View): void {
-    const state = this.current === undefined ? undefined : this.cast.members.get(this.current)?.state;
-    const isForced = cause === 'tick' && !raised;
-    const guess = this.guessesReasons && !isForced ? reasonByCallers(this.space, frames) : undefined;
-    const told = reasonByState(state);
-    const reason =
-      view.reason ?? (told === 'block' ? guess : undefined) ?? told ?? guess ?? (isForced ? 'timer' : 'yield');
-    this.departure = { t, reason, isTick: cause === 'tick', stackId };
+  private depart(sighting: Sighting, view: View): void {
+    const { cause, t, stackId } = sighting;
+    this.departure = { t, reason: view.reason ?? this.infer(sighting), isTick: cause === 'tick', stackId };
+  }
+
+  private infer({ cause, raised, frames }: Sighting): Reason {
+    const byState = reasonByState(this.cast.members.get(this.current ?? -1)?.state);
+    if (cause === 'tick' && !raised) return byState ?? 'timer';
+    // A state tells only that the thread waits, and its callers may tell for what.
+    if (byState && byState !== 'block') return byState;
+    return (this.guessesReasons ? reasonByCallers(this.space, frames) : undefined) ?? byState ?? 'yield';
   }
 
   /** Tells what came of the last departure, now that `seen` is found running. */

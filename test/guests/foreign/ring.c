@@ -4,6 +4,7 @@
  *   SCHEDULER  every switch goes through a scheduler context with a stack of its own
  *   HIDDEN     the current thread is thread-local, so no variable names it
  *   NO_TIMER   threads only yield
+ *   NAMELESS   the TCBs are a global array, and have neither an id nor a typed function
  */
 #include <signal.h>
 #include <stdio.h>
@@ -13,13 +14,20 @@
 
 #define STACK_BYTES (64 * 1024)
 
+#ifdef NAMELESS
+#define id label
+#define BODY_TYPE void *
+#else
+#define BODY_TYPE __typeof__(void (*)(void))
+#endif
+
 enum phase { RUNNABLE, FINISHED };
 
 struct fibre {
   struct fibre *next;
   enum phase state;
   int id;
-  void (*body)(void);
+  BODY_TYPE body;
   char *memory;
   ucontext_t context;
 };
@@ -32,6 +40,17 @@ static struct fibre *volatile whose_turn;
 static struct fibre *volatile predecessor;
 static volatile int alive, logged;
 static struct { char from, to; } history[10000];
+
+static struct fibre *allocate(int id) {
+#ifdef NAMELESS
+  static struct fibre pool[16];
+  struct fibre *fibre = &pool[id];
+#else
+  struct fibre *fibre = calloc(1, sizeof *fibre);
+#endif
+  fibre->id = id;
+  return fibre;
+}
 
 static sigset_t hold_ticks(void) {
   sigset_t tick, before;
@@ -79,7 +98,7 @@ static void fibre_start(void) {
   sigset_t none;
   sigemptyset(&none);
   sigprocmask(SIG_SETMASK, &none, NULL);
-  whose_turn->body();
+  ((void (*)(void))whose_turn->body)();
   hold_ticks();
   whose_turn->state = FINISHED;
   alive--;
@@ -95,8 +114,7 @@ static char *prepare(ucontext_t *context, void (*function)(void)) {
 }
 
 static void spawn(int id, void (*body)(void)) {
-  struct fibre *fibre = calloc(1, sizeof *fibre);
-  fibre->id = id;
+  struct fibre *fibre = allocate(id);
   fibre->body = body;
   fibre->memory = prepare(&fibre->context, fibre_start);
   fibre->next = whose_turn->next;
@@ -117,8 +135,8 @@ static void polite(void) {
 }
 
 int main(void) {
-  static struct fibre first = {.next = &first, .id = 10};
-  whose_turn = &first;
+  whose_turn = allocate(10);
+  whose_turn->next = whose_turn;
   spawn(13, spin);
   spawn(12, polite);
   spawn(11, spin);

@@ -1,4 +1,4 @@
-/* A thread library on its own assembly: SIGUSR1 from timer_create every microsecond, and an index into a
+/* A thread library on its own assembly, without unwind tables: SIGUSR1 from timer_create every microsecond, and an index into a
  * reallocated array of TCBs that have no id. It prints its own switches as "from>to".
  * With YIELDS, one thread also switches outside the handler.
  */
@@ -14,13 +14,11 @@ __asm__(".text\n"
         ".globl swap_stacks\n"
         ".type swap_stacks, @function\n"
         "swap_stacks:\n"
-        ".cfi_startproc\n"
         "  push %rbx; push %rbp; push %r12; push %r13; push %r14; push %r15\n"
         "  mov %rsp, (%rdi)\n"
         "  mov %rsi, %rsp\n"
         "  pop %r15; pop %r14; pop %r13; pop %r12; pop %rbp; pop %rbx\n"
         "  ret\n"
-        ".cfi_endproc\n"
         ".size swap_stacks, . - swap_stacks\n");
 
 typedef struct {
