@@ -139,6 +139,11 @@ export class AddressSpace {
     return posix.dirname(file) === this.runtimeDirectory;
   }
 
+  /** Templates of the standard library have source lines too, which nobody wants to be led through. */
+  isInSystemHeader(address: number): boolean {
+    return SYSTEM_HEADER.test(this.lineAt(address)?.file ?? '');
+  }
+
   isFunctionStart(address: number): boolean {
     const module = this.moduleAt(address);
     return module?.elf.isCode(address - module.bias) === true && this.symbolAt(address)?.address === address;

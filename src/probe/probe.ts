@@ -197,7 +197,13 @@ export class Probe implements LiveRun {
       else if (step) {
         controls.steps.shift();
         const isEntering = !walk;
-        walk ??= new Walk(machine, stops.passes, lookout, narrator.current);
+        walk ??= new Walk(
+          machine,
+          stops.passes,
+          lookout,
+          narrator.current,
+          stops.timer.isPeriodic ? stops.ticks.signal : undefined,
+        );
         const halt = await (isEntering ? walk.enter() : walk.step(step));
         stops.staleTicks.suspect(true);
         if (halt) {

@@ -86,6 +86,23 @@ describe('a library that deletes TCBs and uses ids and stacks again', () => {
     expect(namesOf(events)).toEqual(['main', 'elder', 'victim', 'heir']);
     expect(ofType(events, 'switch').flatMap(({ from, reason }) => (reason === 'exit' ? from : []))).toEqual([1, 1]);
     expect(ofType(events, 'thread').findLast(({ thread }) => thread === 2)?.state).toBe('gone');
+    const stack = ofType(events, 'thread').find(({ thread, stack }) => thread === 2 && stack)?.stack;
+    expect(Number(stack?.high) - Number(stack?.low)).toBe(65536);
+  });
+
+  test('a walk through its handler steps over the standard library', async () => {
+    const program = await library('reuse.cpp', '-O0 -DTABLE=map<int,Strand*>');
+    const { probe, until, paused, switches } = await watchLive(program);
+    probe.send({ do: 'pace', switchesPerSecond: 20 });
+    await until(() => switches().length > 0);
+    await paused({ do: 'pause' });
+    const places = [];
+    while (places.at(-1)?.function !== 'pick' && places.length < 40) {
+      const { walk } = await paused({ do: 'step', by: 'line' });
+      if (walk) places.push(walk.place);
+    }
+    expect(places.at(-1)?.function).toBe('pick');
+    expect(new Set(places.map(({ file }) => file))).toEqual(new Set(['reuse.cpp']));
   });
 
   test('gets on in slow motion, and no signal frames pile up on its stacks', async () => {

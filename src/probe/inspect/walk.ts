@@ -6,10 +6,13 @@ import { unwindLive } from '../machine/backtrace.js';
 import { cpuOfStub } from '../machine/cpu.js';
 import type { Halt, Machine } from '../machine/machine.js';
 import type { Passes } from '../machine/passes.js';
+import { hasJustRaised } from '../syscalls.js';
 import { instructionsAround, sourceAround } from './code.js';
 
 /** A loop that stays on one line must not keep the user waiting. */
 const MAX_STEPS_A_LINE = 1000;
+/** Nor must a handler that is waiting for a tick. */
+const MAX_DROPS_A_STEP = 32;
 
 type Fields = Record<string, string>;
 
@@ -22,6 +25,8 @@ export class Walk {
     private readonly passes: Passes,
     private readonly lookout: Lookout,
     private readonly interrupted: ThreadId | undefined,
+    /** The signal of a timer that fires again by itself. */
+    private readonly periodicTick: number | undefined,
   ) {}
 
   /** The guest stands at a tick. Like `step`, this returns a halt if the walk is over. */
@@ -35,23 +40,40 @@ export class Walk {
     const { machine } = this;
     const from = machine.space.lineAt(machine.rip);
     for (let steps = 0; steps < MAX_STEPS_A_LINE; steps++) {
-      const hasSource = by === 'instruction' || machine.space.lineAt(machine.rip);
-      const halt = hasSource ? await machine.run('step') : await this.returnToSource();
+      const hasSource = by === 'instruction' || this.hasSource(machine.rip);
+      const halt = hasSource ? await this.run('step') : await this.returnToSource();
       if (halt.kind !== 'stepped') return halt;
-      const now = machine.space.lineAt(machine.rip);
+      const now = machine.space.isInSystemHeader(machine.rip) ? undefined : machine.space.lineAt(machine.rip);
       if (by === 'instruction' || (now?.isStatement && (now.line !== from?.line || now.file !== from.file))) break;
     }
     return undefined;
+  }
+
+  /** The timer runs on while the user looks, and would end the walk through a handler that does not block it. */
+  private async run(how: 'continue' | 'step'): Promise<Halt> {
+    const { machine } = this;
+    for (let drops = 0; ; drops++) {
+      const halt = await machine.run(how);
+      const isTick = machine.signal === this.periodicTick && !hasJustRaised(machine.space, machine.registers);
+      if (!isTick || drops >= MAX_DROPS_A_STEP) return halt;
+      machine.signal = 0;
+    }
+  }
+
+  /** Judged by the whole function, since a library's lines may be inlined into one of the program's. */
+  private hasSource(address: number): boolean {
+    const { space } = this.machine;
+    return space.lineAt(address) !== undefined && !space.isInSystemHeader(space.symbolAt(address)?.address ?? address);
   }
 
   /** Runs out of a library function at full speed. */
   private async returnToSource(): Promise<Halt> {
     const { machine } = this;
     const { frames } = await unwindLive(machine.space, machine.memory, cpuOfStub(machine.registers));
-    const caller = frames.find((frame) => frame.isSignalFrame || machine.space.lineAt(frame.lookupPc));
-    if (!caller || caller.isSignalFrame) return machine.run(caller ? 'continue' : 'step');
+    const caller = frames.find((frame) => frame.isSignalFrame || this.hasSource(frame.lookupPc));
+    if (!caller || caller.isSignalFrame) return this.run(caller ? 'continue' : 'step');
     machine.addBreakpoint(caller.pc);
-    const halt = await machine.run();
+    const halt = await this.run('continue');
     machine.removeBreakpoint(caller.pc);
     return halt.kind === 'breakpoint' && halt.address === caller.pc ? { kind: 'stepped' } : halt;
   }

@@ -17,7 +17,7 @@ const GREGS_ORDER: RegisterName[] = [
   'eflags',
 ];
 export const GREGS_BYTES = 23 * 8;
-export const UCONTEXT = { gregs: 40, fpuPointer: 224, size: 304 };
+export const UCONTEXT = { stackLow: 16, stackSize: 32, gregs: 40, fpuPointer: 224, size: 304 };
 export const FXSAVE_BYTES = 512;
 
 function mapRegisters<T>(value: (name: RegisterName) => T): Record<RegisterName, T> {

@@ -53,6 +53,12 @@ export interface Description {
  */
 export type Cause = 'tick' | 'return' | 'switch-call' | 'look' | 'glance';
 
+/** What a `ucontext` fresh from makecontext tells of the thread that it starts. */
+export interface Launch {
+  name?: string;
+  stack?: Range;
+}
+
 export interface Occasion {
   cause: Cause;
   t: number;
@@ -64,7 +70,7 @@ export interface Occasion {
   /** Tells stacks apart. Only for runtimes that switch outside the handler. */
   stackId?: number;
   /** At a switch call of libc: where the old context is saved, where the new one is, and what that starts if fresh. */
-  contexts?: { saved?: number; loaded: number; entry?: string };
+  contexts?: { saved?: number; loaded: number; launch?: Launch };
   /** Going by the functions that it is in, the thread is giving up the CPU for good. */
   isExit?: boolean;
 }

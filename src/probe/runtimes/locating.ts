@@ -33,7 +33,7 @@ export async function learnFromStack(
     reports.push(owner.locate(await occasion.frames()));
   }
   if (owner && occasion.isExit) owner.hasLeft = true;
-  const entry = occasion.contexts?.entry;
-  if (entry && current && !current.isLocated && current !== owner) reports.push(current.start(entry));
+  const launch = occasion.contexts?.launch;
+  if (launch && current && !current.isLocated && current !== owner) reports.push(current.start(launch));
   return reports;
 }

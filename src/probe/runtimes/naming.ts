@@ -1,8 +1,7 @@
 // A thread is named after its function, which a library often wraps in one of its own.
 import type { Frame } from '../../elf/index.js';
 import type { AddressSpace } from '../address-space.js';
-import { cpuOfGregs, GREGS_BYTES, UCONTEXT } from '../machine/cpu.js';
-import type { Memory } from '../machine/memory.js';
+import type { Cpu } from '../machine/cpu.js';
 
 const WRAPPER = /wrap|stub|tramp|thunk|start|entry|launch|boot|run|exec|invoke|apply|helper/i;
 
@@ -34,11 +33,7 @@ export function nameFromStack(space: AddressSpace, frames: Frame[]): string | un
 }
 
 /** For a `ucontext` fresh from makecontext. A wrapper usually gets the thread's function as its first argument. */
-export async function nameFromContext(space: AddressSpace, memory: Memory, at: number): Promise<string | undefined> {
-  const gregs = await memory.read(at + UCONTEXT.gregs, GREGS_BYTES);
-  if (!gregs) return undefined;
-  const { rip, rdi } = cpuOfGregs(gregs);
+export function nameFromContext(space: AddressSpace, { rip, rdi }: Cpu): string | undefined {
   const [entry, argument] = [rip, rdi].map(Number).map((to) => space.isFunctionStart(to) && space.symbolAt(to)?.name);
-  if (!entry) return undefined;
-  return argument || (mayBeWrapper(entry) ? undefined : entry);
+  return argument || (entry && !mayBeWrapper(entry) ? entry : undefined);
 }

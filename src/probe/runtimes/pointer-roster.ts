@@ -51,9 +51,10 @@ export class PointerRoster implements Roster {
     };
   }
 
-  private async listed({ t, thorough }: Occasion): Promise<number[]> {
+  private async listed({ cause, t, thorough }: Occasion): Promise<number[]> {
     if (!this.description.threads || (!thorough && t - this.listedAt < LIST_INTERVAL_US)) return [];
-    this.listedAt = t;
+    // Glances come while threads are being made, so the list is worth another look at once.
+    if (cause !== 'glance') this.listedAt = t;
     return (await listTcbs(this.description, this.memory)).filter((address) => !this.byAddress.has(address));
   }
 

@@ -1,12 +1,12 @@
 // Threads of a runtime in which no variable names the current one: each stack counts as a thread.
 import type { AddressSpace } from '../address-space.js';
-import type { Description, Occasion, Roster, ThreadReport, View } from './description.js';
+import type { Description, Launch, Occasion, Roster, ThreadReport, View } from './description.js';
 import { ThreadRecord } from './thread-record.js';
 
 export class StackRoster implements Roster {
   private readonly known = new Set<number>();
-  /** The function of the context that the last stop was about to start. */
-  private entry: string | undefined;
+  /** What the last stop was about to start. */
+  private launch: Launch | undefined;
   private leaving: number | undefined;
 
   constructor(
@@ -26,10 +26,10 @@ export class StackRoster implements Roster {
     if (!this.known.has(current)) {
       this.known.add(current);
       const record = new ThreadRecord(current, undefined, this.description, this.space);
-      if (this.entry) threads.push(record.start(this.entry));
+      if (this.launch) threads.push(record.start(this.launch));
       threads.push(record.locate(await frames()));
     }
-    this.entry = contexts?.entry;
+    this.launch = contexts?.launch;
     return { view: Promise.resolve({ current, onItsStack: true, threads }) };
   }
 }

@@ -2,9 +2,9 @@
 import { type ElfFile, type ElfSymbol, suggest } from '../../elf/index.js';
 import { UserError } from '../../errors.js';
 import type { AddressSpace, Module } from '../address-space.js';
-import type { Cpu } from '../machine/cpu.js';
+import { type Cpu, cpuOfGregs, UCONTEXT } from '../machine/cpu.js';
 import type { Memory } from '../machine/memory.js';
-import type { Occasion } from './description.js';
+import type { Launch, Occasion } from './description.js';
 import { nameFromContext } from './naming.js';
 
 const SWITCHERS = ['swapcontext', 'setcontext', 'siglongjmp', 'longjmp', '_longjmp', '__longjmp_chk'];
@@ -43,6 +43,15 @@ const addressesUsed = (space: AddressSpace, names: string[]): number[] => [
 export const libcSwitchers = (space: AddressSpace): number[] => addressesUsed(space, SWITCHERS);
 export const libcPreparers = (space: AddressSpace): number[] => addressesUsed(space, PREPARERS);
 
+async function launchOf(space: AddressSpace, memory: Memory, address: number): Promise<Launch | undefined> {
+  const ucontext = await memory.read(address, UCONTEXT.fpuPointer);
+  const cpu = ucontext && cpuOfGregs(ucontext, UCONTEXT.gregs);
+  if (!cpu || !space.isFunctionStart(Number(cpu.rip))) return undefined;
+  const low = Number(ucontext.readBigUInt64LE(UCONTEXT.stackLow));
+  const high = low + Number(ucontext.readBigUInt64LE(UCONTEXT.stackSize));
+  return { name: nameFromContext(space, cpu), stack: cpu.rsp > low && cpu.rsp <= high ? { low, high } : undefined };
+}
+
 /** The arguments of a switch call, if it is one of libc's. */
 export async function switchedContexts(
   space: AddressSpace,
@@ -52,7 +61,7 @@ export async function switchedContexts(
   const name = space.symbolAt(Number(rip))?.name ?? '';
   if (!SWITCHERS.includes(name)) return undefined;
   const [saved, loaded] = name === 'swapcontext' ? [Number(rdi), Number(rsi)] : [undefined, Number(rdi)];
-  return { saved, loaded, entry: name.endsWith('context') ? await nameFromContext(space, memory, loaded) : undefined };
+  return { saved, loaded, launch: name.endsWith('context') ? await launchOf(space, memory, loaded) : undefined };
 }
 
 const switchesStacks = (space: AddressSpace): boolean =>

@@ -2,7 +2,7 @@
 import type { Frame } from '../../elf/index.js';
 import type { ThreadId, ThreadState, Wait } from '../../trace/events.js';
 import type { AddressSpace } from '../address-space.js';
-import type { Description, Range, TcbFacts, ThreadReport } from './description.js';
+import type { Description, Launch, Range, TcbFacts, ThreadReport } from './description.js';
 import { isMainStack, mayBeWrapper, nameFromStack } from './naming.js';
 import { findStack, mainStack } from './stack-range.js';
 
@@ -21,6 +21,7 @@ export class ThreadRecord {
 
   private bytes: Buffer | undefined;
   private holder: ThreadId | undefined;
+  private givenStack: Range | undefined;
   private hadState = false;
   private isNamed = false;
   private isReported = false;
@@ -81,11 +82,11 @@ export class ThreadRecord {
     return report;
   }
 
-  /** It is about to be started in this function. */
-  start(name: string): ThreadReport {
+  start({ name, stack }: Launch): ThreadReport {
     const report = this.report();
     if (!this.isNamed) report.name = name;
-    this.isNamed = true;
+    this.isNamed ||= name !== undefined;
+    this.givenStack = stack;
     return report;
   }
 
@@ -114,7 +115,7 @@ export class ThreadRecord {
     const { address, bytes } = this;
     const shape = this.description.tcb;
     const tcb = shape && address && bytes ? { shape, address, bytes } : undefined;
-    this.stack = isMain ? mainStack(outermost.sp) : findStack(this.space, outermost.sp, tcb);
+    this.stack = isMain ? mainStack(outermost.sp) : (this.givenStack ?? findStack(this.space, outermost.sp, tcb));
     report.stack = this.stack;
     return report;
   }

@@ -101,7 +101,9 @@ export class Narrator {
 
   private infer({ cause, raised, frames }: Sighting): Reason {
     const byState = reasonByState(this.cast.members.get(this.current ?? -1)?.state);
-    if (cause === 'tick' && !raised) return byState ?? 'timer';
+    // A handler that was itself interrupted makes its own switch only when its thread comes back.
+    const isForced = cause === 'tick' ? !raised : this.guessesReasons && isInHandler(frames);
+    if (isForced) return byState ?? 'timer';
     // A state tells only that the thread waits, and its callers may tell for what.
     if (byState && byState !== 'block') return byState;
     return (this.guessesReasons ? reasonByCallers(this.space, frames) : undefined) ?? byState ?? 'yield';

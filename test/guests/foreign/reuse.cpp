@@ -24,7 +24,8 @@ TABLE strands;
 volatile int active, logged;
 bool is_live[SLOTS];
 int history[10000][2];
-alignas(16) char stacks[SLOTS + 1][65536];
+const int STACK_BYTES = 65536;
+alignas(16) char stacks[(SLOTS + 1) * STACK_BYTES];
 
 sigset_t mask_ticks(int how) {
   sigset_t tick, before;
@@ -36,7 +37,7 @@ sigset_t mask_ticks(int how) {
 
 void prepare(ucontext_t &context, int stack) {
   getcontext(&context);
-  context.uc_stack = {stacks[stack], 0, sizeof stacks[stack]};
+  context.uc_stack = {stacks + stack * STACK_BYTES, 0, STACK_BYTES};
 }
 
 ucontext_t *pick() {
