@@ -23,22 +23,22 @@ export class TcbTable {
   }
 
   async read(slot: number, read = this.memory.read): Promise<{ address: number; bytes: Buffer } | undefined> {
-    const { findTcb, tcb } = this.description;
-    const address = await (findTcb ? findTcb(slot, this.memory) : this.findInArray(slot, read));
-    const bytes = address ? await tcb?.read(address, read) : undefined;
-    return address && bytes ? { address, bytes } : undefined;
-  }
-
-  private async findInArray(slot: number, read: Memory['read']): Promise<number | undefined> {
-    const { threads } = this.description;
+    const { threads, tcb, findTcb } = this.description;
+    if (findTcb) return this.readAt(await findTcb(slot, this.memory), read);
     const type = threads?.type;
-    if (!threads || (type?.kind !== 'array' && type?.kind !== 'pointer')) return undefined;
+    if (!threads || !tcb || (type?.kind !== 'array' && type?.kind !== 'pointer')) return undefined;
     if (slot >= (this.length ?? MAX_SLOTS)) return undefined;
     const element = type.kind === 'array' ? type.element : type.target;
     const base = await (type.kind === 'array' ? threads.locate(this.memory) : threads.readNumber(this.memory));
     if (!base) return undefined;
     const at = base + slot * element.size;
-    return element.kind === 'pointer' ? this.memory.readPointer(at, read) : at;
+    const address = element.kind === 'pointer' ? await this.memory.readPointer(at, read) : at;
+    return this.readAt(address, read);
+  }
+
+  private async readAt(address: number | undefined, read: Memory['read']) {
+    const bytes = address ? await this.description.tcb?.read(address, read) : undefined;
+    return address && bytes ? { address, bytes } : undefined;
   }
 
   /** Slots that have, or may have, a new thread or a new state. */
