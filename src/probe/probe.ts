@@ -137,9 +137,10 @@ export class Probe implements LiveRun {
     await lookout.told.catch(() => {});
     lookout.decide();
     if (!lookout.description && ending.how !== 'lost') announcer.noThreads(true);
-    narrator.print(output.take(), t);
     const thread = ending.at === undefined ? undefined : narrator.current;
     const isCutAtSwitch = narrator.seq >= (this.options.switches ?? Infinity);
+    // What was printed after the last switch that is told may be a later thread's.
+    if (!isCutAtSwitch) narrator.print(output.take(), t);
     journal.add({ type: 'end', t: isCutAtSwitch ? journal.t : t, ...ending, ...(thread !== undefined && { thread }) });
     this.publish();
     this.listener?.status({ state: 'ended' });
