@@ -156,6 +156,11 @@ export class GdbClient {
     return (await this.connection.request(`${inserted ? 'Z' : 'z'}0,${hex(address)},1`)) === 'OK';
   }
 
+  /** If the guest runs and next stops with `signal`, calls back before anything is decoded. A resume made then leaves at once. */
+  beforeStopBy(signal: number, react: () => void): void {
+    this.connection.anticipate(`$T${hex(signal).padStart(2, '0')}`, react);
+  }
+
   /** Lets the guest go, delivering `signal` unless it is 0, and waits for the next stop. */
   async resume(how: 'continue' | 'step', signal = 0): Promise<Stop> {
     const letter = how === 'step' ? 's' : 'c';

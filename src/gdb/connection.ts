@@ -40,6 +40,7 @@ export class Connection {
   private unsent: Request[] = [];
   private inFlight: Request[] = [];
   private flushQueued = false;
+  private reflex: { start: string; react(): void } | undefined;
   private resends = 0;
   // Counted in beats and not by the clock, so that a suspended laptop is no time-out.
   private silentBeats = 0;
@@ -73,6 +74,11 @@ export class Connection {
     return new Promise((resolve, reject) => {
       this.unsent.push({ payload, wire: encodePacket(payload), resumes, resolve, reject });
     });
+  }
+
+  /** Holds for the reply to the resume that is in flight, if there is one. */
+  anticipate(start: string, react: () => void): void {
+    if (this.options.burst && (this.inFlight[0] ?? this.unsent[0])?.resumes) this.reflex = { start, react };
   }
 
   get isClosed(): boolean {
@@ -113,6 +119,12 @@ export class Connection {
   }
 
   private receive(bytes: string): void {
+    if (this.reflex && bytes.includes(this.reflex.start)) {
+      const { react } = this.reflex;
+      this.reflex = undefined;
+      react();
+      this.flush();
+    }
     if (this.wireLog) appendFileSync(this.wireLog, `< ${JSON.stringify(bytes)}\n`);
     try {
       for (const frame of this.decoder.push(bytes)) if (!this.closedBy) this.handle(frame);
@@ -145,6 +157,7 @@ export class Connection {
       return;
     }
     this.silentBeats = 0;
+    this.reflex = undefined;
     const request = this.inFlight.shift();
     request?.resolve(payload);
     if (request?.resumes && GUEST_ENDED.test(payload)) this.close(new ConnectionClosed('The guest has ended.'));

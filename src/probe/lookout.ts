@@ -18,9 +18,14 @@ import type { Narrator } from './story/narrator.js';
 import type { OutputBuffer } from './story/output.js';
 import { reasonByCallers } from './story/reasons.js';
 import type { Sighting } from './story/sighting.js';
+import { hasJustRaised } from './syscalls.js';
 
 /** Enough to get from inside printf to its caller, and from just behind a system call. */
 const STACK_COPY_BYTES = { deep: 4096, shallow: 512 };
+const NOTHING = Buffer.alloc(0);
+
+/** So many ordinary stops in a row, in the program's own code and with no output, make a run steady. */
+const CALM_STOPS = 3;
 
 export interface Look {
   /** Someone is looking: read all TCBs and the whole stack, and finish before the guest goes on. */
@@ -44,6 +49,7 @@ export class Lookout {
   onTold: () => void = () => {};
 
   private discovery: Discovery<Sighting> | undefined;
+  private calmStops = 0;
   private readonly stacks = new Stacks();
   private readonly watches: Global[];
 
@@ -66,6 +72,36 @@ export class Lookout {
   /** Whether stops are being held back until the runtime is known. */
   get isDeliberating(): boolean {
     return this.discovery?.hasSeenThreads === true;
+  }
+
+  /** Whether the next stop can probably do with a `glimpse`. */
+  get isSteady(): boolean {
+    const isSimple = this.watches.length === 0 && !this.followsStacks;
+    return isSimple && this.calmStops >= CALM_STOPS && this.output.isEmpty && this.roster?.isSteady === true;
+  }
+
+  /** Requests what a steady run needs of the next tick. Resolves to the function that tells of it, if it was one. */
+  async glimpse(requested: Promise<RegisterFile>): Promise<(t: number) => Promise<void>> {
+    const { space, client } = this.machine;
+    const [registers, view] = await Promise.all([requested, this.roster?.glimpse?.()]);
+    return async (t) => {
+      await endOfTurn();
+      const output = this.output.take();
+      await this.told;
+      const cpu = cpuOfStub(registers);
+      // This is answered at the next stop, until which a preempted thread's stack stays as it is.
+      const isInLibrary = !space.isUserCode(Number(cpu.rip));
+      const top = isInLibrary
+        ? await client.readAvailable(Number(cpu.rsp), STACK_COPY_BYTES.deep).catch(() => NOTHING)
+        : NOTHING;
+      const { frames } = unwindCopy(space, cpu, top);
+      const raised = hasJustRaised(space, registers);
+      this.tell(
+        { cause: 'tick', t, cpu, frames, whole: false, raised, output, watches: [] },
+        view?.() ?? { threads: [] },
+        registers,
+      );
+    };
   }
 
   /** When this resolves the guest may go on, although the narrator may be told only later. */
@@ -103,9 +139,7 @@ export class Lookout {
     this.told = unattended(
       Promise.all([observed?.view, unwound, copy]).then(([view = { threads: [] }, live, top]) => {
         const cpu = cpuNow();
-        this.tell(sighting(live ?? unwindCopy(space, cpu, top || Buffer.alloc(0)), cpu), view);
-        if (view.current !== undefined && (cause === 'tick' || cause === 'look'))
-          this.lastRegisters.set(view.current, registers);
+        this.tell(sighting(live ?? unwindCopy(space, cpu, top || NOTHING), cpu), view, registers);
       }),
     );
     if (!thorough) return;
@@ -131,8 +165,13 @@ export class Lookout {
     this.onTold();
   }
 
-  private tell(sighting: Sighting, view: View): void {
+  private tell(sighting: Sighting, view: View, registers?: RegisterFile): void {
     if (this.narrator.seq >= (this.options.switches ?? Infinity)) return;
+    const { cause, output, cpu } = sighting;
+    const isCalm = cause === 'tick' && output.length === 0 && this.machine.space.isUserCode(Number(cpu.rip));
+    this.calmStops = isCalm ? this.calmStops + 1 : 0;
+    if (registers && view.current !== undefined && (cause === 'tick' || cause === 'look'))
+      this.lastRegisters.set(view.current, registers);
     this.narrator.tell(sighting, view);
     this.onTold();
   }

@@ -4,6 +4,7 @@ import type { Guest } from '../launch/guest.js';
 import { toHex } from '../trace/events.js';
 import { Announcer } from './announcer.js';
 import { Controls } from './controls.js';
+import { cruise } from './cruise.js';
 import { examineFault, type Fault, mayBeFatal } from './fault.js';
 import { Hooks } from './hooks.js';
 import { Inspector } from './inspect/inspector.js';
@@ -96,7 +97,16 @@ export class Stops {
     const { resumesAt } = this;
     this.resumesAt = undefined;
     const early = await this.staleTicks.beforeResume(this.ticks.signal, resumesAt, this.controls.isWatchingClosely);
-    return early ?? (this.ticks.isDue ? await this.enterHandler() : undefined) ?? this.machine.run();
+    if (early) return early;
+    const { machine, lookout, ticks } = this;
+    if (ticks.isDue && lookout.isSteady && this.isUndisturbed())
+      return cruise(machine, lookout, () => this.isUndisturbed());
+    return (ticks.isDue ? await this.enterHandler() : undefined) ?? machine.run();
+  }
+
+  private isUndisturbed(): boolean {
+    const isNeeded = this.isExact || this.inspector.isWanted || this.timer.isStarving(this.narrator.idleSlices);
+    return this.guest.owned && !isNeeded && !this.staleTicks.isSuspicious;
   }
 
   /** Where there is something to do inside the handler. */

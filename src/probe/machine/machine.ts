@@ -20,6 +20,7 @@ export class Machine {
 
   /** How many users each breakpoint has. */
   private readonly breakpoints = new Map<number, number>();
+  private departures = 0;
   private ranMs = 0;
   private running = false;
   /** When the guest last stopped or went on. */
@@ -100,21 +101,30 @@ export class Machine {
   }
 
   private async resume(how: 'continue' | 'step', atNextStop?: () => void): Promise<Halt> {
-    const stopped = this.client.resume(how, this.signal);
+    const stopped = this.depart(how, this.signal);
     atNextStop?.();
     const registers = unattended(this.client.readRegisters());
-    this.memory.resumed(how === 'continue');
-    this.signal = 0;
+    if (how === 'continue') this.memory.readAhead();
+    return this.arrive(await stopped, registers, how);
+  }
+
+  /** The first half of a run: whatever is requested after this is answered at the next stop. */
+  depart(how: 'continue' | 'step', signal: number): Promise<Stop> {
     const { ranMs } = this;
+    const departure = ++this.departures;
+    this.signal = 0;
+    this.memory.forget();
     this.setRunning(true);
-    let stop: Stop;
-    try {
-      stop = await stopped;
-    } finally {
+    const stopped = this.client.resume(how, signal).finally(() => {
+      if (departure !== this.departures) return;
       this.setRunning(false);
       // A step is one instruction. All the time that it takes is ours.
       if (how === 'step') this.ranMs = ranMs;
-    }
+    });
+    return unattended(stopped);
+  }
+
+  async arrive(stop: Stop, registers: Promise<RegisterFile>, how: 'continue' | 'step' = 'continue'): Promise<Halt> {
     if (stop.kind !== 'signal') return stop;
     this.registers = await registers;
     return this.classify(stop.signal, how);

@@ -36,10 +36,13 @@ export class Memory {
     return bytes && Number(bytes.readBigUInt64LE());
   }
 
-  /** Call right after a resume has been queued. */
-  resumed(readAhead: boolean): void {
+  /** The guest goes on, so what was read no longer holds. */
+  forget(): void {
     this.cache = new Map();
-    if (!readAhead) return;
+  }
+
+  /** Call right after a resume has been queued. */
+  readAhead(): void {
     for (const [address, length] of this.wanted.values()) this.read(address, length);
     this.wanted = new Map();
   }

@@ -98,6 +98,10 @@ export class StaleTicks {
     return undefined;
   }
 
+  get isSuspicious(): boolean {
+    return this.suspicion !== undefined;
+  }
+
   get canDrop(): boolean {
     return this.timer.isPeriodic || this.guest.raise !== undefined;
   }

@@ -16,7 +16,7 @@ const RED_ZONE_BYTES = 128;
 const USUAL_QUANTUM_US = 10_000;
 const GAPS_KEPT = 9;
 /** So many slices in a row in which no register changed mean that the guest gets no time. */
-const STARVED_SLICES = 40;
+const STARVED_SLICES = 150;
 const LONGEST_STARVED_QUANTUM_US = 4000;
 
 export class Timer {

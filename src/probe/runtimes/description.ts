@@ -105,6 +105,10 @@ export interface Roster {
   /** Resolves once all reads are queued, so that the guest can be resumed while `view` is still being decoded. */
   observe(occasion: Occasion): Promise<{ view: Promise<View> }>;
   tcbAddress(thread: ThreadId): number | undefined;
+  /** The next stop is unlikely to need more than a `glimpse`. */
+  readonly isSteady?: boolean;
+  /** Requests a fixed set of reads. The result counts only if the function that it resolves to is called. */
+  glimpse?(): Promise<() => View>;
   /** For a thread with `saved` registers, whose stack has been unwound. */
   locate?(thread: ThreadId, frames: Frame[]): ThreadReport | undefined;
 }

@@ -13,8 +13,10 @@ import { ThreadRecord } from './thread-record.js';
 
 const MAX_ID = 2 ** 31 - 1;
 const MAX_MUTEXES_A_STOP = 16;
+const MAX_GLIMPSED = 8;
 
 export class TableRoster implements Roster {
+  isSteady = false;
   private readonly records = new Map<ThreadId, ThreadRecord>();
   private readonly rotation = new Rotation(this.records);
   private readonly highWater: HighWater;
@@ -71,9 +73,34 @@ export class TableRoster implements Roster {
     // In a steady run the TCBs are all that is left to read, so the guest need not wait for them to be decoded.
     const isSteady =
       changed.length === 0 && !occasion.thorough && known?.state === 'ready' && description.kind !== 'other';
+    this.isSteady = isSteady && description.kind === 'exercise' && this.livingIfFew().length > 0;
     if (isSteady && occasion.cause === 'tick' && !needsLocating(known, occasion)) return { view: finish([]) };
     await reports;
     return { view: finish(await this.followUp(occasion, current, previous)) };
+  }
+
+  async glimpse(): Promise<() => View> {
+    const ids = this.livingIfFew().map(({ id }) => id);
+    const [index = -1, hasNewThread, tcbs] = await Promise.all([
+      this.description.current.readNumber(this.memory),
+      this.table.hasNewThread(),
+      Promise.all(ids.map((slot) => this.table.read(slot))),
+    ]);
+    return () => {
+      const { previous } = this;
+      const current = index >= 0 && index < (this.table.length ?? 0) ? index : previous;
+      this.previous = current;
+      const threads = this.absorb(ids, tcbs, current, previous);
+      this.isSteady = !hasNewThread && ids.includes(index) && threads.every(({ state }) => state === 'ready');
+      return { current, threads };
+    };
+  }
+
+  /** The threads that have not exited, if they are few and all known from their stacks. Otherwise none. */
+  private livingIfFew(): ThreadRecord[] {
+    const living =
+      this.records.size > 8 * MAX_GLIMPSED ? [] : [...this.records.values()].filter(({ state }) => state !== 'exited');
+    return living.length <= MAX_GLIMPSED && living.every(({ isLocated }) => isLocated) ? living : [];
   }
 
   private async identify(index: number | undefined, { cause, rsp }: Occasion): Promise<ThreadId | undefined> {
@@ -94,7 +121,15 @@ export class TableRoster implements Roster {
 
   private async readSlots(slots: Set<number>, current?: ThreadId, previous?: ThreadId): Promise<ThreadReport[]> {
     const ids = [...slots];
-    const tcbs = await Promise.all(ids.map((slot) => this.table.read(slot)));
+    return this.absorb(ids, await Promise.all(ids.map((slot) => this.table.read(slot))), current, previous);
+  }
+
+  private absorb(
+    ids: number[],
+    tcbs: Awaited<ReturnType<TcbTable['read']>>[],
+    current?: ThreadId,
+    previous?: ThreadId,
+  ): ThreadReport[] {
     const reports: ThreadReport[] = [];
     for (const [position, id] of ids.entries()) {
       const tcb = tcbs[position];

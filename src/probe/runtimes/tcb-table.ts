@@ -53,10 +53,14 @@ export class TcbTable {
     if (journal === 'many' || this.stops++ === 0) {
       return [...known.keys(), ...(await this.scan(0, isAttaching ? GAP.onAttach : GAP.afterBurst))];
     }
-    if (await this.isInUse(this.frontier, this.memory.readRecurring)) return this.scan(this.frontier, GAP.usual);
+    if (await this.hasNewThread()) return this.scan(this.frontier, GAP.usual);
     // Ids are consecutive in the exercise, but a solution may also fill a slot that has become free.
     const stray = (this.stops / STOPS_PER_STRAY_READ) % Math.min(length, this.frontier + GAP.afterBurst);
     return Number.isInteger(stray) && !known.has(stray) ? [stray] : [];
+  }
+
+  hasNewThread(): Promise<boolean> {
+    return this.isInUse(this.frontier, this.memory.readRecurring);
   }
 
   private async isInUse(slot: number, read = this.memory.read): Promise<boolean> {
