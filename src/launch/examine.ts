@@ -1,7 +1,7 @@
 // What `ohmscope doctor` finds. Tools are tried and not only looked for.
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { cachePath } from '../paths.js';
 import { buildProgram } from './build.js';
@@ -31,9 +31,12 @@ function lookFor(tool: Tool, purpose: string): Finding {
 
 async function tryGuest(): Promise<Finding> {
   const directory = mkdtempSync(join(tmpdir(), 'ohmscope-doctor-'));
+  const leftovers = [directory];
   try {
     writeFileSync(join(directory, 'trial.c'), 'int main(void) { return 0; }\n');
-    const emulator = await startQemu({ program: await buildProgram([join(directory, 'trial.c')]) });
+    const program = await buildProgram([join(directory, 'trial.c')]);
+    leftovers.push(dirname(program));
+    const emulator = await startQemu({ program });
     const end = await emulator.client.resume('continue').finally(emulator.close);
     if (end.kind === 'exited' && end.status === 0)
       return { found: `built in ${cachePath()} and run under the debug stub` };
@@ -44,7 +47,7 @@ async function tryGuest(): Promise<Finding> {
   } catch (error) {
     return asLack(error);
   } finally {
-    rmSync(directory, { recursive: true, force: true });
+    for (const path of leftovers) rmSync(path, { recursive: true, force: true });
   }
 }
 

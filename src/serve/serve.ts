@@ -88,7 +88,11 @@ export async function serveOverStdio(serving: Serving): Promise<void> {
   const stream = joinStreams(process.stdin, process.stdout);
   serving.relay.accept(stream);
   try {
-    await Promise.race([serving.ended, new Promise((resolve) => stream.once('finish', resolve))]);
+    // An output that has broken never finishes.
+    await Promise.race([
+      serving.ended,
+      new Promise((resolve) => stream.once('finish', resolve).once('close', resolve)),
+    ]);
   } finally {
     stream.destroy();
     await serving.close();

@@ -182,6 +182,18 @@ describe('the relay', () => {
     expect([await server.ended, server.stdout]).toEqual([3, 'ready\ngot a\n']);
   });
 
+  it('ends on --stdio when its input does, even if its output broke first', async () => {
+    const server = new Background(process.execPath, [CLI, 'serve', '--stdio', pulse]);
+    server.child.stdin?.write(`${encodePacket('QPassSignals:1e')}${encodePacket('c')}`);
+    await until(() => server.stdout.includes('$O7'));
+    server.child.stdout?.destroy();
+    const writes = () => Number(/syscw: (\d+)/.exec(readFileSync(`/proc/${server.child.pid}/io`, 'utf8'))?.[1]);
+    const before = writes();
+    await until(() => writes() > before + 10);
+    server.child.stdin?.end();
+    expect(await server.ended).toBe(0);
+  });
+
   it('says so when QEMU dies', async () => {
     const { server } = await serve(pulse);
     const { stdout: pid } = await execa('pgrep', ['-P', String(server.child.pid), '-f', pulse]);
