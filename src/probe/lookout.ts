@@ -24,8 +24,10 @@ import { hasJustRaised } from './syscalls.js';
 const STACK_COPY_BYTES = { deep: 4096, shallow: 512 };
 const NOTHING = Buffer.alloc(0);
 
-/** So many ordinary stops in a row, in the program's own code and with no output, make a run steady. */
+/** So many ticks in a row, in the program's own code, make a run steady. */
 const CALM_STOPS = 3;
+/** Output that is read in passing may be put down to the wrong slice, so a guest that prints waits longer. */
+const STOPS_AFTER_OUTPUT = 200;
 
 export interface Look {
   /** Someone is looking: read all TCBs and the whole stack, and finish before the guest goes on. */
@@ -168,8 +170,9 @@ export class Lookout {
   private tell(sighting: Sighting, view: View, registers?: RegisterFile): void {
     if (this.narrator.seq >= (this.options.switches ?? Infinity)) return;
     const { cause, output, cpu } = sighting;
-    const isCalm = cause === 'tick' && output.length === 0 && this.machine.space.isUserCode(Number(cpu.rip));
-    this.calmStops = isCalm ? this.calmStops + 1 : 0;
+    const isCalm = cause === 'tick' && this.machine.space.isUserCode(Number(cpu.rip));
+    this.calmStops = isCalm ? this.calmStops + 1 : Math.min(0, this.calmStops);
+    if (output.length > 0) this.calmStops = -STOPS_AFTER_OUTPUT;
     if (registers && view.current !== undefined && (cause === 'tick' || cause === 'look'))
       this.lastRegisters.set(view.current, registers);
     this.narrator.tell(sighting, view);

@@ -96,7 +96,7 @@ export class Stops {
   async advance(): Promise<Halt> {
     const { resumesAt } = this;
     this.resumesAt = undefined;
-    const early = await this.staleTicks.beforeResume(this.ticks.signal, resumesAt, this.controls.isWatchingClosely);
+    const early = await this.staleTicks.beforeResume(this.ticks.signal, resumesAt, this.isThorough);
     if (early) return early;
     const { machine, lookout, ticks } = this;
     if (ticks.isDue && lookout.isSteady && this.isUndisturbed())

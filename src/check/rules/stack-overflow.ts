@@ -2,7 +2,7 @@
 import type { Hex } from '../../trace/events.js';
 import { describeAddress } from '../../trace/names.js';
 import type { ThreadModel } from '../../trace/state.js';
-import type { Rule } from '../rule.js';
+import { NEEDS_EXACT, type Rule } from '../rule.js';
 import { Tally } from '../tally.js';
 import { byteSize } from '../words.js';
 
@@ -20,6 +20,7 @@ function boundsOf({ stack }: ThreadModel): { low: number; size: number } | undef
 export const stackOverflow: Rule = (run) => {
   const tally = new Tally();
   const outermostFrames = new WeakMap<ThreadModel, Hex>();
+  let hasBounds = false;
   let hasMeasured = false;
 
   function report(thread: ThreadModel, size: number, what: string): void {
@@ -45,6 +46,7 @@ export const stackOverflow: Rule = (run) => {
   function measure(thread: ThreadModel): void {
     const bounds = boundsOf(thread);
     if (!bounds || thread.name === 'main') return;
+    hasBounds = true;
     const excess = bounds.low - Number(thread.regs?.rsp);
     const outermost = thread.backtrace?.at(-1);
     hasMeasured ||= run.state.runtime?.kind !== 'other' || outermost !== undefined;
@@ -71,6 +73,9 @@ export const stackOverflow: Rule = (run) => {
       if (thread && event.type === 'end' && event.signal === 'SIGSEGV' && !event.emulatorBug) examineCrash(thread);
     },
     faults: () => tally.faults,
-    lacksEvidence: () => (hasMeasured ? undefined : "the bottom of no running thread's stack could be found"),
+    lacksEvidence() {
+      if (hasMeasured) return undefined;
+      return hasBounds ? NEEDS_EXACT : "the bottom of no running thread's stack could be found";
+    },
   };
 };

@@ -139,14 +139,14 @@ export class Narrator {
   private introduce(thread: ThreadId, view: View, t: number, first?: Sighting): void {
     const reports = view.threads.filter((report) => report.thread === thread);
     const known = this.cast.members.get(thread);
+    const name = reports.findLast((report) => report.name)?.name;
     if (!known || known.hasLeft || reports.some(({ born }) => born)) {
-      const name = reports.findLast((report) => report.name)?.name;
       const isMain = first && isMainStack(this.space, first.frames);
       this.cast.spawn(thread, t, name ?? (isMain ? 'main' : undefined), first !== undefined);
       const birth = reports.findLastIndex(({ born }) => born);
       view.threads = view.threads.filter((report) => report.thread !== thread || reports.indexOf(report) >= birth);
       for (const report of reports) report.born = false;
-    }
+    } else if (name) this.cast.apply({ thread, name }, t);
     this.current = thread;
   }
 
