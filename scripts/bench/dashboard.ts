@@ -1,26 +1,32 @@
-// The dashboard over the demo, in tmux at 120×40. Times include tmux's own few milliseconds for a key and a look.
+// The dashboard over the demo, in tmux at 120×40. Each time includes starting the tmux client that sends the key.
+import { readFileSync, writeFileSync } from 'node:fs';
 import { setTimeout as delay } from 'node:timers/promises';
 import { resolveProgram } from '../../src/session/program.js';
 import { TestTerminal } from '../../test/helpers/terminal.js';
-import { CLI, cpuSeconds, ROUNDS, residentMegabytes, summary } from './support.js';
+import { CLI, cpuSeconds, ROUNDS, residentMegabytes, scratch, summary } from './support.js';
 
-const LIVE_FRAME = /switch [1-9]/;
 const CPU_SAMPLE_MS = 10_000;
+const WRITTEN = scratch('written');
 
-async function withDashboard<T>(use: (terminal: TestTerminal, startedAt: number) => Promise<T>): Promise<T> {
+/** Presses a key, and gives the milliseconds until the program has written the marker. */
+async function timeKey(terminal: TestTerminal, key: string, marker: string): Promise<number> {
+  writeFileSync(WRITTEN, '');
+  const since = performance.now();
+  await terminal.press(key);
+  while (!readFileSync(WRITTEN, 'utf8').includes(marker)) await delay(2);
+  return performance.now() - since;
+}
+
+async function withDashboard<T>(use: (terminal: TestTerminal, startMs: number) => Promise<T>): Promise<T> {
   await resolveProgram(['demo']);
-  const startedAt = performance.now();
-  const terminal = await TestTerminal.open([process.execPath, CLI]);
+  const terminal = await TestTerminal.open(['sh', '-c', 'read -r _; exec "$@"', 'sh', process.execPath, CLI]);
   try {
-    return await use(terminal, startedAt);
+    await terminal.tap(WRITTEN);
+    // The name of a thread that the demo has created.
+    return await use(terminal, await timeKey(terminal, 'Enter', 'baker'));
   } finally {
     await terminal.close();
   }
-}
-
-async function msUntil(terminal: TestTerminal, since: number, isThere: (screen: string) => boolean): Promise<number> {
-  while (!isThere(await terminal.screen())) await delay(5);
-  return performance.now() - since;
 }
 
 async function percentOfCore(pid: number): Promise<string> {
@@ -32,20 +38,15 @@ async function percentOfCore(pid: number): Promise<string> {
 export async function responsiveness(): Promise<void> {
   const starts: number[] = [];
   for (let round = 0; round < ROUNDS; round++) {
-    starts.push(
-      await withDashboard((terminal, since) => msUntil(terminal, since, (screen) => LIVE_FRAME.test(screen))),
-    );
+    starts.push(await withDashboard(async (_, startMs) => startMs));
   }
   console.log(`\nDashboard\n  first live frame      ${summary(starts, 0)} ms`);
   await withDashboard(async (terminal) => {
     await terminal.waitFor(/switch \d{3}/);
     const keys: number[] = [];
     for (let press = 0; press < 4 * ROUNDS; press++) {
-      const [key, hasTimeline] = press % 2 ? ['1', true] : ['?', false];
       await delay(137);
-      const since = performance.now();
-      await terminal.press(key);
-      keys.push(await msUntil(terminal, since, (screen) => screen.includes('Switches ─') === hasTimeline));
+      keys.push(await (press % 2 ? timeKey(terminal, '1', 'Threads') : timeKey(terminal, '2', 'Interrupted')));
     }
     console.log(`  key to screen         ${summary(keys, 0)} ms`);
     const pid = await terminal.pid();
@@ -58,7 +59,6 @@ export async function responsiveness(): Promise<void> {
 
 export function memory(): Promise<void> {
   return withDashboard(async (terminal) => {
-    await terminal.waitFor(LIVE_FRAME);
     const pid = await terminal.pid();
     const megabytes: string[] = [];
     for (let minute = 1; minute <= 10; minute++) {

@@ -4,12 +4,13 @@ import { UserError } from '../errors.js';
 import { openGuest } from '../launch/open-guest.js';
 import { Probe } from '../probe/probe.js';
 import { follow } from '../session/follow.js';
-import { printableLines } from '../text.js';
+import { spareTheGuest } from '../session/spare-the-guest.js';
 import type { EndEvent, TraceEvent } from '../trace/events.js';
 import { NameTable } from '../trace/names.js';
 import { endSentence, plural } from '../trace/words.js';
 import { TraceWriter } from '../trace/writer.js';
 import { guestSpecFrom, probeOptionsFrom, splitOperands, tell } from './guest-options.js';
+import { PassThrough } from './pass-through.js';
 import type { RecordCommandOptions } from './record.js';
 import { statusOfSignal, stoppingOnSignals } from './signals.js';
 
@@ -62,15 +63,12 @@ function exitStatus(end: EndEvent): number {
 
 export async function record(operands: string[], options: RecordCommandOptions): Promise<number> {
   const { output, force, switches, duration } = options;
+  spareTheGuest();
   refuseToReplace(output, splitOperands(operands).program, force);
   const guest = await openGuest(await guestSpecFrom(operands, options, 'inherit', true));
   let progress: Progress | undefined;
-  const run = await Probe.open(guest, { ...probeOptionsFrom(options), switches, seconds: duration }, (name, bytes) => {
-    const stream = process[name];
-    if (stream.isTTY) progress?.makeRoom(bytes);
-    // On a terminal, the guest's output is text to read and not commands to obey.
-    if (stream.writable) stream.write(stream.isTTY ? printableLines(bytes.toString()) : bytes);
-  });
+  const passThrough = new PassThrough((bytes) => progress?.makeRoom(bytes));
+  const run = await Probe.open(guest, { ...probeOptionsFrom(options), switches, seconds: duration }, passThrough.add);
   // The trace is what was asked for, so it goes on when nobody reads the output any more.
   process.stdout.on('error', () => {});
 
@@ -87,6 +85,7 @@ export async function record(operands: string[], options: RecordCommandOptions):
         names.apply(event);
         if (event.type === 'switch') shown.switches = event.seq;
         if (event.type !== 'note') continue;
+        passThrough.flush();
         shown.makeRoom();
         tell(`ohmscope: ${event.text}`);
       }
@@ -95,6 +94,7 @@ export async function record(operands: string[], options: RecordCommandOptions):
       () => void run.close(),
       () => follow(run, consume),
     );
+    passThrough.flush();
     shown.end();
     writer.close();
     if (end.how === 'signal') tell(`ohmscope: ${endSentence(end, names)}`);

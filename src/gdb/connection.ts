@@ -3,7 +3,7 @@ import { appendFileSync } from 'node:fs';
 import type { Duplex } from 'node:stream';
 import { layOutBurst } from './burst.js';
 import { ConnectionClosed, ProtocolError } from './errors.js';
-import { encodePacket, type Frame, FrameDecoder } from './framing.js';
+import { encodePacket, type Frame, FrameDecoder, MAX_PACKET_BYTES } from './framing.js';
 
 const MAX_RESENDS = 5;
 const BEAT_MS = 250;
@@ -34,7 +34,7 @@ export class Connection {
   pipelines = false;
   onConsole: (bytes: Buffer, stream: 'stdout' | 'stderr') => void = () => {};
 
-  private readonly decoder = new FrameDecoder();
+  private readonly decoder: FrameDecoder;
   private readonly wireLog = process.env.OHMSCOPE_WIRE_LOG;
   private readonly heartbeat: NodeJS.Timeout;
   private unsent: Request[] = [];
@@ -55,6 +55,7 @@ export class Connection {
     private readonly stream: Duplex,
     private readonly options: ConnectionOptions = {},
   ) {
+    this.decoder = new FrameDecoder(MAX_PACKET_BYTES, options.burst);
     this.timeoutMs = options.timeoutMs ?? 20_000;
     this.heartbeat = setInterval(() => this.beat(), BEAT_MS).unref();
     stream.on('data', (chunk: Buffer) => this.receive(chunk.toString('latin1')));

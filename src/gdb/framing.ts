@@ -56,7 +56,11 @@ export class FrameDecoder {
   /** The packet being received, from its `$` on. */
   private partial = '';
 
-  constructor(private readonly limit = MAX_PACKET_BYTES) {}
+  /** Summing up every reply is not worth its time on a link that cannot damage one. */
+  constructor(
+    private readonly limit = MAX_PACKET_BYTES,
+    private readonly isLinkSafe = false,
+  ) {}
 
   push(bytes: string): Frame[] {
     const frames: Frame[] = [];
@@ -76,7 +80,7 @@ export class FrameDecoder {
         break;
       }
       const body = input.slice(position, hash);
-      const intact = Number(`0x${input.slice(hash + 1, hash + 3)}`) === checksum(body);
+      const intact = this.isLinkSafe || Number(`0x${input.slice(hash + 1, hash + 3)}`) === checksum(body);
       frames.push(intact ? { kind: 'packet', payload: decodeBody(body, this.limit) } : { kind: 'corrupt' });
       position = hash + 3;
     }

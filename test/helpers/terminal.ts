@@ -73,6 +73,11 @@ export class TestTerminal {
     await this.tmux('send-keys', '--', ...keys);
   }
 
+  /** Appends all that the program writes from now on to a file, which costs less to watch than the screen. */
+  async tap(path: string): Promise<void> {
+    await this.tmux('pipe-pane', `cat >> '${path}'`);
+  }
+
   async resize(columns: number, rows: number): Promise<void> {
     await this.tmux('resize-window', '-x', String(columns), '-y', String(rows));
   }

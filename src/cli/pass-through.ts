@@ -1,0 +1,32 @@
+// Passes the guest's output on to our own, in batches: a write for each of its lines would slow it down.
+import type { OutputListener } from '../launch/guest.js';
+import { printableLines } from '../text.js';
+
+const BATCH_MS = 20;
+
+export class PassThrough {
+  private name: 'stdout' | 'stderr' = 'stdout';
+  private chunks: Buffer[] = [];
+  private timer: NodeJS.Timeout | undefined;
+
+  constructor(private readonly beforeTerminalWrite: (bytes: Buffer) => void) {}
+
+  add: OutputListener = (name, bytes) => {
+    if (name !== this.name) this.flush();
+    this.name = name;
+    this.chunks.push(bytes);
+    this.timer ??= setTimeout(() => this.flush(), BATCH_MS);
+  };
+
+  flush(): void {
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    const bytes = Buffer.concat(this.chunks);
+    this.chunks = [];
+    const stream = process[this.name];
+    if (bytes.length === 0 || !stream.writable) return;
+    if (stream.isTTY) this.beforeTerminalWrite(bytes);
+    // On a terminal, the guest's output is text to read and not commands to obey.
+    stream.write(stream.isTTY ? printableLines(bytes.toString()) : bytes);
+  }
+}
