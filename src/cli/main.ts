@@ -1,7 +1,9 @@
 #!/usr/bin/env node
+import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { messageOf } from '../errors.js';
 import { EXAMPLES } from '../launch/examples.js';
+import { packagePath } from '../paths.js';
 import { printableLines } from '../text.js';
 import { register as attach } from './attach.js';
 import { register as build } from './build.js';
@@ -14,7 +16,11 @@ import { register as report } from './report.js';
 import { register as run } from './run.js';
 import { register as serve } from './serve.js';
 
-const program = new Command('ohmscope').description('Watch a user-level thread scheduler work.').exitOverride();
+const { version } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as { version: string };
+const program = new Command('ohmscope')
+  .description('Watch a user-level thread scheduler work.')
+  .version(version)
+  .exitOverride();
 program.addHelpText('after', () => {
   const width = Math.max(...EXAMPLES.map(({ name }) => name.length));
   const examples = EXAMPLES.map(({ name, summary }) => `  ${name.padEnd(width)}  ${summary}`);
