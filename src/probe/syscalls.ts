@@ -49,6 +49,10 @@ export const hasJustUnblocked = (space: AddressSpace, registers: RegisterFile): 
 
 export const awaitsRestart = (registers: RegisterFile): boolean => RESTART_CODES.includes(result(registers));
 
+/** Just behind one, or set up to make it again. */
+export const isAtSyscall = (space: AddressSpace, rip: number): boolean =>
+  followsSyscall(space, rip) || followsSyscall(space, rip + SYSCALL_BYTES);
+
 /** Whether an interrupt found the guest waiting in the kernel, and not computing. */
 export function wasBlocked(space: AddressSpace, registers: RegisterFile): boolean {
   const rip = registers.address('rip');

@@ -70,6 +70,11 @@ void *flooder(void *arg) {
   return arg;
 }
 
+void *idler(void *arg) {
+  for (;;) {}
+  return arg;
+}
+
 void *crasher(void *arg) {
   *(volatile int *)arg = 1; /* crash */
   return arg;
@@ -94,6 +99,7 @@ int main(int argc, char **argv) {
     return printf("woken %d\n", result), 1;
   }
   if (IS("sort-directly")) sorter(NULL);
+  if (IS("idle")) run_two(idler), idler(NULL);
   if (IS("yield")) run_two(yielder);
   else if (IS("talk")) run_two(talker);
   else if (IS("deposit")) run_two(depositor);

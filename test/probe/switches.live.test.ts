@@ -1,3 +1,5 @@
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { recordRun } from '../../src/session/record.js';
 import { compileAntics, ofType, switchesPrinted, switchesSeen } from '../helpers/live.js';
@@ -19,6 +21,15 @@ describe('every switch of a solution is seen, in order', () => {
     expect(switchesPrinted(events).length).toBeGreaterThanOrEqual(30);
     expect(switchesSeen(events)).toEqual(switchesPrinted(events));
     expect(events.at(-1)).toMatchObject({ type: 'end', how: 'exit', status: 0, thread: 1 });
+  });
+
+  test('with an unsigned tid, whose -1 is a huge number', async () => {
+    const [student = '', trampoline = ''] = STUDENT;
+    const source = join(directory, 'unsigned.c');
+    writeFileSync(source, readFileSync(student, 'utf8').replace('int tid = -1;', 'pthread_t tid = -1;'));
+    const { events } = await recordRun({ program: await compile(directory, [source, trampoline]), args: ['10'] });
+    expect(switchesSeen(events)[0]).toBe('1>2');
+    expect(switchesSeen(events)).toEqual(switchesPrinted(events));
   });
 
   test('in exact mode, where each has the context that the handler left', async () => {
@@ -62,6 +73,13 @@ test('threads come with their function, argument, stack, return value and reason
       .map(({ reason }) => reason);
   expect(new Set(reasons(2))).toEqual(new Set(['timer']));
   expect(reasons(4).at(-1)).toBe('exit');
+});
+
+test('a short quantum in which no thread gets anywhere is doubled, and the guest carries on', async () => {
+  const program = await compileAntics(directory, '-DQUANTUM_US=2000');
+  const { events } = await recordRun({ program, args: ['idle'], switches: 400 });
+  expect(ofType(events, 'note').map(({ text }) => text)).toEqual([expect.stringContaining('2000 µs to 4000 µs')]);
+  expect(switchesSeen(events).slice(-4)).toEqual(['1>2', '2>3', '3>1', '1>2']);
 });
 
 test('a raised signal is a yield, and the thread is placed in its own code and not in libc', async () => {

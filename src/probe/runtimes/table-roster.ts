@@ -108,7 +108,8 @@ export class TableRoster implements Roster {
     if (previous === undefined && index !== undefined && description.firstThread) {
       const slots = await Promise.all([0, 1].map((slot) => table.read(slot)));
       const facts = slots.map((tcb) => tcb && description.interpret(tcb.bytes));
-      return description.firstThread(index, facts);
+      // An unsigned `tid` starts at the largest number, and means -1 by it.
+      return description.firstThread(index < (table.length ?? MAX_ID) ? index : -1, facts);
     }
     // In the middle of the handler, the variable may be running through the table in search of a thread.
     const isTrusted = cause !== 'glance' || previous === undefined;

@@ -4,6 +4,7 @@ import type { AddressSpace } from '../address-space.js';
 import { isInHandler } from '../machine/backtrace.js';
 import type { View } from '../runtimes/description.js';
 import { isMainStack } from '../runtimes/naming.js';
+import { isAtSyscall } from '../syscalls.js';
 import { Cast } from './cast.js';
 import type { Journal } from './journal.js';
 import { reasonByCallers, reasonByState } from './reasons.js';
@@ -175,6 +176,9 @@ export class Narrator {
     }
     if (!hasOwnRegisters || current === undefined) return;
     const hasProgressed = cast.sight(current, t, sighting.cpu, sighting.frames, sighting.whole);
-    if (sighting.cause === 'tick') this.idleSlices = hasProgressed ? 0 : this.idleSlices + 1;
+    if (sighting.cause !== 'tick') return;
+    // A thread that sleeps in a loop has the same registers each time, however much it does in between.
+    if (hasProgressed || sighting.output.length > 0) this.idleSlices = 0;
+    else if (!isAtSyscall(this.space, Number(sighting.cpu.rip))) this.idleSlices++;
   }
 }
