@@ -5,8 +5,14 @@ import { packagePath } from '../paths.js';
 import type { FromProbe, ToProbe, WorkerSetup } from '../probe/worker-messages.js';
 import type { Inspection, LiveListener, LiveRun } from '../trace/live.js';
 
+/** Left alone, V8 keeps enlarging it for minutes, although nothing that the probe makes lives long. */
+const YOUNG_HEAP_MB = 6;
+
 export function openThreadedRun(setup: WorkerSetup): Promise<LiveRun> {
-  const worker = new Worker(packagePath('dist', 'probe-worker.js'), { workerData: setup });
+  const worker = new Worker(packagePath('dist', 'probe-worker.js'), {
+    workerData: setup,
+    resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
+  });
   const post = (message: ToProbe) => worker.postMessage(message);
   const exited = new Promise<void>((resolve) => worker.once('exit', () => resolve()));
   const inspections = new Map<number, (inspection: Inspection) => void>();

@@ -1,8 +1,9 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { resolveProgram } from '../../src/session/program.js';
 import { recordRun } from '../../src/session/record.js';
-import { compileAntics, ofType, switchesPrinted, switchesSeen } from '../helpers/live.js';
+import { compileAntics, ofType, switchesPrinted, switchesSeen, watchLive } from '../helpers/live.js';
 import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
 
 const directory = scratchDirectory();
@@ -146,8 +147,18 @@ describe('on the bundled runtime', () => {
   });
 
   test('time in which every thread sleeps belongs to none', async () => {
-    const { events } = await recordRun({ program: 'exercise' });
-    const [idle] = ofType(events, 'idle');
-    expect(idle?.reason).toBe('sleep');
+    const source = join(directory, 'nap.c');
+    writeFileSync(
+      source,
+      `#include <pthread.h>
+       #include <unistd.h>
+       void *nap(void *unused) { sleep(1000); return unused; }
+       int main(void) { pthread_t thread; pthread_create(&thread, NULL, nap, NULL); pthread_join(thread, NULL); }`,
+    );
+    const { events, until } = await watchLive(await resolveProgram([source]));
+    await until(() => ofType(events, 'idle').length > 0);
+    expect(ofType(events, 'idle')[0]?.reason).toMatch(/^(sleep|join)$/);
+    const states = ofType(events, 'thread').flatMap(({ thread, state }) => (state ? [[thread, state]] : []));
+    expect(Object.fromEntries(states)).toEqual({ 1: 'waiting', 2: 'sleeping' });
   });
 });
