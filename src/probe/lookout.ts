@@ -100,7 +100,7 @@ export class Lookout {
       const raised = hasJustRaised(space, registers);
       this.tell(
         { cause: 'tick', t, cpu, frames, whole: false, raised, output, watches: [] },
-        view?.() ?? { threads: [] },
+        view?.(Number(cpu.rsp)) ?? { threads: [] },
         registers,
       );
     };

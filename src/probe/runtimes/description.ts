@@ -108,7 +108,7 @@ export interface Roster {
   /** The next stop is unlikely to need more than a `glimpse`. */
   readonly isSteady?: boolean;
   /** Requests a fixed set of reads. The result counts only if the function that it resolves to is called. */
-  glimpse?(): Promise<() => View>;
+  glimpse?(): Promise<(rsp: number) => View>;
   /** For a thread with `saved` registers, whose stack has been unwound. */
   locate?(thread: ThreadId, frames: Frame[]): ThreadReport | undefined;
 }

@@ -79,16 +79,16 @@ export class TableRoster implements Roster {
     return { view: finish(await this.followUp(occasion, current, previous)) };
   }
 
-  async glimpse(): Promise<() => View> {
+  async glimpse(): Promise<(rsp: number) => View> {
     const ids = this.livingIfFew().map(({ id }) => id);
     const [index = -1, hasNewThread, tcbs] = await Promise.all([
       this.description.current.readNumber(this.memory),
       this.table.hasNewThread(),
       Promise.all(ids.map((slot) => this.table.read(slot))),
     ]);
-    return () => {
+    return (rsp) => {
       const { previous } = this;
-      const current = index >= 0 && index < (this.table.length ?? 0) ? index : previous;
+      const current = index >= 0 && index < (this.table.length ?? 0) ? index : this.threadOnStack(rsp);
       this.previous = current;
       const threads = this.absorb(ids, tcbs, current, previous);
       this.isSteady = !hasNewThread && ids.includes(index) && threads.every(({ state }) => state === 'ready');
@@ -116,8 +116,13 @@ export class TableRoster implements Roster {
     const isUnset = index === 0 && description.firstThread !== undefined && !this.records.has(0);
     const isValid = index !== undefined && index >= 0 && index < (table.length ?? MAX_ID) && !isUnset;
     if (!isTrusted || isValid) return isTrusted ? index : previous;
-    const onStack = [...this.records.values()].find(({ stack }) => stack?.low && rsp >= stack.low && rsp < stack.high);
-    return onStack?.id ?? previous;
+    return this.threadOnStack(rsp);
+  }
+
+  /** For when the variable has been overwritten. */
+  private threadOnStack(rsp: number): ThreadId | undefined {
+    const owner = [...this.records.values()].find(({ stack }) => stack?.low && rsp >= stack.low && rsp < stack.high);
+    return owner?.id ?? this.previous;
   }
 
   private async readSlots(slots: Set<number>, current?: ThreadId, previous?: ThreadId): Promise<ThreadReport[]> {
