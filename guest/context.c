@@ -13,6 +13,12 @@
 /* The C++ library's record of the exceptions in flight, which it keeps once per kernel thread. */
 extern void *__cxa_get_globals(void) __attribute__((weak));
 
+/* Likewise the function that std::call_once is about to run. The two exist only where __once_proxy does. */
+extern void __once_proxy(void) __attribute__((weak));
+#define CPP_THREAD_LOCAL(symbol) __asm__(symbol) __attribute__((weak, tls_model("initial-exec")))
+extern __thread void *once_callable CPP_THREAD_LOCAL("_ZSt15__once_callable");
+extern __thread void *once_call CPP_THREAD_LOCAL("_ZSt11__once_call");
+
 static bool is_xsave(const void *image) {
   return ((const unsigned *)image)[XSAVE_MAGIC_WORD] == XSAVE_MAGIC;
 }
@@ -52,12 +58,14 @@ void save_context(int id, const ucontext_t *uc) {
   memcpy(threads[id].fpu, uc->uc_mcontext.fpregs, fpu_size(uc->uc_mcontext.fpregs));
   extras[id].saved_busy = busy;
   if (__cxa_get_globals) memcpy(extras[id].exceptions, __cxa_get_globals(), sizeof extras[id].exceptions);
+  if (__once_proxy) extras[id].once_callable = once_callable, extras[id].once_call = once_call;
 }
 
 static void restore_extras(int id, ucontext_t *uc) {
   *(signals_t *)&uc->uc_sigmask = extras[id].blocked;
   busy = extras[id].saved_busy;
   if (__cxa_get_globals) memcpy(__cxa_get_globals(), extras[id].exceptions, sizeof extras[id].exceptions);
+  if (__once_proxy) once_callable = extras[id].once_callable, once_call = extras[id].once_call;
 }
 
 void restore_context(int id, ucontext_t *uc) {

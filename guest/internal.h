@@ -47,7 +47,7 @@ typedef struct {
   int saved_errno, saved_busy, locked_files;
   unsigned short x87_control;
   unsigned sse_control;
-  void *exceptions[2];
+  void *exceptions[2], *once_callable, *once_call;
   size_t guard_size; /* 0 when the program brought the stack */
   struct pollfd *fds, parked_fd;
   nfds_t fd_count;
