@@ -74,7 +74,11 @@ function targetsIn(elf: ElfFile): { start: number; length: number }[] {
     (each) => each.buffer === bytes.buffer,
   );
   return [
-    ...sections.map((section) => ({ start: section.byteOffset - bytes.byteOffset, length: section.length })),
+    // A decompressed section is not in the file, so its stored form is reached through the last target.
+    ...sections
+      .filter((section) => section.buffer === bytes.buffer)
+      .map((section) => ({ start: section.byteOffset - bytes.byteOffset, length: section.length }))
+      .filter(({ start, length }) => start >= 0 && start + length <= bytes.length),
     { start: 0, length: 800 },
     { start: bytes.length - 2500, length: 2500 },
     { start: 0, length: bytes.length },
