@@ -39,7 +39,7 @@ async function checkRecording(path: string, args: string[], options: CheckOption
 }
 
 async function checkProgram(operands: string[], options: CheckOptions) {
-  const [{ openGuest }, { Probe }, { follow }] = await Promise.all([
+  const [{ openGuest }, { Probe }, { follow, lossOf }] = await Promise.all([
     import('../launch/open-guest.js'),
     import('../probe/probe.js'),
     import('../session/follow.js'),
@@ -64,7 +64,7 @@ async function checkProgram(operands: string[], options: CheckOptions) {
     clearInterval(rounds);
   }
   const { end } = checker.run.state;
-  return { checker, interruption, loss: end?.how === 'lost' ? (end.message ?? 'The guest was lost.') : undefined };
+  return { checker, interruption, loss: lossOf(end) };
 }
 
 /** The particulars of a crash are in its finding. */

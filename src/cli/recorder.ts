@@ -3,7 +3,7 @@ import { statSync } from 'node:fs';
 import { UserError } from '../errors.js';
 import { openGuest } from '../launch/open-guest.js';
 import { Probe } from '../probe/probe.js';
-import { follow } from '../session/follow.js';
+import { follow, throwIfLost } from '../session/follow.js';
 import { spareTheGuest } from '../session/spare-the-guest.js';
 import type { EndEvent, TraceEvent } from '../trace/events.js';
 import { NameTable } from '../trace/names.js';
@@ -57,7 +57,7 @@ function refuseToReplace(output: string, inputs: string[], force = false): void 
 }
 
 function exitStatus(end: EndEvent): number {
-  if (end.how === 'lost') throw new UserError(end.message ?? 'The guest was lost.');
+  throwIfLost(end);
   return end.how === 'signal' ? statusOfSignal(end.signal ?? '') : (end.status ?? 0);
 }
 

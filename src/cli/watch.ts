@@ -1,5 +1,4 @@
 // A live guest on the dashboard, or as plain lines where there is no terminal.
-import { UserError } from '../errors.js';
 import type { GuestSpec } from '../launch/open-guest.js';
 import type { ProbeOptions } from '../probe/options.js';
 import { openThreadedRun } from '../session/threaded-run.js';
@@ -38,7 +37,7 @@ async function watchOnDashboard(spec: GuestSpec, options: ProbeOptions): Promise
 }
 
 async function watchAsLines(spec: GuestSpec, options: ProbeOptions): Promise<void> {
-  const [{ openGuest }, { Probe }, { follow }, { createPlainPrinter }] = await Promise.all([
+  const [{ openGuest }, { Probe }, { follow, throwIfLost }, { createPlainPrinter }] = await Promise.all([
     import('../launch/open-guest.js'),
     import('../probe/probe.js'),
     import('../session/follow.js'),
@@ -49,7 +48,7 @@ async function watchAsLines(spec: GuestSpec, options: ProbeOptions): Promise<voi
   process.stdout.on('error', stop);
   const print = createPlainPrinter((line) => process.stdout.write(`${line}\n`));
   const end = await stoppingOnSignals(stop, () => follow(run, print));
-  if (end.how === 'lost') throw new UserError(end.message ?? 'The guest was lost.');
+  throwIfLost(end);
 }
 
 export function watch(spec: GuestSpec, options: ProbeOptions): Promise<void> {

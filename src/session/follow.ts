@@ -1,3 +1,4 @@
+import { UserError } from '../errors.js';
 import type { EndEvent, TraceEvent } from '../trace/events.js';
 import type { LiveRun } from '../trace/live.js';
 
@@ -23,4 +24,13 @@ export async function follow(run: LiveRun, consume: (events: TraceEvent[]) => vo
   } finally {
     await run.close();
   }
+}
+
+/** Why the emulator or the connection went away, if that is how the run ended. */
+export const lossOf = (end: EndEvent | undefined): string | undefined =>
+  end?.how === 'lost' ? (end.message ?? 'The guest was lost.') : undefined;
+
+export function throwIfLost(end: EndEvent): void {
+  const loss = lossOf(end);
+  if (loss !== undefined) throw new UserError(loss);
 }

@@ -1,10 +1,9 @@
 // A run recorded into memory, for the API.
-import { UserError } from '../errors.js';
 import { openGuest } from '../launch/open-guest.js';
 import { Probe } from '../probe/probe.js';
 import type { TraceEvent, TraceHeader } from '../trace/events.js';
 import { TraceWriter } from '../trace/writer.js';
-import { follow } from './follow.js';
+import { follow, throwIfLost } from './follow.js';
 import { resolveProgram } from './program.js';
 
 export interface RecordOptions {
@@ -44,7 +43,7 @@ export async function recordRun(options: RecordOptions): Promise<{ header: Trace
       for (const event of batch) events.push(event);
       writer?.write(batch);
     });
-    if (end.how === 'lost') throw new UserError(end.message ?? 'The guest was lost.');
+    throwIfLost(end);
     return { header: run.header, events };
   } finally {
     await run.close();
