@@ -14,8 +14,8 @@ export async function build() {
     absWorkingDir: root,
     entryPoints: {
       cli: 'src/cli/main.ts',
-      'probe-worker': 'src/probe/worker.ts',
-      'far-side': 'src/serve/far-side.ts',
+      'probe-worker': 'src/session/worker.ts',
+      'far-side': 'src/remote/agent.ts',
       start: 'src/cli/start.ts',
       index: 'src/index.ts',
       vitest: 'src/vitest/index.ts',

@@ -3,8 +3,8 @@ import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
-import { findQemu } from '../../src/launch/find-qemu.js';
 import { startQemu } from '../../src/launch/qemu.js';
+import { findQemu } from '../../src/toolchain/find-qemu.js';
 import { TestTerminal } from '../../test/helpers/terminal.js';
 import { CLI, recordArguments, scratch } from './support.js';
 

@@ -1,7 +1,7 @@
 // Usage: npm run bench [-- PART...]. Figures are medians, with the least and the greatest sample.
 import { cpus } from 'node:os';
 import { execa } from 'execa';
-import { findQemu } from '../../src/launch/find-qemu.js';
+import { findQemu } from '../../src/toolchain/find-qemu.js';
 import { build } from '../build.mjs';
 import { memory, responsiveness } from './dashboard.js';
 import { manyThreads, printing, shortQuantum, spinning } from './overhead.js';

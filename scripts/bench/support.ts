@@ -3,8 +3,8 @@ import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { execa } from 'execa';
-import { buildProgram } from '../../src/launch/build.js';
 import { packagePath } from '../../src/paths.js';
+import { buildProgram } from '../../src/toolchain/build.js';
 
 export const CLI = packagePath('dist', 'cli.js');
 export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 7);

@@ -3,8 +3,8 @@
 import { delimiter, join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { execa } from 'execa';
-import { ensureQemu } from '../../src/launch/fetch-qemu.js';
 import { packagePath } from '../../src/paths.js';
+import { ensureQemu } from '../../src/toolchain/fetch-qemu.js';
 import { fetchNode } from './common.js';
 
 const { values, positionals } = parseArgs({

@@ -2,7 +2,7 @@ import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { messageOf } from '../../src/errors.js';
-import { ensureQemu } from '../../src/launch/fetch-qemu.js';
+import { ensureQemu } from '../../src/toolchain/fetch-qemu.js';
 import { HOST_RUNS_GUESTS } from './live-tests.js';
 import { fail, root, say } from './packages.mjs';
 import { ensureTestTools } from './test-tools.js';

@@ -3,10 +3,10 @@ import { existsSync, mkdirSync, rmSync, writeFileSync } from 'node:fs';
 import { delimiter } from 'node:path';
 import { execa } from 'execa';
 import { messageOf, UserError } from '../../src/errors.js';
-import { hasApt, withPackages } from '../../src/launch/apt.js';
-import { findOnPath } from '../../src/launch/find-on-path.js';
-import { installCommand, packagesOf, type Tool } from '../../src/launch/install-command.js';
 import { cachePath } from '../../src/paths.js';
+import { hasApt, withPackages } from '../../src/toolchain/apt.js';
+import { findOnPath } from '../../src/toolchain/find-on-path.js';
+import { installCommand, packagesOf, type Tool } from '../../src/toolchain/install-command.js';
 
 const PREREQUISITES: Tool[] = ['gcc', 'make'];
 const FETCHABLE: Tool[] = ['tmux', 'gdb', 'gdbserver', 'clang', 'g++', 'readelf', 'pgrep', 'ps'];

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { exampleSources } from '../launch/examples.js';
 import { printableLines } from '../text.js';
+import { exampleSources } from '../toolchain/examples.js';
 
 export function register(program: Command): void {
   program
@@ -9,7 +9,7 @@ export function register(program: Command): void {
     .argument('<source...>', 'source files, or the name of an example')
     .requiredOption('-o, --output <program>', 'the executable to write')
     .action(async (sources: string[], { output }: { output: string }) => {
-      const { buildProgram } = await import('../launch/build.js');
+      const { buildProgram } = await import('../toolchain/build.js');
       await buildProgram(
         sources.flatMap((source) => exampleSources(source) ?? source),
         { output, onProgress: (message) => process.stderr.write(`${printableLines(message)}\n`) },

@@ -1,9 +1,9 @@
 // `ohmscope check`, once its arguments are parsed.
 import { type Checker, createChecker } from '../check/checker.js';
-import { Patience } from '../check/patience.js';
 import type { Run } from '../check/rule.js';
+import { RunBudget } from '../check/run-budget.js';
 import { UserError } from '../errors.js';
-import { spareTheGuest } from '../session/spare-the-guest.js';
+import { disableOptimizingJit } from '../session/optimizing-jit.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
 import { printableLines } from '../text.js';
 import type { TraceEvent } from '../trace/events.js';
@@ -41,19 +41,19 @@ async function checkRecording(path: string, args: string[], options: CheckOption
 
 async function checkProgram(operands: string[], options: CheckOptions) {
   const [{ openGuest }, { Probe }, { follow, lossOf }] = await Promise.all([
-    import('../launch/open-guest.js'),
+    import('../session/open-guest.js'),
     import('../probe/probe.js'),
     import('../session/follow.js'),
   ]);
   const { switches, duration } = options;
-  spareTheGuest();
+  disableOptimizingJit();
   const guest = await openGuest(await guestSpecFrom(operands, options, 'inherit', true));
   const probe = await Probe.open(guest, { ...probeOptionsFrom(options), exact: true, switches, seconds: duration });
   const checker = createChecker(probe.header);
-  const patience = new Patience(options);
+  const budget = new RunBudget(options);
   const startedAt = performance.now();
   const rounds = setInterval(() => {
-    if (patience.isOver(checker.run.state, performance.now() - startedAt)) void probe.close();
+    if (budget.isOver(checker.run.state, performance.now() - startedAt)) void probe.close();
   }, ROUND_MS);
   let interruption: string | undefined;
   const interrupt = (signal: string) => {

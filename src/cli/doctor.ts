@@ -8,8 +8,8 @@ export function register(program: Command): void {
     .option('--fix', 'fetch a missing QEMU through apt into your cache, without root')
     .action(async ({ fix }: { fix?: boolean }) => {
       const [{ examine }, { ensureQemu }] = await Promise.all([
-        import('../launch/examine.js'),
-        import('../launch/fetch-qemu.js'),
+        import('../remote/examine.js'),
+        import('../toolchain/fetch-qemu.js'),
       ]);
       if (fix) await ensureQemu((message) => process.stderr.write(`ohmscope: ${message}\n`));
       const { findings, verdict, canGoLive } = await examine();

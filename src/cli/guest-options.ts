@@ -2,9 +2,9 @@
 import { existsSync } from 'node:fs';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { UserError } from '../errors.js';
-import type { GuestSpec } from '../launch/open-guest.js';
 import type { LaunchOptions } from '../launch/qemu.js';
 import type { ProbeOptions } from '../probe/options.js';
+import type { GuestSpec } from '../session/open-guest.js';
 import { printableLines } from '../text.js';
 
 export interface GuestOptions {
@@ -95,7 +95,7 @@ export async function launchOptionsFrom(
   const { program, args } = splitOperands(operands);
   const [{ resolveProgram }, { findQemu }] = await Promise.all([
     import('../session/program.js'),
-    import('../launch/find-qemu.js'),
+    import('../toolchain/find-qemu.js'),
   ]);
   // On another OS, the missing compiler would be the wrong thing to mend.
   if (process.platform !== 'linux') findQemu(qemu);
@@ -132,7 +132,7 @@ export async function guestSpecFrom(
   if (via === undefined) return { kind: 'launch', ...(await launchOptionsFrom(operands, options, stdin)) };
 
   const [{ parseWay, prepareWay }, { filesOf }] = await Promise.all([
-    import('../launch/ways.js'),
+    import('../remote/backends.js'),
     import('../session/program.js'),
   ]);
   const [way, programs] = [parseWay(via), filesOf(program)];

@@ -2,10 +2,10 @@
 import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { messageOf } from '../errors.js';
-import { EXAMPLES } from '../launch/examples.js';
 import { packagePath } from '../paths.js';
 import { exitSoonIfSignalled } from '../signals.js';
 import { printableLines } from '../text.js';
+import { EXAMPLES } from '../toolchain/examples.js';
 import { register as attach } from './attach.js';
 import { register as build } from './build.js';
 import { register as check } from './check.js';

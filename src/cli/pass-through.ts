@@ -1,6 +1,6 @@
 // Passes the guest's output on to our own, in batches: a write for each of its lines would slow it down.
 import { StringDecoder } from 'node:string_decoder';
-import type { OutputListener } from '../launch/guest.js';
+import type { OutputListener } from '../target/guest.js';
 import { printableLines } from '../text.js';
 import { watchBacklog } from './backlog.js';
 

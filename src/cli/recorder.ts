@@ -1,10 +1,10 @@
 // `ohmscope record`, once its arguments are parsed.
 import { statSync } from 'node:fs';
 import { UserError } from '../errors.js';
-import { openGuest } from '../launch/open-guest.js';
 import { Probe } from '../probe/probe.js';
 import { follow, throwIfLost } from '../session/follow.js';
-import { spareTheGuest } from '../session/spare-the-guest.js';
+import { openGuest } from '../session/open-guest.js';
+import { disableOptimizingJit } from '../session/optimizing-jit.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
 import type { EndEvent, TraceEvent } from '../trace/events.js';
 import { NameTable } from '../trace/names.js';
@@ -63,7 +63,7 @@ function exitStatus(end: EndEvent): number {
 
 export async function record(operands: string[], options: RecordCommandOptions): Promise<number> {
   const { output, force, switches, duration } = options;
-  spareTheGuest();
+  disableOptimizingJit();
   refuseToReplace(output, splitOperands(operands).program, force);
   const guest = await openGuest(await guestSpecFrom(operands, options, 'inherit', true));
   let progress: Progress | undefined;

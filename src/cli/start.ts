@@ -1,10 +1,10 @@
 // `npm start` takes the first way to a live guest that works, and falls back on a recording.
 import { messageOf } from '../errors.js';
-import { ensureQemu } from '../launch/fetch-qemu.js';
-import { isLack, lookForCompiler, lookForQemu } from '../launch/host.js';
-import { installCommand, type Tool } from '../launch/install-command.js';
-import { automaticWays, lackOf } from '../launch/ways.js';
 import { packagePath } from '../paths.js';
+import { automaticWays, lackOf } from '../remote/backends.js';
+import { isLack, lookForCompiler, lookForQemu } from '../remote/host.js';
+import { ensureQemu } from '../toolchain/fetch-qemu.js';
+import { installCommand, type Tool } from '../toolchain/install-command.js';
 import { tell } from './guest-options.js';
 import { replay } from './replay.js';
 

@@ -1,9 +1,9 @@
 // A live guest on the dashboard, or as plain lines where there is no terminal.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { codeOf } from '../errors.js';
-import type { GuestSpec } from '../launch/open-guest.js';
 import type { ProbeOptions } from '../probe/options.js';
-import { spareTheGuest } from '../session/spare-the-guest.js';
+import type { GuestSpec } from '../session/open-guest.js';
+import { disableOptimizingJit } from '../session/optimizing-jit.js';
 import { openThreadedRun } from '../session/threaded-run.js';
 import { stoppingOnSignals } from '../signals.js';
 import { fileError } from '../trace/file-errors.js';
@@ -43,7 +43,7 @@ async function watchOnDashboard(spec: GuestSpec, options: ProbeOptions): Promise
 
 async function watchAsLines(spec: GuestSpec, options: ProbeOptions): Promise<void> {
   const [{ openGuest }, { Probe }, { follow, throwIfLost }, { createPlainPrinter }] = await Promise.all([
-    import('../launch/open-guest.js'),
+    import('../session/open-guest.js'),
     import('../probe/probe.js'),
     import('../session/follow.js'),
     import('../tui/plain.js'),
@@ -68,6 +68,6 @@ async function watchAsLines(spec: GuestSpec, options: ProbeOptions): Promise<voi
 }
 
 export function watch(spec: GuestSpec, options: ProbeOptions): Promise<void> {
-  spareTheGuest();
+  disableOptimizingJit();
   return hasTerminal() ? watchOnDashboard(spec, options) : watchAsLines(spec, options);
 }

@@ -7,9 +7,9 @@ import { ConnectionClosed, Refusal } from '../gdb/errors.js';
 import { isPlainQemu, readRemoteFile } from '../gdb/remote-files.js';
 import { SIGINT, SIGURG } from '../gdb/signals.js';
 import { connectTo, startCommand, type Transport } from '../gdb/transport.js';
-import { findOnPath } from './find-on-path.js';
-import type { Guest } from './guest.js';
-import { installCommand } from './install-command.js';
+import type { Guest } from '../target/guest.js';
+import { findOnPath } from '../toolchain/find-on-path.js';
+import { installCommand } from '../toolchain/install-command.js';
 import { readLocalLibrary, readProgram } from './read-program.js';
 import { findRunningProgram } from './running-program.js';
 

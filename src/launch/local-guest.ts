@@ -1,6 +1,6 @@
 import { isMainThread } from 'node:worker_threads';
 import { SIGTRAP } from '../gdb/signals.js';
-import type { Guest } from './guest.js';
+import type { Guest } from '../target/guest.js';
 import { explainLoss, type LaunchOptions, startQemu } from './qemu.js';
 import { readLocalLibrary, readRunnable } from './read-program.js';
 

@@ -11,7 +11,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
 import { messageOf, UserError } from '../errors.js';
 import { GdbClient } from '../gdb/client.js';
-import { findQemu } from './find-qemu.js';
+import { findQemu } from '../toolchain/find-qemu.js';
 import { OutputPipe } from './output-pipe.js';
 import { startWatchdog } from './watchdog.js';
 

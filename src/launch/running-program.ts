@@ -4,7 +4,7 @@ import { ElfFile, PT_LOAD, PT_NOTE } from '../elf/index.js';
 import { UserError } from '../errors.js';
 import type { GdbClient } from '../gdb/client.js';
 import { readRemoteFile } from '../gdb/remote-files.js';
-import { AT_ENTRY, parsePairs } from '../probe/link-map.js';
+import { AT_ENTRY, parsePairs } from '../target/link-map.js';
 import { readLocalLibrary } from './read-program.js';
 
 const AT_EXECFN = 31;

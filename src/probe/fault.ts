@@ -1,10 +1,10 @@
 // What is known of a signal that may end the guest, taken before it is delivered.
 import type { Frame } from '../elf/index.js';
 import { signalName } from '../gdb/signals.js';
+import { isInHandler, userAddress } from '../target/backtrace.js';
+import type { Target } from '../target/target.js';
+import { isMisaligned } from './contexts/realign.js';
 import { instructionsAround } from './inspect/code.js';
-import { isInHandler, userAddress } from './machine/backtrace.js';
-import type { Machine } from './machine/machine.js';
-import { isMisaligned } from './machine/realign.js';
 
 const HARMLESS = /^SIG(?:CHLD|WINCH|URG|CONT|STOP|TSTP|TTIN|TTOU)$/;
 const NEEDS_ALIGNMENT = /^(?!v?movu|v?movdqu|v?movs[sd]|v?mov[dq] |v?mov[lh])(?=.*(?:%[xy]mm|save|rstor)).*\(%r[sb]p/;
@@ -22,17 +22,17 @@ export interface Fault {
 export const mayBeFatal = (signal: number): boolean => !HARMLESS.test(signalName(signal));
 
 /** An aligned access to a readable stack, below a signal frame that is itself 8 bytes off. */
-async function isMisalignedHandler({ space, memory, registers, rip }: Machine, frames: Frame[]): Promise<boolean> {
+async function isMisalignedHandler({ space, memory, registers, rip }: Target, frames: Frame[]): Promise<boolean> {
   const signalFrame = frames.find((frame) => frame.isSignalFrame);
   if (!signalFrame || !isMisaligned(signalFrame.sp) || !(await memory.read(registers.address('rsp'), 8))) return false;
   const listing = await instructionsAround(space, rip);
   return 'value' in listing && listing.value.some(({ current, text }) => current && NEEDS_ALIGNMENT.test(text));
 }
 
-export async function examineFault(machine: Machine, frames: Frame[]): Promise<Fault> {
-  const { space, signal, rip } = machine;
+export async function examineFault(target: Target, frames: Frame[]): Promise<Fault> {
+  const { space, signal, rip } = target;
   const at = userAddress(space, frames) ?? rip;
-  const emulatorBug = /SEGV|BUS/.test(signalName(signal)) && (await isMisalignedHandler(machine, frames));
+  const emulatorBug = /SEGV|BUS/.test(signalName(signal)) && (await isMisalignedHandler(target, frames));
   const inside = at === rip ? undefined : space.placeAt(rip).function;
   return { signal, rip, at, inHandler: isInHandler(frames), emulatorBug, inside };
 }

@@ -1,9 +1,10 @@
 // The breakpoints that the probe keeps in a guest, and what each one is for.
+
+import type { RuntimeAdapter } from '../runtimes/adapter.js';
+import { assemblySwitchers, functionEntries, libcPreparers, libcSwitchers } from '../runtimes/generic/switch-points.js';
+import type { Target } from '../target/target.js';
 import { breakAddresses } from './locations.js';
-import type { Machine } from './machine/machine.js';
 import type { ProbeOptions } from './options.js';
-import type { Description } from './runtimes/description.js';
-import { assemblySwitchers, functionEntries, libcPreparers, libcSwitchers } from './runtimes/switch-points.js';
 
 export type Purpose = 'switch' | 'prepare' | 'exit' | 'user';
 
@@ -13,12 +14,12 @@ export class Hooks {
   readonly unhookedSwitchers: string[] = [];
 
   constructor(
-    private readonly machine: Machine,
+    private readonly target: Target,
     options: ProbeOptions,
-    kind: Description['kind'],
+    kind: RuntimeAdapter['kind'],
     stopsAtExit: boolean,
   ) {
-    const { space } = machine;
+    const { space } = target;
     const chosen = (options.switchAt ?? []).flatMap((name) => functionEntries(space, name, '--switch-at'));
     this.addresses = {
       switch: new Set([...chosen, ...(kind === 'ohmthread' ? [] : libcSwitchers(space))]),
@@ -37,7 +38,7 @@ export class Hooks {
 
   insert(): void {
     for (const addresses of Object.values(this.addresses))
-      for (const address of addresses) this.machine.addBreakpoint(address);
+      for (const address of addresses) this.target.addBreakpoint(address);
   }
 
   has(purpose: Purpose, address: number): boolean {
@@ -45,7 +46,7 @@ export class Hooks {
   }
 
   remove(purpose: Purpose): void {
-    for (const address of this.addresses[purpose]) this.machine.removeBreakpoint(address);
+    for (const address of this.addresses[purpose]) this.target.removeBreakpoint(address);
     this.addresses[purpose].clear();
   }
 }

@@ -1,4 +1,4 @@
-import type { RuntimeOptions } from './runtimes/choose.js';
+import type { RuntimeOptions } from '../runtimes/choose.js';
 
 /** Plain data, because it is sent to the probe's thread. */
 export interface ProbeOptions extends RuntimeOptions {

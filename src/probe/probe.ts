@@ -3,20 +3,20 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { messageOf, UserError } from '../errors.js';
 import { ConnectionClosed } from '../gdb/errors.js';
 import { SIGINT, SIGTRAP, signalName } from '../gdb/signals.js';
-import type { Guest, OutputListener } from '../launch/guest.js';
+import { AddressSpace } from '../target/address-space.js';
+import type { Guest, OutputListener } from '../target/guest.js';
+import { leave } from '../target/leave.js';
+import { lineBufferStdout, runToEntry } from '../target/startup.js';
+import { Target, type TargetStop } from '../target/target.js';
 import type { EndEvent, ThreadId, TraceHeader } from '../trace/events.js';
 import type { Inspection, LiveCommand, LiveListener, LiveRun, LiveStatus } from '../trace/live.js';
-import { AddressSpace } from './address-space.js';
 import { explainFault } from './fault.js';
 import { loadDisassembler } from './inspect/code.js';
 import { Walk } from './inspect/walk.js';
-import { leave } from './machine/leave.js';
-import { type Halt, Machine } from './machine/machine.js';
 import type { ProbeOptions } from './options.js';
-import { lineBufferStdout, runToEntry } from './startup.js';
+import { OutputBuffer } from './output-buffer.js';
+import { StallMonitor } from './stall-monitor.js';
 import { Stops } from './stops.js';
-import { OutputBuffer } from './story/output.js';
-import { Watchman } from './watchman.js';
 
 const SHOWN_OUTPUT_BYTES_PER_SECOND = 256 << 10;
 /** How long a guest that is not ours is given to reach a stop at which we can leave it. */
@@ -34,7 +34,7 @@ export class Probe implements LiveRun {
   private constructor(
     readonly header: TraceHeader,
     private readonly guest: Guest,
-    private readonly machine: Machine,
+    private readonly target: Target,
     private readonly stops: Stops,
     private readonly output: OutputBuffer,
     private readonly options: ProbeOptions,
@@ -54,28 +54,28 @@ export class Probe implements LiveRun {
       else onOutput?.(stream, bytes);
     });
     const { client, program } = guest;
-    let machine: Machine | undefined;
+    let target: Target | undefined;
     try {
       const space = await AddressSpace.open(client, program, (path) => guest.readLibrary(path));
-      machine = new Machine(guest, space, await client.readRegisters());
+      target = new Target(guest, space, await client.readRegisters());
       const { firstStop } = client;
       const isDebuggers = firstStop.kind !== 'signal' || [SIGTRAP, SIGINT].includes(firstStop.signal);
-      if (!isDebuggers && signalName(firstStop.signal) !== 'SIGSTOP') machine.signal = firstStop.signal;
-      const attached = !(await runToEntry(machine, async () => {
+      if (!isDebuggers && signalName(firstStop.signal) !== 'SIGSTOP') target.signal = firstStop.signal;
+      const attached = !(await runToEntry(target, async () => {
         await guest.close();
         return output.take().reduce((all, { text }) => all + text, '');
       }));
-      const stops = new Stops(guest, machine, output, options, attached);
+      const stops = new Stops(guest, target, output, options, attached);
       if (guest.owned) await lineBufferStdout(client, space);
-      machine.resetClock();
+      target.resetClock();
       for (const piece of early) onOutput?.(...piece);
       early = undefined;
       const startedAt = new Date().toISOString();
       const header = { program: program.name, args: guest.args, startedAt, exact: Boolean(options.exact), attached };
-      return new Probe(header, guest, machine, stops, output, options);
+      return new Probe(header, guest, target, stops, output, options);
     } catch (error) {
       const loss = error instanceof ConnectionClosed && (await guest.explainLoss());
-      if (machine && !guest.owned) await leave(machine).catch(() => {});
+      if (target && !guest.owned) await leave(target).catch(() => {});
       await guest.close();
       throw loss ? new UserError(loss) : error;
     }
@@ -83,12 +83,12 @@ export class Probe implements LiveRun {
 
   start(listener: LiveListener): void {
     this.listener = listener;
-    this.stops.lookout.onTold = () => this.publish();
+    this.stops.sampler.onTold = () => this.publish();
     this.running ??= this.runToEnd();
   }
 
   send(command: LiveCommand): void {
-    this.stops.controls.obey(command, this.stops.narrator.seq);
+    this.stops.controls.obey(command, this.stops.detector.seq);
   }
 
   async inspect(thread: ThreadId): Promise<Inspection> {
@@ -119,35 +119,35 @@ export class Probe implements LiveRun {
   }
 
   private publish(): void {
-    const events = this.stops.journal.take();
+    const events = this.stops.events.take();
     if (events.length > 0) this.listener?.events(events);
-    if (this.stops.narrator.seq >= (this.options.switches ?? Infinity)) this.stop();
+    if (this.stops.detector.seq >= (this.options.switches ?? Infinity)) this.stop();
   }
 
   private async runToEnd(): Promise<void> {
-    const { guest, machine, stops, output } = this;
-    const watchman = new Watchman(machine, stops, output, guest.interrupt !== undefined);
+    const { guest, target, stops, output } = this;
+    const stallMonitor = new StallMonitor(target, stops, output, guest.interrupt !== undefined);
     const rounds = setInterval(() => {
-      if (machine.now >= (this.options.seconds ?? Infinity) * 1e6) this.stop();
-      watchman.makeRound(this.isClosing);
+      if (target.now >= (this.options.seconds ?? Infinity) * 1e6) this.stop();
+      stallMonitor.makeRound(this.isClosing);
       this.publish();
-    }, Watchman.ROUND_MS);
+    }, StallMonitor.ROUND_MS);
     guest.client.connection.closed.then(() => stops.controls.nudge());
     const ending = await this.loop().catch((error: unknown) => this.explain(error));
     clearInterval(rounds);
-    const t = machine.now;
+    const t = target.now;
     stops.inspector.end();
     await guest.close();
 
-    const { lookout, narrator, journal, announcer } = stops;
-    await lookout.told.catch(() => {});
-    lookout.decide();
-    if (!lookout.description && ending.how !== 'lost') announcer.noThreads(true);
-    const thread = ending.at === undefined ? undefined : narrator.current;
-    const isCutAtSwitch = narrator.seq >= (this.options.switches ?? Infinity);
+    const { sampler, detector, events, diagnostics } = stops;
+    await sampler.told.catch(() => {});
+    sampler.decide();
+    if (!sampler.adapter && ending.how !== 'lost') diagnostics.noThreads(true);
+    const thread = ending.at === undefined ? undefined : detector.current;
+    const isCutAtSwitch = detector.seq >= (this.options.switches ?? Infinity);
     // What was printed after the last switch that is told may be a later thread's.
-    if (!isCutAtSwitch) narrator.print(output.take(), t);
-    journal.add({ type: 'end', t: isCutAtSwitch ? journal.t : t, ...ending, ...(thread !== undefined && { thread }) });
+    if (!isCutAtSwitch) detector.print(output.take(), t);
+    events.add({ type: 'end', t: isCutAtSwitch ? events.t : t, ...ending, ...(thread !== undefined && { thread }) });
     this.publish();
     this.listener?.status({ state: 'ended' });
   }
@@ -155,46 +155,46 @@ export class Probe implements LiveRun {
   private async explain(error: unknown): Promise<Ending> {
     if (this.isClosing) return { how: 'stopped', ...(!this.guest.owned && { message: BREAKPOINTS_LEFT }) };
     if (error instanceof ConnectionClosed) return { how: 'lost', message: await this.guest.explainLoss() };
-    if (!this.guest.owned) await leave(this.machine).catch(() => {});
+    if (!this.guest.owned) await leave(this.target).catch(() => {});
     return { how: 'lost', message: messageOf(error) };
   }
 
   private async loop(): Promise<Ending> {
-    const { stops, machine } = this;
+    const { stops, target } = this;
     await stops.begin(this.header.attached);
     this.publish();
-    let next: Halt | undefined = machine.signal ? { kind: 'signal', signal: machine.signal } : undefined;
+    let next: TargetStop | undefined = target.signal ? { kind: 'signal', signal: target.signal } : undefined;
     while (!this.isClosing) {
-      const halt: Halt = next ?? (await stops.advance());
+      const halt: TargetStop = next ?? (await stops.advance());
       if (halt.kind === 'exited' || halt.kind === 'killed') return this.ended(halt);
-      const outcome: boolean | Halt = await stops.handle(halt);
+      const outcome: boolean | TargetStop = await stops.handle(halt);
       next = typeof outcome === 'object' ? outcome : undefined;
       const isWanted = stops.controls.isWatchingClosely || stops.inspector.isWanted || this.isShownPaused;
       if (outcome === true && isWanted) next = await this.hold();
     }
-    if (!this.guest.owned) await leave(machine);
+    if (!this.guest.owned) await leave(target);
     return { how: 'stopped' };
   }
 
-  private ended(halt: Extract<Halt, { kind: 'exited' | 'killed' }>): Ending {
-    const { fault, exitAt, journal } = this.stops;
+  private ended(halt: Extract<TargetStop, { kind: 'exited' | 'killed' }>): Ending {
+    const { fault, exitAt, events } = this.stops;
     if (halt.kind === 'exited')
-      return { how: 'exit', status: halt.status, ...(exitAt && { at: journal.place(exitAt) }) };
+      return { how: 'exit', status: halt.status, ...(exitAt && { at: events.place(exitAt) }) };
     const ending: Ending = { how: 'signal', signal: signalName(halt.signal) };
     if (fault?.signal !== halt.signal) return ending;
     const { inHandler, emulatorBug } = fault;
     const message = explainFault(fault);
-    return { ...ending, at: journal.place(fault.at), inHandler, emulatorBug, ...(message && { message }) };
+    return { ...ending, at: events.place(fault.at), inHandler, emulatorBug, ...(message && { message }) };
   }
 
   /** Keeps the guest still for as long as the user wants. Returns the halt that a walk ran into. */
-  private async hold(): Promise<Halt | undefined> {
+  private async hold(): Promise<TargetStop | undefined> {
     const { stops } = this;
-    const { controls, narrator, lookout } = stops;
+    const { controls, detector, sampler } = stops;
     const isAtTick = stops.ticks.isDue;
-    await lookout.told;
-    if (controls.isWatchingClosely) lookout.decide();
-    controls.arrive(narrator.seq, isAtTick);
+    await sampler.told;
+    if (controls.isWatchingClosely) sampler.decide();
+    controls.arrive(detector.seq, isAtTick);
     let walk = stops.isAtBreakInPass && controls.isPaused ? await this.newWalk().join() : undefined;
     for (let isShown = false; !this.isClosing; ) {
       await stops.inspector.serve();
@@ -222,7 +222,7 @@ export class Probe implements LiveRun {
       }
       if (!controls.isPaused && this.isShownPaused) this.show({ state: 'running' });
       isShown = controls.isPaused;
-      const wait = controls.isPaused ? undefined : controls.delayMs(narrator.seq);
+      const wait = controls.isPaused ? undefined : controls.delayMs(detector.seq);
       if (wait === 0) break;
       if (!stops.inspector.isWanted && controls.steps.length === 0) await controls.changed(wait);
       if (this.guest.client.connection.isClosed) break;
@@ -231,8 +231,8 @@ export class Probe implements LiveRun {
   }
 
   private newWalk(): Walk {
-    const { passes, lookout, narrator, timer, ticks } = this.stops;
-    return new Walk(this.machine, passes, lookout, narrator.current, timer.isPeriodic ? ticks.signal : undefined);
+    const { passes, sampler, detector, timer, ticks } = this.stops;
+    return new Walk(this.target, passes, sampler, detector.current, timer.isPeriodic ? ticks.signal : undefined);
   }
 
   private show(status: LiveStatus): void {

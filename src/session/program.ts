@@ -1,7 +1,7 @@
 import { existsSync, statSync } from 'node:fs';
 import { UserError } from '../errors.js';
-import { buildProgram, isSource } from '../launch/build.js';
-import { exampleSources } from '../launch/examples.js';
+import { buildProgram, isSource } from '../toolchain/build.js';
+import { exampleSources } from '../toolchain/examples.js';
 
 /** The files that PROGRAM means: one executable, sources, or an example's sources. A file wins over an example. */
 export function filesOf(words: string[]): string[] {

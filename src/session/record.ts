@@ -1,9 +1,10 @@
 // A run recorded into memory, for the API.
-import { openGuest } from '../launch/open-guest.js';
+
 import { Probe } from '../probe/probe.js';
 import type { TraceEvent, TraceHeader } from '../trace/events.js';
 import { TraceWriter } from '../trace/writer.js';
 import { follow, throwIfLost } from './follow.js';
+import { openGuest } from './open-guest.js';
 import { resolveProgram } from './program.js';
 
 export interface RecordOptions {

@@ -2,8 +2,8 @@
 import { Worker } from 'node:worker_threads';
 import { messageOf, UserError } from '../errors.js';
 import { packagePath } from '../paths.js';
-import type { FromProbe, ToProbe, WorkerSetup } from '../probe/worker-messages.js';
 import type { Inspection, LiveListener, LiveRun } from '../trace/live.js';
+import type { FromProbe, ToProbe, WorkerSetup } from './worker-messages.js';
 
 /** Left alone, V8 keeps enlarging it for minutes, although nothing that the probe makes lives long. */
 const YOUNG_HEAP_MB = 6;

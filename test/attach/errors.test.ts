@@ -4,7 +4,7 @@ import { type AddressInfo, createServer, type Socket } from 'node:net';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { formatAddress, isLoopback, parseAddress } from '../../src/gdb/address.js';
 import { MAX_PACKET_BYTES } from '../../src/gdb/framing.js';
-import { parseWay } from '../../src/launch/ways.js';
+import { parseWay } from '../../src/remote/backends.js';
 import { requireConsent } from '../../src/serve/listen.js';
 import { ohmscope } from '../helpers/programs.js';
 

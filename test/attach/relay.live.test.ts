@@ -8,8 +8,8 @@ import { encodePacket } from '../../src/gdb/framing.js';
 import { readRemoteFile } from '../../src/gdb/remote-files.js';
 import { SIGINT, SIGTRAP, signalNumber } from '../../src/gdb/signals.js';
 import { readProgram } from '../../src/launch/read-program.js';
-import { AddressSpace } from '../../src/probe/address-space.js';
 import { PACKET_SIZE } from '../../src/serve/peer.js';
+import { AddressSpace } from '../../src/target/address-space.js';
 import { CLI, compile, ohmscope, scratchDirectory } from '../helpers/programs.js';
 import { attachGuest, Background, connectClient, freshPath, startServe, until } from './helpers.js';
 

@@ -1,7 +1,7 @@
 // Stand-ins for ssh, wsl and docker, which run the far side on this machine. `npm run prove:ssh` uses the real ssh.
 import { mkdirSync, mkdtempSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { findOnPath } from '../../src/launch/find-on-path.js';
+import { findOnPath } from '../../src/toolchain/find-on-path.js';
 
 const CONTAINER = `case $1 in
   image) test -e "$0.image" ;;

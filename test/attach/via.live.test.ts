@@ -2,7 +2,7 @@ import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { expect, it } from 'vitest';
-import { buildProgram } from '../../src/launch/build.js';
+import { buildProgram } from '../../src/toolchain/build.js';
 import { CLI, ohmscope, STUDENT, scratchDirectory } from '../helpers/programs.js';
 import { attachGuest, Background, record, until } from './helpers.js';
 import { pathWith } from './stand-ins.js';

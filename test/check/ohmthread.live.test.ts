@@ -1,7 +1,7 @@
 import { record } from 'ohmscope';
 import 'ohmscope/vitest';
 import { describe, expect, test } from 'vitest';
-import { EXAMPLES } from '../../src/launch/examples.js';
+import { EXAMPLES } from '../../src/toolchain/examples.js';
 import { guestSource, ohmscope } from '../helpers/programs.js';
 import { checkJson } from './run.js';
 

@@ -1,5 +1,5 @@
 import { describe, expect, test } from 'vitest';
-import { Patience } from '../../src/check/patience.js';
+import { RunBudget } from '../../src/check/run-budget.js';
 import type { Context, Reason, RuntimeInfo } from '../../src/trace/events.js';
 import { context, Story } from './story.js';
 
@@ -101,9 +101,9 @@ test('names from a trace reach no terminal as commands', () => {
 describe('a live check ends', () => {
   /** When, by the wall, if `step` happens every 10 ms. */
   function endsAt(limits: { switches?: number }, step: (story: Story, ms: number) => void): number {
-    const [story, patience] = [new Story(2), new Patience(limits)];
+    const [story, budget] = [new Story(2), new RunBudget(limits)];
     let ms = 0;
-    for (; ms < 60_000 && !patience.isOver(story.checker.run.state, ms); ms += 10) step(story, ms);
+    for (; ms < 60_000 && !budget.isOver(story.checker.run.state, ms); ms += 10) step(story, ms);
     return ms;
   }
   const alternate = (story: Story) => story.pick(3 - story.current);
@@ -118,7 +118,7 @@ describe('a live check ends', () => {
   test('after 8 s when the quantum is so long that no thread has had a second turn by 3 s', () => {
     const story = new Story(2);
     const runtime = story.checker.run.state.runtime && { ...story.checker.run.state.runtime, quantumUs: 1e6 };
-    const isOverAt = (ms: number) => new Patience({}).isOver({ ...story.checker.run.state, runtime }, ms);
+    const isOverAt = (ms: number) => new RunBudget({}).isOver({ ...story.checker.run.state, runtime }, ms);
     expect([isOverAt(7990), isOverAt(8000)]).toEqual([false, true]);
   });
 

@@ -2,7 +2,7 @@
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { checkTrace } from '../../src/check/checker.js';
-import { findQemu } from '../../src/launch/find-qemu.js';
+import { findQemu } from '../../src/toolchain/find-qemu.js';
 import { ofType, watchLive } from '../helpers/live.js';
 import { compile, guestSource, scratchDirectory } from '../helpers/programs.js';
 import { checkJson } from './run.js';

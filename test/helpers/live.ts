@@ -1,7 +1,7 @@
 import { onTestFinished } from 'vitest';
-import { openGuest } from '../../src/launch/open-guest.js';
 import type { ProbeOptions } from '../../src/probe/options.js';
 import { Probe } from '../../src/probe/probe.js';
+import { openGuest } from '../../src/session/open-guest.js';
 import type { TraceEvent } from '../../src/trace/events.js';
 import type { LiveCommand, LiveStatus } from '../../src/trace/live.js';
 import { compile, guestSource } from './programs.js';

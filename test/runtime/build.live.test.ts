@@ -3,7 +3,7 @@ import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { UserError } from '../../src/errors.js';
-import { buildProgram } from '../../src/launch/build.js';
+import { buildProgram } from '../../src/toolchain/build.js';
 import { ohmscope, STUDENT } from '../helpers/programs.js';
 import { isolatedBuilds, run, withEnv } from './run.js';
 

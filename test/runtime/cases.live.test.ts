@@ -1,6 +1,6 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { buildProgram } from '../../src/launch/build.js';
+import { buildProgram } from '../../src/toolchain/build.js';
 import { compile } from '../helpers/programs.js';
 import { type Host, isolatedBuilds, run, testFile, withEnv } from './run.js';
 

@@ -2,7 +2,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { beforeAll, expect, test } from 'vitest';
-import { buildProgram } from '../../src/launch/build.js';
+import { buildProgram } from '../../src/toolchain/build.js';
 import { isolatedBuilds, testFile } from './run.js';
 
 const directory = isolatedBuilds();

@@ -1,5 +1,5 @@
 import { beforeAll, describe, expect, test } from 'vitest';
-import { buildProgram } from '../../src/launch/build.js';
+import { buildProgram } from '../../src/toolchain/build.js';
 import { HOSTS, isolatedBuilds, run, testFile } from './run.js';
 
 isolatedBuilds();

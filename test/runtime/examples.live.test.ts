@@ -2,8 +2,8 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { EXAMPLES, exampleSources } from '../../src/launch/examples.js';
 import { packagePath } from '../../src/paths.js';
+import { EXAMPLES, exampleSources } from '../../src/toolchain/examples.js';
 import { HOSTS, isolatedBuilds, run } from './run.js';
 
 const directory = isolatedBuilds();

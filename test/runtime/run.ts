@@ -1,7 +1,7 @@
 import { execa } from 'execa';
 import { afterAll, beforeAll, vi } from 'vitest';
-import { findQemu } from '../../src/launch/find-qemu.js';
 import { packagePath } from '../../src/paths.js';
+import { findQemu } from '../../src/toolchain/find-qemu.js';
 import { scratchDirectory } from '../helpers/programs.js';
 
 export const HOSTS = ['native', 'qemu'] as const;

@@ -1,9 +1,9 @@
 // The source and the instructions around an address.
 import { readFile, stat } from 'node:fs/promises';
 import { posix } from 'node:path';
+import type { AddressSpace } from '../../target/address-space.js';
 import { toHex } from '../../trace/events.js';
 import type { Available, Instruction, SourceExcerpt } from '../../trace/live.js';
-import type { AddressSpace } from '../address-space.js';
 
 const LINES_AROUND = 20;
 const LARGEST_SOURCE_BYTES = 4 << 20;
@@ -27,7 +27,7 @@ export async function sourceAround(space: AddressSpace, address: number): Promis
   const at = space.lineAt(address);
   if (!at) return { unavailable: `${space.placeAt(address).function ?? toHex(address)} has no line information` };
   const text = await readSource(at.file);
-  if (!text) return { unavailable: `${at.file} cannot be read on this machine` };
+  if (!text) return { unavailable: `${at.file} cannot be read on this target` };
   const first = Math.max(1, at.line - LINES_AROUND);
   const lines = text
     .slice(first - 1, at.line + LINES_AROUND)

@@ -1,9 +1,10 @@
 // Answers requests to inspect a thread: at the next stop, or after the end from what was kept.
+
+import type { Target } from '../../target/target.js';
 import type { ThreadId } from '../../trace/events.js';
 import type { Inspection } from '../../trace/live.js';
-import type { Lookout } from '../lookout.js';
-import type { Machine } from '../machine/machine.js';
-import type { Narrator } from '../story/narrator.js';
+import type { SwitchDetector } from '../events/switch-detector.js';
+import type { Sampler } from '../sampler.js';
 import { inspectThread, uninspectable } from './thread.js';
 
 const MAX_KEPT = 32;
@@ -14,9 +15,9 @@ export class Inspector {
   private hasEnded = false;
 
   constructor(
-    private readonly machine: Machine,
-    private readonly lookout: Lookout,
-    private readonly narrator: Narrator,
+    private readonly target: Target,
+    private readonly sampler: Sampler,
+    private readonly detector: SwitchDetector,
   ) {}
 
   get isWanted(): boolean {
@@ -30,7 +31,7 @@ export class Inspector {
 
   /** The guest must stand still. */
   async serve(): Promise<void> {
-    await this.lookout.told;
+    await this.sampler.told;
     for (let [next] = this.requests; next; [next] = this.requests) {
       next.answer(await this.inspect(next.thread));
       this.requests.shift();
@@ -39,7 +40,7 @@ export class Inspector {
 
   /** Call at a stop that may be the last, since the guest's memory goes with it. */
   async keep(): Promise<void> {
-    const { current = 0, cast } = this.narrator;
+    const { current = 0, cast } = this.detector;
     for (const thread of [...new Set([current, ...cast.members.keys()])].slice(0, MAX_KEPT)) {
       this.kept.set(thread, await this.inspect(thread));
     }
@@ -55,11 +56,11 @@ export class Inspector {
   }
 
   private async inspect(thread: ThreadId): Promise<Inspection> {
-    const member = this.narrator.cast.members.get(thread);
-    const isOnCpu = thread === this.narrator.current;
+    const member = this.detector.cast.members.get(thread);
+    const isOnCpu = thread === this.detector.current;
     if (!member || (member.state === 'exited' && !isOnCpu))
       return uninspectable(thread, 'it has exited, and its stack is gone');
     if (!member.cpu) return uninspectable(thread, 'it has not been seen running yet');
-    return inspectThread(this.machine, thread, member.cpu, this.lookout.lastRegisters.get(thread));
+    return inspectThread(this.target, thread, member.cpu, this.sampler.lastRegisters.get(thread));
   }
 }

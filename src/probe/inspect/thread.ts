@@ -1,12 +1,12 @@
 // A close look at one thread, running or not. A preempted thread's stack stays as it was when we last saw it.
 import type { UnwindStop } from '../../elf/index.js';
 import type { RegisterFile } from '../../gdb/register-file.js';
+import type { AddressSpace } from '../../target/address-space.js';
+import { unwindLive, userAddress } from '../../target/backtrace.js';
+import { type Cpu, sseOfStub } from '../../target/cpu.js';
+import type { Target } from '../../target/target.js';
 import { type ThreadId, toHex } from '../../trace/events.js';
 import type { Inspection } from '../../trace/live.js';
-import type { AddressSpace } from '../address-space.js';
-import { unwindLive, userAddress } from '../machine/backtrace.js';
-import { type Cpu, sseOfStub } from '../machine/cpu.js';
-import type { Machine } from '../machine/machine.js';
 import { instructionsAround, sourceAround } from './code.js';
 
 const STACK_WORDS = 48;
@@ -24,7 +24,7 @@ function whyIncomplete(space: AddressSpace, stop: UnwindStop): string | undefine
 
 /** The guest must stand still. */
 export async function inspectThread(
-  { space, memory, client }: Machine,
+  { space, memory, client }: Target,
   thread: ThreadId,
   cpu: Cpu,
   registers: RegisterFile | undefined,
@@ -36,7 +36,7 @@ export async function inspectThread(
   const words = Array.from({ length: top.length >> 3 }, (_, index) => {
     const address = rsp + 8 * index;
     const word = top.readBigUInt64LE(8 * index);
-    const value = space.standIns.get(word) ?? word;
+    const value = space.returnProbes.get(word) ?? word;
     return {
       address: toHex(address),
       value: toHex(value),

@@ -1,0 +1,73 @@
+// Says in the trace what is being watched, and what the user should know about how.
+import { signalName } from '../../gdb/signals.js';
+import type { RuntimeAdapter } from '../../runtimes/adapter.js';
+import type { NoteEvent, RuntimeInfo } from '../../trace/events.js';
+import type { Timer } from '../ticks/timer.js';
+import type { EventBuffer } from './event-buffer.js';
+
+export class Diagnostics {
+  private readonly said = new Set<string>();
+  private runtime = '';
+
+  constructor(private readonly events: EventBuffer) {}
+
+  /** Nothing is said twice. */
+  note(level: NoteEvent['level'], code: string, text: string, once = code): void {
+    if (this.said.has(once)) return;
+    this.said.add(once);
+    this.events.add({ type: 'note', t: this.events.t, level, code, text });
+  }
+
+  describe(adapter: RuntimeAdapter, tickSignal: number | undefined, timer: Timer, unhooked: string[]): void {
+    const { kind, current, threads, tcb, sees } = adapter;
+    const signal = tickSignal === undefined ? undefined : signalName(tickSignal);
+    const info: RuntimeInfo = {
+      kind,
+      signal,
+      current: current?.text,
+      threads: threads?.text,
+      quantumUs: timer.stretchedUs ?? timer.requestedUs,
+      fields: tcb?.members.map(({ name, type }) => ({ name, type: type.name })) ?? [],
+      sees: { ...sees, allSwitches: unhooked.length === 0 },
+    };
+    const text = JSON.stringify(info);
+    if (text !== this.runtime)
+      this.events.add({ type: 'runtime', t: this.events.t, ...(JSON.parse(text) as RuntimeInfo) });
+    this.runtime = text;
+    if (kind !== 'other') return;
+
+    const ticks = signal ? `Ticks are ${signal}` : 'No tick has come yet';
+    const identity = current ? `the current thread is ${current.text}` : 'threads are told apart by their stacks';
+    this.note('info', 'runtime-chosen', `${ticks}; ${identity}${threads ? `, and the TCBs are ${threads.text}` : ''}.`);
+    if (unhooked.length > 0) {
+      const options = unhooked.map((name) => `--switch-at ${name}`).join(' ');
+      this.note(
+        'warning',
+        'switches-missed',
+        `Switches outside the handler may be missed. To catch them, add ${options}`,
+      );
+    }
+  }
+
+  stretched({ requestedUs, stretchedUs }: Timer): void {
+    if (stretchedUs === undefined) return;
+    const text = `The timer was stretched from ${requestedUs} µs to ${stretchedUs} µs, because a stop outlasts the quantum.`;
+    this.note('warning', 'timer-stretched', text, text);
+  }
+
+  realigned(): void {
+    this.note(
+      'info',
+      'frames-realigned',
+      "This QEMU misaligns the handler's stack, so each signal frame is moved by 8 bytes.",
+    );
+  }
+
+  noThreads(hasEnded: boolean): void {
+    const finding = hasEnded
+      ? 'No user-level threads were seen: the program'
+      : 'No user-level threads so far: the program has';
+    const text = `${finding} stayed on one stack. If it has threads, name them with --current, --signal or --switch-at.`;
+    this.note(hasEnded ? 'warning' : 'info', hasEnded ? 'no-threads' : 'no-threads-yet', text);
+  }
+}

@@ -1,0 +1,37 @@
+import type { Frame } from '../../elf/index.js';
+import type { AddressSpace } from '../../target/address-space.js';
+import type { Reason, ThreadState } from '../../trace/events.js';
+
+const BY_STATE: Partial<Record<ThreadState, Reason>> = { exited: 'exit', sleeping: 'sleep', waiting: 'block' };
+
+const BY_FUNCTION: [RegExp, Reason][] = [
+  [/(?:^|_)(?:exit|finish|die|terminate)$/, 'exit'],
+  [/(?:^|_)join$/, 'join'],
+  [/(?:^|_)cond(?:ition|var)?_.*wait$/, 'condition'],
+  [/(?:^|_)sem(?:aphore)?_(?:wait|down|p|acquire)$/, 'semaphore'],
+  [/(?:^|_)(?:lock|acquire)$/, 'mutex'],
+  [/sleep/, 'sleep'],
+  [/(?:^|_)(?:block|suspend)$/, 'block'],
+];
+const LIBRARY_EXIT = /(?:thread|worker|task|fiber)_(?:exit|terminate)$/;
+
+export const reasonByState = (state: ThreadState | undefined): Reason | undefined => state && BY_STATE[state];
+
+/** Why a thread of an unknown library gives up the CPU, going by the functions that it is in. */
+export function reasonByCallers(space: AddressSpace, frames: readonly Frame[]): Reason | undefined {
+  const callers = frames.filter(({ lookupPc }) => space.isUserCode(lookupPc));
+  if (callers.length === 0) {
+    // A thread whose function has returned is left with libc's frames, which call setcontext for its `uc_link`.
+    const [callee, caller] = frames;
+    const isLinking =
+      space.symbolAt(callee?.pc ?? 0)?.name === 'setcontext' && space.followsDirectCall(caller?.pc ?? 0);
+    return isLinking ? 'exit' : undefined;
+  }
+  const names = callers.map(({ lookupPc }) => {
+    const name = space.symbolAt(lookupPc)?.name ?? '';
+    return name.replace(/::|(?<=[a-z])(?=[A-Z])/g, '_').toLowerCase();
+  });
+  // The outermost name is the thread's own and says nothing of this call, unless the library's exit has taken its place.
+  if (names.length > 1 && !LIBRARY_EXIT.test(names.at(-1) ?? '')) names.pop();
+  return BY_FUNCTION.find(([words]) => names.some((name) => words.test(name)))?.[1];
+}

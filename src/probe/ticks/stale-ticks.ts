@@ -1,0 +1,174 @@
+// The real-time timer runs on while the guest is held. The tick that falls due then would preempt the next thread
+// before its first instruction, so it is collected or dropped here.
+import { constants } from 'node:os';
+import { setTimeout as delay } from 'node:timers/promises';
+import { SIGTRAP, signalName } from '../../gdb/signals.js';
+import { type Cpu, cpuOfStub, sameCpu } from '../../target/cpu.js';
+import type { Guest } from '../../target/guest.js';
+import { awaitsRestart, hasJustUnblocked } from '../../target/syscalls.js';
+import type { Target, TargetStop } from '../../target/target.js';
+import type { Timer } from './timer.js';
+
+const NOP = 0x90;
+/** Shorter holds are the ordinary cost of a stop. */
+const SHORTEST_HOLD_MS = 5;
+const LONGEST_WAIT_MS = 250;
+/** Two for the trampoline, and the thread's first. */
+const ESCORT_STEPS = 3;
+const MAX_DROPS = 8;
+const CPU_TIME_SIGNALS = ['SIGVTALRM', 'SIGPROF'];
+
+/** The next tick may be left over from a hold. */
+interface Suspicion {
+  /** Guest time at the end of the hold. */
+  since: number;
+  /** The hold outlasted a quantum, so a tick is waiting for sure. */
+  isCertain: boolean;
+  /** A tick that finds these registers has come before the thread's next instruction. */
+  cpu?: Cpu;
+  drops: number;
+}
+
+export class StaleTicks {
+  private suspicion: Suspicion | undefined;
+  /** A dropped tick may have been a one-shot timer's only one. */
+  private owed: number | undefined;
+  private nop: number | undefined;
+
+  constructor(
+    private readonly guest: Guest,
+    private readonly target: Target,
+    private readonly timer: Timer,
+  ) {}
+
+  /**
+   * Call before the guest goes on. At the end of a pass, `resumesAt` is the next thread's rip, and `insist` makes sure
+   * that it runs however short the hold was. Returns a halt if something other than a stale tick came up.
+   */
+  async beforeResume(tickSignal?: number, resumesAt?: number, insist = false): Promise<TargetStop | undefined> {
+    const { target } = this;
+    const quantumMs = this.timer.quantumUs / 1000;
+    const wasHeld = target.heldForMs >= Math.max(SHORTEST_HOLD_MS, quantumMs / 2);
+    const escorts = resumesAt !== undefined && (wasHeld || insist || this.suspicion !== undefined);
+    if (!tickSignal || !(wasHeld || escorts) || CPU_TIME_SIGNALS.includes(signalName(tickSignal))) return undefined;
+    if (escorts) return this.escort(tickSignal, resumesAt);
+    if (target.signal === tickSignal) return this.awaitFreshTick(tickSignal);
+    this.suspect(target.heldForMs >= quantumMs);
+    return undefined;
+  }
+
+  /** The guest has been held where no tick could be collected. */
+  suspect(isCertain: boolean): void {
+    this.suspicion = { since: this.target.now, isCertain, drops: 0 };
+  }
+
+  /** Whether the tick at this stop is left over from a hold, which may have been at a call that switches. */
+  isStale(raised: boolean, isWhereLastSeen: () => boolean, followsSwitchCall: boolean): boolean {
+    const { suspicion, target } = this;
+    this.suspicion = undefined;
+    this.owed = undefined;
+    if (!suspicion) return false;
+    // A thread that yielded resumes just behind its raise, where a stale tick looks like another one.
+    if (suspicion.isCertain && isWhereLastSeen()) return true;
+    // Libraries switch with ticks blocked, so this one has waited for the next thread to let it in.
+    if (suspicion.isCertain && followsSwitchCall && this.timer.isPeriodic && !raised) return true;
+    if (raised || hasJustUnblocked(target.space, target.registers)) return false;
+    const hasNotMoved = suspicion.cpu !== undefined && sameCpu(suspicion.cpu, cpuOfStub(target.registers));
+    if (hasNotMoved && suspicion.drops < MAX_DROPS) {
+      this.suspicion = { ...suspicion, since: target.now, drops: suspicion.drops + 1 };
+    }
+    return hasNotMoved || target.now - suspicion.since < this.timer.quantumUs / 2;
+  }
+
+  /** Steps out of the trampoline and into the thread. A tick that comes before its first instruction is stale. */
+  private async escort(tickSignal: number, resumesAt: number): Promise<TargetStop | undefined> {
+    const { target } = this;
+    const trampoline = target.registers.address('rsp');
+    const hasArrived = () => target.registers.address('rsp') !== trampoline && target.rip !== resumesAt;
+    this.suspicion = undefined;
+    for (let steps = 0, drops = 0; steps < ESCORT_STEPS && !hasArrived(); ) {
+      const halt = await target.run('step');
+      const isStale = target.signal === tickSignal && !hasArrived() && this.canDrop && drops++ < MAX_DROPS;
+      const other = isStale ? await this.drop(drops === 1) : halt;
+      if (other?.kind === 'stepped') steps++;
+      else if (other) return other;
+    }
+    const cpu = hasArrived() ? cpuOfStub(target.registers) : undefined;
+    this.suspicion = { since: target.now, isCertain: false, cpu, drops: 0 };
+    return undefined;
+  }
+
+  get isSuspicious(): boolean {
+    return this.suspicion !== undefined;
+  }
+
+  get canDrop(): boolean {
+    return this.timer.isPeriodic || this.guest.raise !== undefined;
+  }
+
+  /** Drops the tick at this stop. With `wholeQuantum`, the thread goes on just as a period begins. */
+  async drop(wholeQuantum: boolean): Promise<TargetStop | undefined> {
+    const { signal } = this.target;
+    const halt = wholeQuantum ? await this.awaitFreshTick(signal, 1) : undefined;
+    if (halt) return halt;
+    this.target.signal = 0;
+    if (!this.timer.isPeriodic) this.owed = signal;
+    return undefined;
+  }
+
+  /** Call now and then while the guest runs. */
+  repay(): void {
+    if (this.owed === undefined || this.target.runningForMs < (2 * this.timer.quantumUs) / 1000) return;
+    this.guest.raise?.(signalName(this.owed) as NodeJS.Signals);
+    this.owed = undefined;
+  }
+
+  /**
+   * Steps over a lone `nop` again and again, which lets pending signals in and changes nothing, until the timer
+   * fires anew. The signal in hand stays in hand: ticks that merge into it would also have merged natively.
+   */
+  private async awaitFreshTick(tickSignal: number, ticksSeen = 0): Promise<TargetStop | undefined> {
+    const { client, registers, rip } = this.target;
+    this.nop ??= this.findNop();
+    if (this.nop === undefined || awaitsRestart(registers)) return undefined;
+    const quantumMs = this.timer.quantumUs / 1000;
+    const deadline = performance.now() + Math.min(1.5 * quantumMs, LONGEST_WAIT_MS);
+    let other: number | undefined;
+    for (let steps = ticksSeen; other === undefined; steps++) {
+      await client.writeRegisters({ rip: this.nop });
+      const stop = await client.resume('step');
+      if (stop.kind !== 'signal') return stop;
+      if (stop.signal === tickSignal && steps > 0) break;
+      if (stop.signal !== tickSignal && stop.signal !== SIGTRAP) other = this.unlessInterrupt(stop.signal);
+      if (performance.now() > deadline) break;
+      if (quantumMs > SHORTEST_HOLD_MS) await delay(1);
+    }
+    await client.writeRegisters({ rip });
+    this.target.restartHold();
+    if (other === undefined) return undefined;
+    // A stop delivers one signal. The other is best sent again, so that it waits while the handler blocks it.
+    if (this.guest.raise && signalName(other) in constants.signals) {
+      this.guest.raise(signalName(other) as NodeJS.Signals);
+      return undefined;
+    }
+    const halt = await this.target.run('step');
+    if (halt.kind !== 'stepped') return halt;
+    this.target.signal = other;
+    return { kind: 'signal', signal: other };
+  }
+
+  private unlessInterrupt(signal: number): number | undefined {
+    if (signal !== this.guest.interrupt?.signal || this.target.interruptsOwed === 0) return signal;
+    this.target.interruptsOwed--;
+    return undefined;
+  }
+
+  private findNop(): number | undefined {
+    for (const { elf, bias } of this.target.space.modules) {
+      const text = elf.section('.text');
+      const offset = text?.bytes.indexOf(NOP) ?? -1;
+      if (text && offset !== -1) return text.address + bias + offset;
+    }
+    return undefined;
+  }
+}

@@ -1,0 +1,114 @@
+// What the probe needs to know of a thread library. Each kind of runtime is one of these.
+import type { Frame } from '../elf/index.js';
+import type { Cpu } from '../target/cpu.js';
+import type { Memory } from '../target/memory.js';
+import type { Reason, RuntimeInfo, ThreadId, ThreadState, Wait } from '../trace/events.js';
+import type { Global } from './global.js';
+import type { TcbShape } from './tcb-shape.js';
+
+export interface Range {
+  low?: number;
+  high: number;
+}
+
+/** What one TCB says. `gone` is a free slot, and an absent state is one that cannot be told. */
+export interface TcbFacts {
+  state?: ThreadState;
+  id?: number;
+  /** The thread's function. */
+  entry?: number;
+  arg?: bigint;
+  retval?: bigint;
+  /** Differs between two threads that had the same slot. */
+  serial?: bigint;
+  reason?: Reason;
+  wait?: Wait & { address?: number };
+  stack?: Range;
+}
+
+export interface RuntimeAdapter {
+  kind: RuntimeInfo['kind'];
+  sees: RuntimeInfo['sees'];
+  /** An index or a pointer. Absent when threads are told apart by their stacks. */
+  current?: Global;
+  threads?: Global;
+  tcb?: TcbShape;
+  /** Where `threads` is a container of C++. */
+  findTcb?(id: ThreadId, memory: Memory): Promise<number | undefined>;
+  interpret(tcb: Buffer): TcbFacts;
+  /** Who runs while `current` has no valid value yet, given the TCBs of slots 0 and 1. */
+  firstThread?(value: number, slots: (TcbFacts | undefined)[]): ThreadId | undefined;
+  /** The slots whose state has changed since the last call, where the runtime keeps a journal. */
+  changedSlots?(memory: Memory): Promise<number[] | 'many'>;
+  isIdle?(memory: Memory): Promise<boolean>;
+  mutexOwner?(memory: Memory, mutex: number): Promise<ThreadId | undefined>;
+  /** Stacks start as zeros, so the deepest word that is not zero is the high-water mark. */
+  zeroedStacks?: boolean;
+}
+
+/**
+ * Why the guest stands still. `tick`: the signal is about to be delivered. `return`: its handler is done.
+ * `switch-call`: at the entry of a function that switches. `look`: anywhere in a thread.
+ * `glance`: somewhere that tells nothing of the current thread's own registers or stack.
+ */
+export type Cause = 'tick' | 'return' | 'switch-call' | 'look' | 'glance';
+
+/** What a `ucontext` fresh from makecontext tells of the thread that it starts. */
+export interface Launch {
+  name?: string;
+  stack?: Range;
+}
+
+export interface SampleRequest {
+  cause: Cause;
+  t: number;
+  rsp: number;
+  /** Read every TCB that may have changed, since someone is looking. */
+  thorough: boolean;
+  /** The whole stack that the guest is on, unwound. Only before the guest is resumed. */
+  frames(): Promise<Frame[]>;
+  /** Tells stacks apart. Only for runtimes that switch outside the handler. */
+  stackId?: number;
+  /** At a switch call of libc: where the old context is saved, where the new one is, and what that starts if fresh. */
+  contexts?: { saved?: number; loaded: number; launch?: Launch };
+  /** Going by the functions that it is in, the thread is giving up the CPU for good. */
+  isExit?: boolean;
+}
+
+/** What has changed about one thread. */
+export interface ThreadReport {
+  thread: ThreadId;
+  born?: boolean;
+  name?: string;
+  state?: ThreadState;
+  wait?: Wait;
+  arg?: bigint;
+  retval?: bigint;
+  stack?: Range;
+  /** The lowest address in use. */
+  deepest?: number;
+  fields?: Record<string, string>;
+  /** For a thread that was preempted before we came. */
+  saved?: Cpu;
+}
+
+export interface RuntimeView {
+  current?: ThreadId;
+  /** At a switch call: the guest is on the stack of `current`, which has therefore been running already. */
+  onItsStack?: boolean;
+  idle?: boolean;
+  reason?: Reason;
+  threads: ThreadReport[];
+}
+
+export interface ThreadProvider {
+  /** Resolves once all reads are queued, so that the guest can be resumed while `view` is still being decoded. */
+  observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }>;
+  tcbAddress(thread: ThreadId): number | undefined;
+  /** The next stop is unlikely to need more than a `prefetch`. */
+  readonly isSteady?: boolean;
+  /** Requests a fixed set of reads. The result counts only if the function that it resolves to is called. */
+  prefetch?(): Promise<(rsp: number) => RuntimeView>;
+  /** For a thread with `saved` registers, whose stack has been unwound. */
+  locate?(thread: ThreadId, frames: Frame[]): ThreadReport | undefined;
+}

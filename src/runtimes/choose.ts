@@ -1,0 +1,93 @@
+// Picks the adapter of a program's runtime, from the options or from what the program declares.
+import { UserError } from '../errors.js';
+import type { AddressSpace } from '../target/address-space.js';
+import type { Memory } from '../target/memory.js';
+import type { RuntimeAdapter, ThreadProvider } from './adapter.js';
+import { exerciseAdapter } from './exercise.js';
+import { genericAdapter, tcbTypeOf } from './generic/adapter.js';
+import { guessTable } from './generic/candidates.js';
+import { StackProvider } from './generic/stack-provider.js';
+import { hasOnlyKernelThreads, mayHaveThreads } from './generic/switch-points.js';
+import { Global } from './global.js';
+import { ohmthreadAdapter } from './ohmthread.js';
+import { PointerProvider } from './pointer-provider.js';
+import { TableProvider } from './table-provider.js';
+
+export interface RuntimeOptions {
+  current?: string;
+  threads?: string;
+  signal?: string;
+  switchAt?: string[];
+}
+
+export function knownRuntime(space: AddressSpace): RuntimeAdapter | undefined {
+  return ohmthreadAdapter(space) ?? exerciseAdapter(space);
+}
+
+function requireDebugInfo(space: AddressSpace): void {
+  const { elf } = space.program;
+  if (space.ownModules.some((module) => module.elf.debug)) return;
+  const cause = elf.hasSymbolTable ? 'has no debug information' : 'is stripped of its symbols and debug information';
+  throw new UserError(
+    `${elf.name} ${cause}, so its threads cannot be found.`,
+    'Please rebuild with -g, and do not strip it.',
+  );
+}
+
+function compileThreads(space: AddressSpace, text: string): Global {
+  const threads = Global.compile(space, text);
+  if (tcbTypeOf(threads)) return threads;
+  throw new UserError(
+    `--threads ${text} has the type ${threads.type.name}, which leads to no TCBs.`,
+    'Name an array, vector or map of TCBs or of pointers to them, or a pointer to the first TCB.',
+  );
+}
+
+/** Without an adapter, the current-thread variable has to be found by watching. */
+export function chooseRuntime(
+  space: AddressSpace,
+  options: RuntimeOptions,
+): { adapter?: RuntimeAdapter; threads?: Global } {
+  requireDebugInfo(space);
+  const threads = options.threads === undefined ? undefined : compileThreads(space, options.threads);
+  const current = options.current === undefined ? undefined : Global.compile(space, options.current);
+  const known = knownRuntime(space);
+  const agrees = (chosen?: Global, own?: Global) => !chosen || chosen.text === own?.text;
+  if (known && agrees(current, known.current) && agrees(threads, known.threads)) return { adapter: known };
+
+  if (current) {
+    if (!['int', 'enum', 'pointer'].includes(current.type.kind)) {
+      throw new UserError(
+        `--current ${current.text} has the type ${current.type.name}.`,
+        'Name the pointer to the running thread, or its index.',
+      );
+    }
+    const table = threads ?? (current.type.kind === 'pointer' ? undefined : guessTable(space));
+    return { adapter: genericAdapter(space, current, table) };
+  }
+  if (options.signal || options.switchAt?.length) return { threads };
+  if (hasOnlyKernelThreads(space)) {
+    throw new UserError(
+      `${space.program.elf.name} has no user-level threads: its pthreads are the kernel's, which switches them unseen.`,
+      'Name its sources instead, and they are built on ohmthread.',
+    );
+  }
+  if (mayHaveThreads(space)) return { threads };
+  throw new UserError(
+    `${space.program.elf.name} has no user-level threads: it has no \`threads\` and \`tid\`, sets no timer and switches no stacks.`,
+    'If it has a thread library, see --current and --switch-at. To watch a pthread program, name its sources.',
+  );
+}
+
+export function providerFor(
+  adapter: RuntimeAdapter,
+  space: AddressSpace,
+  memory: Memory,
+  attached: boolean,
+): ThreadProvider {
+  const { current } = adapter;
+  if (!current) return new StackProvider(adapter, space);
+  return current.type.kind === 'pointer'
+    ? new PointerProvider({ ...adapter, current }, space, memory)
+    : new TableProvider({ ...adapter, current }, space, memory, attached);
+}

@@ -1,0 +1,85 @@
+// Any thread library at all: what can be told from the types and names in a TCB.
+import { type Member, readMember, type StructType, type Type } from '../../elf/index.js';
+import type { AddressSpace } from '../../target/address-space.js';
+import type { ThreadState } from '../../trace/events.js';
+import type { RuntimeAdapter, TcbFacts } from '../adapter.js';
+import type { Global } from '../global.js';
+import { TcbShape } from '../tcb-shape.js';
+import { containerOf } from './containers.js';
+
+const STATE_WORDS: [RegExp, ThreadState][] = [
+  [/no_?such|free|unused|empty|invalid|available|uninit/i, 'gone'],
+  [/exit|done|finish|dead|zombie|terminat|complet|ended|cancel|killed/i, 'exited'],
+  [/ready|run|active|new|creat|scheduled/i, 'ready'],
+  [/sleep/i, 'sleeping'],
+  [/block|wait|join|suspend|park/i, 'waiting'],
+];
+const LARGEST_ID = 2 ** 31;
+
+export const STATE_MEMBER = /^(?:t_?|thread_?)?(?:state|status)$/i;
+export const RETVAL_MEMBER = /^(?:ret(?:urn)?_?val(?:ue)?|result|exit_?(?:value|status|code))$/i;
+const ID_MEMBER = /^(?:t|th|thr|u|p|u?thread|task|fiber|tcb)?_?id$/i;
+
+/** Only an enum gives its values names. */
+export function stateByName(member: Member | undefined, tcb: Buffer): ThreadState | undefined {
+  if (member?.type.kind !== 'enum') return undefined;
+  const value = readMember(member, tcb);
+  const name = member.type.values.find((candidate) => candidate.value === value)?.name ?? '';
+  return STATE_WORDS.find(([words]) => words.test(name))?.[1];
+}
+
+/** The struct that a pointer, an array or an array of pointers leads to. */
+export function structBehind(type: Type | undefined): StructType | undefined {
+  let inner = type;
+  for (let depth = 0; depth < 2 && (inner?.kind === 'pointer' || inner?.kind === 'array'); depth++) {
+    inner = inner.kind === 'pointer' ? inner.target : inner.element;
+  }
+  return inner !== type && inner?.kind === 'struct' && inner.members.length > 0 ? inner : undefined;
+}
+
+/** The TCB's type, where a variable is a table or a list of them. */
+export const tcbTypeOf = (threads: Global): StructType | undefined =>
+  containerOf(threads)?.tcb ?? structBehind(threads.type);
+
+const namesStates = ({ type }: Member) =>
+  type.kind === 'enum' && type.values.some(({ name }) => /ready|runn/i.test(name));
+
+export function interpreterFor(space: AddressSpace, shape: TcbShape): (tcb: Buffer) => TcbFacts {
+  const state = shape.members.find(namesStates) ?? shape.scalar(STATE_MEMBER);
+  const finished = shape.reader(/^(?:is_?|has_?)?(?:finished|done|exited|dead|terminated|completed)$/i);
+  const id = shape.reader(ID_MEMBER);
+  const arg = shape.reader(/^(?:rdi|args?|argument|param(?:eter)?s?)$/i);
+  const retval = shape.reader(RETVAL_MEMBER);
+  const functions = shape.members.filter(({ type }) => type.kind === 'pointer' && type.target.kind === 'function');
+  const start = shape.scalar(/^(?:start|entry|func(?:tion)?|fn|routine|rip)$/i);
+  const entries = start ? [...functions, start] : functions;
+  return (tcb) => {
+    const number = Number(id(tcb) ?? -1);
+    const facts: TcbFacts = {
+      state: finished(tcb) === 1n ? 'exited' : stateByName(state, tcb),
+      id: number >= 0 && number < LARGEST_ID ? number : undefined,
+      entry: entries.map((member) => Number(readMember(member, tcb))).find((at) => at && space.isFunctionStart(at)),
+      arg: unsigned(arg(tcb)),
+      retval: unsigned(retval(tcb)),
+    };
+    if (facts.state === 'waiting') facts.wait = { kind: 'other' };
+    return facts;
+  };
+}
+
+const unsigned = (value: bigint | undefined) => (value === undefined ? undefined : BigInt.asUintN(64, value));
+
+export function genericAdapter(space: AddressSpace, current?: Global, threads?: Global): RuntimeAdapter {
+  const type = current?.type.kind === 'pointer' ? structBehind(current.type) : threads && tcbTypeOf(threads);
+  const tcb = type && new TcbShape(type);
+  return {
+    kind: 'other',
+    // States are shown where their names tell, but a guess from a name is no ground for a finding.
+    sees: { creation: false, states: false, waits: false, retval: false, allSwitches: true },
+    current,
+    threads,
+    tcb,
+    findTcb: threads && containerOf(threads)?.findTcb,
+    interpret: tcb ? interpreterFor(space, tcb) : () => ({}),
+  };
+}

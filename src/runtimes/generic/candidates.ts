@@ -1,0 +1,88 @@
+// The globals that might name the current thread, and those that might hold the TCBs.
+import type { StructType, Type } from '../../elf/index.js';
+import type { AddressSpace } from '../../target/address-space.js';
+import { Global } from '../global.js';
+import { tcbTypeOf } from './adapter.js';
+
+const MAX_CANDIDATES = 96;
+const MAX_DEPTH = 3;
+const LIKELY = /cur|running|active|self|this|executing|aktuell|laufend|^tid$|^me$/i;
+const UNLIKELY = /prev|last|old|next|tail|back|count|num|total|size|len|ticks|quant/i;
+const LIBRARY_TYPE =
+  /^(?:const |volatile |struct )*(?:std::|__gnu|_IO_|FILE|pthread_|sem_t|sigset_t|u?context_t|sigaction|itimer|__jmp)/;
+const THREAD_WORDS = /thread|tcb|task|fib(?:er|re)|proc|coro|context|ctx/i;
+
+/** How much an expression's name suggests the current thread, from -2 to 2. */
+export function likelihood(text: string): number {
+  const last = text.split(/->|\.|::/).at(-1) ?? text;
+  if (UNLIKELY.test(last) && !(LIKELY.test(last) && /num/i.test(last))) return -2;
+  if (LIKELY.test(last)) return 2;
+  return LIKELY.test(text) ? 1 : 0;
+}
+
+/** Every way from a variable to a value inside it, through members and at most `pointers` pointers. */
+function* paths(text: string, type: Type, pointers: number, depth = 0): Generator<[string, Type]> {
+  yield [text, type];
+  const isPointer = type.kind === 'pointer';
+  const inner = isPointer ? type.target : type;
+  if (inner.kind !== 'struct' || depth >= MAX_DEPTH || (isPointer && pointers === 0)) return;
+  if (LIBRARY_TYPE.test(inner.name) && !/shared_ptr/.test(inner.name)) return;
+  const isTcb = isPointer && holdsContext(inner);
+  for (const { name, type: member, bitSize } of inner.members) {
+    // What is inside a TCB says no more than the pointer to it.
+    if (bitSize || name === '_M_refcount' || (isTcb && likelihood(name) <= 0 && !THREAD_WORDS.test(name))) continue;
+    yield* paths(`${text}${isPointer ? '->' : '.'}${name}`, member, pointers - Number(isPointer), depth + 1);
+  }
+}
+
+function allPaths(space: AddressSpace): [string, Type][] {
+  const variables = space.ownModules.flatMap(({ elf }) => elf.debug?.variables ?? []);
+  const own = variables.filter(({ name }) => !/^(?:std::|__)/.test(name));
+  return own.flatMap(({ name, type }) => [...paths(name, type, 2)]);
+}
+
+function couldBeCurrent(type: Type): boolean {
+  if (type.kind === 'int') return !type.isChar || type.name.includes('int8');
+  if (type.kind !== 'pointer') return false;
+  const { target } = type;
+  return target.kind === 'void' || (target.kind === 'struct' && !/FILE|std::/.test(target.name));
+}
+
+export const depthOf = (text: string): number => text.split(/->|\./).length - 1;
+
+export function currentCandidates(space: AddressSpace): Global[] {
+  const promise = (text: string) => 2 * likelihood(text) - depthOf(text);
+  return allPaths(space)
+    .filter(([text, type]) => couldBeCurrent(type) && likelihood(text) >= 0)
+    .sort(([a], [b]) => promise(b) - promise(a))
+    .slice(0, MAX_CANDIDATES)
+    .flatMap(([text]) => Global.find(space, text) ?? []);
+}
+
+/** Whether a struct has a place for a thread's stack or registers. */
+export function holdsContext({ members }: StructType): boolean {
+  return members.some(
+    ({ name, type }) =>
+      /stack|context|ctx|^r?sp$|^env$|regs|jmp|jb/i.test(`${name}`) || /context|jmp_buf/.test(type.name),
+  );
+}
+
+/** The table that an index most likely refers to. */
+export function guessTable(space: AddressSpace): Global | undefined {
+  const isCollection = (type: Type) => type.kind === 'array' || /^std::(?:vector|(?:unordered_)?map)</.test(type.name);
+  const merit = ({ text, type }: Global) =>
+    2 * Number(THREAD_WORDS.test(text)) +
+    Number(isCollection(type)) -
+    depthOf(text) -
+    3 * Number(/queue|ready|main|idle|block|sleep|wait/i.test(text));
+  const tables = allPaths(space)
+    .filter(
+      ([text, type]) => isCollection(type) || (type.kind === 'pointer' && /s$|table|list|pool|array|all/i.test(text)),
+    )
+    .flatMap(([text]) => Global.find(space, text) ?? [])
+    .filter((table) => {
+      const tcb = tcbTypeOf(table);
+      return tcb && holdsContext(tcb);
+    });
+  return tables.sort((a, b) => merit(b) - merit(a))[0];
+}

@@ -1,0 +1,83 @@
+// The bundled runtime: the exercise, plus reasons, waits and a journal of changed slots. See guest/tcb.h.
+import { posix } from 'node:path';
+import { readMember } from '../elf/index.js';
+import type { AddressSpace } from '../target/address-space.js';
+import type { Reason, ThreadState, Wait } from '../trace/events.js';
+import { toHex } from '../trace/events.js';
+import type { RuntimeAdapter, TcbFacts } from './adapter.js';
+import { exerciseAdapter } from './exercise.js';
+import { Global } from './global.js';
+import { variableName } from './variable-name.js';
+
+const STATES: ThreadState[] = ['gone', 'ready', 'exited', 'sleeping', 'waiting'];
+const REASONS: Reason[] = ['timer', 'yield', 'sleep', 'join', 'mutex', 'condition', 'semaphore', 'exit', 'block'];
+const JOURNAL = { slotsOffset: 4, slots: 64 };
+
+export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefined {
+  const journal = Global.find(space, 'ohmthread_journal');
+  const idle = Global.find(space, 'ohmthread_idle');
+  const core = journal && space.lineAt(space.addressesOf('ohmthread_exit')[0] ?? 0)?.file;
+  if (!journal || !idle || !core) return undefined;
+  space.runtimeDirectory = posix.dirname(core);
+  const exercise = exerciseAdapter(space);
+  const { tcb: shape, threads } = exercise ?? {};
+  if (!exercise || !shape || !threads) return undefined;
+  const { debug } = threads.module.elf;
+  const mutex = debug?.type('ohmthread_mutex_t');
+  const owner = mutex?.kind === 'struct' ? mutex.members.find(({ name }) => name === 'owner') : undefined;
+  const members = new Map(shape.members.map((member) => [member.name, member]));
+  let journalRead = 0;
+
+  function waitOf(reason: Reason | undefined, address: number, timed: boolean): TcbFacts['wait'] {
+    const timing = timed && { timed };
+    if (reason === 'join') {
+      return { kind: reason, holder: (address - (threads?.fixedAddress ?? 0)) / (shape?.type.size ?? 1), ...timing };
+    }
+    const kind: Wait['kind'] =
+      reason === 'mutex' || reason === 'condition' || reason === 'semaphore' ? reason : 'other';
+    return { kind, address, ...(address && { object: variableName(space, address) ?? toHex(address) }), ...timing };
+  }
+
+  return {
+    ...exercise,
+    kind: 'ohmthread',
+    sees: { creation: true, states: true, waits: true, retval: true, allSwitches: true },
+    zeroedStacks: true,
+    interpret(tcb) {
+      const field = (name: string) => {
+        const member = members.get(name);
+        return member ? readMember(member, tcb) : 0n;
+      };
+      const state = STATES[Number(field('state'))];
+      const reason = REASONS[Number(field('reason'))];
+      const low = Number(field('stack'));
+      const high = low + Number(field('stack_size'));
+      return {
+        state,
+        reason,
+        entry: Number(field('start')),
+        arg: field('rdi'),
+        retval: field('retval'),
+        serial: field('serial'),
+        wait: state === 'waiting' ? waitOf(reason, Number(field('waits_on')), field('wake_at') !== 0n) : undefined,
+        stack: low && Number.isSafeInteger(high) ? { low, high } : undefined,
+      };
+    },
+    async changedSlots(memory) {
+      const bytes = await journal.read(memory);
+      if (!bytes) return 'many';
+      const written = bytes.readUInt32LE();
+      const count = (written - journalRead) >>> 0;
+      journalRead = written;
+      if (count > JOURNAL.slots) return 'many';
+      const slotAt = (position: number) =>
+        bytes.readUInt16LE(JOURNAL.slotsOffset + 2 * ((position >>> 0) % JOURNAL.slots));
+      return Array.from({ length: count }, (_, index) => slotAt(written - count + index));
+    },
+    isIdle: async (memory) => Boolean(await idle.readNumber(memory)),
+    async mutexOwner(memory, address) {
+      const id = owner && (await memory.read(address + owner.offset, 4))?.readInt32LE();
+      return id && id > 0 ? id : undefined;
+    },
+  };
+}

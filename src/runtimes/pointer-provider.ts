@@ -1,0 +1,110 @@
+// Threads of a runtime whose current thread is a pointer. Every TCB that has been current is known.
+
+import type { AddressSpace } from '../target/address-space.js';
+import type { Memory } from '../target/memory.js';
+import type { ThreadId } from '../trace/events.js';
+import type { RuntimeAdapter, RuntimeView, SampleRequest, TcbFacts, ThreadProvider, ThreadReport } from './adapter.js';
+import { listTcbs } from './generic/list-tcbs.js';
+import type { Global } from './global.js';
+import { learnFromStack } from './locating.js';
+import { Rotation } from './rotation.js';
+import { ThreadRecord } from './thread-record.js';
+
+const LIST_INTERVAL_US = 50_000;
+
+export class PointerProvider implements ThreadProvider {
+  private readonly byAddress = new Map<number, ThreadRecord>();
+  private readonly byId = new Map<ThreadId, ThreadRecord>();
+  private readonly rotation = new Rotation(this.byAddress);
+  private previous: ThreadRecord | undefined;
+  private listedAt = -LIST_INTERVAL_US;
+  private nextId = 0;
+
+  constructor(
+    private readonly adapter: RuntimeAdapter & { current: Global },
+    private readonly space: AddressSpace,
+    private readonly memory: Memory,
+  ) {}
+
+  tcbAddress(thread: ThreadId): number | undefined {
+    return this.byId.get(thread)?.address;
+  }
+
+  async observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }> {
+    const { adapter, memory, previous } = this;
+    // At a glance, the variable may be ahead of the switch, or running through the TCBs in search of a thread.
+    const settled = request.cause === 'glance' ? previous?.address : undefined;
+    const pointer = settled ?? (await adapter.current.readNumber(memory)) ?? 0;
+    const addresses = new Set([pointer, previous?.address ?? 0, ...(await this.listed(request))]);
+    // The TCB of a thread that has ended may have been freed, and would read as nonsense.
+    for (const { address, state } of this.rotation.next(request)) if (state !== 'exited') addresses.add(address ?? 0);
+    addresses.delete(0);
+
+    const tcbs = await Promise.all([...addresses].map((address) => adapter.tcb?.read(address, memory.read)));
+    const threads = [...addresses].flatMap((address, index) => this.absorb(address, tcbs[index], address === pointer));
+    const record = this.byAddress.get(pointer);
+    const leaver = previous && this.byId.get(previous.id) === previous ? previous : undefined;
+    threads.push(...(await learnFromStack(request, record, leaver)));
+    if (record && request.cause !== 'glance') record.hasRun = true;
+    this.previous = record ?? previous;
+    return {
+      view: Promise.resolve({ current: record?.id, onItsStack: record?.stackId === request.stackId, threads }),
+    };
+  }
+
+  private async listed({ cause, t, thorough }: SampleRequest): Promise<number[]> {
+    if (!this.adapter.threads || (!thorough && t - this.listedAt < LIST_INTERVAL_US)) return [];
+    // Glances come while threads are being made, so the list is worth another look at once.
+    if (cause !== 'glance') this.listedAt = t;
+    return (await listTcbs(this.adapter, this.memory)).filter((address) => !this.byAddress.has(address));
+  }
+
+  private absorb(address: number, bytes: Buffer | undefined, isCurrent: boolean): ThreadReport[] {
+    const known = this.byAddress.get(address);
+    const facts = bytes ? this.adapter.interpret(bytes) : {};
+    if (!known) {
+      const isInUse = isCurrent ? bytes || !this.adapter.tcb : bytes?.some(Boolean) && facts.state !== 'gone';
+      return isInUse ? this.admit(address, bytes, facts) : [];
+    }
+    const isOnCpu = known === this.previous;
+    const isReused = isCurrent && !isOnCpu && known.hasLeft;
+    if (!isReused) {
+      if (!bytes || known.hasBytes(bytes)) return [];
+      // A TCB whose id changes has been freed.
+      const isSame = facts.id === known.facts.id && (isOnCpu || !known.isReplacedBy(facts));
+      if (isSame) return [known.update(bytes, facts, true)];
+      // A thread that is still on its way out keeps its place.
+      if (isOnCpu) return [];
+    }
+    return [this.forget(known), ...(isCurrent ? this.admit(address, bytes, facts) : [])];
+  }
+
+  private admit(address: number, bytes: Buffer | undefined, facts: TcbFacts): ThreadReport[] {
+    const wanted = facts.id ?? this.slotOf(address);
+    const holder = wanted === undefined ? undefined : this.byId.get(wanted);
+    // Two live TCBs with one id mean that the member is no id. Otherwise the id has been handed out again.
+    const isShared = holder !== undefined && holder === this.previous;
+    const reports = holder && !isShared ? [this.forget(holder)] : [];
+    while (this.byId.has(this.nextId)) this.nextId++;
+    const id = wanted === undefined || isShared ? this.nextId++ : wanted;
+    const record = new ThreadRecord(id, address, this.adapter, this.space);
+    this.byAddress.set(address, record);
+    this.byId.set(id, record);
+    return [...reports, bytes ? record.update(bytes, facts, true) : record.report()];
+  }
+
+  /** Where the TCBs are a global array, the index is what the library's author calls a thread. */
+  private slotOf(address: number): number | undefined {
+    const array = this.space.symbolAt(address);
+    const size = this.adapter.tcb?.type.size;
+    if (!array || !size || array.size <= size || array.size % size !== 0) return undefined;
+    const slot = (address - array.address) / size;
+    return Number.isInteger(slot) ? slot : undefined;
+  }
+
+  private forget({ id, address }: ThreadRecord): ThreadReport {
+    this.byAddress.delete(address ?? 0);
+    this.byId.delete(id);
+    return { thread: id, state: 'gone' };
+  }
+}

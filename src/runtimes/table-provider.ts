@@ -1,0 +1,199 @@
+// Threads of a runtime whose current thread is an index, usually into a table of TCBs.
+import type { Frame } from '../elf/index.js';
+import type { AddressSpace } from '../target/address-space.js';
+import { type Memory, unawaited } from '../target/memory.js';
+import type { ThreadId } from '../trace/events.js';
+import type { RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider, ThreadReport } from './adapter.js';
+import type { Global } from './global.js';
+import { HighWater } from './high-water.js';
+import { learnFromStack, needsLocating } from './locating.js';
+import { Rotation } from './rotation.js';
+import { TcbTable } from './tcb-table.js';
+import { ThreadRecord } from './thread-record.js';
+
+const MAX_ID = 2 ** 31 - 1;
+const MAX_MUTEXES_A_STOP = 16;
+const MAX_PREFETCHED = 8;
+
+export class TableProvider implements ThreadProvider {
+  isSteady = false;
+  private readonly records = new Map<ThreadId, ThreadRecord>();
+  private readonly rotation = new Rotation(this.records);
+  private readonly highWater: HighWater;
+  private readonly table: TcbTable;
+  private previous: ThreadId | undefined;
+  private isFirstLook = true;
+
+  constructor(
+    private readonly adapter: RuntimeAdapter & { current: Global },
+    private readonly space: AddressSpace,
+    private readonly memory: Memory,
+    private readonly attached: boolean,
+  ) {
+    this.highWater = new HighWater(memory);
+    this.table = new TcbTable(adapter, memory);
+  }
+
+  tcbAddress(thread: ThreadId): number | undefined {
+    return this.records.get(thread)?.address;
+  }
+
+  locate(thread: ThreadId, frames: Frame[]): ThreadReport | undefined {
+    return this.records.get(thread)?.locate(frames);
+  }
+
+  async observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }> {
+    const { adapter, memory, previous } = this;
+    const [index, idle, changed] = await Promise.all([
+      adapter.current.readNumber(memory),
+      adapter.isIdle?.(memory),
+      this.table.changedSlots(this.records, this.isFirstLook && this.attached),
+    ]);
+    const current = await this.identify(index, request);
+    this.previous = current;
+    if (current !== undefined && current !== previous && this.records.get(current)?.hasLeft)
+      this.records.delete(current);
+    const slots = new Set([current ?? -1, previous ?? -1, ...changed]);
+    for (const { id } of this.rotation.next(request)) slots.add(id);
+    slots.delete(-1);
+
+    const reports = unawaited(this.readSlots(slots, current, previous));
+    const known = current === undefined ? undefined : this.records.get(current);
+    const gauged = known && adapter.zeroedStacks && unawaited(this.highWater.measure(known, request));
+    const finish = async (extra: ThreadReport[]): Promise<RuntimeView> => {
+      const threads = [...(await reports), ...extra];
+      const deepest = await gauged;
+      const record = current === undefined ? undefined : this.records.get(current);
+      if (deepest && record === known) threads.push(deepest);
+      if (record && request.cause !== 'glance') record.hasRun = true;
+      const onItsStack = record?.stackId === request.stackId;
+      return { current, idle, onItsStack, reason: record?.facts.reason, threads };
+    };
+
+    // In a steady run the TCBs are all that is left to read, so the guest need not wait for them to be decoded.
+    const isSteady = changed.length === 0 && !request.thorough && known?.state === 'ready' && adapter.kind !== 'other';
+    this.isSteady = isSteady && adapter.kind === 'exercise' && this.livingIfFew().length > 0;
+    if (isSteady && request.cause === 'tick' && !needsLocating(known, request)) return { view: finish([]) };
+    await reports;
+    return { view: finish(await this.followUp(request, current, previous)) };
+  }
+
+  async prefetch(): Promise<(rsp: number) => RuntimeView> {
+    const ids = this.livingIfFew().map(({ id }) => id);
+    const [index = -1, hasNewThread, tcbs] = await Promise.all([
+      this.adapter.current.readNumber(this.memory),
+      this.table.hasNewThread(),
+      Promise.all(ids.map((slot) => this.table.read(slot))),
+    ]);
+    return (rsp) => {
+      const { previous } = this;
+      const current = index >= 0 && index < (this.table.length ?? 0) ? index : this.threadOnStack(rsp);
+      this.previous = current;
+      const threads = this.absorb(ids, tcbs, current, previous);
+      this.isSteady = !hasNewThread && ids.includes(index) && threads.every(({ state }) => state === 'ready');
+      return { current, threads };
+    };
+  }
+
+  /** The threads that have not exited, if they are few and all known from their stacks. Otherwise none. */
+  private livingIfFew(): ThreadRecord[] {
+    const living =
+      this.records.size > 8 * MAX_PREFETCHED
+        ? []
+        : [...this.records.values()].filter(({ state }) => state !== 'exited');
+    return living.length <= MAX_PREFETCHED && living.every(({ isLocated }) => isLocated) ? living : [];
+  }
+
+  private async identify(index: number | undefined, { cause, rsp }: SampleRequest): Promise<ThreadId | undefined> {
+    const { adapter, table, previous } = this;
+    if (previous === undefined && index !== undefined && adapter.firstThread) {
+      const slots = await Promise.all([0, 1].map((slot) => table.read(slot)));
+      const facts = slots.map((tcb) => tcb && adapter.interpret(tcb.bytes));
+      // An unsigned `tid` starts at the largest number, and means -1 by it.
+      return adapter.firstThread(index < (table.length ?? MAX_ID) ? index : -1, facts);
+    }
+    // In the middle of the handler, the variable may be running through the table in search of a thread.
+    const isTrusted = cause !== 'glance' || previous === undefined;
+    const isUnset = index === 0 && adapter.firstThread !== undefined && !this.records.has(0);
+    const isValid = index !== undefined && index >= 0 && index < (table.length ?? MAX_ID) && !isUnset;
+    if (!isTrusted || isValid) return isTrusted ? index : previous;
+    return this.threadOnStack(rsp);
+  }
+
+  /** For when the variable has been overwritten. */
+  private threadOnStack(rsp: number): ThreadId | undefined {
+    const owner = [...this.records.values()].find(({ stack }) => stack?.low && rsp >= stack.low && rsp < stack.high);
+    return owner?.id ?? this.previous;
+  }
+
+  private async readSlots(slots: Set<number>, current?: ThreadId, previous?: ThreadId): Promise<ThreadReport[]> {
+    const ids = [...slots];
+    return this.absorb(ids, await Promise.all(ids.map((slot) => this.table.read(slot))), current, previous);
+  }
+
+  private absorb(
+    ids: number[],
+    tcbs: Awaited<ReturnType<TcbTable['read']>>[],
+    current?: ThreadId,
+    previous?: ThreadId,
+  ): ThreadReport[] {
+    const reports: ThreadReport[] = [];
+    for (const [position, id] of ids.entries()) {
+      const tcb = tcbs[position];
+      let record = this.records.get(id);
+      if (record && tcb && record.hasBytes(tcb.bytes) && (record.facts.state !== 'gone' || id === current)) continue;
+      const facts = tcb && this.adapter.interpret(tcb.bytes);
+      if (!record && id !== current && (!facts || facts.state === 'gone')) continue;
+      // Its TCB has been taken out of the table. The thread that leaves the CPU is still needed to tell of that.
+      if (record?.address && !tcb && id !== current) {
+        record.hasLeft = true;
+        if (id !== previous) this.records.delete(id);
+        reports.push({ thread: id, state: id === previous ? 'exited' : 'gone' });
+        continue;
+      }
+      const staysOnCpu = id === current && id === previous;
+      if (!record || (facts && !staysOnCpu && record.isReplacedBy(facts))) {
+        record = new ThreadRecord(id, undefined, this.adapter, this.space);
+        this.records.set(id, record);
+      }
+      record.address = tcb?.address;
+      reports.push(tcb && facts ? record.update(tcb.bytes, facts, id === current) : record.report());
+      if (record.state === 'gone') this.records.delete(id);
+    }
+    return reports;
+  }
+
+  /** The reads that depend on what the TCBs said. */
+  private async followUp(request: SampleRequest, current?: ThreadId, previous?: ThreadId): Promise<ThreadReport[]> {
+    const [record, before] = [current, previous].map((id) => (id === undefined ? undefined : this.records.get(id)));
+    const reports = await this.readHolders(request, record);
+    reports.push(...(await learnFromStack(request, record, before)));
+    if (this.isFirstLook && this.attached) {
+      for (const other of this.records.values()) {
+        if (other === record || other.state === 'exited' || other.address === undefined) continue;
+        const saved = await this.adapter.tcb?.readSaved(this.memory, other.address);
+        if (saved) reports.push({ thread: other.id, saved });
+      }
+    }
+    this.isFirstLook = false;
+    return reports;
+  }
+
+  /** A mutex changes hands without a change to the TCBs of those who still wait for it. */
+  private async readHolders({ thorough }: SampleRequest, current?: ThreadRecord): Promise<ThreadReport[]> {
+    const { mutexOwner } = this.adapter;
+    if (!mutexOwner) return [];
+    const mutexes = new Map<number, Promise<ThreadId | undefined>>();
+    const asked: Promise<ThreadReport | undefined>[] = [];
+    for (const record of current ? [current, ...this.records.values()] : []) {
+      const { wait } = record.facts;
+      if (wait?.kind !== 'mutex' || !wait.address) continue;
+      if (!mutexes.has(wait.address)) {
+        if (mutexes.size >= MAX_MUTEXES_A_STOP && !thorough) continue;
+        mutexes.set(wait.address, mutexOwner(this.memory, wait.address));
+      }
+      asked.push(Promise.resolve(mutexes.get(wait.address)).then((holder) => record.waitsFor(holder)));
+    }
+    return (await Promise.all(asked)).filter((report) => report !== undefined);
+  }
+}

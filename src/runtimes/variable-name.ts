@@ -1,0 +1,21 @@
+import type { Type } from '../elf/index.js';
+import type { AddressSpace } from '../target/address-space.js';
+
+const SYNCHRONISER = /^(?:const |volatile )*(?:pthread_|ohmthread_|sem_t$)/;
+
+function pathWithin(type: Type, offset: number): string {
+  if (type.kind === 'array' && type.element.size > 0) {
+    return `[${Math.floor(offset / type.element.size)}]${pathWithin(type.element, offset % type.element.size)}`;
+  }
+  if (type.kind !== 'struct' || type.isUnion || SYNCHRONISER.test(type.name)) return '';
+  const member = type.members.find((at) => offset >= at.offset && offset < at.offset + at.type.size);
+  return member ? `.${member.name}${pathWithin(member.type, offset - member.offset)}` : '';
+}
+
+/** A mutex, condition or semaphore as the source would write it, such as `forks[1]` or `queue.lock`. */
+export function variableName(space: AddressSpace, address: number): string | undefined {
+  const module = space.moduleAt(address);
+  const symbol = space.symbolAt(address);
+  const variable = module && symbol && module.elf.debug?.variableStartingAt(symbol.address - module.bias);
+  return variable && symbol ? symbol.name + pathWithin(variable.type, address - symbol.address) : space.nameOf(address);
+}

@@ -1,0 +1,52 @@
+// The probe on a thread of its own: a frame takes tens of milliseconds, and a quantum ten.
+import { parentPort, workerData } from 'node:worker_threads';
+import { messageOf } from '../errors.js';
+import { Probe } from '../probe/probe.js';
+import type { TraceEvent } from '../trace/events.js';
+import { openGuest } from './open-guest.js';
+import type { FromProbe, ToProbe, WorkerSetup } from './worker-messages.js';
+
+/** Events travel in batches, since each message wakes the other thread. */
+const BATCH_MS = 40;
+
+const post = (message: FromProbe) => parentPort?.postMessage(message);
+
+let batch: TraceEvent[] = [];
+let batchTimer: NodeJS.Timeout | undefined;
+
+function flush(): void {
+  clearTimeout(batchTimer);
+  batchTimer = undefined;
+  if (batch.length > 0) post({ kind: 'events', events: batch });
+  batch = [];
+}
+
+async function obey(probe: Probe, message: ToProbe): Promise<void> {
+  if (message.kind === 'command') probe.send(message.command);
+  else if (message.kind === 'inspect') {
+    post({ kind: 'inspection', ticket: message.ticket, inspection: await probe.inspect(message.thread) });
+  } else if (message.kind === 'close') {
+    await probe.close();
+    post({ kind: 'closed' });
+  } else {
+    probe.start({
+      events(events) {
+        for (const event of events) batch.push(event);
+        batchTimer ??= setTimeout(flush, BATCH_MS);
+      },
+      status(status) {
+        flush();
+        post({ kind: 'status', status });
+      },
+    });
+  }
+}
+
+try {
+  const { spec, options } = workerData as WorkerSetup;
+  const probe = await Probe.open(await openGuest(spec), options);
+  parentPort?.on('message', (message: ToProbe) => obey(probe, message));
+  post({ kind: 'opened', header: probe.header });
+} catch (error) {
+  post({ kind: 'failed', message: messageOf(error) });
+}

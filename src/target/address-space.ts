@@ -1,0 +1,165 @@
+// The program and its libraries where they were loaded: from addresses to names and back.
+import { posix } from 'node:path';
+import { ElfFile, PT_LOAD, type SourceLine } from '../elf/index.js';
+import { UserError } from '../errors.js';
+import type { GdbClient } from '../gdb/client.js';
+import { type Place, toHex } from '../trace/events.js';
+import { AT_ENTRY, AT_SYSINFO_EHDR, parsePairs, readLinkMap } from './link-map.js';
+
+const VDSO = '[vdso]';
+const VDSO_BYTES = 16384;
+const DIRECT_CALL = { opcode: 0xe8, bytes: 5 };
+const SYSTEM_HEADER = /^\/usr\/(?:include|lib|[\w-]+-linux-gnu)\//;
+
+export interface Module {
+  /** The path in the guest. For the program itself, only its name. */
+  path: string;
+  elf: ElfFile;
+  bias: number;
+  low: number;
+  high: number;
+}
+
+export interface LoadedSymbol {
+  name: string;
+  address: number;
+  size: number;
+}
+
+function moduleOf(path: string, elf: ElfFile, bias: number): Module {
+  const loaded = elf.segments.filter(({ type }) => type === PT_LOAD);
+  const low = Math.min(...loaded.map(({ address }) => address));
+  const high = Math.max(...loaded.map(({ address, memorySize }) => address + memorySize));
+  return { path, elf, bias, low: low + bias, high: high + bias };
+}
+
+export class AddressSpace {
+  readonly modules: Module[];
+  /** Code from this directory is the bundled runtime's, which is not where a user wants to be told a thread is. */
+  runtimeDirectory: string | undefined;
+  /** Return addresses that the probe has swapped on a stack, and the real ones. */
+  readonly returnProbes = new Map<bigint, bigint>();
+
+  private constructor(
+    private readonly client: GdbClient,
+    readonly program: Module,
+    private readonly readLibrary: (path: string) => Promise<Uint8Array | undefined>,
+  ) {
+    this.modules = [program];
+  }
+
+  /** The guest must stand still. */
+  static async open(
+    client: GdbClient,
+    program: ElfFile,
+    readLibrary: (path: string) => Promise<Uint8Array | undefined>,
+  ): Promise<AddressSpace> {
+    const auxv = parsePairs(await client.readObject('auxv'));
+    const entry = auxv.get(AT_ENTRY);
+    if (entry === undefined && program.isPositionIndependent) {
+      throw new UserError('The debug stub does not tell where the program was loaded.', 'Rebuild it with -no-pie.');
+    }
+    const bias = (entry ?? program.entry) - program.entry;
+    const space = new AddressSpace(client, moduleOf(program.name, program, bias), readLibrary);
+    const vdso = auxv.get(AT_SYSINFO_EHDR);
+    if (vdso) space.add(VDSO, await client.readAvailable(vdso, VDSO_BYTES), vdso);
+    await space.refresh();
+    return space;
+  }
+
+  /** Takes in the libraries that were loaded since. Returns whether the loader lists any. */
+  async refresh(): Promise<boolean> {
+    const libraries = await readLinkMap(this.client, this.program.elf, this.program.bias);
+    for (const { path, bias } of libraries) {
+      if (!this.modules.some((module) => module.path === path)) this.add(path, await this.readLibrary(path), bias);
+    }
+    return libraries.length > 0;
+  }
+
+  private add(path: string, bytes: Uint8Array | undefined, bias: number): void {
+    try {
+      const elf = bytes && new ElfFile(bytes, posix.basename(path));
+      // QEMU relocates the vDSO's own headers, and the kernel does not.
+      const linkedAt = path === VDSO && elf ? moduleOf(path, elf, 0).low : 0;
+      if (elf) this.modules.push(moduleOf(path, elf, bias - linkedAt));
+    } catch (error) {
+      // Addresses in a library that cannot be read just stay unnamed.
+      if (!(error instanceof UserError)) throw error;
+    }
+  }
+
+  /** The program, and libraries built with -g. */
+  get ownModules(): Module[] {
+    return this.modules.filter((module) => module === this.program || (module.path !== VDSO && module.elf.debug));
+  }
+
+  moduleAt = (address: number): Module | undefined =>
+    this.modules.find(({ low, high }) => address >= low && address < high);
+
+  symbolAt(address: number): LoadedSymbol | undefined {
+    const module = this.moduleAt(address);
+    const symbol = module?.elf.symbolAt(address - module.bias);
+    if (!module || !symbol) return undefined;
+    return { name: module.elf.readableName(symbol), address: symbol.address + module.bias, size: symbol.size };
+  }
+
+  /** Such as `think+0x1c`. */
+  nameOf = (value: bigint | number): string | undefined => {
+    const symbol = this.symbolAt(Number(value));
+    const offset = Number(value) - (symbol?.address ?? 0);
+    return symbol && (offset ? `${symbol.name}+${toHex(offset)}` : symbol.name);
+  };
+
+  /** Where each module has a symbol of this name. */
+  addressesOf(name: string): number[] {
+    return this.modules.flatMap(({ elf, bias }) => {
+      const symbol = elf.symbol(name);
+      return symbol ? [symbol.address + bias] : [];
+    });
+  }
+
+  lineAt(address: number): SourceLine | undefined {
+    const module = this.moduleAt(address);
+    return module?.elf.debug?.lineAt(address - module.bias);
+  }
+
+  placeAt(address: number): Place {
+    const line = this.lineAt(address);
+    const name = this.symbolAt(address)?.name ?? this.moduleAt(address)?.elf.name;
+    return {
+      address: toHex(address),
+      ...(name && { function: name }),
+      ...(line && { file: posix.basename(line.file), line: line.line }),
+    };
+  }
+
+  isUserCode(address: number): boolean {
+    const file = this.lineAt(address)?.file;
+    return file !== undefined && !SYSTEM_HEADER.test(file) && !this.isRuntimeFile(file);
+  }
+
+  isRuntimeFile(file = ''): boolean {
+    return posix.dirname(file) === this.runtimeDirectory;
+  }
+
+  /** Templates of the standard library have source lines too, which nobody wants to be led through. */
+  isInSystemHeader(address: number): boolean {
+    return SYSTEM_HEADER.test(this.lineAt(address)?.file ?? '');
+  }
+
+  isFunctionStart(address: number): boolean {
+    const module = this.moduleAt(address);
+    return module?.elf.isCode(address - module.bias) === true && this.symbolAt(address)?.address === address;
+  }
+
+  /** Whether a return address lies behind a call to a fixed function, and not one through a pointer or none. */
+  followsDirectCall(returnAddress: number): boolean {
+    return this.codeAt(returnAddress - DIRECT_CALL.bytes, 1)?.[0] === DIRECT_CALL.opcode;
+  }
+
+  /** Code as the file has it, so without breakpoints and without asking the stub. */
+  codeAt(address: number, length: number): Uint8Array | undefined {
+    const module = this.moduleAt(address);
+    return module?.elf.bytesAt(address - module.bias, length);
+  }
+}

@@ -1,0 +1,59 @@
+// Registers, from the stub and from a signal frame.
+import type { RegisterFile } from '../gdb/register-file.js';
+import {
+  type FpuRegisters,
+  GENERAL_REGISTERS,
+  type Hex,
+  type RegisterName,
+  type Registers,
+  toHex,
+} from '../trace/events.js';
+
+export type Cpu = Record<RegisterName, bigint>;
+
+// biome-ignore format: a table
+const GREGS_ORDER: RegisterName[] = [
+  'r8', 'r9', 'r10', 'r11', 'r12', 'r13', 'r14', 'r15', 'rdi', 'rsi', 'rbp', 'rbx', 'rdx', 'rax', 'rcx', 'rsp', 'rip',
+  'eflags',
+];
+export const GREGS_BYTES = 23 * 8;
+export const UCONTEXT = { stackLow: 16, stackSize: 32, gregs: 40, fpuPointer: 224, size: 304 };
+export const FXSAVE_BYTES = 512;
+
+function mapRegisters<T>(value: (name: RegisterName) => T): Record<RegisterName, T> {
+  const registers = {} as Record<RegisterName, T>;
+  for (const name of GENERAL_REGISTERS) registers[name] = value(name);
+  return registers;
+}
+
+export const cpuOfStub = (file: RegisterFile): Cpu => mapRegisters((name) => file.get(name));
+
+export const cpuOfGregs = (bytes: Buffer, offset = 0): Cpu =>
+  mapRegisters((name) => bytes.readBigUInt64LE(offset + 8 * GREGS_ORDER.indexOf(name)));
+
+export const hexRegisters = (cpu: Cpu): Registers => mapRegisters((name) => toHex(cpu[name]));
+
+/** The flags are left out: a stub and a signal frame differ in their system bits. */
+export const sameCpu = (a: Cpu, b: Cpu): boolean =>
+  GENERAL_REGISTERS.every((name) => name === 'eflags' || a[name] === b[name]);
+
+const hexOf = (littleEndian: Uint8Array): Hex =>
+  toHex(BigInt(`0x${Buffer.from(littleEndian).reverse().toString('hex')}`));
+
+export function fpuOfFxsave(area: Buffer): FpuRegisters {
+  const at = (offset: number, size: number) => hexOf(area.subarray(offset, offset + size));
+  const fpu: FpuRegisters = { fcw: at(0, 2), fsw: at(2, 2), ftw: at(4, 1), mxcsr: at(24, 4) };
+  for (let index = 0; index < 8; index++) fpu[`st${index}`] = at(32 + 16 * index, 10);
+  for (let index = 0; index < 16; index++) fpu[`xmm${index}`] = at(160 + 16 * index, 16);
+  return fpu;
+}
+
+/** SSE only: before 8.0, QEMU's stub gets the order of the x87 registers wrong. */
+export function sseOfStub(file: RegisterFile): FpuRegisters {
+  const fpu: FpuRegisters = {};
+  for (const name of ['mxcsr', ...Array.from({ length: 16 }, (_, index) => `xmm${index}`)]) {
+    const raw = file.raw(name);
+    if (raw) fpu[name] = hexOf(raw);
+  }
+  return fpu;
+}

@@ -1,0 +1,15 @@
+import type { Target } from './target.js';
+
+const MAX_STEPS = 8;
+
+/**
+ * Makes a guest fit to run on without us. Closing the connection would drop the signal in hand, and a breakpoint or
+ * an interrupt that is still on its way would kill the guest, so those are let in by single steps.
+ */
+export async function leave(target: Target): Promise<void> {
+  await target.removeAllBreakpoints();
+  for (let steps = 0; steps < MAX_STEPS && (target.signal || (target.interruptsOwed > 0 && steps < 2)); steps++) {
+    const halt = await target.run('step');
+    if (halt.kind === 'exited' || halt.kind === 'killed') return;
+  }
+}
