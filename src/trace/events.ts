@@ -52,18 +52,21 @@ export interface Context {
   fpu?: FpuRegisters;
 }
 
+/** What a thread finds at its first instruction. */
+export interface ThreadStart {
+  /** The word on top of the new stack. */
+  returnAddress?: Hex;
+  /** The 32-bit integer that rdi points at, if it points at readable memory. */
+  argumentPointee?: number;
+}
+
 /** One pass through the signal handler, as exact mode sees it. */
 export interface HandlerPass {
   interrupted: Context;
   /** The `ucontext` as the handler left it: what the next thread really gets. */
   resumed: Context;
   /** Present when `resumed` is a thread's first instruction. */
-  start?: {
-    /** The word on top of the new stack. */
-    returnAddress?: Hex;
-    /** The 32-bit integer that rdi points at, if it points at readable memory. */
-    argumentPointee?: number;
-  };
+  start?: ThreadStart;
 }
 
 export interface TraceHeader {
@@ -169,6 +172,38 @@ export interface TickEvent extends Timed {
   pass?: HandlerPass;
 }
 
+/**
+ * A thread leaves its registers in the scheduler's care. Exact mode only, and only where no `pass` holds the same fact.
+ * Suspensions nest: a handler that calls swapcontext suspends its thread by `signal` and then by `call`.
+ */
+export interface SuspendEvent extends Timed {
+  type: 'suspend';
+  thread: ThreadId;
+  /** The `resume` that ends this suspension has the same number. */
+  id: number;
+  /** A signal is owed every register back, and a call only those that the ABI preserves. */
+  by: 'signal' | 'call';
+  /** For a call, as it should return: rip is the return address, and rsp lies above it. */
+  context: Context;
+  /** The function that was called, such as swapcontext. */
+  function?: string;
+  /** The thread sent the signal itself. */
+  raised?: boolean;
+}
+
+/** A thread goes on with these registers. Exact mode only, and only where no `pass` holds the same fact. */
+export interface ResumeEvent extends Timed {
+  type: 'resume';
+  thread: ThreadId;
+  /** The `suspend` that this ends. Absent where the thread starts, or goes on at a place where it was not suspended. */
+  id?: number;
+  context: Context;
+  /** The function that resumed it, such as setcontext. Absent for a return from a signal handler. */
+  function?: string;
+  /** Present at the first instruction of a thread's function. */
+  start?: ThreadStart;
+}
+
 /** The current thread stops and none can run. A `switch` from that thread or a `wake` ends it. */
 export interface IdleEvent extends Timed {
   type: 'idle';
@@ -272,6 +307,8 @@ export type TraceEvent =
   | RegsEvent
   | SwitchEvent
   | TickEvent
+  | SuspendEvent
+  | ResumeEvent
   | IdleEvent
   | WakeEvent
   | SymbolEvent

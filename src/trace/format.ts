@@ -25,6 +25,8 @@ export const POSITIONS: { [Type in EventType]: readonly (keyof EventOf<Type>)[] 
   regs: ['thread', 'regs', 'at'],
   switch: ['seq', 'from', 'to', 'reason'],
   tick: [],
+  suspend: ['thread', 'id', 'by'],
+  resume: ['thread', 'id'],
   idle: ['reason'],
   wake: [],
   symbol: ['address', 'size', 'name'],

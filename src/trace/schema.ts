@@ -18,10 +18,11 @@ const eachRegister = <T>(value: T) =>
   Object.fromEntries(GENERAL_REGISTERS.map((name) => [name, value])) as Record<RegisterName, T>;
 
 export const context = z.object({ regs: z.object(eachRegister(hex)), fpu: optional(z.record(text, hex)) });
+const start = z.object({ returnAddress: optional(hex), argumentPointee: optional(number) });
 export const pass = z.object({
   interrupted: context,
   resumed: context,
-  start: optional(z.object({ returnAddress: optional(hex), argumentPointee: optional(number) })),
+  start: optional(start),
 });
 
 export const HEADER = z.object({
@@ -72,6 +73,15 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
   },
   switch: { seq: z.int(), from: thread, to: thread, reason, pass: optional(pass) },
   tick: { pass: optional(pass) },
+  suspend: {
+    thread,
+    id: z.int(),
+    by: z.enum(['signal', 'call']),
+    context,
+    function: optional(text),
+    raised: optional(flag),
+  },
+  resume: { thread, id: optional(z.int()), context, function: optional(text), start: optional(start) },
   idle: { reason },
   wake: {},
   symbol: { address: hex, size: number, name: text },
