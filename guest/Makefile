@@ -8,7 +8,7 @@ OBJCOPY ?= objcopy
 BUILD ?= build
 
 STRICT = -std=gnu11 -g -Wall -Wextra -Werror
-OBJECTS = $(patsubst %,$(BUILD)/%.o,$(wildcard *.c *.s))
+OBJECTS = $(patsubst %,$(BUILD)/%.o,$(wildcard *.c *.s posix/*.c posix/*.s))
 EXAMPLES = $(patsubst examples/%.c,$(BUILD)/%,$(wildcard examples/*.c))
 
 all: $(BUILD)/libohmthread.a $(EXAMPLES)
@@ -19,7 +19,7 @@ $(BUILD)/libohmthread.a: $(OBJECTS)
 	$(OBJCOPY) --localize-hidden $(BUILD)/libohmthread.o
 	$(AR) rcs $@ $(BUILD)/libohmthread.o
 
-$(BUILD)/%.c.o: %.c $(wildcard *.h) | $(BUILD)
+$(BUILD)/%.c.o: %.c $(wildcard *.h posix/*.h) | $(BUILD)
 	$(CC) $(STRICT) $(CFLAGS) -fPIE -fno-strict-aliasing -c $< -o $@
 
 $(BUILD)/%.s.o: %.s | $(BUILD)
@@ -29,7 +29,7 @@ $(EXAMPLES): $(BUILD)/%: examples/%.c $(wildcard examples/*) $(BUILD)/libohmthre
 	$(CC) $(STRICT) $(CFLAGS) -I. $< $(BUILD)/libohmthread.a -Wl,-z,now $(LDFLAGS) -o $@
 
 $(BUILD):
-	mkdir -p $@
+	mkdir -p $@/posix
 
 clean:
 	rm -rf $(BUILD)

@@ -95,8 +95,10 @@ function usersFiles(programs: string[]): string[] {
 
 function ownFiles(): string[] {
   const relay: string[] = JSON.parse(readFileSync(packagePath('dist', 'far-side.json'), 'utf8'));
-  const runtime = readdirSync(packagePath('guest')).filter((name) => isFile(packagePath('guest', name)));
-  return ['package.json', ...relay, ...runtime.map((name) => `guest/${name}`)];
+  const runtime = readdirSync(packagePath('guest'), { recursive: true, encoding: 'utf8' })
+    .map((name) => name.replaceAll('\\', '/'))
+    .filter((name) => /\.[chs]$/.test(name) && !/^(examples|build)\//.test(name));
+  return ['package.json', ...relay, ...runtime.sort().map((name) => `guest/${name}`)];
 }
 
 /** The line that BOOTSTRAP runs. */

@@ -9,6 +9,8 @@ import { AT_ENTRY, AT_SYSINFO_EHDR, parsePairs, readLinkMap } from './link-map.j
 const VDSO = '[vdso]';
 const VDSO_BYTES = 16384;
 const DIRECT_CALL = { opcode: 0xe8, bytes: 5 };
+/** The examples are in a folder beside these, and count as the user's code. */
+const RUNTIME_FOLDERS = ['.', 'posix', 'vclock'];
 const SYSTEM_HEADER = /^\/usr\/(?:include|lib|[\w-]+-linux-gnu)\//;
 
 export interface Module {
@@ -139,7 +141,8 @@ export class AddressSpace {
   }
 
   isRuntimeFile(file = ''): boolean {
-    return posix.dirname(file) === this.runtimeDirectory;
+    const folder = posix.dirname(posix.normalize(file));
+    return RUNTIME_FOLDERS.some((name) => this.runtimeDirectory && folder === posix.join(this.runtimeDirectory, name));
   }
 
   /** Templates of the standard library have source lines too, which nobody wants to be led through. */

@@ -42,8 +42,12 @@ export function rejectUnsupported(program: Symbols, runtime: Symbols): void {
 }
 
 export function runtimeFiles(): string[] {
-  const names = readdirSync(packagePath('guest')).filter((name) => /\.[chs]$/.test(name));
-  return names.sort().map((name) => packagePath('guest', name));
+  return [packagePath('guest'), packagePath('guest', 'posix')].flatMap((folder) =>
+    readdirSync(folder)
+      .filter((name) => /\.[chs]$/.test(name))
+      .sort()
+      .map((name) => join(folder, name)),
+  );
 }
 
 /** The runtime as one object file, made as guest/Makefile makes it. */

@@ -1,5 +1,5 @@
 /* One-time initialisation. */
-#include "internal.h"
+#include "../internal.h"
 
 enum { NOT_RUN, RUNNING, DONE };
 

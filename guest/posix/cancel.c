@@ -1,5 +1,5 @@
 /* Cancellation, and pthread_exit() with its cleanup handlers. */
-#include "internal.h"
+#include "../internal.h"
 
 #include <setjmp.h>
 #include <unwind.h>

@@ -1,6 +1,6 @@
 /* Mutexes. Unlocking wakes a waiter but leaves the mutex free, since handing it over every time would cost a switch
  * per lock. Only a waiter that has been woken in vain gets it handed over, so none starves. */
-#include "internal.h"
+#include "../internal.h"
 
 #include <limits.h>
 

@@ -1,5 +1,5 @@
 /* Thread-specific data. */
-#include "internal.h"
+#include "../internal.h"
 
 #include <limits.h>
 

@@ -1,5 +1,5 @@
 /* The program's own alarm, which is one more deadline, since the scheduler has the real timer. */
-#include "internal.h"
+#include "../internal.h"
 
 #include <sys/time.h>
 

@@ -3,7 +3,7 @@
  * The kernel's signal mask is that of the running thread. SIGALRM is the scheduler's, so the program's handler and
  * mask for it exist only here.
  */
-#include "internal.h"
+#include "../internal.h"
 
 struct sigaction actions[NSIG];
 long alarm_at, alarm_interval;

@@ -1,5 +1,5 @@
 /* Semaphores. Those from the C library's sem_open() work too: they have the same value and `shared` members. */
-#include "internal.h"
+#include "../internal.h"
 
 #include <limits.h>
 #include <semaphore.h>

@@ -1,5 +1,5 @@
 /* Sleeping that blocks only its caller. */
-#include "internal.h"
+#include "../internal.h"
 
 /* Returns 0, or EINTR once one of the program's signal handlers has run. */
 int sleep_until(long deadline) {

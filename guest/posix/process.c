@@ -1,5 +1,5 @@
 /* What fork and exec mean for the threads and their timer. */
-#include "internal.h"
+#include "../internal.h"
 
 #include <stdarg.h>
 

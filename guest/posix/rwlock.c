@@ -1,5 +1,5 @@
 /* Read-write locks. Like glibc's, they prefer readers. Their waiters show as waiting for a condition. */
-#include "internal.h"
+#include "../internal.h"
 
 typedef struct {
   queue_t waiters;

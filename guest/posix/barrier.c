@@ -1,5 +1,5 @@
 /* Barriers. Their waiters show as waiting for a condition. */
-#include "internal.h"
+#include "../internal.h"
 
 typedef struct {
   queue_t waiters;

@@ -1,5 +1,5 @@
 /* The calls that the kernel never restarts after a signal handler, so that every tick would end them with EINTR. */
-#include "internal.h"
+#include "../internal.h"
 
 #include <sys/epoll.h>
 #include <sys/select.h>

@@ -1,5 +1,5 @@
 /* What a thread can be asked about. The attribute objects themselves are the C library's. */
-#include "internal.h"
+#include "../internal.h"
 
 #include <sys/resource.h>
 

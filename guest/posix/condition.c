@@ -1,5 +1,5 @@
 /* Condition variables. */
-#include "internal.h"
+#include "../internal.h"
 
 _Static_assert(sizeof(ohmthread_cond_t) <= sizeof(pthread_cond_t), "must fit");
 

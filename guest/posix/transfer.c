@@ -1,6 +1,6 @@
 /* Reading and writing that lets the other threads run at once. A call made inside the C library, such as the read in
  * fgets, gets there a tick later: see waits_in_kernel(). */
-#include "internal.h"
+#include "../internal.h"
 
 #include <fcntl.h>
 #include <sys/socket.h>

@@ -1,5 +1,5 @@
 /* The signal functions, as a program with threads expects them. signals.c does the work. */
-#include "internal.h"
+#include "../internal.h"
 
 #include <sys/signalfd.h>
 
