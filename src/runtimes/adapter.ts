@@ -26,9 +26,21 @@ export interface TcbFacts {
   stack?: Range;
 }
 
+/** How a runtime has to be watched. */
+export interface RuntimeTraits {
+  /** The signal of its ticks, where that is fixed. */
+  tickSignal?: string;
+  /** Whether its handler switches by rewriting the signal frame: always, as a rule, or for all we know never. */
+  switchesByFrame: 'always' | 'usually' | 'unknown';
+  /** We know what its TCBs mean. Otherwise the variables were found by watching, and reasons come from callers. */
+  isKnown: boolean;
+}
+
 export interface RuntimeAdapter {
+  /** For the trace alone. The probe goes by `sees` and the traits. */
   kind: RuntimeInfo['kind'];
   sees: RuntimeInfo['sees'];
+  traits: RuntimeTraits;
   /** An index or a pointer. Absent when threads are told apart by their stacks. */
   current?: Global;
   threads?: Global;

@@ -20,6 +20,7 @@ export function exerciseAdapter(space: AddressSpace): RuntimeAdapter | undefined
   return {
     ...general,
     kind: 'exercise',
+    traits: { switchesByFrame: 'usually', isKnown: true },
     sees: {
       creation: true,
       states: state !== undefined,

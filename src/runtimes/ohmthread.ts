@@ -41,6 +41,7 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
   return {
     ...exercise,
     kind: 'ohmthread',
+    traits: { tickSignal: 'SIGALRM', switchesByFrame: 'always', isKnown: true },
     sees: { creation: true, states: true, waits: true, retval: true, allSwitches: true },
     zeroedStacks: true,
     interpret(tcb) {

@@ -71,8 +71,8 @@ export class TableProvider implements ThreadProvider {
     };
 
     // In a steady run the TCBs are all that is left to read, so the guest need not wait for them to be decoded.
-    const isSteady = changed.length === 0 && !request.thorough && known?.state === 'ready' && adapter.kind !== 'other';
-    this.isSteady = isSteady && adapter.kind === 'exercise' && this.livingIfFew().length > 0;
+    const isSteady = changed.length === 0 && !request.thorough && known?.state === 'ready' && adapter.traits.isKnown;
+    this.isSteady = isSteady && !adapter.changedSlots && this.livingIfFew().length > 0;
     if (isSteady && request.cause === 'tick' && !needsLocating(known, request)) return { view: finish([]) };
     await reports;
     return { view: finish(await this.followUp(request, current, previous)) };

@@ -1,4 +1,4 @@
-import type { Target } from './target.js';
+import { isEnd, type Target } from './target.js';
 
 const MAX_STEPS = 8;
 
@@ -7,9 +7,8 @@ const MAX_STEPS = 8;
  * an interrupt that is still on its way would kill the guest, so those are let in by single steps.
  */
 export async function leave(target: Target): Promise<void> {
-  await target.removeAllBreakpoints();
-  for (let steps = 0; steps < MAX_STEPS && (target.signal || (target.interruptsOwed > 0 && steps < 2)); steps++) {
-    const halt = await target.run('step');
-    if (halt.kind === 'exited' || halt.kind === 'killed') return;
+  await target.breakpoints.removeAll();
+  for (let steps = 0; steps < MAX_STEPS && (target.signal || (target.interrupts.isUnderWay && steps < 2)); steps++) {
+    if (isEnd(await target.run('step'))) return;
   }
 }

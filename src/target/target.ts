@@ -1,25 +1,33 @@
 // Runs and stops the guest: breakpoints, interrupts, the signal that waits for delivery, and the guest's clock.
+import type { UnwindResult } from '../elf/index.js';
 import type { GdbClient } from '../gdb/client.js';
 import type { RegisterFile } from '../gdb/register-file.js';
 import { SIGTRAP } from '../gdb/signals.js';
 import type { Stop } from '../gdb/stop-reply.js';
 import type { AddressSpace } from './address-space.js';
+import { unwindLive } from './backtrace.js';
+import { Breakpoints } from './breakpoints.js';
+import { cpuOfStub } from './cpu.js';
 import type { Guest } from './guest.js';
+import { Interrupts } from './interrupts.js';
 import { Memory, unawaited } from './memory.js';
 import { restartInterruptedSyscall } from './syscalls.js';
 
 export type TargetStop = Stop | { kind: 'breakpoint'; address: number } | { kind: 'stepped' } | { kind: 'interrupted' };
 
+export type GuestEnd = Extract<TargetStop, { kind: 'exited' | 'killed' }>;
+
+export const isEnd = (stop: TargetStop): stop is GuestEnd => stop.kind === 'exited' || stop.kind === 'killed';
+
 export class Target {
   readonly client: GdbClient;
   readonly memory: Memory;
+  readonly breakpoints: Breakpoints;
+  readonly interrupts: Interrupts;
   /** The signal that the next `run` delivers, or 0. */
   signal = 0;
-  /** Interrupts that were sent and have not shown up. Signals merge, so this may be too high, but never too low. */
-  interruptsOwed = 0;
 
-  /** How many users each breakpoint has. */
-  private readonly breakpoints = new Map<number, number>();
+  private unwound: { registers: RegisterFile; result: Promise<UnwindResult> } | undefined;
   private departures = 0;
   private ranMs = 0;
   private running = false;
@@ -27,13 +35,15 @@ export class Target {
   private changedAt = performance.now();
 
   constructor(
-    private readonly guest: Guest,
+    guest: Pick<Guest, 'client' | 'interrupt'>,
     readonly space: AddressSpace,
     /** As of the latest stop. */
     public registers: RegisterFile,
   ) {
     this.client = guest.client;
     this.memory = new Memory(guest.client);
+    this.breakpoints = new Breakpoints(guest.client);
+    this.interrupts = new Interrupts(guest.interrupt);
   }
 
   get rip(): number {
@@ -63,27 +73,24 @@ export class Target {
   }
 
   addBreakpoint(address: number): void {
-    const users = this.breakpoints.get(address) ?? 0;
-    this.breakpoints.set(address, users + 1);
-    if (users === 0) unawaited(this.client.setBreakpoint(address, true));
+    this.breakpoints.add(address);
   }
 
   removeBreakpoint(address: number): void {
-    const users = this.breakpoints.get(address) ?? 0;
-    if (users > 1) this.breakpoints.set(address, users - 1);
-    else if (this.breakpoints.delete(address)) unawaited(this.client.setBreakpoint(address, false));
-  }
-
-  async removeAllBreakpoints(): Promise<void> {
-    const addresses = [...this.breakpoints.keys()];
-    this.breakpoints.clear();
-    await Promise.all(addresses.map((address) => this.client.setBreakpoint(address, false)));
+    this.breakpoints.remove(address);
   }
 
   interrupt(): void {
-    if (!this.running || !this.guest.interrupt) return;
-    this.interruptsOwed++;
-    this.guest.interrupt.send();
+    if (this.running) this.interrupts.send();
+  }
+
+  /** The stack that the guest is on, unwound once for each stop. */
+  backtrace(): Promise<UnwindResult> {
+    const { registers } = this;
+    if (this.unwound?.registers !== registers) {
+      this.unwound = { registers, result: unwindLive(this.space, this.memory, cpuOfStub(registers)) };
+    }
+    return this.unwound.result;
   }
 
   async setRegisters(values: Record<string, bigint | number>): Promise<void> {
@@ -95,9 +102,8 @@ export class Target {
   async run(how: 'continue' | 'step' = 'continue'): Promise<TargetStop> {
     const from = this.rip;
     if (this.signal || !this.breakpoints.has(from)) return this.resume(how);
-    unawaited(this.client.setBreakpoint(from, false));
-    const halt = await this.resume('step', () => unawaited(this.client.setBreakpoint(from, true)));
-    return halt.kind === 'stepped' && how === 'continue' ? this.resume(how) : halt;
+    const stop = await this.resume('step', this.breakpoints.lift(from));
+    return stop.kind === 'stepped' && how === 'continue' ? this.resume(how) : stop;
   }
 
   private async resume(how: 'continue' | 'step', atNextStop?: () => void): Promise<TargetStop> {
@@ -143,8 +149,7 @@ export class Target {
   private async classify(signal: number, how: 'continue' | 'step'): Promise<TargetStop> {
     if (signal === SIGTRAP && this.breakpoints.has(this.rip)) return { kind: 'breakpoint', address: this.rip };
     if (signal === SIGTRAP && how === 'step') return { kind: 'stepped' };
-    if (signal === this.guest.interrupt?.signal && this.interruptsOwed > 0) {
-      this.interruptsOwed--;
+    if (this.interrupts.collect(signal)) {
       if (await restartInterruptedSyscall(this.client, this.space, this.registers)) {
         this.registers = await this.client.readRegisters();
       }

@@ -27,7 +27,7 @@ export async function sourceAround(space: AddressSpace, address: number): Promis
   const at = space.lineAt(address);
   if (!at) return { unavailable: `${space.placeAt(address).function ?? toHex(address)} has no line information` };
   const text = await readSource(at.file);
-  if (!text) return { unavailable: `${at.file} cannot be read on this target` };
+  if (!text) return { unavailable: `${at.file} cannot be read on this machine` };
   const first = Math.max(1, at.line - LINES_AROUND);
   const lines = text
     .slice(first - 1, at.line + LINES_AROUND)

@@ -139,7 +139,8 @@ export class StaleTicks {
       const stop = await client.resume('step');
       if (stop.kind !== 'signal') return stop;
       if (stop.signal === tickSignal && steps > 0) break;
-      if (stop.signal !== tickSignal && stop.signal !== SIGTRAP) other = this.unlessInterrupt(stop.signal);
+      if (stop.signal !== tickSignal && stop.signal !== SIGTRAP)
+        other = this.target.interrupts.collect(stop.signal) ? undefined : stop.signal;
       if (performance.now() > deadline) break;
       if (quantumMs > SHORTEST_HOLD_MS) await delay(1);
     }
@@ -155,12 +156,6 @@ export class StaleTicks {
     if (halt.kind !== 'stepped') return halt;
     this.target.signal = other;
     return { kind: 'signal', signal: other };
-  }
-
-  private unlessInterrupt(signal: number): number | undefined {
-    if (signal !== this.guest.interrupt?.signal || this.target.interruptsOwed === 0) return signal;
-    this.target.interruptsOwed--;
-    return undefined;
   }
 
   private findNop(): number | undefined {

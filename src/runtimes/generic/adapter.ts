@@ -2,7 +2,7 @@
 import { type Member, readMember, type StructType, type Type } from '../../elf/index.js';
 import type { AddressSpace } from '../../target/address-space.js';
 import type { ThreadState } from '../../trace/events.js';
-import type { RuntimeAdapter, TcbFacts } from '../adapter.js';
+import type { RuntimeAdapter, RuntimeTraits, TcbFacts } from '../adapter.js';
 import type { Global } from '../global.js';
 import { TcbShape } from '../tcb-shape.js';
 import { containerOf } from './containers.js';
@@ -15,6 +15,8 @@ const STATE_WORDS: [RegExp, ThreadState][] = [
   [/block|wait|join|suspend|park/i, 'waiting'],
 ];
 const LARGEST_ID = 2 ** 31;
+
+export const GENERIC_TRAITS: RuntimeTraits = { switchesByFrame: 'unknown', isKnown: false };
 
 export const STATE_MEMBER = /^(?:t_?|thread_?)?(?:state|status)$/i;
 export const RETVAL_MEMBER = /^(?:ret(?:urn)?_?val(?:ue)?|result|exit_?(?:value|status|code))$/i;
@@ -74,6 +76,7 @@ export function genericAdapter(space: AddressSpace, current?: Global, threads?: 
   const tcb = type && new TcbShape(type);
   return {
     kind: 'other',
+    traits: GENERIC_TRAITS,
     // States are shown where their names tell, but a guess from a name is no ground for a finding.
     sees: { creation: false, states: false, waits: false, retval: false, allSwitches: true },
     current,
