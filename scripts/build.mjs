@@ -15,7 +15,7 @@ export async function build() {
     entryPoints: {
       cli: 'src/cli/main.ts',
       'probe-worker': 'src/session/worker.ts',
-      'far-side': 'src/remote/agent.ts',
+      agent: 'src/remote/agent.ts',
       start: 'src/cli/start.ts',
       index: 'src/index.ts',
       vitest: 'src/vitest/index.ts',
@@ -50,11 +50,11 @@ export async function build() {
   }
   writeFileSync(join(root, 'dist', 'THIRD-PARTY-NOTICES.txt'), noticesFor(Object.keys(metafile.inputs)));
   // What `--via` has to send along. A set also visits what is added to it on the way.
-  const farSide = new Set(['dist/far-side.js']);
-  for (const name of farSide) {
-    for (const { path, external } of metafile.outputs[name]?.imports ?? []) if (!external) farSide.add(path);
+  const agent = new Set(['dist/agent.js']);
+  for (const name of agent) {
+    for (const { path, external } of metafile.outputs[name]?.imports ?? []) if (!external) agent.add(path);
   }
-  writeFileSync(join(root, 'dist', 'far-side.json'), JSON.stringify([...farSide]));
+  writeFileSync(join(root, 'dist', 'agent.json'), JSON.stringify([...agent]));
   writeFileSync(STAMP, stamp);
 }
 

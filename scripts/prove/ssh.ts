@@ -47,8 +47,8 @@ function asUserWithShell(home: string): string[] {
 await build();
 const port = await freePort();
 const home = join(scratch, 'far');
-const farTemporary = join(home, 'tmp');
-mkdirSync(farTemporary, { recursive: true });
+const remoteTemporary = join(home, 'tmp');
+mkdirSync(remoteTemporary, { recursive: true });
 for (const key of [join(home, 'host'), join(scratch, 'client')]) {
   await execa('ssh-keygen', ['-q', '-t', 'ed25519', '-N', '', '-f', key]);
 }
@@ -61,7 +61,7 @@ const settings = {
   LogLevel: 'ERROR',
   StrictModes: 'no',
   PidFile: 'none',
-  SetEnv: `"PATH=${process.env.PATH}" TMPDIR=${farTemporary} OHMSCOPE_CACHE=${home}/cache`,
+  SetEnv: `"PATH=${process.env.PATH}" TMPDIR=${remoteTemporary} OHMSCOPE_CACHE=${home}/cache`,
 };
 const lines = (entries: object) =>
   Object.entries(entries)
@@ -97,7 +97,8 @@ const [starter = '', ...words] = [
 ];
 const sshd = execa(starter, words, { reject: false, stdio: 'inherit' });
 const nothingIsLeft = async () =>
-  readdirSync(farTemporary).length === 0 && (await execa('pgrep', ['-f', farTemporary], { reject: false })).failed;
+  readdirSync(remoteTemporary).length === 0 &&
+  (await execa('pgrep', ['-f', remoteTemporary], { reject: false })).failed;
 try {
   await until('sshd answers', async () => !(await execa('ssh', ['far', 'true'], { env, reject: false })).failed);
 
@@ -129,13 +130,13 @@ try {
   } finally {
     await terminal.close();
   }
-  await until('the far side is clean', nothingIsLeft);
-  shown('the dashboard showed the demo live, and quitting left no process or file on the far side');
+  await until('the remote side is clean', nothingIsLeft);
+  shown('the dashboard showed the demo live, and quitting left no process or file on the remote side');
 
   const watcher = execa(process.execPath, [CLI, '--via', 'ssh:far'], { env, reject: false });
   await once(watcher.stdout, 'data');
   watcher.kill('SIGKILL');
-  await until('the far side is clean', nothingIsLeft);
+  await until('the remote side is clean', nothingIsLeft);
   shown('neither did kill -9');
 } finally {
   sshd.kill();

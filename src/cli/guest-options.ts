@@ -6,8 +6,16 @@ import type { LaunchOptions } from '../launch/qemu.js';
 import type { ProbeOptions } from '../probe/options.js';
 import type { GuestSpec } from '../session/open-guest.js';
 import { printableLines } from '../text.js';
+import type { BuildSettings } from '../toolchain/settings.js';
 
-export interface GuestOptions {
+export interface BuildFlags {
+  includeDir?: string[];
+  define?: string[];
+  libraryDir?: string[];
+  library?: string[];
+}
+
+export interface GuestOptions extends BuildFlags {
   qemu?: string;
   quantum?: number;
   via?: string;
@@ -23,7 +31,7 @@ export interface GuestOptions {
   break?: string[];
 }
 
-const LAUNCH_ONLY = ['qemu', 'quantum', 'via'];
+const LAUNCH_ONLY = ['qemu', 'quantum', 'via', 'includeDir', 'define', 'libraryDir', 'library'];
 
 export function wholeNumber(least = 1): (text: string) => number {
   return (text) => {
@@ -39,8 +47,25 @@ export function seconds(text: string): number {
 
 export const repeatable = (value: string, earlier: string[] = []): string[] => [...earlier, value];
 
-export function addLaunchOptions(command: Command): Command {
+function compilerArgument(value: string, earlier: string[] = []): string[] {
+  if (value === '') throw new InvalidArgumentError('It must not be empty.');
+  return repeatable(value, earlier);
+}
+
+export function addBuildOptions(command: Command): Command {
   return command
+    .option('-I, --include-dir <dir>', 'search this directory for headers', compilerArgument)
+    .option('-D, --define <macro>', 'define NAME or NAME=VALUE in the sources', compilerArgument)
+    .option('-L, --library-dir <dir>', 'search this directory for libraries', compilerArgument)
+    .option('-l, --library <name>', 'link this library', compilerArgument);
+}
+
+export function buildSettingsFrom({ includeDir, define, libraryDir, library }: BuildFlags): BuildSettings {
+  return { includeDirs: includeDir, defines: define, libraryDirs: libraryDir, libraries: library };
+}
+
+export function addLaunchOptions(command: Command): Command {
+  return addBuildOptions(command)
     .option('--qemu <path>', 'the emulator (or set OHMSCOPE_QEMU)')
     .option('--quantum <microseconds>', "ohmthread's time slice (default: 10000)", wholeNumber(50));
 }
@@ -68,7 +93,7 @@ export function addGuestOptions(command: Command): Command {
     "instead of PROGRAM, a running guest: a socket, HOST:PORT or '| command'",
   );
   addLaunchOptions(command)
-    .option('--via <way>', 'build and run on wsl, docker, podman or ssh:HOST (or set OHMSCOPE_VIA)')
+    .option('--via <backend>', 'build and run on wsl, docker, podman or ssh:HOST (or set OHMSCOPE_VIA)')
     .addOption(attach.conflicts([...LAUNCH_ONLY, 'pid']));
   return addProbeOptions(addAttachOptions(command));
 }
@@ -89,17 +114,19 @@ export const tell = (message: string): void => void process.stderr.write(`${prin
 /** `operands` are PROGRAM and ARGS as commander gives them. Sources are built first. */
 export async function launchOptionsFrom(
   operands: string[],
-  { qemu, quantum }: GuestOptions,
+  options: GuestOptions,
   stdin: LaunchOptions['stdin'],
 ): Promise<LaunchOptions> {
   const { program, args } = splitOperands(operands);
+  const { qemu, quantum } = options;
   const [{ resolveProgram }, { findQemu }] = await Promise.all([
     import('../session/program.js'),
     import('../toolchain/find-qemu.js'),
   ]);
   // On another OS, the missing compiler would be the wrong thing to mend.
   if (process.platform !== 'linux') findQemu(qemu);
-  return { program: await resolveProgram(program, tell), args, qemu, quantumUs: quantum, stdin };
+  const executable = await resolveProgram(program, { ...buildSettingsFrom(options), onProgress: tell });
+  return { program: executable, args, qemu, quantumUs: quantum, stdin };
 }
 
 function runningGuest(operands: string[], { attach, pid, elf }: GuestOptions): GuestSpec | undefined {
@@ -131,13 +158,14 @@ export async function guestSpecFrom(
   const via = options.via ?? (process.env.OHMSCOPE_VIA || undefined);
   if (via === undefined) return { kind: 'launch', ...(await launchOptionsFrom(operands, options, stdin)) };
 
-  const [{ parseWay, prepareWay }, { filesOf }] = await Promise.all([
+  const [{ parseBackend, prepareBackend }, { filesOf }] = await Promise.all([
     import('../remote/backends.js'),
     import('../session/program.js'),
   ]);
-  const [way, programs] = [parseWay(via), filesOf(program)];
-  await prepareWay(way, tell);
-  return { kind: 'via', way, programs, args, qemu: options.qemu, quantumUs: options.quantum, stdin };
+  const build = buildSettingsFrom(options);
+  const [backend, programs] = [parseBackend(via), filesOf(program, build)];
+  await prepareBackend(backend, tell);
+  return { kind: 'via', backend, programs, build, args, qemu: options.qemu, quantumUs: options.quantum, stdin };
 }
 
 export function probeOptionsFrom(options: GuestOptions): ProbeOptions {

@@ -1,8 +1,8 @@
-// `npm start` takes the first way to a live guest that works, and falls back on a recording.
+// `npm start` takes the first backend to a live guest that works, and falls back on a recording.
 import { messageOf } from '../errors.js';
 import { packagePath } from '../paths.js';
-import { automaticWays, lackOf } from '../remote/backends.js';
-import { isLack, lookForCompiler, lookForQemu } from '../remote/host.js';
+import { automaticBackends, diagnose } from '../remote/backends.js';
+import { isDiagnosis, lookForCompiler, lookForQemu } from '../remote/host.js';
 import { ensureQemu } from '../toolchain/fetch-qemu.js';
 import { installCommand, type Tool } from '../toolchain/install-command.js';
 import { tell } from './guest-options.js';
@@ -20,17 +20,17 @@ function startsGuestHere(args: string[]): boolean {
 const say = (message: string) => tell(`ohmscope: ${message}`);
 
 /** Does what it can for a guest. Returns what the user has to do if that is not enough. */
-async function findWay(needsCompiler: boolean): Promise<string | undefined> {
-  if (process.platform === 'linux' && isLack(lookForQemu()))
+async function findBackend(needsCompiler: boolean): Promise<string | undefined> {
+  if (process.platform === 'linux' && isDiagnosis(lookForQemu()))
     await ensureQemu(say).catch((error) => say(messageOf(error)));
-  const missing: Tool[] = isLack(lookForQemu()) ? ['qemu'] : [];
-  if (needsCompiler && isLack(lookForCompiler())) missing.push('gcc');
+  const missing: Tool[] = isDiagnosis(lookForQemu()) ? ['qemu'] : [];
+  if (needsCompiler && isDiagnosis(lookForCompiler())) missing.push('gcc');
   if (missing.length === 0) return undefined;
 
-  for (const way of automaticWays()) {
-    if (await lackOf(way)) continue;
-    say(`This machine cannot run the guest itself, so using --via ${way.tool}`);
-    process.env.OHMSCOPE_VIA = way.tool;
+  for (const backend of automaticBackends()) {
+    if (await diagnose(backend)) continue;
+    say(`This machine cannot run the guest itself, so using --via ${backend.tool}`);
+    process.env.OHMSCOPE_VIA = backend.tool;
     return undefined;
   }
   if (process.platform === 'linux') return installCommand(missing);
@@ -39,7 +39,7 @@ async function findWay(needsCompiler: boolean): Promise<string | undefined> {
 
 const args = process.argv.slice(2);
 // With arguments the user wants something else than the demo, and the command itself says what it lacks.
-const cure = startsGuestHere(args) ? await findWay(args.length === 0) : undefined;
+const cure = startsGuestHere(args) ? await findBackend(args.length === 0) : undefined;
 if (cure && args.length === 0) {
   await replay(packagePath('guest', 'examples', 'demo.trace.gz'), `A recording, not a live run. To go live: ${cure}`);
 } else {

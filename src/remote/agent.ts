@@ -1,34 +1,43 @@
-// What runs on the other machine for `--via`, once the parcel is unpacked.
+// The remote agent: what runs on the other machine for `--via`, once the bundle is unpacked.
 import { copyFileSync, mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { messageOf } from '../errors.js';
+import { packagePath } from '../paths.js';
 import { serveOverStdio, startServing } from '../serve/serve.js';
-import { buildProgram, isSource } from '../toolchain/build.js';
+import { buildProgram } from '../toolchain/build.js';
 import { ensureQemu } from '../toolchain/fetch-qemu.js';
+import { isBuildInput } from '../toolchain/inputs.js';
+import { mapDirectories } from '../toolchain/settings.js';
 import { type Job, READY } from './bundle.js';
 
+/** `mirror` is the directory below which the user's files have their own paths. */
 async function programOf(job: Job, mirror: string, onProgress: (message: string) => void): Promise<string> {
-  const paths = job.programs.map((path) => join(mirror, path));
-  if (paths[0] && !isSource(paths[0])) return paths[0];
+  const mirrored = (path: string) => join(mirror, path);
+  const paths = job.programs.map(mirrored);
+  if (paths[0] && !isBuildInput(paths[0])) return paths[0];
 
-  const [home, environment] = [process.cwd(), process.env];
-  process.env = { ...environment, ...job.flags };
-  // The debug information then names the sources as the user's own machine does, where they are shown.
-  const map = JSON.stringify(`-fdebug-prefix-map=${mirror}${job.isWindows ? '/' : ''}=`);
-  for (const name of ['CXXFLAGS', 'CFLAGS'])
-    process.env[name] = `${process.env[name] ?? process.env.CFLAGS ?? ''} ${map}`;
-  mkdirSync(join(mirror, job.directory), { recursive: true });
-  process.chdir(join(mirror, job.directory));
+  const home = process.cwd();
+  // The flags in the variables may hold relative paths.
+  mkdirSync(mirrored(job.workingDirectory), { recursive: true });
+  process.chdir(mirrored(job.workingDirectory));
   try {
-    const built = await buildProgram(paths, { onProgress });
+    const built = await buildProgram(paths, {
+      ...mapDirectories(job.build, mirrored),
+      variables: { ...process.env, ...job.variables },
+      // The sources are shown on the user's machine, so the debug information names them as that machine does.
+      pathMappings: [
+        { from: packagePath(), to: `${job.packageDirectory}/` },
+        { from: job.isWindows ? `${mirror}/` : mirror, to: '' },
+      ],
+      onProgress,
+    });
     // The sources have another path at every run, so this entry of the cache would never be used again.
-    const program = join(mkdtempSync(join(mirror, 'built-')), basename(built));
+    const program = join(mkdtempSync(mirrored('built-')), basename(built));
     copyFileSync(built, program);
     rmSync(dirname(built), { recursive: true });
     return program;
   } finally {
     process.chdir(home);
-    process.env = environment;
   }
 }
 

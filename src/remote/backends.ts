@@ -1,4 +1,4 @@
-// The ways to a Linux machine for a host that cannot run the guest itself.
+// The backends of --via, each of which reaches a Linux machine for a host that cannot run the guest itself.
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { execa } from 'execa';
@@ -6,9 +6,9 @@ import { UserError } from '../errors.js';
 import { packagePath } from '../paths.js';
 import { findOnPath } from '../toolchain/find-on-path.js';
 
-export type Way = { tool: 'wsl' | 'docker' | 'podman' } | { tool: 'ssh'; host: string };
+export type Backend = { tool: 'wsl' | 'docker' | 'podman' } | { tool: 'ssh'; host: string };
 
-export interface Lack {
+export interface Diagnosis {
   problem: string;
   cure: string;
 }
@@ -21,14 +21,15 @@ const FIND_NODE = 'for bin in "$HOME"/.nvm/versions/node/v[2-9]*/bin; do PATH="$
 const RUN_NODE = `${FIND_NODE}; command -v node >/dev/null || { echo "Node was not found there. Install Node 20.19 or later." >&2; exit 2; }; exec node "$@"`;
 const CHECK_WSL = `${FIND_NODE}; command -v cc || command -v x86_64-linux-gnu-gcc && node -e "process.exit(+(parseInt(process.versions.node) < 20))"`;
 
-export function parseWay(text: string): Way {
+export function parseBackend(text: string): Backend {
   if (text === 'wsl' || text === 'docker' || text === 'podman') return { tool: text };
   // ssh would take a leading dash for an option.
   if (/^ssh:[^\s-]\S*$/.test(text)) return { tool: 'ssh', host: text.slice('ssh:'.length) };
-  throw new UserError(`--via ${text} is not a way that ohmscope knows.`, 'Use wsl, docker, podman or ssh:HOST.');
+  throw new UserError(`--via ${text} is not a backend that ohmscope knows.`, 'Use wsl, docker, podman or ssh:HOST.');
 }
 
-export const nameOfWay = (way: Way): string => (way.tool === 'ssh' ? `ssh:${way.host}` : way.tool);
+export const nameOfBackend = (backend: Backend): string =>
+  backend.tool === 'ssh' ? `ssh:${backend.host}` : backend.tool;
 
 /** Named after its recipe, so that a new recipe is built and an old image is never used by mistake. */
 function imageName(): string {
@@ -37,11 +38,11 @@ function imageName(): string {
 
 const quote = (word: string) => `'${word.replaceAll("'", `'\\''`)}'`;
 
-/** The arguments of the way's tool that run a line of JavaScript on the other side. */
-export function argumentsToRun(way: Way, script: string): string[] {
+/** The arguments of the backend's tool that run a line of JavaScript on the other side. */
+export function argumentsToRun(backend: Backend, script: string): string[] {
   const shell = ['sh', '-c', RUN_NODE, 'sh', '-e', script];
-  if (way.tool === 'ssh') return ['-T', '-o', 'ServerAliveInterval=10', way.host, shell.map(quote).join(' ')];
-  if (way.tool === 'wsl') return ['--exec', ...shell];
+  if (backend.tool === 'ssh') return ['-T', '-o', 'ServerAliveInterval=10', backend.host, shell.map(quote).join(' ')];
+  if (backend.tool === 'wsl') return ['--exec', ...shell];
   const cache = '--volume=ohmscope-cache:/home/node/.cache';
   return ['run', '--rm', '--interactive', '--init', '--network=none', cache, imageName(), 'node', '-e', script];
 }
@@ -57,8 +58,8 @@ const INSTALL = {
   ssh: 'Install an OpenSSH client.',
 };
 
-/** Why this way does not work, or undefined if it does. An ssh host is not tried, since it may ask for a password. */
-export async function lackOf({ tool }: Way): Promise<Lack | undefined> {
+/** Why this backend does not work, or undefined if it does. An ssh host is not tried, since it may ask for a password. */
+export async function diagnose({ tool }: Backend): Promise<Diagnosis | undefined> {
   if (!findOnPath(tool)) return { problem: `${tool} was not found.`, cure: INSTALL[tool] };
   if (tool === 'ssh') return undefined;
   if (tool !== 'wsl') {
@@ -77,15 +78,15 @@ export async function lackOf({ tool }: Way): Promise<Lack | undefined> {
 }
 
 /** Those that need no name from the user, best first. */
-export function automaticWays(): Way[] {
-  return (process.platform === 'win32' ? ['wsl', 'docker', 'podman'] : ['docker', 'podman']).map(parseWay);
+export function automaticBackends(): Backend[] {
+  return (process.platform === 'win32' ? ['wsl', 'docker', 'podman'] : ['docker', 'podman']).map(parseBackend);
 }
 
-/** Checks the way, and builds the container's image if this is its first use. */
-export async function prepareWay(way: Way, onProgress: (message: string) => void): Promise<void> {
-  const lack = await lackOf(way);
-  if (lack) throw new UserError(lack.problem, lack.cure);
-  const { tool } = way;
+/** Checks the backend, and builds the container's image if this is its first use. */
+export async function prepareBackend(backend: Backend, onProgress: (message: string) => void): Promise<void> {
+  const diagnosis = await diagnose(backend);
+  if (diagnosis) throw new UserError(diagnosis.problem, diagnosis.cure);
+  const { tool } = backend;
   if (tool === 'ssh' || tool === 'wsl' || (await succeeds(tool, ['image', 'inspect', imageName()]))) return;
   onProgress(`Building the ${tool} image ${imageName()}. This takes a few minutes, once`);
   const args = ['build', '--tag', imageName(), '--file', CONTAINER_FILE, packagePath('container')];

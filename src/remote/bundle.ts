@@ -1,23 +1,23 @@
-// All that `--via` sends to the other machine: the relay, the runtime, the user's files and what to do with them.
+// All that `--via` sends to the other machine: the remote agent, the runtime, the user's files and what to do with them.
 // It travels as one line on standard input, so no name or argument ever meets a shell.
 import { createHash } from 'node:crypto';
-import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { UserError } from '../errors.js';
 import type { LaunchOptions } from '../launch/qemu.js';
 import { readProgram } from '../launch/read-program.js';
 import { packagePath } from '../paths.js';
-import { isSource } from '../toolchain/build.js';
 import { words } from '../toolchain/compiler.js';
+import { expandInputs, findLibrary, isBuildInput, isFile, isSource } from '../toolchain/inputs.js';
+import { type BuildSettings, FLAG_VARIABLES, type FlagVariables, mapDirectories } from '../toolchain/settings.js';
 
-/** The far side prints this when its guest is waiting. A login script may have printed anything before. */
+/** The agent prints this when its guest is waiting. A login script may have printed anything before. */
 export const READY = '\nohmscope-ready\n';
-/** For `node -e` on the far side: runs the first line of its input. */
+/** For `node -e` on the remote machine: runs the first line of its input. */
 export const BOOTSTRAP =
   'require(`readline`).createInterface(process.stdin).once(`line`,function(line){this.close();eval(line)})';
 
-/** Our own files go into the far side's cache, so that the runtime is compiled there once and not at every run. */
+/** Our own files go into the remote cache, so that the runtime is compiled there once and not at every run. */
 const UNPACK = `(packed) => {
   if (parseInt(process.versions.node) < 20) {
     console.error('Node there is ' + process.version + '. Install Node 20.19 or later.');
@@ -40,79 +40,87 @@ const UNPACK = `(packed) => {
     const draft = unpack(own, path.dirname(home));
     try { fs.renameSync(draft, home); } catch { fs.rmSync(draft, { recursive: true }); }
   }
-  const entry = require('url').pathToFileURL(path.join(home, 'dist', 'far-side.js'));
-  import(entry).then((farSide) => farSide.run(job, unpack(users, os.tmpdir())));
+  const entry = require('url').pathToFileURL(path.join(home, 'dist', 'agent.js'));
+  import(entry).then((agent) => agent.run(job, unpack(users, os.tmpdir())));
 }`.replace(/\n */g, ' ');
 
 const INCLUDE = /^[ \t]*(?:#[ \t]*include|\.include|\.incbin)[ \t]*["<]([^">\n]+)[">]/gm;
-const FLAG_VARIABLES = ['CFLAGS', 'CXXFLAGS', 'LDFLAGS'];
 
-export interface Order extends Omit<LaunchOptions, 'program'> {
-  /** One executable, or sources. */
+export interface RemoteLaunch extends Omit<LaunchOptions, 'program'> {
+  /** One executable, or the inputs of a build. */
   programs: string[];
+  build: BuildSettings;
 }
 
-/** An order as the far side gets it, whose files keep their whole paths below a temporary directory. */
-export interface Job extends Order {
-  directory: string;
-  flags: Record<string, string | undefined>;
+/** A launch as the agent gets it. The user's files keep their whole paths, below a temporary directory. */
+export interface Job extends RemoteLaunch {
+  workingDirectory: string;
+  /** Where ohmscope is installed on the user's machine, which is where the runtime's sources are shown from. */
+  packageDirectory: string;
+  variables: FlagVariables;
   isWindows: boolean;
 }
 
-const isFile = (path: string) => existsSync(path) && statSync(path).isFile();
-const mirrored = (path: string) => (process.platform === 'win32' ? resolve(path).replaceAll('\\', '/') : resolve(path));
+const portable = (path: string) => (process.platform === 'win32' ? resolve(path).replaceAll('\\', '/') : resolve(path));
 
-/** The sources, and every file that they include from beside them or from a `-I` directory. */
-function withLocalHeaders(sources: string[], flags: string[]): string[] {
-  const searched = flags.flatMap((flag, index) =>
+function includeDirsOf({ includeDirs = [] }: BuildSettings): string[] {
+  const flags = FLAG_VARIABLES.flatMap((name) => words(process.env[name]));
+  const fromVariables = flags.flatMap((flag, index) =>
     flag.startsWith('-I') ? [flag.slice(2) || (flags[index + 1] ?? '')] : [],
   );
-  const files = new Set(sources.map((source) => resolve(source)));
+  return [...includeDirs, ...fromVariables];
+}
+
+/** The sources, and every file that they include from beside them or from one of `includeDirs`. */
+function withLocalHeaders(sources: string[], includeDirs: string[]): string[] {
+  const files = new Set(sources);
   for (const file of files) {
     for (const [, name = ''] of readFileSync(file, 'utf8').matchAll(INCLUDE)) {
-      const found = [dirname(file), ...searched, '.'].map((directory) => resolve(directory, name)).find(isFile);
-      if (found) files.add(found);
+      // Each match is sent, because which of them the compiler takes depends on the kind of include.
+      const found = [dirname(file), ...includeDirs, '.'].map((directory) => resolve(directory, name)).filter(isFile);
+      for (const path of found) files.add(path);
     }
   }
   return [...files];
 }
 
-function usersFiles(programs: string[]): string[] {
+function usersFiles({ programs, build }: RemoteLaunch): string[] {
   const [first = ''] = programs;
-  if (!isSource(first)) {
+  if (!isBuildInput(first)) {
     // A file that is no program is refused here, under the name that the user knows.
     readProgram(first);
     return [first];
   }
-  const missing = programs.find((path) => !isFile(path));
-  if (missing !== undefined)
-    throw new UserError(`Cannot find ${missing}.`, `Check the path. The working directory is ${process.cwd()}.`);
-  return withLocalHeaders(
-    programs,
-    FLAG_VARIABLES.flatMap((name) => words(process.env[name])),
-  );
+  const files = expandInputs(programs);
+  return [
+    ...withLocalHeaders(files.filter(isSource), includeDirsOf(build)),
+    ...files.filter((path) => !isSource(path)),
+    ...(build.libraries ?? []).flatMap((name) => findLibrary(name, build) ?? []),
+  ];
 }
 
 function ownFiles(): string[] {
-  const relay: string[] = JSON.parse(readFileSync(packagePath('dist', 'far-side.json'), 'utf8'));
-  const runtime = readdirSync(packagePath('guest'), { recursive: true, encoding: 'utf8' })
-    .map((name) => name.replaceAll('\\', '/'))
-    .filter((name) => /\.[chs]$/.test(name) && !/^(examples|build)\//.test(name));
-  return ['package.json', ...relay, ...runtime.sort().map((name) => `guest/${name}`)];
+  const agent: string[] = JSON.parse(readFileSync(packagePath('dist', 'agent.json'), 'utf8'));
+  const guest = readdirSync(packagePath('guest'), { recursive: true, encoding: 'utf8' })
+    .map((name) => `guest/${name.replaceAll('\\', '/')}`)
+    .filter((name) => !/^guest\/(examples|build)\//.test(name) && isFile(packagePath(name)));
+  return ['package.json', ...agent, ...guest.sort()];
 }
 
 /** The line that BOOTSTRAP runs. */
-export function packParcel(order: Order): string {
+export function packBundle(launch: RemoteLaunch): string {
   const own = ownFiles().map((name) => [name, readFileSync(packagePath(name), 'latin1')]);
-  const users = usersFiles(order.programs).map((path) => [mirrored(path), readFileSync(path, 'latin1')]);
+  const users = usersFiles(launch).map((path) => [portable(path), readFileSync(path, 'latin1')]);
   const version = createHash('sha256').update(JSON.stringify(own)).digest('hex').slice(0, 20);
   const job: Job = {
-    ...order,
-    programs: order.programs.map(mirrored),
+    ...launch,
+    programs: launch.programs.map(portable),
+    build: mapDirectories(launch.build, portable),
     // The pipe carries the protocol, so the guest cannot have our input.
-    stdin: order.stdin === 'silent' ? 'silent' : 'empty',
-    directory: mirrored('.'),
-    flags: Object.fromEntries(FLAG_VARIABLES.map((name) => [name, process.env[name]])),
+    stdin: launch.stdin === 'silent' ? 'silent' : 'empty',
+    workingDirectory: portable('.'),
+    packageDirectory: portable(packagePath()),
+    variables: Object.fromEntries(FLAG_VARIABLES.map((name) => [name, process.env[name]])),
     isWindows: process.platform === 'win32',
   };
   return `(${UNPACK})('${gzipSync(JSON.stringify({ job, version, own, users })).toString('base64')}')\n`;

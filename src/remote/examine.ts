@@ -8,8 +8,8 @@ import { cachePath } from '../paths.js';
 import { buildProgram } from '../toolchain/build.js';
 import { findOnPath } from '../toolchain/find-on-path.js';
 import { installCommand, type Tool } from '../toolchain/install-command.js';
-import { automaticWays, lackOf } from './backends.js';
-import { asLack, type Finding, isLack, lookForCompiler, lookForQemu } from './host.js';
+import { automaticBackends, diagnose } from './backends.js';
+import { asDiagnosis, type Finding, isDiagnosis, lookForCompiler, lookForQemu } from './host.js';
 
 export interface Examination {
   findings: [subject: string, finding: Finding][];
@@ -18,7 +18,7 @@ export interface Examination {
 }
 
 async function withVersion(finding: Finding): Promise<Finding> {
-  if (isLack(finding)) return finding;
+  if (isDiagnosis(finding)) return finding;
   const { stdout } = await execa(finding.found, ['--version'], { reject: false, stdin: 'ignore', timeout: 10_000 });
   const version = /\s(\d+\.\d+(?:\.\d+)?)/.exec(stdout ?? '')?.[1];
   return version ? { found: `${finding.found} (${version})` } : finding;
@@ -45,7 +45,7 @@ async function tryGuest(): Promise<Finding> {
       cure: 'Try it with LDFLAGS=-static, or set QEMU_LD_PREFIX.',
     };
   } catch (error) {
-    return asLack(error);
+    return asDiagnosis(error);
   } finally {
     for (const path of leftovers) rmSync(path, { recursive: true, force: true });
   }
@@ -54,10 +54,10 @@ async function tryGuest(): Promise<Finding> {
 async function examineLinux(findings: Examination['findings']): Promise<boolean> {
   const [qemu, compiler] = await Promise.all([withVersion(lookForQemu()), withVersion(lookForCompiler())]);
   findings.push(['QEMU', qemu], ['compiler', compiler]);
-  const trial = isLack(qemu) || isLack(compiler) ? undefined : await tryGuest();
+  const trial = isDiagnosis(qemu) || isDiagnosis(compiler) ? undefined : await tryGuest();
   if (trial) findings.push(['a guest', trial]);
   findings.push(['g++', lookFor('g++', 'C++ sources')], ['gdbserver', lookFor('gdbserver', 'attach --pid')]);
-  return trial !== undefined && !isLack(trial);
+  return trial !== undefined && !isDiagnosis(trial);
 }
 
 export async function examine(): Promise<Examination> {
@@ -67,11 +67,13 @@ export async function examine(): Promise<Examination> {
   if (process.platform === 'linux' && (await examineLinux(findings))) {
     return { findings, canGoLive: true, verdict: 'Guests run on this machine.' };
   }
-  const ways = await Promise.all(automaticWays().map(async (way) => ({ way, lack: await lackOf(way) })));
-  for (const { way, lack } of ways) findings.push([way.tool, lack ?? { found: 'answers' }]);
-  const working = ways.find(({ lack }) => !lack)?.way;
+  const backends = await Promise.all(
+    automaticBackends().map(async (backend) => ({ backend, diagnosis: await diagnose(backend) })),
+  );
+  for (const { backend, diagnosis } of backends) findings.push([backend.tool, diagnosis ?? { found: 'answers' }]);
+  const working = backends.find(({ diagnosis }) => !diagnosis)?.backend;
   const verdict = working
     ? `Guests run with --via ${working.tool}.`
-    : 'No guest can run yet. Mend one of the ways above, or use --via ssh:HOST. Traces and attach work as it is.';
+    : 'No guest can run yet. Mend one of the backends above, or use --via ssh:HOST. Traces and attach work as it is.';
   return { findings, canGoLive: working !== undefined, verdict };
 }

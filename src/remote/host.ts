@@ -2,13 +2,13 @@
 import { UserError } from '../errors.js';
 import { findCompiler } from '../toolchain/compiler.js';
 import { findQemu } from '../toolchain/find-qemu.js';
-import type { Lack } from './backends.js';
+import type { Diagnosis } from './backends.js';
 
-export type Finding = { found: string } | Lack;
+export type Finding = { found: string } | Diagnosis;
 
-export const isLack = (finding: Finding): finding is Lack => 'problem' in finding;
+export const isDiagnosis = (finding: Finding): finding is Diagnosis => 'problem' in finding;
 
-export function asLack(error: unknown): Lack {
+export function asDiagnosis(error: unknown): Diagnosis {
   if (!(error instanceof UserError)) throw error;
   return { problem: error.problem, cure: error.cure ?? '' };
 }
@@ -17,7 +17,7 @@ function attempt(find: () => string): Finding {
   try {
     return { found: find() };
   } catch (error) {
-    return asLack(error);
+    return asDiagnosis(error);
   }
 }
 

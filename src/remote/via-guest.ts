@@ -5,19 +5,19 @@ import { UserError } from '../errors.js';
 import { overPipes } from '../gdb/transport.js';
 import { guestBehind } from '../launch/attached-guest.js';
 import type { Guest } from '../target/guest.js';
-import { argumentsToRun, nameOfWay, type Way } from './backends.js';
-import { BOOTSTRAP, type Order, packParcel, READY } from './bundle.js';
+import { argumentsToRun, type Backend, nameOfBackend } from './backends.js';
+import { BOOTSTRAP, packBundle, READY, type RemoteLaunch } from './bundle.js';
 
-export interface ViaOptions extends Order {
-  way: Way;
+export interface ViaOptions extends RemoteLaunch {
+  backend: Backend;
 }
 
 /** The terminal's Ctrl-C is for ohmscope alone, but ssh must keep the terminal to ask for a password. */
-function start(way: Way) {
-  const args = argumentsToRun(way, BOOTSTRAP);
-  if (process.platform === 'win32') return spawn(way.tool, args, { windowsHide: way.tool !== 'ssh' });
-  if (way.tool === 'ssh') return spawn('/bin/sh', ['-c', 'trap "" INT; exec ssh "$@"', 'sh', ...args]);
-  return spawn(way.tool, args, { detached: true });
+function start(backend: Backend) {
+  const args = argumentsToRun(backend, BOOTSTRAP);
+  if (process.platform === 'win32') return spawn(backend.tool, args, { windowsHide: backend.tool !== 'ssh' });
+  if (backend.tool === 'ssh') return spawn('/bin/sh', ['-c', 'trap "" INT; exec ssh "$@"', 'sh', ...args]);
+  return spawn(backend.tool, args, { detached: true });
 }
 
 function becomesReady(stream: Duplex): Promise<boolean> {
@@ -33,14 +33,15 @@ function becomesReady(stream: Duplex): Promise<boolean> {
   });
 }
 
-export async function openViaGuest({ way, ...order }: ViaOptions): Promise<Guest> {
-  const parcel = packParcel(order);
-  const child = start(way);
-  const transport = { ...overPipes(child, nameOfWay(way)), stderr: undefined };
-  transport.stream.write(parcel);
+export async function openViaGuest({ backend, ...launch }: ViaOptions): Promise<Guest> {
+  const bundle = packBundle(launch);
+  const child = start(backend);
+  const transport = { ...overPipes(child, nameOfBackend(backend)), stderr: undefined };
+  transport.stream.write(bundle);
   if (await becomesReady(transport.stream)) return guestBehind(transport, {});
   const words = await transport.lastWords();
   await transport.close();
-  const cure = way.tool === 'ssh' && child.exitCode === 255 ? `Check that \`ssh ${way.host}\` works.` : undefined;
+  const cure =
+    backend.tool === 'ssh' && child.exitCode === 255 ? `Check that \`ssh ${backend.host}\` works.` : undefined;
   throw new UserError(`The guest could not be started via ${transport.name}.\n${words}`, cure);
 }

@@ -1,28 +1,44 @@
-import { existsSync, statSync } from 'node:fs';
 import { UserError } from '../errors.js';
-import { buildProgram, isSource } from '../toolchain/build.js';
+import { type BuildOptions, buildProgram } from '../toolchain/build.js';
 import { exampleSources } from '../toolchain/examples.js';
+import { isBuildInput, isFile } from '../toolchain/inputs.js';
+import type { BuildSettings } from '../toolchain/settings.js';
 
-/** The files that PROGRAM means: one executable, sources, or an example's sources. A file wins over an example. */
-export function filesOf(words: string[]): string[] {
+/**
+ * What PROGRAM names: one executable, the inputs of a build, or an example's sources.
+ * A file wins over an example of the same name, and an example wins over a folder.
+ */
+export function filesOf(words: string[], settings: BuildSettings = {}): string[] {
   const [first = 'demo'] = words;
-  const isFile = words.length > 0 && existsSync(first) && statSync(first).isFile();
-  const example = words.length > 1 || isFile ? undefined : exampleSources(first);
-  if (example || words.length === 1 || words.every(isSource)) return example ?? words;
-  if (!isFile && !isSource(first) && !exampleSources(first)) {
+  const example = words.length > 1 || (words.length > 0 && isFile(first)) ? undefined : exampleSources(first);
+  if (example) return example;
+  if (words.every(isBuildInput)) return words;
+  if (words.length === 1) {
+    refuseSettings(first, settings);
+    return words;
+  }
+  if (!isFile(first) && !isBuildInput(first) && !exampleSources(first)) {
     throw new UserError(
       `${first} is no command, file or example.`,
       '`ohmscope --help` lists the commands and examples.',
     );
   }
   throw new UserError(
-    `${words.find((word) => !isSource(word))} is no source file, and PROGRAM is either one executable or sources.`,
+    `${words.find((word) => !isBuildInput(word))} is no source file, and PROGRAM is either one executable or sources.`,
     "Put the program's own arguments after --.",
   );
 }
 
+function refuseSettings(executable: string, { includeDirs, defines, libraryDirs, libraries }: BuildSettings): void {
+  if (!isFile(executable) || ![includeDirs, defines, libraryDirs, libraries].some((list) => list?.length)) return;
+  throw new UserError(
+    `${executable} is built already, so -I, -D, -L and -l would have no effect.`,
+    "Name its sources instead, or put the program's own arguments after --.",
+  );
+}
+
 /** The executable that PROGRAM means, built first if need be. */
-export async function resolveProgram(words: string[], onProgress?: (message: string) => void): Promise<string> {
-  const files = filesOf(words);
-  return files.find((file) => !isSource(file)) ?? buildProgram(files, { onProgress });
+export async function resolveProgram(words: string[], options: BuildOptions = {}): Promise<string> {
+  const files = filesOf(words, options);
+  return files.find((file) => !isBuildInput(file)) ?? buildProgram(files, options);
 }

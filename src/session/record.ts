@@ -1,13 +1,14 @@
 // A run recorded into memory, for the API.
 
 import { Probe } from '../probe/probe.js';
+import type { BuildSettings } from '../toolchain/settings.js';
 import type { TraceEvent, TraceHeader } from '../trace/events.js';
 import { TraceWriter } from '../trace/writer.js';
 import { follow, throwIfLost } from './follow.js';
 import { openGuest } from './open-guest.js';
 import { resolveProgram } from './program.js';
 
-export interface RecordOptions {
+export interface RecordOptions extends BuildSettings {
   /** An executable, its sources, or the name of an example. */
   program: string | string[];
   args?: string[];
@@ -33,7 +34,8 @@ export interface RecordOptions {
 
 export async function recordRun(options: RecordOptions): Promise<{ header: TraceHeader; events: TraceEvent[] }> {
   const { args, qemu, quantum, duration, watch, output, force } = options;
-  const program = await resolveProgram([options.program].flat());
+  // Here `output` is the trace, and not the program.
+  const program = await resolveProgram([options.program].flat(), { ...options, output: undefined });
   const guest = await openGuest({ kind: 'launch', program, args, qemu, quantumUs: quantum });
   const run = await Probe.open(guest, { ...options, seconds: duration, watches: watch });
   const events: TraceEvent[] = [];

@@ -18,9 +18,6 @@ const HARMLESS = new RegExp(
     'pthread_(atfork|[gs]etconcurrency)$|sem_(open|close|unlink)$)',
 );
 
-/** Of the user's flags, the runtime takes those about the target, optimisation and debug information. */
-const SHARED_FLAG = /^-(O|g|m|-target=|-sysroot=)/;
-
 export function needsRuntime({ defined, needed }: Symbols): boolean {
   if (defined.has('ohmthread_create') || defined.has('pthread_create')) return false;
   const uses = (pattern: RegExp) => [...needed].some((name) => pattern.test(name));
@@ -51,9 +48,8 @@ export function runtimeFiles(): string[] {
 }
 
 /** The runtime as one object file, made as guest/Makefile makes it. */
-export function buildRuntime(compiler: Compiler, userFlags: string[], onProgress: (message: string) => void) {
-  const shared = userFlags.filter((flag) => SHARED_FLAG.test(flag));
-  const flags = ['-std=gnu11', '-g', '-O2', ...shared, '-fPIE', '-fno-strict-aliasing'];
+export function buildRuntime(compiler: Compiler, sharedFlags: string[], onProgress: (message: string) => void) {
+  const flags = ['-std=gnu11', '-g', '-O2', ...sharedFlags, '-fPIE', '-fno-strict-aliasing'];
   const sources = runtimeFiles().filter((path) => !path.endsWith('.h'));
   return cached('libohmthread.o', [compiler, flags, sources], async (output, scratch) => {
     onProgress('Building the ohmthread runtime');

@@ -1,19 +1,11 @@
-import { existsSync } from 'node:fs';
+import { copyFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { basename, dirname, join } from 'node:path';
+import { basename, join } from 'node:path';
 import { packagePath } from '../paths.js';
 import { buildRuntime, needsRuntime, rejectUnsupported, runtimeFiles } from './build-runtime.js';
-import { compileObject, inParallel, runBinutil, runCompiler, symbolsOf } from './build-tools.js';
-import type { Compiler } from './compiler.js';
-
-/** All that decides what a build gives, apart from the contents of files. */
-export interface Plan {
-  units: { source: string; compiler: Compiler; flags: string[] }[];
-  c: Compiler;
-  cFlags: string[];
-  linker: Compiler;
-  linkFlags: string[];
-}
+import { compileObject, inParallel, runBinutil, runCompiler, type Symbols, symbolsOf } from './build-tools.js';
+import { explainLinkFailure } from './link-failure.js';
+import type { Plan } from './plan.js';
 
 type Progress = (message: string) => void;
 
@@ -23,11 +15,32 @@ const COMPILE_FLAGS = ['-g', '-fstack-clash-protection'];
 /** The scheduler owns the real-time timer, so the program gets the runtime's stand-in. */
 const REDIRECTED = ['setitimer', 'getitimer'];
 
-/** What to link besides the program's own objects: the runtime, or nothing. */
-async function runtimeFor(plan: Plan, objects: string[], onProgress: Progress): Promise<string[]> {
-  const symbols = await symbolsOf(plan.c, objects);
+/** Archives may need each other in any order. */
+const group = (archives: string[]) => ['--start-group', ...archives, '--end-group'];
+
+/** The program's own symbols. Of an archive, only the members that the linker takes count. */
+async function symbolsOfProgram(plan: Plan, objects: string[], scratch: string): Promise<Symbols> {
+  const merged = join(scratch, 'merged.o');
+  if (plan.archives.length > 0) {
+    await runBinutil(plan.c, 'ld', [
+      '-r',
+      '-z',
+      'muldefs',
+      '-u',
+      'main',
+      ...objects,
+      ...group(plan.archives),
+      '-o',
+      merged,
+    ]);
+  }
+  return symbolsOf(plan.c, plan.archives.length > 0 ? [merged] : objects, plan.sharedLibraries);
+}
+
+/** What to link besides the program's own files: the runtime, or nothing. Changes the files in `linked`. */
+async function runtimeFor(plan: Plan, symbols: Symbols, linked: string[], onProgress: Progress): Promise<string[]> {
   if (!needsRuntime(symbols)) return [];
-  const runtime = await buildRuntime(plan.c, plan.cFlags, onProgress);
+  const runtime = await buildRuntime(plan.c, plan.runtimeFlags, onProgress);
   rejectUnsupported(symbols, await symbolsOf(plan.c, [runtime]));
   if (symbols.threadLocal.length > 0) {
     const names = symbols.threadLocal.join(', ');
@@ -36,16 +49,9 @@ async function runtimeFor(plan: Plan, objects: string[], onProgress: Progress): 
   const renames = REDIRECTED.filter((name) => symbols.needed.has(name)).map(
     (name) => `--redefine-sym=${name}=ohmthread_${name}`,
   );
-  if (renames.length > 0) for (const object of objects) await runBinutil(plan.c, 'objcopy', [...renames, object]);
+  if (renames.length > 0) for (const file of linked) await runBinutil(plan.c, 'objcopy', [...renames, file]);
   // Lazy binding would hide from the runtime which library function a thread is about to enter.
   return [runtime, '-Wl,-z,now'];
-}
-
-/** The exercise's second file is easily forgotten. */
-function forgottenAssembly({ units }: Plan): string {
-  const name = 'call_ohmthread_exit.s';
-  const isNamed = units.some(({ source }) => basename(source) === name);
-  return !isNamed && units.some(({ source }) => existsSync(join(dirname(source), name))) ? `, such as ${name}` : '';
 }
 
 /** Returns the files that went into `output`. */
@@ -60,12 +66,29 @@ export async function compileAndLink(plan: Plan, output: string, scratch: string
     return { object, inputs: [compiler.path, ...inputs] };
   });
 
-  const objects = parts.map((part) => part.object);
-  const runtime = await runtimeFor(plan, objects, onProgress);
-  const linking = [...(plan.linker.cross ? ['-static'] : []), ...plan.linkFlags, '-lm', '-pthread'];
-  await runCompiler(plan.linker, ['-g', ...objects, ...runtime, ...linking, '-o', output], {
+  // These are copies, because linking with the runtime renames symbols in them.
+  const copy = (path: string, index: number) => {
+    const target = join(scratch, `copy-${index}-${basename(path)}`);
+    copyFileSync(path, target);
+    return target;
+  };
+  const objects = [...parts.map((part) => part.object), ...plan.objects.map(copy)];
+  const archives = plan.archives.map(copy);
+  const symbols = await symbolsOfProgram(plan, objects, scratch);
+  const runtime = await runtimeFor(plan, symbols, [...objects, ...archives], onProgress);
+
+  const libraries = [
+    ...group(archives).flatMap((word) => ['-Xlinker', word]),
+    ...plan.sharedLibraries,
+    ...(plan.linker.cross ? ['-static'] : []),
+    ...plan.linkFlags,
+    '-lm',
+    '-pthread',
+  ];
+  await runCompiler(plan.linker, ['-g', ...objects, ...runtime, ...libraries, '-o', output], {
     problem: 'The program does not link:',
-    cure: `Name all of its C and assembly sources${forgottenAssembly(plan)}, and put the libraries that it needs in LDFLAGS.`,
+    cure: (messages) => explainLinkFailure(messages, plan),
   });
-  return [...parts.flatMap((part) => part.inputs), ...(runtime.length > 0 ? runtimeFiles() : [])];
+  const compiled = [...plan.objects, ...plan.archives, ...plan.sharedLibraries];
+  return [...parts.flatMap((part) => part.inputs), ...compiled, ...(runtime.length > 0 ? runtimeFiles() : [])];
 }

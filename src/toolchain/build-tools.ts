@@ -8,7 +8,8 @@ const MOST_LINES = 40;
 
 export interface Failure {
   problem: string;
-  cure: string;
+  /** A function gets what the tool printed. */
+  cure: string | ((messages: string) => string);
 }
 
 export interface Symbols {
@@ -25,10 +26,12 @@ function shortened(text: string): string {
 }
 
 async function run(path: string, args: string[], failure: Failure) {
-  const result = await execa(path, args, { reject: false, stdin: 'ignore' });
+  // A failure's cure is chosen by what the tool says, so it must say it in English.
+  const result = await execa(path, args, { reject: false, stdin: 'ignore', env: { LANGUAGE: 'en' } });
   const messages = shortened(result.stderr ?? '');
-  if (result.failed) throw new UserError(`${failure.problem}\n${messages || result.shortMessage}`, failure.cure);
-  return { output: result.stdout, messages };
+  if (!result.failed) return { output: result.stdout, messages };
+  const cure = typeof failure.cure === 'string' ? failure.cure : failure.cure(result.stderr ?? '');
+  throw new UserError(`${failure.problem}\n${messages || result.shortMessage}`, cure);
 }
 
 /** Returns the compiler's warnings. */
@@ -38,7 +41,10 @@ export async function runCompiler(compiler: Compiler, args: string[], failure: F
 
 /** Runs the tool that goes with this compiler, which matters when it is a cross compiler. */
 export async function runBinutil(compiler: Compiler, tool: 'ld' | 'nm' | 'objcopy', args: string[]): Promise<string> {
-  const failure = { problem: `The compiler's ${tool} failed:`, cure: 'Check that binutils for x86-64 is installed.' };
+  const failure = {
+    problem: `The compiler's ${tool} failed:`,
+    cure: 'Check that binutils for x86-64 is installed, and that each .o and .a file was built for x86-64 Linux.',
+  };
   const { output: path } = await run(compiler.path, [...compiler.args, `-print-prog-name=${tool}`], failure);
   return (await run(path.trim(), args, failure)).output;
 }
@@ -62,12 +68,18 @@ export async function compileObject(compiler: Compiler, source: string, object: 
   return { warnings, inputs: [source, ...(existsSync(rule) ? prerequisites(readFileSync(rule, 'utf8')) : [])] };
 }
 
-export async function symbolsOf(compiler: Compiler, objects: string[]): Promise<Symbols> {
-  const listing = await runBinutil(compiler, 'nm', ['--format=sysv', ...objects]);
+export async function symbolsOf(
+  compiler: Compiler,
+  objects: string[],
+  sharedLibraries: string[] = [],
+): Promise<Symbols> {
+  const list = (files: string[], ...flags: string[]) =>
+    files.length > 0 ? runBinutil(compiler, 'nm', ['--format=sysv', ...flags, ...files]) : '';
+  const listing = `${await list(objects)}\n${await list(sharedLibraries, '--dynamic')}`;
   const defined = new Set<string>();
   const used: string[] = [];
   const threadLocal: string[] = [];
-  for (const [, name = '', kind = '', type] of listing.matchAll(/^([^\s|]+) *\|[^|]*\| *(\w) *\| *(\w*)/gm)) {
+  for (const [, name = '', kind = '', type] of listing.matchAll(/^([^\s|@]+)[^|\n]*\|[^|]*\| *(\w) *\| *(\w*)/gm)) {
     if (kind === 'U') used.push(name);
     else if (/[A-Zu]/.test(kind)) defined.add(name);
     if (type === 'TLS' && kind !== 'U') threadLocal.push(name);

@@ -4,7 +4,7 @@ import { type AddressInfo, createServer, type Socket } from 'node:net';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { formatAddress, isLoopback, parseAddress } from '../../src/gdb/address.js';
 import { MAX_PACKET_BYTES } from '../../src/gdb/framing.js';
-import { parseWay } from '../../src/remote/backends.js';
+import { parseBackend } from '../../src/remote/backends.js';
 import { requireConsent } from '../../src/serve/listen.js';
 import { ohmscope } from '../helpers/programs.js';
 
@@ -75,11 +75,11 @@ describe('attach', () => {
     [['record', '-o', 'never.trace', '--attach', 'a.sock', 'demo'], 'takes no PROGRAM'],
     [['record', '-o', 'never.trace', '--attach', 'a.sock', '--quantum', '500'], 'cannot be used with'],
     [['run', '--elf', 'a.out'], '--elf is for a guest that is running'],
-    [['run', '--via', 'telnet'], 'not a way'],
+    [['run', '--via', 'telnet'], 'not a backend'],
   ])('refuses %j', expectError);
 });
 
 it('takes no ssh option for a host', () => {
-  expect(parseWay('ssh:me@lab')).toEqual({ tool: 'ssh', host: 'me@lab' });
-  for (const text of ['ssh:-v', 'ssh:', 'ssh:two words']) expect(() => parseWay(text)).toThrow('not a way');
+  expect(parseBackend('ssh:me@lab')).toEqual({ tool: 'ssh', host: 'me@lab' });
+  for (const text of ['ssh:-v', 'ssh:', 'ssh:two words']) expect(() => parseBackend(text)).toThrow('not a backend');
 });

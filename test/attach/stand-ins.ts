@@ -1,4 +1,4 @@
-// Stand-ins for ssh, wsl and docker, which run the far side on this machine. `npm run prove:ssh` uses the real ssh.
+// Stand-ins for ssh, wsl and docker, which run the remote agent on this machine. `npm run prove:ssh` uses the real ssh.
 import { mkdirSync, mkdtempSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { findOnPath } from '../../src/toolchain/find-on-path.js';
@@ -17,15 +17,15 @@ const SCRIPTS = {
   podman: CONTAINER,
 };
 
-/** A directory that can be the whole PATH: the stand-ins, and links to some real tools. Only their far side has all. */
+/** A directory that can be the whole PATH: the stand-ins, and links to some real tools. Only the agent has all. */
 export function pathWith(parent: string, standIns: (keyof typeof SCRIPTS)[], realTools: string[] = []) {
   const PATH = mkdtempSync(join(parent, 'bin-'));
-  const farTemporary = join(PATH, 'tmp');
-  mkdirSync(farTemporary);
+  const remoteTemporary = join(PATH, 'tmp');
+  mkdirSync(remoteTemporary);
   const { OHMSCOPE_QEMU = '', OHMSCOPE_CACHE = '' } = process.env;
-  const far = Object.entries({ PATH: process.env.PATH, TMPDIR: farTemporary, OHMSCOPE_QEMU, OHMSCOPE_CACHE });
-  const prelude = `#!/bin/sh\nexport ${far.map(([name, value]) => `${name}='${value}'`).join(' ')}\ncd /\n`;
+  const remote = Object.entries({ PATH: process.env.PATH, TMPDIR: remoteTemporary, OHMSCOPE_QEMU, OHMSCOPE_CACHE });
+  const prelude = `#!/bin/sh\nexport ${remote.map(([name, value]) => `${name}='${value}'`).join(' ')}\ncd /\n`;
   for (const name of standIns) writeFileSync(join(PATH, name), prelude + SCRIPTS[name], { mode: 0o755 });
   for (const name of realTools) symlinkSync(findOnPath(name) ?? name, join(PATH, name));
-  return { PATH, farTemporary };
+  return { PATH, remoteTemporary };
 }

@@ -8,7 +8,7 @@ import { attachGuest, Background, record, until } from './helpers.js';
 import { pathWith } from './stand-ins.js';
 
 const directory = scratchDirectory();
-const { PATH, farTemporary } = pathWith(directory, ['ssh', 'wsl', 'docker']);
+const { PATH, remoteTemporary } = pathWith(directory, ['ssh', 'wsl', 'docker']);
 
 function write(name: string, text: string): string {
   mkdirSync(join(directory, name, '..'), { recursive: true });
@@ -16,8 +16,8 @@ function write(name: string, text: string): string {
   return join(directory, name);
 }
 
-it.each(['ssh:far', 'wsl', 'docker'])('builds via %s, and sees every switch from the first', async (way) => {
-  const { trace, stdout } = await record(directory, ['--via', way, ...STUDENT, '--', '20'], { PATH });
+it.each(['ssh:far', 'wsl', 'docker'])('builds via %s, and sees every switch from the first', async (backend) => {
+  const { trace, stdout } = await record(directory, ['--via', backend, ...STUDENT, '--', '20'], { PATH });
   expect(trace.switches.map(({ from, to }) => `${from}>${to}`)).toEqual(stdout.match(/^\d+>\d+$/gm));
   expect(trace.header).toMatchObject({ attached: false, args: ['20'] });
 });
@@ -38,6 +38,24 @@ it('takes along local headers, flags and any arguments, and brings back both str
   expect(result).toEqual({ exitCode: 7, stdout: args.join('\n'), stderr: expect.stringMatching(/apart$/) });
 });
 
+it('takes along a folder, an archive and the directories of -I and -L, wherever they are', async () => {
+  write('parts/include/value.h', '#include <ohmthread.h>\n#define VALUE 20\nint one(void), ten(void);');
+  write(
+    'parts/src/main.c',
+    '#include <value.h>\nint main(void) { ohmthread_yield(); return VALUE + MORE + one() + ten(); }',
+  );
+  write('parts/src/one.c', 'int one(void) { return 1; }');
+  write('parts/lib/ten.c', 'int ten(void) { return 10; }');
+  const parts = join(directory, 'parts');
+  await execa('sh', ['-c', 'gcc -c ten.c && ar rc libten.a ten.o'], { cwd: join(parts, 'lib') });
+  const flags = [`-I${parts}/include`, '-DMORE=4', '-Llib', '-lten'];
+  const result = await ohmscope(['record', '--via', 'wsl', 'src', ...flags, '-o', 'parts.trace'], {
+    env: { PATH },
+    cwd: parts,
+  });
+  expect(result).toMatchObject({ exitCode: 35 });
+});
+
 it('sends an executable, and loses none of a flood of output', async () => {
   const source = write(
     'flood.c',
@@ -51,19 +69,19 @@ it('shows a compile error under the name that the file has here', async () => {
   const broken = write('broken.c', 'int main(void) { return nothing; }');
   const { exitCode, stderr } = await ohmscope(['--via', 'ssh:far', broken], { env: { PATH } });
   expect([exitCode, stderr]).toEqual([2, expect.stringContaining(`\n${broken}:1:`)]);
-  expect(readdirSync(farTemporary)).toEqual([]);
+  expect(readdirSync(remoteTemporary)).toEqual([]);
 });
 
-it('says when the way is not installed', async () => {
+it('says when the backend is not installed', async () => {
   expect((await ohmscope(['--via', 'podman'], { env: { PATH } })).stderr).toContain('podman was not found');
 });
 
-it.each(['SIGTERM', 'SIGKILL'] as const)('leaves nothing on the far side after %s', async (signal) => {
+it.each(['SIGTERM', 'SIGKILL'] as const)('leaves nothing on the remote machine after %s', async (signal) => {
   const watcher = new Background(process.execPath, [CLI, attachGuest('talkers.c')], { PATH, OHMSCOPE_VIA: 'ssh:far' });
   await watcher.goesOn();
-  const isRunning = async () => !(await execa('pgrep', ['-f', farTemporary], { reject: false })).failed;
+  const isRunning = async () => !(await execa('pgrep', ['-f', remoteTemporary], { reject: false })).failed;
   expect(await isRunning()).toBe(true);
   watcher.child.kill(signal);
   await until(async () => !(await isRunning()));
-  expect(readdirSync(farTemporary)).toEqual([]);
+  expect(readdirSync(remoteTemporary)).toEqual([]);
 });

@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, test, vi } from 'vitest';
-import { isSource } from '../../src/toolchain/build.js';
 import { findCompiler, words } from '../../src/toolchain/compiler.js';
+import { isSource } from '../../src/toolchain/inputs.js';
 import { scratchDirectory } from '../helpers/programs.js';
 
 const directory = scratchDirectory();
