@@ -5,8 +5,8 @@ import type { TraceEvent } from './trace/events.js';
 import { readTrace } from './trace/reader.js';
 import { Trace } from './trace/trace.js';
 
-export { checkTrace as check } from './check/checker.js';
-export type { CheckResult, Finding } from './check/finding.js';
+export { type CheckOptions, checkTrace as check } from './check/checker.js';
+export type { CheckResult, Finding, SourcePlace } from './check/finding.js';
 export { UserError } from './errors.js';
 export type * from './trace/events.js';
 export type { Names } from './trace/history.js';

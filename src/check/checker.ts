@@ -3,9 +3,9 @@ import { printable } from '../text.js';
 import type { TraceEvent, TraceHeader } from '../trace/events.js';
 import { Model } from '../trace/model.js';
 import { NameTable } from '../trace/names.js';
-import type { ThreadModel } from '../trace/state.js';
 import type { CheckResult, Finding } from './finding.js';
 import type { Fault, Judge, Rule, Run } from './rule.js';
+import { ADVICE_NAMES, type AdviceName, RULE_NAMES, type RuleName, requireRuleNames } from './rule-names.js';
 import { crash } from './rules/crash.js';
 import { deadlock } from './rules/deadlock.js';
 import { fpuLost } from './rules/fpu-lost.js';
@@ -18,8 +18,7 @@ import { stackOverflow } from './rules/stack-overflow.js';
 import { stackShared } from './rules/stack-shared.js';
 import { starved } from './rules/starved.js';
 
-/** Findings at the same switch keep this order, which puts causes before their consequences. */
-const RULES: Record<string, Rule> = {
+const RULES: Record<RuleName | AdviceName, Rule> = {
   'register-lost': registerLost,
   'fpu-lost': fpuLost,
   'stack-misaligned': stackMisaligned,
@@ -32,6 +31,11 @@ const RULES: Record<string, Rule> = {
   deadlock,
   crash,
 };
+
+export interface CheckOptions {
+  /** Rules, or kinds of advice, to leave out. */
+  skip?: readonly string[];
+}
 
 export interface Checker {
   readonly run: Run;
@@ -46,18 +50,18 @@ function findingOf(rule: string, fault: Fault): Finding {
   return { rule, thread, switch: fault.switch, count, message: `${evidence}: ${cure}`, evidence, cure };
 }
 
-export function createChecker(header: TraceHeader): Checker {
+export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions = {}): Checker {
+  requireRuleNames(skip);
   const names = new NameTable();
-  const cpu: { running?: ThreadModel; previous?: ThreadModel } = {};
   const model = new Model((thread, activity) => {
-    if (activity === 'running' && thread !== cpu.running) [cpu.previous, cpu.running] = [cpu.running, thread];
+    if (activity === 'running' && thread !== run.running) [run.previous, run.running] = [run.running, thread];
     for (const { judge } of judges) judge.seeActivity?.(thread, activity);
   });
-  const run: Run = Object.assign(cpu, { header, state: model.state, names });
-  const judges: { rule: string; judge: Judge }[] = Object.entries(RULES).map(([rule, start]) => ({
-    rule,
-    judge: start(run),
-  }));
+  const run: { -readonly [Name in keyof Run]: Run[Name] } = { header, state: model.state, names, isCutShort: false };
+  const start = (rules: readonly (RuleName | AdviceName)[]): { rule: string; judge: Judge }[] =>
+    rules.filter((rule) => !skip.includes(rule)).map((rule) => ({ rule, judge: RULES[rule](run) }));
+  const [rules, advisers] = [start(RULE_NAMES), start(ADVICE_NAMES)];
+  const judges = [...rules, ...advisers];
 
   return {
     run,
@@ -69,10 +73,12 @@ export function createChecker(header: TraceHeader): Checker {
       }
     },
     result(isCutShort = false) {
-      const result: CheckResult = { findings: [], passed: [], notApplied: [] };
-      for (const { rule, judge } of judges) {
+      run.isCutShort = isCutShort;
+      const advice = advisers.flatMap(({ rule, judge }) => judge.faults().map((fault) => findingOf(rule, fault)));
+      const result: CheckResult = { findings: [], advice, passed: [], notApplied: [], skipped: [...new Set(skip)] };
+      for (const { rule, judge } of rules) {
         const faults = judge.faults();
-        const reason = model.state.seq === 0 ? 'no switch between threads was seen' : judge.lacksEvidence(isCutShort);
+        const reason = model.state.seq === 0 ? 'no switch between threads was seen' : judge.lacksEvidence();
         if (faults.length > 0) result.findings.push(...faults.map((fault) => findingOf(rule, fault)));
         else if (reason) result.notApplied.push({ rule, reason: printable(reason) });
         else result.passed.push(rule);
@@ -84,16 +90,11 @@ export function createChecker(header: TraceHeader): Checker {
 }
 
 /** Judges a whole run by the rules of `ohmscope check`. Most of them need one that was recorded with `exact`. */
-export function checkTrace({
-  header,
-  events,
-  cutShort,
-}: {
-  header: TraceHeader;
-  events: Iterable<TraceEvent>;
-  cutShort?: boolean;
-}): CheckResult {
-  const checker = createChecker(header);
+export function checkTrace(
+  { header, events, cutShort }: { header: TraceHeader; events: Iterable<TraceEvent>; cutShort?: boolean },
+  options?: CheckOptions,
+): CheckResult {
+  const checker = createChecker(header, options);
   checker.add(events);
   return checker.result(cutShort);
 }

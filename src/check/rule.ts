@@ -9,6 +9,8 @@ export interface Run {
   readonly header: TraceHeader;
   readonly state: RunState;
   readonly names: Names;
+  /** The end of the trace is missing. */
+  readonly isCutShort: boolean;
   /** The thread that has the CPU, and the one that had it before. Unlike ids, these objects are never reused. */
   readonly running?: ThreadModel;
   readonly previous?: ThreadModel;
@@ -28,7 +30,7 @@ export interface Judge {
   seeActivity?(thread: ThreadModel, activity: Activity): void;
   faults(): Fault[];
   /** Why the absence of faults proves nothing, if that is so. */
-  lacksEvidence(isCutShort: boolean): string | undefined;
+  lacksEvidence(): string | undefined;
 }
 
 export type Rule = (run: Run) => Judge;

@@ -1,7 +1,7 @@
 // `ohmscope check`, once its arguments are parsed.
 import { type Checker, createChecker } from '../check/checker.js';
 import type { Run } from '../check/rule.js';
-import { RunBudget } from '../check/run-budget.js';
+import { requireRuleNames } from '../check/rule-names.js';
 import { UserError } from '../errors.js';
 import { disableOptimizingJit } from '../session/optimizing-jit.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
@@ -14,19 +14,18 @@ import type { CheckOptions } from './check.js';
 import { checkText } from './check-text.js';
 import { guestSpecFrom, probeOptionsFrom, splitOperands } from './guest-options.js';
 
-const ROUND_MS = 50;
 const LAST_OUTPUT_LINES = 5;
 
 async function checkRecording(path: string, args: string[], options: CheckOptions): Promise<Checker> {
-  const { json: _json, switches = Infinity, duration = Infinity, ...others } = options;
+  const { json: _json, skip, switches = Infinity, duration = Infinity, ...others } = options;
   if (args.length > 0 || Object.keys(others).length > 0) {
     throw new UserError(
       `${path} is a trace, so there is no program to take these arguments or options.`,
-      'With a trace, give only --json, --switches or --duration.',
+      'With a trace, give only --json, --skip, --switches or --duration.',
     );
   }
   const trace = await readTrace(path);
-  const checker = createChecker(trace.header);
+  const checker = createChecker(trace.header, { skip });
   for await (const events of trace.events) {
     for (const event of events) {
       const { seq, t } = checker.run.state;
@@ -40,33 +39,21 @@ async function checkRecording(path: string, args: string[], options: CheckOption
 }
 
 async function checkProgram(operands: string[], options: CheckOptions) {
-  const [{ openGuest }, { Probe }, { follow, lossOf }] = await Promise.all([
-    import('../session/open-guest.js'),
-    import('../probe/probe.js'),
+  const [{ checkGuest }, { lossOf }] = await Promise.all([
+    import('../session/check-guest.js'),
     import('../session/follow.js'),
   ]);
-  const { switches, duration } = options;
+  const { switches, duration, skip } = options;
   disableOptimizingJit();
-  const guest = await openGuest(await guestSpecFrom(operands, options, 'inherit', true));
-  const probe = await Probe.open(guest, { ...probeOptionsFrom(options), exact: true, switches, seconds: duration });
-  const checker = createChecker(probe.header);
-  const budget = new RunBudget(options);
-  const startedAt = performance.now();
-  const rounds = setInterval(() => {
-    if (budget.isOver(checker.run.state, performance.now() - startedAt)) void probe.close();
-  }, ROUND_MS);
-  let interruption: string | undefined;
-  const interrupt = (signal: string) => {
-    interruption = signal;
-    void probe.close();
-  };
-  try {
-    await stoppingOnSignals(interrupt, () => follow(probe, checker.add));
-  } finally {
-    clearInterval(rounds);
-  }
-  const { end } = checker.run.state;
-  return { checker, interruption, loss: lossOf(end) };
+  const spec = await guestSpecFrom(operands, options, 'inherit', true);
+  const probe = { ...probeOptionsFrom(options), switches, seconds: duration };
+  const interruption = new AbortController();
+  const checker = await stoppingOnSignals(
+    (signal) => interruption.abort(signal),
+    () => checkGuest(spec, { probe, skip, abort: interruption.signal }),
+  );
+  const signal: string | undefined = interruption.signal.reason;
+  return { checker, interruption: signal, loss: lossOf(checker.run.state.end) };
 }
 
 /** The particulars of a crash are in its finding. */
@@ -85,6 +72,7 @@ function nothingChecked({ run: { state } }: Checker): UserError {
 }
 
 export async function check(operands: string[], options: CheckOptions): Promise<number> {
+  requireRuleNames(options.skip ?? []);
   const { program, args } = splitOperands(operands);
   const path = program.length === 1 ? program[0] : undefined;
   const { checker, interruption, loss } =

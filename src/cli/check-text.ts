@@ -80,6 +80,7 @@ export function checkText(result: CheckResult, { program, switches, durationUs, 
     ...groupedBy(result.notApplied, ({ reason }) => reason).flatMap(([reason, entries]) =>
       hanging(span('? not applied  ', WARNING), [entries.map(({ rule }) => rule).join(', '), span(`: ${reason}`, DIM)]),
     ),
+    ...(result.skipped.length > 0 ? hanging(span('- skipped      ', DIM), result.skipped.join(', ')) : []),
     '',
     ...hanging(
       '',

@@ -5,7 +5,15 @@ export interface CheckOptions extends GuestOptions {
   json?: boolean;
   switches?: number;
   duration?: number;
+  skip?: string[];
 }
+
+export const addSkipOption = (command: Command): Command =>
+  command.option(
+    '--skip <rule>',
+    'leave a rule out; may be repeated, or be a list with commas',
+    (rules: string, earlier: string[] = []) => [...earlier, ...rules.split(',').map((rule) => rule.trim())],
+  );
 
 const EXIT_STATUS = '\nExits with 0 when clean, 1 with findings, and 2 when nothing could be checked.';
 
@@ -19,7 +27,7 @@ export function register(program: Command): void {
     .option('--switches <n>', 'judge this many switches (default: those of 3 to 5 seconds)', wholeNumber())
     .option('--duration <seconds>', 'judge this much guest time', seconds)
     .addHelpText('after', EXIT_STATUS);
-  addGuestOptions(command).action(async (operands: string[], options: CheckOptions) => {
+  addGuestOptions(addSkipOption(command)).action(async (operands: string[], options: CheckOptions) => {
     const { check } = await import('./check-run.js');
     process.exitCode = await check(operands, options);
   });

@@ -44,7 +44,15 @@ describe('the command', () => {
     expect(notApplied.map(({ rule }) => rule)).toContain('starved');
   });
 
+  test('leaves out the rules that it is told to skip', async () => {
+    const { findings, passed, skipped, exitCode } = await checkJson([path('skips-thread'), '--skip', 'starved,crash']);
+    expect([findings, skipped, exitCode]).toEqual([[], ['starved', 'crash'], 0]);
+    expect(passed).not.toContain('crash');
+    expect(await load('skips-thread')).toPassChecks({ skip: ['starved'] });
+  });
+
   test.each([
+    [[path('student'), '--skip', 'starve'], 'There is no rule "starve"'],
     [[], 'No program was named'],
     [[path('student'), '--', '5'], 'is a trace'],
     [[path('student'), '--quantum', '500'], 'is a trace'],

@@ -43,9 +43,9 @@ export const crash: Rule = (run) => ({
     const { end, seq } = run.state;
     return isCrash(end) ? [{ thread: end.thread ?? null, switch: seq, count: 1, ...explain(end, run) }] : [];
   },
-  lacksEvidence(isCutShort) {
+  lacksEvidence() {
     const { end } = run.state;
-    if (isCutShort && !end) return 'the trace is cut short, so how the program ended is not known';
+    if (run.isCutShort && !end) return 'the trace is cut short, so how the program ended is not known';
     if (end?.how === 'lost') return 'the connection to the program was lost';
     return end?.how === 'signal' ? `the program was told to end, by ${end.signal}` : undefined;
   },
