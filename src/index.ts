@@ -10,6 +10,7 @@ export type { CheckResult, Finding, SourcePlace } from './check/finding.js';
 export { UserError } from './errors.js';
 export type * from './trace/events.js';
 export type { Names } from './trace/history.js';
+export type * from './trace/measurements.js';
 export type { Activity } from './trace/model.js';
 export type { OutputLine, RunState, ThreadModel } from './trace/state.js';
 export type { RunStats, ThreadStats } from './trace/stats.js';

@@ -1,4 +1,5 @@
 // What a run consists of. The probe produces these, a trace file stores them, and everything else reads them.
+import type { MeasurementEvent, StackSource } from './measurements.js';
 
 /** A 64-bit or wider value, exact: lower case, `0x` prefix, no leading zeros. */
 export type Hex = string;
@@ -14,7 +15,10 @@ export const GENERAL_REGISTERS = [
 export type RegisterName = (typeof GENERAL_REGISTERS)[number];
 export type Registers = Record<RegisterName, Hex>;
 
-/** `fcw`, `fsw`, `ftw` (abridged, as fxsave stores it), `mxcsr`, `st0` to `st7` and `xmm0` to `xmm15`. */
+/**
+ * `fcw`, `fsw`, `ftw` (abridged, as fxsave stores it), `mxcsr`, `st0` to `st7` and `xmm0` to `xmm15`.
+ * The upper halves of the AVX registers are `ymm0h` to `ymm15h`, and are left out where they are zero.
+ */
 export type FpuRegisters = Record<string, Hex>;
 
 /**
@@ -45,6 +49,8 @@ export interface Wait {
 export interface StackRange {
   low?: Hex;
   high: Hex;
+  /** Absent where the runtime itself tells the bounds, and for main's stack. */
+  source?: StackSource;
 }
 
 export interface Context {
@@ -234,6 +240,8 @@ export interface Place {
   /** The source file's base name. */
   file?: string;
   line?: number;
+  /** The text of that line. Exact mode only, where the file could be read. */
+  source?: string;
 }
 
 /** A piece of output, not always whole lines. Untrusted text. */
@@ -318,7 +326,8 @@ export type TraceEvent =
   | ReturnedEvent
   | StuckEvent
   | NoteEvent
-  | EndEvent;
+  | EndEvent
+  | MeasurementEvent;
 
 export function toHex(value: bigint | number): Hex {
   return `0x${value.toString(16)}`;

@@ -37,6 +37,19 @@ export const POSITIONS: { [Type in EventType]: readonly (keyof EventOf<Type>)[] 
   stuck: ['thread', 'at', 'forUs'],
   note: ['level', 'code', 'text'],
   end: ['how'],
+  measuring: [],
+  handler: [],
+  prepared: ['low', 'high'],
+  misplaced: ['how', 'low', 'high'],
+  overflow: ['by'],
+  freed: ['low', 'high'],
+  arrival: [],
+  'frame-write': ['register', 'at'],
+  errno: ['before', 'after'],
+  corrupt: ['thread', 'what', 'value'],
+  stall: ['forUs'],
+  fault: ['signal'],
+  'exit-by-return': [],
 };
 
 export function isEventType(type: string): type is EventType {

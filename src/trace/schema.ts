@@ -2,6 +2,7 @@
 import * as z from 'zod';
 import { GENERAL_REGISTERS, REASONS, type RegisterName, THREAD_STATES, type TraceHeader } from './events.js';
 import type { EventOf, EventType } from './format.js';
+import { BLOCKERS, FAULT_CAUSES, MISPLACEMENTS, STACK_SOURCES } from './measurements.js';
 
 // Destructuring `z` would put all of the library into the bundle.
 const optional = z.optional;
@@ -61,7 +62,7 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
     ),
     arg: optional(hex),
     retval: optional(hex),
-    stack: optional(z.object({ low: optional(hex), high: hex })),
+    stack: optional(z.object({ low: optional(hex), high: hex, source: optional(z.enum(STACK_SOURCES)) })),
     stackUsed: optional(number),
     fields: optional(z.record(text, text)),
   },
@@ -85,7 +86,13 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
   idle: { reason },
   wake: {},
   symbol: { address: hex, size: number, name: text },
-  place: { address: hex, function: optional(text), file: optional(text), line: optional(number) },
+  place: {
+    address: hex,
+    function: optional(text),
+    file: optional(text),
+    line: optional(number),
+    source: optional(text),
+  },
   output: { thread: optional(thread), stream: z.enum(['stdout', 'stderr']), text },
   watch: { name: text, value: text, thread: optional(thread) },
   returned: { thread, value: hex },
@@ -101,6 +108,44 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
     emulatorBug: optional(flag),
     message: optional(text),
   },
+  measuring: { stalls: flag },
+  handler: { resets: optional(flag), signalStack: optional(z.object({ low: hex, high: hex })) },
+  prepared: { low: hex, high: hex, at: optional(hex) },
+  misplaced: { how: z.enum(MISPLACEMENTS), low: hex, high: hex, at: optional(hex) },
+  overflow: { by: z.enum(['signal-frame', 'calls']), bytes: optional(number), at: optional(hex) },
+  freed: { low: hex, high: hex, holdsRsp: flag, function: optional(text), at: optional(hex) },
+  arrival: { regs: context.shape.regs, redZone: optional(z.object({ offset: number, before: hex, after: hex })) },
+  'frame-write': { register: text, at: hex },
+  errno: { before: number, after: number },
+  corrupt: { thread, what: z.enum(['state', 'taken-by-main']), value: text },
+  stall: {
+    forUs: number,
+    cpuUs: optional(number),
+    at: optional(hex),
+    inside: optional(text),
+    syscall: optional(number),
+    inHandler: optional(flag),
+    tick: optional(
+      z.object({
+        signal: text,
+        blocked: flag,
+        pending: flag,
+        action: z.enum(['handler', 'default', 'ignore']),
+        timer: z.enum(['armed', 'expired', 'stopped', 'never-set']),
+      }),
+    ),
+    blockedBy: optional(z.object({ how: z.enum(BLOCKERS), function: optional(text), callers: z.array(hex) })),
+  },
+  fault: {
+    signal: text,
+    rsp: hex,
+    access: optional(z.enum(['read', 'write', 'execute'])),
+    address: optional(hex),
+    cause: optional(z.enum(FAULT_CAUSES)),
+    at: optional(hex),
+    inside: optional(text),
+  },
+  'exit-by-return': {},
 };
 
 export const EVENTS = Object.fromEntries(
