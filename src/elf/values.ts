@@ -66,10 +66,15 @@ function extendedFloat(view: DataView): number {
   return head & 0x8000 ? -magnitude : magnitude;
 }
 
-function floatText({ size }: Type, bytes: Uint8Array): string {
+export function readFloat({ size }: Type, bytes: Uint8Array): number {
   const view = new DataView(bytes.buffer, bytes.byteOffset, size);
-  if (size === 4) return String(Number(view.getFloat32(0, true).toPrecision(7)));
-  return String(size === 8 ? view.getFloat64(0, true) : extendedFloat(view));
+  if (size === 4) return view.getFloat32(0, true);
+  return size === 8 ? view.getFloat64(0, true) : extendedFloat(view);
+}
+
+function floatText(type: Type, bytes: Uint8Array): string {
+  const value = readFloat(type, bytes);
+  return String(type.size === 4 ? Number(value.toPrecision(7)) : value);
 }
 
 /** Undefined unless the array holds text. */

@@ -1,7 +1,15 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { demangle } from '../../src/elf/demangle.js';
-import { compileExpression, ElfFile, formatValue, type Type, unwind } from '../../src/elf/index.js';
+import {
+  compileExpression,
+  ElfFile,
+  formatValue,
+  importAt,
+  readLocals,
+  type Type,
+  unwind,
+} from '../../src/elf/index.js';
 import { UserError } from '../../src/errors.js';
 import { compile, scratchDirectory } from '../helpers/programs.js';
 import { seeded } from '../helpers/property.js';
@@ -11,9 +19,21 @@ const directory = scratchDirectory();
 /** A long fuzz run takes as long as it takes. */
 const UNTIMED = { timeout: 0 };
 const SECTIONS = [
-  ...['info', 'abbrev', 'line', 'line_str', 'str', 'str_offsets', 'addr', 'ranges', 'rnglists', 'frame', 'types'].map(
-    (name) => `.debug_${name}`,
-  ),
+  ...[
+    'info',
+    'abbrev',
+    'line',
+    'line_str',
+    'str',
+    'str_offsets',
+    'addr',
+    'ranges',
+    'rnglists',
+    'loc',
+    'loclists',
+    'frame',
+    'types',
+  ].map((name) => `.debug_${name}`),
   ...['.debug_info', '.eh_frame', '.eh_frame_hdr', '.symtab', '.strtab', '.dynsym', '.note.gnu.build-id'],
 ];
 const VALUE = Uint8Array.from({ length: 300 }, (_, index) => index * 37);
@@ -34,22 +54,26 @@ function askType(type: Type | undefined, depth = 2): void {
 }
 
 /** Look-ups by address must not even refuse, since they are made in the middle of a run. */
-function askAddress(elf: ElfFile, address: number): void {
+async function askAddress(elf: ElfFile, address: number): Promise<void> {
   elf.symbolAt(address);
   elf.debug?.functionAt(address);
   elf.debug?.lineAt(address);
+  importAt(elf, address);
   const registers = Array.from({ length: 17 }, (_, number) => BigInt(number === 16 ? address : 0x7000 + number * 8));
   const readWord = (at: number) => BigInt(address + (at % 24));
   const { frames } = unwind({ registers, moduleAt: () => ({ elf, bias: 0 }), readWord, limit: 6 });
   expect(frames[0]?.pc).toBe(address);
+  const context = { frames, depth: 0, moduleAt: () => ({ elf, bias: 0 }), read: async () => VALUE };
+  const [scope] = elf.debug?.scopesAt(address) ?? [];
+  if (scope) await readLocals(context, scope);
 }
 
-function askEverything(bytes: Uint8Array, addresses: number[]): void {
+async function askEverything(bytes: Uint8Array, addresses: number[]): Promise<void> {
   const elf = unlessRefused(() => new ElfFile(bytes, 'mutant'));
   if (!elf) return;
   unlessRefused(() => [elf.imports, elf.symbol('main'), elf.symbols.map((symbol) => elf.readableName(symbol))]);
   try {
-    for (const address of addresses) askAddress(elf, address);
+    for (const address of addresses) await askAddress(elf, address);
   } catch (error) {
     // A damaged section can claim to be compressed with zstd, which is refused wherever it is met.
     if (!(error instanceof UserError && error.problem.includes('zstd'))) throw error;
@@ -111,15 +135,15 @@ test.for([
     { weight: 19, arbitrary: fc.tuple(fc.array(edit, { minLength: 1, maxLength: 6 }), fc.constant(undefined)) },
     { weight: 1, arbitrary: fc.tuple(fc.array(edit), keptLength) },
   );
-  const property = fc.property(damage, ([edits, kept]) => {
+  const property = fc.asyncProperty(damage, async ([edits, kept]) => {
     const bytes = new Uint8Array(original.bytes);
     for (const [{ start, length }, place, replacing] of edits) {
       const at = start + (place % length);
       bytes.set(replacing.subarray(0, bytes.length - at), at);
     }
-    askEverything(bytes.subarray(0, kept), addresses);
+    await askEverything(bytes.subarray(0, kept), addresses);
   });
-  fc.assert(property, seeded(runs));
+  await fc.assert(property, seeded(runs));
 });
 
 const soupOf = (tokens: string) =>
@@ -134,7 +158,7 @@ test('any expression is located or refused', UNTIMED, async () => {
   const elf = open(await compile(directory, ['-no-pie', ...SHAPES]));
   const start = fc.constantFrom('threads', 'current', '*current', '(*ready)', 'grid', '(', '**row', "'queue.c'::", '');
   const rest = soupOf(
-    "[tid] [1] [-1] [9007199254740991] ->next .next .name .usage ->items twin [ ] ( ) * . -> :: ' < >",
+    "[tid] [1] [-1] [9007199254740991] ->next .next .name .usage ->items twin [ ] ( ) * . -> :: ' < > + / & (int*) 1.5 sizeof",
   );
   const property = fc.asyncProperty(start, rest, async (first, tokens) => {
     const expression = unlessRefused(() => compileExpression(debugOf(elf), first + tokens.join('')));

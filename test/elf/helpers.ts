@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { execa } from 'execa';
-import { type DebugInfo, ElfFile, type ReadMemory } from '../../src/elf/index.js';
+import { type DebugInfo, ElfFile, type ReadMemory, type UnwindOptions } from '../../src/elf/index.js';
 import { packagePath } from '../../src/paths.js';
 
 export const source = (name: string) => packagePath('test', 'elf', 'guests', name);
@@ -25,7 +25,11 @@ export async function systemLibc(): Promise<string> {
 }
 
 /** Calls a function of oracle.py in gdb. */
-export async function askGdb<Answer>(program: string, topic: 'facts' | 'stacks', question: object): Promise<Answer> {
+export async function askGdb<Answer>(
+  program: string,
+  topic: 'facts' | 'stacks' | 'variables',
+  question: object,
+): Promise<Answer> {
   const file = `${program}.question.json`;
   writeFileSync(file, JSON.stringify(question));
   const commands = [
@@ -48,4 +52,33 @@ export interface Facts {
   values: { address: number; name: string; size: number; members: [string, number, number][] }[];
   lines: (string | null)[];
   breakpoints: number[][];
+}
+
+/** A stopped process, as gdb saw it. */
+export interface Snapshot {
+  registers: string[];
+  mappings: [number, number, string][];
+  stackAddress: number;
+  stack: string;
+  frames: { pc: number; sp: number; isSignalFrame: boolean }[];
+}
+
+const files = new Map<string, ElfFile>();
+
+export function optionsFor({ registers, mappings, stackAddress, stack }: Snapshot): UnwindOptions {
+  const memory = Buffer.from(stack, 'hex');
+  return {
+    registers: registers.map(BigInt),
+    moduleAt(address) {
+      const path = mappings.find(([low, high]) => address >= low && address < high)?.[2];
+      if (path === undefined) return undefined;
+      const elf = files.get(path) ?? open(path);
+      files.set(path, elf);
+      return { elf, bias: elf.isPositionIndependent ? present(mappings.find((each) => each[2] === path))[0] : 0 };
+    },
+    readWord(address) {
+      const offset = address - stackAddress;
+      return offset >= 0 && offset + 8 <= memory.length ? memory.readBigUInt64LE(offset) : undefined;
+    },
+  };
 }

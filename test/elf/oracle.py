@@ -98,3 +98,87 @@ def stacks(question):
         snapshots.append(snapshot())
         run("stepi" if "steps" in question else "continue")
     answer(snapshots)
+
+
+def leaves(name, value):
+    """[path, text] of each number, pointer and flag in a value."""
+    kind = value.type.strip_typedefs()
+    try:
+        if kind.code == gdb.TYPE_CODE_STRUCT:
+            return [leaf for field in kind.fields() for leaf in leaves(name + "/" + field.name, value[field])]
+        if kind.code == gdb.TYPE_CODE_ARRAY:
+            count = min(kind.range()[1] + 1, 100)
+            return [leaf for index in range(count) for leaf in leaves("%s/[%d]" % (name, index), value[index])]
+        if value.is_optimized_out or "synthetic" in str(value):
+            return []
+        if kind.code == gdb.TYPE_CODE_FLT:
+            return [[name, repr(float(value))]]
+        if kind.code == gdb.TYPE_CODE_PTR:
+            return [[name, hex(int(value)) if int(value) else "NULL"]]
+        return [[name, str(value).split(" ")[0]]]
+    except gdb.error:
+        return []
+
+
+def source_frame(frame):
+    # The length of a variable-length array is looked up in the selected frame.
+    frame.select()
+    symbols = {}
+    block = frame.block()
+    while True:
+        for symbol in block:
+            if (symbol.is_variable or symbol.is_argument) and not symbol.name.startswith("__"):
+                symbols.setdefault(symbol.name, symbol)
+        if block.function:
+            break
+        block = block.superblock
+    values = []
+    for name, symbol in symbols.items():
+        try:
+            values += leaves(name, symbol.value(frame))
+        except gdb.error:
+            pass
+    return {"function": frame.name(), "line": frame.find_sal().line, "names": sorted(symbols), "values": dict(values)}
+
+
+def frames_with_source():
+    frame = gdb.newest_frame()
+    while frame:
+        if frame.find_sal().symtab and frame.type() != gdb.TAILCALL_FRAME:
+            yield frame
+        frame = frame.older()
+
+
+def flip_scratch_registers():
+    """Changes the registers that any call may change. A second call puts them back."""
+    gdb.newest_frame().select()
+    for name in "rax rcx rdx rsi rdi r8 r9 r10 r11 xmm0.v2_int64[0] xmm1.v2_int64[0]".split():
+        run("set var $%s = ~$%s" % (name, name))
+
+
+def variables(question):
+    """At every stop at a function: the frames that have source, inlined ones included, and some expressions."""
+    run("handle SIGUSR1 nostop noprint pass")
+    run("break *" + question["at"])
+    run("run > /dev/null")
+    stops = []
+    while gdb.selected_inferior().pid:
+        stop = snapshot()
+        with open("/proc/%d/mem" % gdb.selected_inferior().pid, "rb") as memory:
+            program = [mapping for mapping in stop["mappings"] if mapping[2] == gdb.current_progspace().filename]
+            memory.seek(program[0][0])
+            stop["image"] = {"address": program[0][0], "bytes": memory.read(program[-1][1] - program[0][0]).hex()}
+        stop["xmm"] = [str(int(gdb.newest_frame().read_register("xmm%d" % n)["v2_int64"][0])) for n in range(16)]
+        stop["sourceFrames"] = [source_frame(frame) for frame in frames_with_source()]
+        if question.get("distrustsScratchRegisters"):
+            flip_scratch_registers()
+            for frame, again in zip(stop["sourceFrames"], [source_frame(each) for each in frames_with_source()]):
+                frame["doubtful"] = [name for name, text in frame["values"].items() if again["values"].get(name) != text]
+            flip_scratch_registers()
+        for frame in frames_with_source():
+            if frame.name() == question.get("frame"):
+                frame.select()
+                stop["expressions"] = [leaves("", gdb.parse_and_eval(text))[0][1] for text in question["expressions"]]
+        stops.append(stop)
+        run("continue")
+    answer(stops)

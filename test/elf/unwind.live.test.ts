@@ -1,37 +1,9 @@
 import { describe, expect, test } from 'vitest';
-import { type ElfFile, type UnwindOptions, unwind } from '../../src/elf/index.js';
+import { unwind } from '../../src/elf/index.js';
 import { compile, scratchDirectory } from '../helpers/programs.js';
-import { askGdb, open, present, source } from './helpers.js';
+import { askGdb, optionsFor, present, type Snapshot, source } from './helpers.js';
 
 const directory = scratchDirectory();
-
-interface Snapshot {
-  registers: string[];
-  mappings: [number, number, string][];
-  stackAddress: number;
-  stack: string;
-  frames: { pc: number; sp: number; isSignalFrame: boolean }[];
-}
-
-const files = new Map<string, ElfFile>();
-
-function optionsFor({ registers, mappings, stackAddress, stack }: Snapshot): UnwindOptions {
-  const memory = Buffer.from(stack, 'hex');
-  return {
-    registers: registers.map(BigInt),
-    moduleAt(address) {
-      const path = mappings.find(([low, high]) => address >= low && address < high)?.[2];
-      if (path === undefined) return undefined;
-      const elf = files.get(path) ?? open(path);
-      files.set(path, elf);
-      return { elf, bias: elf.isPositionIndependent ? present(mappings.find((each) => each[2] === path))[0] : 0 };
-    },
-    readWord(address) {
-      const offset = address - stackAddress;
-      return offset >= 0 && offset + 8 <= memory.length ? memory.readBigUInt64LE(offset) : undefined;
-    },
-  };
-}
 
 function named(snapshot: Snapshot) {
   const options = optionsFor(snapshot);

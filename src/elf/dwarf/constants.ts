@@ -27,6 +27,10 @@ export const TAG = {
   namespace: 0x39,
   rvalueReference: 0x42,
   atomic: 0x47,
+  callSite: 0x48,
+  callSiteParameter: 0x49,
+  gnuCallSite: 0x4109,
+  gnuCallSiteParameter: 0x410a,
 };
 
 export const AT = {
@@ -52,9 +56,12 @@ export const AT = {
   declaration: 0x3c,
   encoding: 0x3e,
   external: 0x3f,
+  frameBase: 0x40,
   specification: 0x47,
   type: 0x49,
   ranges: 0x55,
+  callFile: 0x58,
+  callLine: 0x59,
   signature: 0x69,
   dataBitOffset: 0x6b,
   linkageName: 0x6e,
@@ -62,6 +69,11 @@ export const AT = {
   addressBase: 0x73,
   rangeListsBase: 0x74,
   splitFile: 0x76,
+  callReturnPc: 0x7d,
+  callValue: 0x7e,
+  callOrigin: 0x7f,
+  locationListsBase: 0x8c,
+  gnuCallValue: 0x2111,
   gnuSplitFile: 0x2130,
 };
 

@@ -1,7 +1,9 @@
+import { unlessDamaged } from '../cursor.js';
 import type { ElfFile } from '../file.js';
 import type { Type } from '../type.js';
 import { type FunctionInfo, Functions } from './functions.js';
 import { Lines, type SourceLine } from './lines.js';
+import { type Scope, scopesAt } from './scopes.js';
 import { Types } from './types.js';
 import { Dwarf } from './unit.js';
 import { type Variable, Variables } from './variables.js';
@@ -13,14 +15,14 @@ import { type Variable, Variables } from './variables.js';
 export class DebugInfo {
   private readonly types: Types;
   private readonly lines: Lines;
-  private readonly functions: Functions;
+  private readonly code: Functions;
   private readonly statics: Variables;
 
   constructor(elf: ElfFile) {
     const dwarf = new Dwarf(elf);
     this.types = new Types(dwarf);
     this.lines = new Lines(dwarf);
-    this.functions = new Functions(dwarf, this.lines);
+    this.code = new Functions(dwarf, this.lines);
     this.statics = new Variables(dwarf, this.types, this.lines);
   }
 
@@ -55,12 +57,26 @@ export class DebugInfo {
 
   /** The function whose code this is, not one that was inlined into it. */
   functionAt(address: number): FunctionInfo | undefined {
-    return this.functions.at(address);
+    return this.code.at(address);
+  }
+
+  /** The calls that were inlined at an address, the innermost first, and then the function whose code it is. */
+  scopesAt(address: number): Scope[] {
+    return unlessDamaged(() => scopesAt(address, this.code, this.lines, this.types)) ?? [];
+  }
+
+  get functions(): FunctionInfo[] {
+    return this.code.all();
+  }
+
+  /** The full paths of the files that have code. */
+  get sourceFiles(): string[] {
+    return this.lines.files();
   }
 
   /** All overloads, template instances and clones. Outer scopes may be left out of the name. */
   functionNamed(name: string): FunctionInfo[] {
-    return this.functions.named(name);
+    return this.code.named(name);
   }
 
   lineAt(address: number): SourceLine | undefined {
@@ -69,11 +85,11 @@ export class DebugInfo {
 
   /** Where to break for a line, or for the next one that has code. `file` may be the end of a path. */
   addressesOfLine(file: string, line: number): number[] {
-    return this.functions.breakpoints(this.lines.statementsFrom(file, line));
+    return this.code.breakpoints(this.lines.statementsFrom(file, line));
   }
 
   /** Where the body of the function that starts at `low` begins. */
   afterPrologue(low: number): number {
-    return this.functions.afterPrologue(low);
+    return this.code.afterPrologue(low);
   }
 }

@@ -42,7 +42,7 @@ export class Functions {
       const name = qualifiedName(entry);
       if (name === undefined) return undefined;
       const line = entry.holderOf(AT.declLine)?.number(AT.declLine);
-      return { name, low, high, file: this.lines.declaringFile(entry), line };
+      return { name, low, high, file: this.lines.fileOf(entry), line };
     }),
   );
 
@@ -54,6 +54,10 @@ export class Functions {
   at(address: number): FunctionInfo | undefined {
     const part = this.index().at(address);
     return part && this.describe(part);
+  }
+
+  all(): FunctionInfo[] {
+    return this.parts().flatMap((part) => (part.isEntryPoint && this.describe(part)) || []);
   }
 
   named(name: string): FunctionInfo[] {
@@ -90,15 +94,27 @@ export class Functions {
     return [...new Set(places)];
   }
 
-  private blockAt(address: number): Entry | undefined {
-    const covers = (block: Entry) => codeRanges(block).some(({ low, high }) => address >= low && address < high);
-    let innermost: Entry | undefined;
-    for (let block = this.index().at(address)?.entry; block; ) {
-      if (block.tag !== TAG.lexicalBlock || block.children(TAG.variable).length > 0) innermost = block;
-      block = block.children(TAG.lexicalBlock, TAG.inlinedSubroutine).find(covers);
-    }
-    return innermost;
+  /** The function around an address, and then the blocks and inlined calls around it, the innermost last. */
+  blocksAt(address: number): Entry[] {
+    const blocks: Entry[] = [];
+    for (let block = this.index().at(address)?.entry; block; block = innerBlock(block, address)) blocks.push(block);
+    return blocks;
   }
+
+  private blockAt(address: number): Entry | undefined {
+    return this.blocksAt(address).findLast(
+      (block) => block.tag !== TAG.lexicalBlock || block.children(TAG.variable).length > 0,
+    );
+  }
+}
+
+function innerBlock(outer: Entry, address: number): Entry | undefined {
+  return outer.children(TAG.lexicalBlock, TAG.inlinedSubroutine).find((block) => {
+    const ranges = codeRanges(block);
+    // gcc leaves some blocks without code of their own, although those inside them have some.
+    if (ranges.length === 0 && block.tag === TAG.lexicalBlock) return innerBlock(block, address) !== undefined;
+    return ranges.some(({ low, high }) => address >= low && address < high);
+  });
 }
 
 function withoutTemplateArguments(name: string): string {

@@ -58,9 +58,21 @@ export class Lines {
     return rows.filter((row) => row.line === nearest).map((row) => row.address);
   }
 
-  declaringFile(entry: Entry): string | undefined {
-    const holder = entry.holderOf(AT.declFile);
-    return holder && this.table(holder.unit)?.files[holder.number(AT.declFile) ?? -1];
+  /** The file that an attribute names: by default, the one that declares the entry. */
+  fileOf(entry: Entry, attribute = AT.declFile): string | undefined {
+    const holder = entry.holderOf(attribute);
+    return holder && this.table(holder.unit)?.files[holder.number(attribute) ?? -1];
+  }
+
+  /** The files that have code. */
+  files(): string[] {
+    return [
+      ...new Set(
+        this.units()
+          .flatMap(this.sequences)
+          .flatMap(({ rows }) => rows.map(({ file }) => file)),
+      ),
+    ];
   }
 
   private units(): Unit[] {

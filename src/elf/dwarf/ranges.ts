@@ -49,16 +49,23 @@ function readList(unit: Unit, offset: number): Range[] {
   return ranges;
 }
 
-function statedRanges(entry: Entry): Range[] {
+/** Where the list that an attribute names begins. DWARF 5 may name it by its place in the unit's table of lists. */
+export function listOffset(
+  entry: Entry,
+  attribute: number,
+  section: string,
+  tableAttribute: number,
+): number | undefined {
   const { unit } = entry;
-  const list = entry.number(AT.ranges);
-  if (list !== undefined) {
-    if (unit.version < 5) return readPairs(unit, list);
-    if (entry.formOf(AT.ranges)?.meaning !== 'listIndex') return readList(unit, list);
-    const table = unit.base(AT.rangeListsBase);
-    const slot = new Cursor(unit.dwarf.section('.debug_rnglists'), table + list * unit.offsetSize);
-    return readList(unit, table + slot.uint(unit.offsetSize));
-  }
+  const list = entry.number(attribute);
+  if (list === undefined || entry.formOf(attribute)?.meaning !== 'listIndex') return list;
+  const table = unit.base(tableAttribute);
+  return table + new Cursor(unit.dwarf.section(section), table + list * unit.offsetSize).uint(unit.offsetSize);
+}
+
+function statedRanges(entry: Entry): Range[] {
+  const list = listOffset(entry, AT.ranges, '.debug_rnglists', AT.rangeListsBase);
+  if (list !== undefined) return (entry.unit.version < 5 ? readPairs : readList)(entry.unit, list);
   const low = entry.number(AT.lowPc);
   const high = entry.number(AT.highPc);
   if (low === undefined || high === undefined) return [];

@@ -10,12 +10,12 @@ const OP_PLUS_UCONST = 0x23;
 const NAMED_TAGS = [...AGGREGATE_TAGS, TAG.enumeration, TAG.typedef, TAG.base];
 const DEEPEST = 200;
 const MOST_MEMBERS = 20_000;
-const VOID: Type = { kind: 'void', name: 'void', size: 0 };
+export const VOID: Type = { kind: 'void', name: 'void', size: 0 };
 
 const sizeOf = (entry: Entry) => Math.max(0, entry.number(AT.byteSize) ?? 0);
 const isDefinition = (entry: Entry) => !entry.number(AT.declaration) && !entry.has(AT.signature);
 
-function pointerTo(name: string, resolve: () => Type, isReference = false): PointerType {
+export function pointerTo(name: string, resolve: () => Type, isReference = false): PointerType {
   const target = lazy(resolve);
   return {
     kind: 'pointer',

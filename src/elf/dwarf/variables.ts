@@ -113,7 +113,7 @@ export class Variables {
         return type();
       },
       get file() {
-        return lines.declaringFile(entry);
+        return lines.fileOf(entry);
       },
     };
     if (entry.holderOf(AT.external)?.number(AT.external)) this.externals.add(variable);

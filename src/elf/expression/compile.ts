@@ -1,16 +1,23 @@
+// Checks an expression against the program's types, and works out how to find its value.
 import { posix } from 'node:path';
 import type { DebugInfo } from '../dwarf/debug-info.js';
 import type { Variable } from '../dwarf/variables.js';
-import type { Member, Type } from '../type.js';
-import { readInteger } from '../values.js';
+import type { Type } from '../type.js';
+import { findMember, memberOf, type ReadMemory, type Value } from '../value.js';
+import { INT, isInteger, isScalar, LONG, operationFor, scalarValue } from './arithmetic.js';
+import { addressOf, computed, constant, decayed, indexed, type Operand, pointee, shifted } from './operands.js';
 import { expressionError, type Node, parse } from './parse.js';
 import { suggest } from './suggest.js';
-
-export type ReadMemory = (address: number, size: number) => Promise<Uint8Array | undefined>;
+import { DOUBLE, typeNamed } from './type-names.js';
 
 type Preference = (variable: Variable) => boolean;
 
-interface Place {
+/** The variables of a frame, and its registers under names such as `$rsp`. They hide globals. */
+export type Locals = ReadonlyMap<string, Value>;
+
+/** Something in memory that globals lead to. */
+export interface Expression {
+  text: string;
   type: Type;
   /** The link-time address, where no memory has to be read to know it. */
   fixedAddress?: number;
@@ -18,47 +25,9 @@ interface Place {
   locate(read: ReadMemory, bias: number): Promise<number | undefined>;
 }
 
-export interface Expression extends Place {
-  text: string;
-}
-
 /** Where libstdc++ keeps the pointer of a shared_ptr and of a vector. */
 const INNER_POINTERS = [['_M_ptr'], ['_M_impl', '_M_start']];
 const MOST_LISTED = 12;
-
-const valid = (address: number) => (address > 0 && Number.isSafeInteger(address) ? address : undefined);
-
-function shifted(base: Place, offset: number, type: Type): Place {
-  return {
-    type,
-    fixedAddress: base.fixedAddress === undefined ? undefined : base.fixedAddress + offset,
-    async locate(read, bias) {
-      const address = await base.locate(read, bias);
-      return address === undefined ? undefined : valid(address + offset);
-    },
-  };
-}
-
-async function load(place: Place, read: ReadMemory, bias: number): Promise<number | undefined> {
-  const address = await place.locate(read, bias);
-  const bytes = address === undefined ? undefined : await read(address, place.type.size);
-  return bytes && bytes.length >= place.type.size ? Number(readInteger(place.type, bytes)) : undefined;
-}
-
-function pointee(pointer: Place, type: Type): Place {
-  return { type, locate: async (read, bias) => valid((await load(pointer, read, bias)) ?? 0) };
-}
-
-/** A derived class's member hides that of its base, which is listed earlier. */
-function memberOf(type: Type, name: string): Member | undefined {
-  return type.kind === 'struct' ? type.members.findLast((member) => member.name === name) : undefined;
-}
-
-function follow(place: Place, [name, ...rest]: string[]): Place | undefined {
-  if (name === undefined) return place;
-  const member = memberOf(place.type, name);
-  return member && follow(shifted(place, member.offset, member.type), rest);
-}
 
 /** `a.b.c`, which is a variable of its own where an optimiser has split `a` up. */
 function dottedName(node: Node): string | undefined {
@@ -83,36 +52,75 @@ class Compiler {
     private readonly debug: DebugInfo,
     private readonly text: string,
     private readonly prefers: Preference,
+    private readonly locals?: Locals,
   ) {}
 
-  place(node: Node): Place {
-    const place = this.operate(node);
-    return place.type.kind === 'pointer' && place.type.isReference ? pointee(place, place.type.target) : place;
+  whole(): Operand {
+    const node = parse(this.text, (name) => typeNamed(this.debug, name));
+    const operand = this.operand(node);
+    if (this.locals || !operand.isComputed) return operand;
+    if (node.kind !== 'member')
+      this.fail(node, 'This is computed, and has no address', 'Name a variable or a part of one.');
+    return this.fail(node, `${node.name} is a bit field, which has no address`, 'Name the struct that holds it.');
+  }
+
+  private operand(node: Node): Operand {
+    const operand = this.operate(node);
+    const { type } = operand;
+    return type.kind === 'pointer' && type.isReference ? pointee(operand, type) : operand;
   }
 
   private fail(node: Node, problem: string, cure: string): never {
     throw expressionError(this.text, node.at, problem, cure);
   }
 
-  private operate(node: Node): Place {
+  private operate(node: Node): Operand {
     switch (node.kind) {
-      case 'variable': {
-        const { type, address } = this.variable(node, node.name, node.file);
-        if (type.kind === 'void')
-          this.fail(node, `The type of ${node.name} is not recorded`, 'Rebuild with -g, not -g1.');
-        return { type, fixedAddress: address, locate: async (_read, bias) => address + bias };
-      }
+      case 'variable':
+        return this.named(node, node.name, node.file);
       case 'member': {
         const name = dottedName(node);
-        const isSplitOff = name !== undefined && this.debug.variable(name);
-        if (isSplitOff) return this.operate({ kind: 'variable', name, at: node.at });
-        return this.member(node, this.place(node.of), node.name);
+        const isSplitOff =
+          name !== undefined && !this.locals?.has(name.split('.')[0] ?? '') && this.debug.variable(name);
+        return isSplitOff ? this.named(node, name) : this.member(node, this.operand(node.of), node.name);
       }
       case 'dereference':
-        return this.firstElement(node, this.place(node.of));
+        return this.firstElement(node, this.operand(node.of));
       case 'index':
-        return this.element(node, this.place(node.of), node.index);
+        return this.element(node, this.operand(node.of), node.index);
+      case 'address':
+        return addressOf(this.operand(node.of));
+      case 'sizeof':
+        return constant(scalarValue(LONG, BigInt(this.operand(node.of).type.size)));
+      case 'number': {
+        const { value } = node;
+        return constant(scalarValue(typeof value === 'number' ? DOUBLE : value < 2 ** 31 ? INT : LONG, value));
+      }
+      case 'cast': {
+        const operand = decayed(this.operand(node.of));
+        if (isScalar(operand.type) && isScalar(node.type)) return computed(node.type, [operand], (scalar) => scalar);
+        return this.fail(node, `${operand.type.name} cannot be cast to ${node.type.name}`, 'Cast its address instead.');
+      }
+      case 'binary': {
+        const [left, right] = [decayed(this.operand(node.left)), decayed(this.operand(node.right))];
+        const operation = operationFor(node.operator, left.type, right.type);
+        if (operation) return computed(operation.type, [left, right], operation.apply);
+        const problem = `${node.operator} does not apply to ${left.type.name} and ${right.type.name}`;
+        return this.fail(node, problem, 'Pick a member, or cast one side.');
+      }
     }
+  }
+
+  private named(node: Node, name: string, file?: string): Operand {
+    const local = file === undefined ? this.locals?.get(name) : undefined;
+    if (local) return constant(local);
+    const self = file === undefined ? this.locals?.get('this') : undefined;
+    if (self?.type.kind === 'pointer' && findMember(self.type.target, name)) {
+      return this.member(node, pointee(constant(self), self.type), name);
+    }
+    const { type, address } = this.variable(node, name, file);
+    if (type.kind === 'void') this.fail(node, `The type of ${name} is not recorded`, 'Rebuild with -g, not -g1.');
+    return { type, fixedAddress: address, evaluate: async (_read, bias) => ({ type, address: address + bias }) };
   }
 
   private variable(node: Node, name: string, file?: string): Variable {
@@ -136,68 +144,85 @@ class Compiler {
         'It is thread-local, a constant, in a library or optimised away. For the last, make it volatile or use -O0.';
       this.fail(node, `${name} has no fixed address in the program`, cure);
     }
-    const names = debug.variables.map((variable) => variable.name);
-    const problem = `${file ?? 'The program'} has no global or static variable ${name}`;
+    const names = [...(this.locals?.keys() ?? []), ...debug.variables.map((variable) => variable.name)];
+    const problem =
+      this.locals && file === undefined
+        ? `There is no variable ${name} in this frame or among the globals`
+        : `${file ?? 'The program'} has no global or static variable ${name}`;
     return this.fail(node, problem, didYouMean(name, names, "The program's variables are:"));
   }
 
-  private member(node: Node, base: Place, name: string): Place {
+  private member(node: Node, base: Operand, name: string): Operand {
     const { type } = base;
     if (type.kind === 'pointer') this.fail(node, `${type.name} is a pointer`, `Write ->${name} instead of .${name}.`);
     if (type.kind === 'array') this.fail(node, `${type.name} is an array`, `Pick an element first: [0].${name}`);
     if (type.kind !== 'struct') this.fail(node, `${type.name} has no members`, `Leave out ${name}.`);
-    const member = memberOf(type, name);
+    const member = findMember(type, name);
     if (!member) {
       const names = type.members.map((each) => each.name);
       this.fail(node, `${type.name} has no member ${name}`, didYouMean(name, names, 'Its members are:'));
     }
-    if (member.bitSize !== undefined) {
-      this.fail(node, `${name} is a bit field, which has no address`, 'Name the struct that holds it.');
-    }
-    return shifted(base, member.offset, member.type);
+    if (member.bitSize === undefined) return shifted(base, member.offset, member.type);
+    const evaluate: Operand['evaluate'] = async (read, bias) => memberOf(await base.evaluate(read, bias), member, read);
+    return { type: member.type, isComputed: true, evaluate };
   }
 
-  private firstElement(node: Node, base: Place): Place {
+  private firstElement(node: Node, base: Operand): Operand {
     if (base.type.kind === 'array') return shifted(base, 0, base.type.element);
-    const pointer = INNER_POINTERS.map((path) => follow(base, path)).find(Boolean) ?? base;
+    const inner = INNER_POINTERS.map((path) => findMember(base.type, ...path)).find(Boolean);
+    const pointer = inner ? shifted(base, inner.offset, inner.type) : base;
     const { type } = pointer;
     if (type.kind !== 'pointer') {
       const cure = type.kind === 'struct' ? 'Reach its members with a dot.' : 'Use it as it is.';
       this.fail(node, `${type.name} is neither a pointer nor an array`, cure);
     }
     if (type.target.size === 0 && type.target.kind !== 'struct' && type.target.kind !== 'array') {
-      const cure = 'Name a pointer to a complete type, and build the file that defines the type with -g.';
+      const cure =
+        type.target.kind === 'void'
+          ? 'Cast it first, as in *(int *)arg.'
+          : 'Name a pointer to a complete type, and build the file that defines the type with -g.';
       this.fail(node, `What ${type.name} points to has no known layout`, cure);
     }
-    return pointee(pointer, type.target);
+    return pointee(pointer, type);
   }
 
-  private element(node: Node, base: Place, index: Node | number): Place {
+  private element(node: Node, base: Operand, index: Node): Operand {
     const first = this.firstElement(node, base);
-    const { type } = first;
     const count = base.type.kind === 'array' ? base.type.count : 0;
-    const isOutside = (value: number) => count > 0 && (value < 0 || value >= count);
-    if (typeof index === 'number') {
-      if (isOutside(index)) this.fail(node, `${base.type.name} has no element ${index}`, `Use 0 to ${count - 1}.`);
-      return shifted(first, index * type.size, type);
+    const isOutside = (position: number) => count > 0 && (position < 0 || position >= count);
+    const literal = literalOf(index);
+    if (literal !== undefined) {
+      if (isOutside(literal)) this.fail(node, `${base.type.name} has no element ${literal}`, `Use 0 to ${count - 1}.`);
+      // An array in registers has no address for its first element to lead on from.
+      return shifted(count > 0 ? base : first, literal * first.type.size, first.type);
     }
-    const subscript = this.place(index);
-    if (!['int', 'enum', 'bool'].includes(subscript.type.kind) || subscript.type.size > 16) {
+    const subscript = this.operand(index);
+    if (!isInteger(subscript.type)) {
       this.fail(index, `${subscript.type.name} cannot be an index`, 'Use a number or an integer variable.');
     }
-    return {
-      type,
-      async locate(read, bias) {
-        const value = await load(subscript, read, bias);
-        if (value === undefined || isOutside(value)) return undefined;
-        return shifted(first, value * type.size, type).locate(read, bias);
-      },
-    };
+    return indexed(count > 0 ? base : first, first.type, subscript, isOutside);
   }
 }
 
-/** Checks a small C expression over globals against the program's types, and works out how to find its value. */
-/** `prefers` chooses among variables of the same name. */
+function literalOf(node: Node): number | undefined {
+  if (node.kind === 'number') return typeof node.value === 'bigint' ? Number(node.value) : undefined;
+  if (node.kind !== 'binary' || node.operator !== '-') return undefined;
+  const [left, right] = [literalOf(node.left), literalOf(node.right)];
+  return left === undefined || right === undefined ? undefined : left - right;
+}
+
+/** For an expression over globals that is read again and again. `prefers` chooses among variables of the same name. */
 export function compileExpression(debug: DebugInfo, text: string, prefers: Preference = () => true): Expression {
-  return { text, ...new Compiler(debug, text, prefers).place(parse(text)) };
+  const { type, fixedAddress, evaluate } = new Compiler(debug, text, prefers).whole();
+  return { text, type, fixedAddress, locate: async (read, bias) => (await evaluate(read, bias)).address };
+}
+
+/** The value of any expression, in a frame. */
+export function evaluateExpression(
+  debug: DebugInfo,
+  text: string,
+  context: { locals: Locals; read: ReadMemory; bias: number; prefers?: Preference },
+): Promise<Value> {
+  const { locals, read, bias, prefers = () => true } = context;
+  return new Compiler(debug, text, prefers, locals).whole().evaluate(read, bias);
 }

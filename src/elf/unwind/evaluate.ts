@@ -2,7 +2,9 @@ import { Cursor } from '../cursor.js';
 
 export interface Machine {
   register(number: number): bigint;
-  word(address: bigint): bigint;
+  word(address: bigint, size?: number): bigint;
+  /** Is offered each operation first, and returns whether it has carried it out. */
+  extension?(opcode: number, code: Cursor, stack: bigint[]): boolean;
 }
 
 /** Expressions can branch backwards. */
@@ -65,10 +67,9 @@ function fixedConstant(code: Cursor, opcode: number): bigint {
   return opcode & 1 ? BigInt.asIntN(size * 8, value) : value;
 }
 
-/** Runs a DWARF expression of the kind that call-frame information may hold. */
-export function evaluate(expression: Cursor, machine: Machine, initial?: bigint): bigint {
+/** Runs a DWARF expression, and leaves its results on the stack. */
+export function execute(expression: Cursor, machine: Machine, stack: bigint[]): void {
   let code = expression.copy();
-  const stack = initial === undefined ? [] : [initial];
   const fail = () => code.fail('holds an expression that cannot be evaluated');
   const pop = () => stack.pop() ?? fail();
   const peek = (depth: number) => stack.at(-1 - depth) ?? fail();
@@ -76,6 +77,7 @@ export function evaluate(expression: Cursor, machine: Machine, initial?: bigint)
   for (let steps = 0; !code.done; steps++) {
     if (steps > MOST_STEPS) fail();
     const opcode = code.u8();
+    if (machine.extension?.(opcode, code, stack)) continue;
     const unary = UNARY.get(opcode);
     const binary = BINARY.get(opcode);
     if (unary) push(unary(pop()));
@@ -90,8 +92,10 @@ export function evaluate(expression: Cursor, machine: Machine, initial?: bigint)
     else if (opcode === OP.constu || opcode === OP.consts) push(code.bigLeb(opcode === OP.consts));
     else if (opcode === OP.plusUconst) push(pop() + code.bigLeb(false));
     else if (opcode === OP.deref) push(machine.word(unsigned(pop())));
-    else if (opcode === OP.derefSize) push(BigInt.asUintN(code.u8() * 8, machine.word(unsigned(pop()))));
-    else if (opcode === OP.dup) push(peek(0));
+    else if (opcode === OP.derefSize) {
+      const size = code.u8();
+      push(BigInt.asUintN(size * 8, machine.word(unsigned(pop()), size)));
+    } else if (opcode === OP.dup) push(peek(0));
     else if (opcode === OP.over) push(peek(1));
     else if (opcode === OP.pick) push(peek(code.u8()));
     else if (opcode === OP.drop) pop();
@@ -102,5 +106,11 @@ export function evaluate(expression: Cursor, machine: Machine, initial?: bigint)
       if (opcode === OP.skip || pop() !== 0n) code = new Cursor(code.region, code.position + distance, code.end);
     } else if (opcode !== OP.nop) fail();
   }
-  return unsigned(pop());
+}
+
+/** The number that an expression computes. */
+export function evaluate(expression: Cursor, machine: Machine, initial?: bigint): bigint {
+  const stack = initial === undefined ? [] : [initial];
+  execute(expression, machine, stack);
+  return unsigned(stack.pop() ?? expression.fail('holds an expression without a result'));
 }

@@ -31,6 +31,8 @@ export interface Frame {
   isSignalFrame: boolean;
   /** The stack address that `pc` was read from. */
   returnSlot?: number;
+  /** By DWARF number. Those that a call need not preserve are the callee's, unless it saved them. */
+  registers?: readonly RegisterValue[];
 }
 
 export type UnwindStop =
@@ -42,7 +44,7 @@ export interface UnwindResult {
 }
 
 /** A saved register is read only if a rule needs it, so a walk asks for little memory. */
-type Value = bigint | { savedAt: bigint } | undefined;
+export type RegisterValue = bigint | { savedAt: bigint } | undefined;
 
 /** Thrown to leave a walk. It is no Error, because a stack trace would cost more than the walk. */
 class Stop {
@@ -52,7 +54,7 @@ class Stop {
 /** The registers of one frame. */
 class Registers implements Machine {
   constructor(
-    readonly values: Value[],
+    readonly values: RegisterValue[],
     private readonly options: UnwindOptions,
   ) {}
 
@@ -73,7 +75,7 @@ class Registers implements Machine {
   ofCaller(row: RuleRow): Registers {
     const { register, offset, expression } = row.cfa;
     const cfa = expression ? evaluate(expression, this) : BigInt.asUintN(64, this.register(register) + BigInt(offset));
-    const values: Value[] = [];
+    const values: RegisterValue[] = [];
     for (let number = 0; number < REGISTER_COUNT; number++) {
       const rule = row.registers[number];
       values.push(rule ? this.apply(rule, cfa) : number === RSP ? cfa : this.values[number]);
@@ -82,7 +84,7 @@ class Registers implements Machine {
     return new Registers(values, this.options);
   }
 
-  private apply(rule: Rule, cfa: bigint): Value {
+  private apply(rule: Rule, cfa: bigint): RegisterValue {
     if (rule.kind === 'undefined') return undefined;
     if (rule.kind === 'register') return this.values[rule.register];
     const result =
@@ -121,7 +123,7 @@ function walk(options: UnwindOptions, frames: Frame[]): UnwindStop {
     if (returnsFrom && pc === 0) return { kind: 'end' };
     if (frames.at(-1)?.pc === pc && frames.at(-1)?.sp === sp) return { kind: 'no-info', pc };
     if (frames.length >= (options.limit ?? DEFAULT_LIMIT)) return { kind: 'limit' };
-    const frame: Frame = { pc, lookupPc: pc, sp, isSignalFrame: false };
+    const frame: Frame = { pc, lookupPc: pc, sp, isSignalFrame: false, registers: registers.values };
     const source = registers.values[RIP];
     if (typeof source === 'object') frame.returnSlot = Number(source.savedAt);
     frames.push(frame);
