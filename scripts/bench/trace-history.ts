@@ -10,6 +10,7 @@ await new Promise<void>((resolve) => history.subscribe(() => history.complete &&
 turns.disable();
 if (history.problem) throw new Error(history.problem);
 const indexedMs = performance.now();
+if (process.argv[3] === '--index-only') process.exit();
 
 /** Tries an action at 100 points that are scattered over the run. */
 function timed(action: (fraction: number) => unknown): string {

@@ -1,5 +1,5 @@
 import type { TraceEvent } from './events.js';
-import { type ActivityListener, Model } from './model.js';
+import { type ActivityListener, type Details, Model } from './model.js';
 import { NameTable } from './names.js';
 import type { RunStats } from './stats.js';
 import { StatsCollector } from './stats-collector.js';
@@ -10,16 +10,17 @@ export class Analysis {
   readonly model: Model;
   private readonly collector = new StatsCollector();
 
-  constructor(listener?: ActivityListener) {
+  constructor(listener?: ActivityListener, details?: Details) {
     this.model = new Model((thread, activity, t, reason) => {
       this.collector.activity(thread, activity, t, reason);
       listener?.(thread, activity, t, reason);
-    });
+    }, details);
   }
 
   apply(event: TraceEvent): void {
-    if (event.type === 'switch') this.collector.countSwitch(event.reason);
-    this.names.apply(event);
+    const { type } = event;
+    if (type === 'switch') this.collector.countSwitch(event.reason);
+    else if (type === 'place' || type === 'symbol') this.names.apply(event);
     this.model.apply(event);
   }
 

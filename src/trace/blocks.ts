@@ -1,21 +1,26 @@
 // A run's events in blocks, each with the model as it stood before them. All but the last are compressed on disk.
-import { deflateRawSync, inflateRawSync } from 'node:zlib';
+import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
 import type { TraceEvent } from './events.js';
 import { Model } from './model.js';
+import type { OpenBlock } from './open-block.js';
 import { lastPassing } from './search.js';
 import type { Spill, Spilled } from './spill.js';
 
 const CACHED_BLOCKS = 3;
+/** Brotli's quickest level takes less than half the time of deflate's. */
+const COMPRESSION = { params: { [constants.BROTLI_PARAM_QUALITY]: 0 } };
 
 export class EventBlocks {
   /** For each block, the time and the latest switch before it. */
   private readonly starts: { t: number; seq: number; model?: Spilled }[] = [{ t: 0, seq: 0 }];
   private readonly sealed: Spilled[] = [];
-  private open: TraceEvent[] = [];
   private readonly cache = new Map<number, TraceEvent[]>();
   private readonly read: (spilled: Spilled) => Uint8Array;
 
-  constructor(private readonly spill: Spill) {
+  constructor(
+    private readonly spill: Spill,
+    private readonly open: OpenBlock,
+  ) {
     this.read = spill.reader();
   }
 
@@ -23,15 +28,14 @@ export class EventBlocks {
     return this.starts.length;
   }
 
-  push(event: TraceEvent): void {
-    this.open.push(event);
+  add(events: readonly TraceEvent[]): void {
+    this.open.add(events);
   }
 
   /** Ends the open block, after which the model stands as given. */
   seal(model: Model): void {
-    this.sealed.push(this.store(JSON.stringify(this.open)));
+    this.sealed.push(this.store(this.open.take()));
     this.starts.push({ t: model.state.t, seq: model.state.seq, model: this.store(model.snapshot()) });
-    this.open = [];
   }
 
   blockOfSwitch(seq: number): number {
@@ -54,19 +58,19 @@ export class EventBlocks {
 
   events(block: number): readonly TraceEvent[] {
     const sealed = this.sealed[block];
-    if (!sealed) return this.open;
-    const events: TraceEvent[] = this.cache.get(block) ?? JSON.parse(this.load(sealed));
+    if (!sealed) return this.open.events();
+    const events = this.cache.get(block) ?? this.open.decode(this.load(sealed));
     this.cache.delete(block);
     this.cache.set(block, events);
     for (const old of [...this.cache.keys()].slice(0, -CACHED_BLOCKS)) this.cache.delete(old);
     return events;
   }
 
-  private store(text: string): Spilled {
-    return this.spill.put(deflateRawSync(text, { level: 1 }));
+  private store(bytes: Buffer): Spilled {
+    return this.spill.put(brotliCompressSync(bytes, COMPRESSION));
   }
 
-  private load(spilled: Spilled): string {
-    return inflateRawSync(this.read(spilled), { chunkSize: 256 * 1024 }).toString();
+  private load(spilled: Spilled): Buffer {
+    return brotliDecompressSync(this.read(spilled), { chunkSize: 256 * 1024 });
   }
 }

@@ -1,4 +1,5 @@
 // A file's text, whatever it went through: gzip and the encoding are told from the bytes, not from the name.
+import { isAscii } from 'node:buffer';
 import { createReadStream } from 'node:fs';
 import { pipeline } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
@@ -70,7 +71,11 @@ function decoderFor([first, second]: Buffer): (bytes: Buffer) => string {
     return (bytes) => decoder.decode(bytes, { stream: true });
   }
   const decoder = new StringDecoder('utf8');
-  return (bytes) => decoder.write(bytes);
+  let isAllAscii = true;
+  return (bytes) => {
+    isAllAscii &&= isAscii(bytes);
+    return isAllAscii ? bytes.toString('latin1') : decoder.write(bytes);
+  };
 }
 
 export async function* fileText(path: string): AsyncGenerator<string, void> {

@@ -92,7 +92,7 @@ function packEvent(event: TraceEvent): unknown[] {
   return packed;
 }
 
-export const typeOfPacked = ([first]: unknown[]): unknown => (typeof first === 'number' ? 'thread' : first);
+export const typeOfPacked = (packed: unknown[]): unknown => (typeof packed[0] === 'number' ? 'thread' : packed[0]);
 
 /** The inverse of `packEvent`, not yet validated. Undefined when the entries do not fit the type's layout. */
 export function unpackEvent(type: EventType, t: number, packed: unknown[]): Members | undefined {
@@ -113,7 +113,7 @@ export function unpackEvent(type: EventType, t: number, packed: unknown[]): Memb
 }
 
 /** A pure ASCII file survives mail programs, shells and editors that guess another code page. */
-function ascii(json: string): string {
+export function ascii(json: string): string {
   // The search below is costly on a guest's dense output.
   if (Buffer.byteLength(json) === json.length && !json.includes('\x7f')) return json;
   return json.replace(/[\u007f-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`);

@@ -1,4 +1,5 @@
 // Folds events into a RunState. It never changes an event, and takes any sequence of them without failing.
+import { deserialize, serialize } from 'node:v8';
 import {
   GENERAL_REGISTERS,
   type Reason,
@@ -25,21 +26,46 @@ const SPAWNS_BETWEEN_SWEEPS = 256;
 
 const NO_REGISTERS = Object.fromEntries(GENERAL_REGISTERS.map((name) => [name, '0x0'])) as Registers;
 
+/** Written out, because spreading takes several times as long, and this runs at every switch. */
+function updatedRegisters(old: Registers, changes: Partial<Registers>): Registers {
+  return {
+    rip: changes.rip ?? old.rip,
+    rsp: changes.rsp ?? old.rsp,
+    rbp: changes.rbp ?? old.rbp,
+    rax: changes.rax ?? old.rax,
+    rbx: changes.rbx ?? old.rbx,
+    rcx: changes.rcx ?? old.rcx,
+    rdx: changes.rdx ?? old.rdx,
+    rsi: changes.rsi ?? old.rsi,
+    rdi: changes.rdi ?? old.rdi,
+    r8: changes.r8 ?? old.r8,
+    r9: changes.r9 ?? old.r9,
+    r10: changes.r10 ?? old.r10,
+    r11: changes.r11 ?? old.r11,
+    r12: changes.r12 ?? old.r12,
+    r13: changes.r13 ?? old.r13,
+    r14: changes.r14 ?? old.r14,
+    r15: changes.r15 ?? old.r15,
+    eflags: changes.eflags ?? old.eflags,
+  };
+}
+
 /** More than any TCB has. It keeps a strange trace from filling the memory. */
 const MOST_FIELDS = 1000;
 
-function merged(fields: Record<string, string>, changes: Record<string, string>): Record<string, string> {
-  const all = { ...fields, ...changes };
-  const grows = Object.keys(changes).some((name) => !(name in fields));
-  return grows && Object.keys(all).length > MOST_FIELDS ? fields : all;
+function updateFields(fields: Record<string, string>, changes: Record<string, string>) {
+  for (const name in changes) {
+    if (fields[name] !== undefined || Object.keys(fields).length < MOST_FIELDS) fields[name] = changes[name] as string;
+  }
 }
 
-interface Snapshot {
-  state: Omit<RunState, 'threads'> & { threads: ThreadModel[] };
-  lives: number;
-  running?: ThreadId;
-  unfinishedLine: boolean;
+/** What a model keeps of each thread. These two take most of its time, so a caller that needs neither says so. */
+export interface Details {
+  fields: boolean;
+  registers: boolean;
 }
+
+export const NO_DETAILS: Details = { fields: false, registers: false };
 
 export class Model {
   readonly state: RunState = {
@@ -56,23 +82,19 @@ export class Model {
   private running?: ThreadModel;
   private unfinishedLine = false;
 
-  constructor(private readonly listener?: ActivityListener) {}
+  constructor(
+    private readonly listener?: ActivityListener,
+    private readonly details: Details = { fields: true, registers: true },
+  ) {}
 
   /** All that `restore` needs to go on from here. */
-  snapshot(): string {
-    const { lives, unfinishedLine } = this;
-    const state = { ...this.state, threads: [...this.state.threads.values()] };
-    return JSON.stringify({ state, lives, running: this.running?.id, unfinishedLine } satisfies Snapshot);
+  snapshot(): Buffer {
+    const { state, lives, running, unfinishedLine } = this;
+    return serialize({ state, lives, running, unfinishedLine });
   }
 
-  static restore(snapshot: string): Model {
-    const { state, lives, running, unfinishedLine }: Snapshot = JSON.parse(snapshot);
-    const model = new Model();
-    Object.assign(model.state, state, { threads: new Map(state.threads.map((thread) => [thread.id, thread])) });
-    model.lives = lives;
-    model.running = running === undefined ? undefined : model.state.threads.get(running);
-    model.unfinishedLine = unfinishedLine;
-    return model;
+  static restore(snapshot: Buffer): Model {
+    return Object.assign(new Model(), deserialize(snapshot));
   }
 
   apply(event: TraceEvent): void {
@@ -96,7 +118,7 @@ export class Model {
         this.update(event);
         break;
       case 'regs':
-        this.sight(event);
+        if (this.details.registers) this.updateRegisters(event);
         break;
       case 'switch':
         state.seq = event.seq;
@@ -164,7 +186,7 @@ export class Model {
     thread.retval = event.retval ?? thread.retval;
     thread.stack = event.stack ?? thread.stack;
     thread.stackUsed = event.stackUsed ?? thread.stackUsed;
-    if (event.fields) thread.fields = merged(thread.fields, event.fields);
+    if (this.details.fields && event.fields) updateFields(thread.fields, event.fields);
     thread.wait = event.state && event.state !== 'waiting' ? undefined : (event.wait ?? thread.wait);
     if (event.state && event.state !== thread.state) {
       thread.state = event.state;
@@ -172,11 +194,11 @@ export class Model {
     }
   }
 
-  private sight(event: RegsEvent) {
+  private updateRegisters(event: RegsEvent) {
     const thread = this.state.threads.get(event.thread);
     if (!thread) return;
     thread.previousRegs = thread.regs;
-    thread.regs = { ...(thread.regs ?? NO_REGISTERS), ...event.regs };
+    thread.regs = updatedRegisters(thread.regs ?? NO_REGISTERS, event.regs);
     thread.at = event.at ?? thread.regs.rip;
     thread.backtrace = event.backtrace;
   }

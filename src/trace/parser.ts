@@ -1,9 +1,10 @@
 // Text in, events out, with no I/O. Whatever is wrong is thrown as Damage while `line` is the line at fault.
 import type { ZodType } from 'zod';
+import { DECODERS } from './decoders.js';
 import type { TraceEvent, TraceHeader } from './events.js';
 import { Damage } from './file-text.js';
 import { FORMAT, isEventType, LIMITS, typeOfPacked, unpackEvent, VERSION } from './format.js';
-import { EVENTS, HEADER, time } from './schema.js';
+import { EVENTS, HEADER, LATEST_TIME, time } from './schema.js';
 
 const MEND = 'Get a fresh copy of the file, or cut it off before this line to use what comes earlier.';
 const RECORD = 'A trace is made with: ohmscope record PROGRAM -o TRACE';
@@ -41,6 +42,22 @@ function parseHeader(value: unknown): TraceHeader {
   return validated(HEADER, value, 'the header');
 }
 
+/** Undefined for an event that a later ohmscope may write, and that this one has no use for. */
+export function decodeBySchema(t: number, packed: unknown): TraceEvent | undefined {
+  const type = Array.isArray(packed) ? typeOfPacked(packed) : undefined;
+  if (!Array.isArray(packed) || typeof type !== 'string') {
+    throw new Damage('expected an event: a list that starts with its type', MEND);
+  }
+  if (!isEventType(type)) return undefined;
+  const members = unpackEvent(type, t, packed);
+  if (!members) throw new Damage(`the ${type} event is not laid out as it should be`, MEND);
+  return validated<TraceEvent>(EVENTS[type], members, `the ${type} event`);
+}
+
+function decodeEvent(t: number, packed: unknown): TraceEvent | undefined {
+  return (Array.isArray(packed) && DECODERS.get(typeOfPacked(packed))?.(t, packed)) || decodeBySchema(t, packed);
+}
+
 export class TraceParser {
   header?: TraceHeader;
   /** The text is over, and had no `end` event. */
@@ -50,6 +67,9 @@ export class TraceParser {
   private unfinished = '';
   private t = 0;
   private seq = 0;
+
+  /** The text of each sound line of events is added to `accepted`. */
+  constructor(private readonly accepted?: string[]) {}
 
   /** Adds to `events` line by line, so they hold all that came before any damage. */
   push(text: string, events: TraceEvent[]): void {
@@ -86,43 +106,59 @@ export class TraceParser {
 
   private finishLine(events: TraceEvent[]) {
     if (!this.unfinished) return;
-    const value = parseJson(this.unfinished);
+    const line = this.unfinished;
     this.unfinished = '';
-    if (this.header) for (const event of this.parseInstant(value)) events.push(event);
-    else this.header = parseHeader(value);
+    if (this.header) {
+      this.parseInstant(parseJson(line), events);
+      this.accepted?.push(line);
+    } else {
+      this.header = parseHeader(parseJson(line));
+    }
   }
 
-  private parseInstant(value: unknown): TraceEvent[] {
+  private parseInstant(value: unknown, events: TraceEvent[]) {
     if (value === undefined) throw new Damage('the line is damaged: it is not valid JSON', MEND);
     if (!Array.isArray(value)) {
       const isHeader = typeof value === 'object' && value !== null && 'format' in value;
       throw new Damage(isHeader ? 'a second trace starts here' : 'expected a list of a time and events', MEND);
     }
-    const t = validated(time, value[0], 'time');
-    if (t < this.t) throw new Damage(`the time goes back from ${this.t} to ${t}, so lines are out of order`, MEND);
-    this.t = t;
-    const events: TraceEvent[] = [];
-    for (let index = 1; index < value.length; index++) {
-      const event = this.parseEvent(value[index]);
-      if (event) events.push(event);
+    const t = value[0];
+    if (!(Number.isInteger(t) && t >= this.t && t <= LATEST_TIME)) {
+      validated(time, t, 'time');
+      throw new Damage(`the time goes back from ${this.t} to ${t}, so lines are out of order`, MEND);
     }
-    return events;
+    this.t = t;
+    const before = events.length;
+    try {
+      for (let index = 1; index < value.length; index++) {
+        const event = decodeEvent(t, value[index]);
+        if (event) events.push(this.inOrder(event));
+      }
+    } catch (error) {
+      events.length = before;
+      throw error;
+    }
   }
 
-  private parseEvent(packed: unknown): TraceEvent | undefined {
-    const type = Array.isArray(packed) ? typeOfPacked(packed) : undefined;
-    if (!Array.isArray(packed) || typeof type !== 'string') {
-      throw new Damage('expected an event: a list that starts with its type', MEND);
-    }
-    // A later ohmscope may write events that this one has no use for.
-    if (!isEventType(type)) return undefined;
-    const members = unpackEvent(type, this.t, packed);
-    if (!members) throw new Damage(`the ${type} event is not laid out as it should be`, MEND);
-    const event = validated<TraceEvent>(EVENTS[type], members, `the ${type} event`);
-    if (event.type === 'switch' && event.seq !== ++this.seq) {
+  private inOrder(event: TraceEvent): TraceEvent {
+    const { type } = event;
+    if (type === 'switch' && event.seq !== ++this.seq) {
       throw new Damage(`expected switch ${this.seq} but found ${event.seq}, so lines are missing or repeated`, MEND);
     }
-    if (event.type === 'end') this.ended = true;
+    if (type === 'end') this.ended = true;
     return event;
   }
+}
+
+/** The events of whole lines that a TraceParser has accepted before. */
+export function parseAgain(lines: string): TraceEvent[] {
+  const events: TraceEvent[] = [];
+  for (const line of lines.split('\n')) {
+    const value: unknown[] = line ? JSON.parse(line) : [];
+    for (let index = 1; index < value.length; index++) {
+      const event = decodeEvent(value[0] as number, value[index]);
+      if (event) events.push(event);
+    }
+  }
+  return events;
 }

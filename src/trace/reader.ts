@@ -39,9 +39,9 @@ async function* batches(path: string, parser: TraceParser): AsyncGenerator<Trace
   }
 }
 
-/** Streams a trace in flat memory. */
-export async function readTrace(path: string): Promise<TraceStream> {
-  const parser = new TraceParser();
+/** Streams a trace in flat memory. The text of each batch of events is added to `lines`, for the caller to take. */
+export async function readTrace(path: string, lines?: string[]): Promise<TraceStream> {
+  const parser = new TraceParser(lines);
   const events = batches(path, parser);
   await events.next();
   if (!parser.header) throw new Error('the parser neither found a header nor refused the file');

@@ -1,5 +1,6 @@
 import { Analysis } from './analysis.js';
 import type { EndEvent, NoteEvent, Reason, RuntimeInfo, TraceHeader } from './events.js';
+import { NO_DETAILS } from './model.js';
 import type { TraceStream } from './reader.js';
 import type { RunStats } from './stats.js';
 import { endSentence } from './words.js';
@@ -17,7 +18,7 @@ export interface Report extends TraceHeader, RunStats {
 }
 
 export async function buildReport(trace: TraceStream): Promise<Report> {
-  const analysis = new Analysis();
+  const analysis = new Analysis(undefined, NO_DETAILS);
   const reasons: Report['reasons'] = {};
   for await (const events of trace.events) {
     for (const event of events) {

@@ -7,6 +7,7 @@ import type { SwitchEvent, ThreadId, TraceEvent, TraceHeader } from './events.js
 import type { History, LaneCell } from './history.js';
 import { LaneIndex } from './lanes.js';
 import type { Model } from './model.js';
+import { LinesBlock, ObjectsBlock, type OpenBlock } from './open-block.js';
 import { Spill } from './spill.js';
 import type { RunState } from './state.js';
 import type { RunStats } from './stats.js';
@@ -17,11 +18,15 @@ export interface LiveHistory extends History {
 
 /** A seek replays one block, of this many ordinary events. */
 const BLOCK_WEIGHT = 2560;
+/** A block also holds a copy of every thread. It grows by `BLOCK_WEIGHT` for this many, so that copying stays cheap. */
+const THREADS_PER_BLOCK_WEIGHT = 125;
 
 /** About how many ordinary events take the same room. */
 function weightOf(event: TraceEvent): number {
+  const { type } = event;
+  if (type === 'thread' || type === 'regs') return 1;
   if ('text' in event) return 1 + event.text.length / 100;
-  return 'pass' in event && event.pass ? 16 : 1;
+  return 'context' in event || ('pass' in event && event.pass) ? 16 : 1;
 }
 
 const isSwitch = (event: TraceEvent): event is SwitchEvent => event.type === 'switch';
@@ -32,7 +37,7 @@ class RunHistory implements LiveHistory {
   problem?: string;
   closed = false;
   private readonly spill = new Spill();
-  private readonly blocks = new EventBlocks(this.spill);
+  private readonly blocks: EventBlocks;
   private readonly laneIndex = new LaneIndex(this.spill);
   private readonly analysis = new Analysis((thread, activity, t) => this.laneIndex.mark(thread.id, activity, t));
   private readonly listeners = new Set<(events: readonly TraceEvent[]) => void>();
@@ -44,21 +49,24 @@ class RunHistory implements LiveHistory {
 
   constructor(
     readonly header: TraceHeader,
+    open: OpenBlock,
     private readonly blockWeight = BLOCK_WEIGHT,
-  ) {}
+  ) {
+    this.blocks = new EventBlocks(this.spill, open);
+  }
 
   append(events: readonly TraceEvent[]): void {
     if (this.closed) return;
     for (const event of events) {
       this.analysis.apply(event);
-      this.blocks.push(event);
       this.weight += weightOf(event);
-      // A block also holds a copy of every thread, so it grows with them, lest the copies outweigh the events.
-      if (this.weight >= this.blockWeight * (1 + this.latest.threads.size / 1000)) {
-        this.blocks.seal(this.analysis.model);
-        this.laneIndex.seal(this.latest.t);
-        this.weight = 0;
-      }
+    }
+    this.blocks.add(events);
+    // A block ends only with a batch, since a file's batches are whole lines.
+    if (this.weight >= this.blockWeight * (1 + this.latest.threads.size / THREADS_PER_BLOCK_WEIGHT)) {
+      this.blocks.seal(this.analysis.model);
+      this.laneIndex.seal(this.latest.t);
+      this.weight = 0;
     }
     for (const listener of this.listeners) listener(events);
   }
@@ -126,15 +134,16 @@ class RunHistory implements LiveHistory {
 
 /** `blockWeight` is for tests, which want many blocks from few events. */
 export function createHistory(header: TraceHeader, blockWeight?: number): LiveHistory {
-  return new RunHistory(header, blockWeight);
+  return new RunHistory(header, new ObjectsBlock(), blockWeight);
 }
 
 /** Resolves with the first events and indexes the rest in the background. Listeners get an empty batch at the end. */
 export async function openHistory(path: string): Promise<History> {
   // A live run should not wait for the schema library to load.
-  const { readTrace } = await import('./reader.js');
-  const trace = await readTrace(path);
-  const history = new RunHistory(trace.header);
+  const [{ readTrace }, { parseAgain }] = await Promise.all([import('./reader.js'), import('./parser.js')]);
+  const lines: string[] = [];
+  const trace = await readTrace(path, lines);
+  const history = new RunHistory(trace.header, new LinesBlock(lines, parseAgain));
   history.complete = false;
   return new Promise((resolve, reject) => {
     let usable = false;

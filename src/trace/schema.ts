@@ -7,13 +7,15 @@ import { BLOCKERS, FAULT_CAUSES, MISPLACEMENTS, STACK_SOURCES } from './measurem
 // Destructuring `z` would put all of the library into the bundle.
 const optional = z.optional;
 const text = z.string();
-export const hex = z.string().regex(/^0x[0-9a-f]{1,128}$/, 'expected a hexadecimal string such as "0x2a"');
+export const HEX_DIGITS = '0x[0-9a-f]{1,128}';
+export const hex = z.string().regex(new RegExp(`^${HEX_DIGITS}$`), 'expected a hexadecimal string such as "0x2a"');
 const flag = z.boolean();
 const number = z.number();
 const thread = z.number();
 const reason = z.enum(REASONS);
 /** 31 years. The timeline packs a time and a state into one exact number. */
-export const time = z.int().min(0).max(1e15);
+export const LATEST_TIME = 1e15;
+export const time = z.int().min(0).max(LATEST_TIME);
 
 const eachRegister = <T>(value: T) =>
   Object.fromEntries(GENERAL_REGISTERS.map((name) => [name, value])) as Record<RegisterName, T>;

@@ -98,3 +98,11 @@ export const anyEvents: fc.Arbitrary<TraceEvent[]> = fc
       return { ...members, t, ...(members.type === 'switch' && { seq: ++seq }) } as TraceEvent;
     });
   });
+
+/** Puts `value` in place of the entry that `steps` lead to. Each step picks one of a list's or an object's entries. */
+export function withValueAt(node: unknown, [step, ...rest]: number[], value: unknown): unknown {
+  if (step === undefined || typeof node !== 'object' || node === null) return value;
+  const entries = Object.entries(node);
+  const [key, child] = entries[step % entries.length] ?? ['0', null];
+  return Object.assign(node, { [key]: withValueAt(child, rest, value) });
+}

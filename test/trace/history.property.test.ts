@@ -14,7 +14,7 @@ function forAnyHistory<T>(
   const property = fc.property(anyEvents, fc.integer({ min: 1, max: 60 }), extra, (events, blockWeight, value) => {
     const history = createHistory(HEADER, blockWeight);
     try {
-      history.append(structuredClone(events));
+      for (const event of structuredClone(events)) history.append([event]);
       check(history, events, value);
     } finally {
       history.close();

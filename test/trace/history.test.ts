@@ -27,6 +27,15 @@ test('a long trace can be used before it is indexed', async () => {
   history.close();
 });
 
+test("a file's old blocks give its events back, whatever its lines went through", async () => {
+  const events = turns(8000).toSpliced(50, 0, { type: 'output', t: 480_000, stream: 'stdout', text: 'größe 🧵\n' });
+  const unescaped = traceText(events).replace(/.+/g, (line) => ` ${JSON.stringify(JSON.parse(line))}\r\n`);
+  const history = await opened(`\ufeff${unescaped}`);
+  await indexed(history);
+  expect([...history.events()]).toEqual(events);
+  history.close();
+});
+
 test('damage further on leaves the start usable', async () => {
   const history = await opened(`${traceText(turns(10))}rubbish\n`);
   await indexed(history);

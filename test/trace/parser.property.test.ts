@@ -9,7 +9,7 @@ import type { TraceEvent } from '../../src/trace/events.js';
 import { TraceParser } from '../../src/trace/parser.js';
 import { scratchDirectory } from '../helpers/programs.js';
 import { seeded } from '../helpers/property.js';
-import { anyEvents, HEADER, readAll, traceText } from './helpers.js';
+import { anyEvents, HEADER, readAll, traceText, withValueAt } from './helpers.js';
 
 const path = join(scratchDirectory(), 'any.trace');
 
@@ -77,15 +77,10 @@ test('any JSON in place of any entry is read or refused with its line', async ()
     fc.jsonValue(),
     async (events, steps, value) => {
       const lines = traceText(events).trimEnd().split('\n');
-      const replaced = (node: unknown, [step, ...rest]: number[]): unknown => {
-        if (step === undefined || typeof node !== 'object' || node === null) return value;
-        const entries = Object.entries(node);
-        const [key, child] = entries[step % entries.length] ?? ['0', null];
-        return Object.assign(node, { [key]: replaced(child, rest) });
-      };
-      const changed = replaced(
+      const changed = withValueAt(
         lines.map((line) => JSON.parse(line)),
         steps,
+        value,
       ) as unknown[];
       await expectReadOrRefused(changed.map((line) => `${JSON.stringify(line)}\n`).join(''));
     },

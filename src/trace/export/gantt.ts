@@ -2,7 +2,7 @@
 import type { Reason, ThreadId, TraceEvent, Wait } from '../events.js';
 import type { LaneCell } from '../history.js';
 import { LaneIndex } from '../lanes.js';
-import { type Activity, Model } from '../model.js';
+import { type Activity, Model, NO_DETAILS } from '../model.js';
 import { Spill } from '../spill.js';
 import type { ThreadModel } from '../state.js';
 import { grouped, plural } from '../words.js';
@@ -57,7 +57,10 @@ interface IdTotals {
 export class GanttCollector {
   private readonly spill = new Spill();
   private readonly index = new LaneIndex(this.spill);
-  private readonly model = new Model((thread, activity, t, reason) => this.change(thread, activity, t, reason));
+  private readonly model = new Model(
+    (thread, activity, t, reason) => this.change(thread, activity, t, reason),
+    NO_DETAILS,
+  );
   private readonly open = new Map<ThreadModel, { activity: Activity; t: number; wait?: Wait; counted: boolean }>();
   private readonly ids = new Map<ThreadId, IdTotals>();
   private spans?: Span[] = [];

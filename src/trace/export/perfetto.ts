@@ -2,13 +2,14 @@
 import { printable, printableLines } from '../../text.js';
 import type { Reason, TraceEvent } from '../events.js';
 import { Model } from '../model.js';
-import { describeAddress, NameTable } from '../names.js';
 import type { ThreadModel } from '../state.js';
 import { waitLabel } from '../words.js';
 import type { ExporterFactory } from './exporter.js';
+import { Labels } from './labels.js';
 
 const pid = 1;
-const cat = 'sched';
+
+const onTrack = (ts: number, { life }: ThreadModel) => `"cat":"sched","ts":${ts},"pid":${pid},"tid":${life}`;
 
 interface Slice {
   thread: ThreadModel;
@@ -16,8 +17,10 @@ interface Slice {
 }
 
 export const perfetto: ExporterFactory = ({ header }, { fromUs, toUs }, write) => {
-  const names = new NameTable();
+  const labels = new Labels((text) => JSON.stringify(printable(text)));
   const emit = (record: object) => write(`,\n${JSON.stringify(record)}`);
+  // The three records of each switch are written as text, which is several times quicker.
+  const emitText = (members: string) => write(`,\n{${members}}`);
   let running: Slice | undefined;
   /** The slice that ended last, if it is in the range. */
   let previous: Slice | undefined;
@@ -41,29 +44,30 @@ export const perfetto: ExporterFactory = ({ header }, { fromUs, toUs }, write) =
     running = undefined;
     if (!previous) return;
     const { thread, ts } = previous;
-    const args = {
-      thread: thread.id,
-      reason,
-      at: reason && thread.at && printable(describeAddress(names, thread.at)),
-      wait: thread.wait && waitLabel(thread.wait),
-    };
-    emit({ ph: 'X', name: printable(thread.name), cat, ts, dur: t - ts, pid, tid: thread.life, args });
+    let args = `"thread":${thread.id}`;
+    if (reason) args += `,"reason":"${reason}"`;
+    if (reason && thread.at) args += `,"at":${labels.address(thread.at)}`;
+    if (thread.wait) args += `,"wait":${labels.text(waitLabel(thread.wait))}`;
+    emitText(`"ph":"X","name":${labels.text(thread.name)},${onTrack(ts, thread)},"dur":${t - ts},"args":{${args}}`);
   }
 
-  const model = new Model((thread, activity, t, reason) => {
-    if (reason) endSlice(t, reason);
-    if (activity === 'running') running = { thread, ts: t };
-    // The name is final only now.
-    if (activity === 'absent') nameTrack(thread);
-  });
+  const model = new Model(
+    (thread, activity, t, reason) => {
+      if (reason) endSlice(t, reason);
+      if (activity === 'running') running = { thread, ts: t };
+      // The name is final only now.
+      if (activity === 'absent') nameTrack(thread);
+    },
+    { fields: false, registers: true },
+  );
 
   function annotate(event: TraceEvent) {
     const ts = event.t;
     if (event.type === 'switch' && previous && running) {
       // A flow binds to the slices whose ts, pid, tid and cat it repeats.
-      const { seq: id, reason: name } = event;
-      emit({ ph: 's', id, name, cat, ts: previous.ts, pid, tid: previous.thread.life });
-      emit({ ph: 'f', bp: 'e', id, name, cat, ts, pid, tid: running.thread.life });
+      const flow = `"id":${event.seq},"name":"${event.reason}"`;
+      emitText(`"ph":"s",${flow},${onTrack(previous.ts, previous.thread)}`);
+      emitText(`"ph":"f","bp":"e",${flow},${onTrack(ts, running.thread)}`);
     } else if (event.type === 'output') {
       const tid = model.state.threads.get(event.thread ?? Number.NaN)?.life ?? pid;
       emit({
@@ -94,7 +98,7 @@ export const perfetto: ExporterFactory = ({ header }, { fromUs, toUs }, write) =
   write(JSON.stringify({ ...process, args: { name: printable(header.program) } }));
   return {
     apply(event) {
-      names.apply(event);
+      labels.apply(event);
       model.apply(event);
       if (event.t >= fromUs && event.t <= toUs) annotate(event);
     },
