@@ -125,7 +125,7 @@ export class SymbolTable {
   }
 
   /** Of several names for one thing, the lowest is the one that a programmer would have written. */
-  private obscurity(index: number): number {
+  private aliasRank(index: number): number {
     const { name } = this.symbol(index);
     const isOldVersion = (this.versions?.[index * 2 + 1] ?? 0) >= 0x80;
     const isLocal = (this.word(index, WORD.info) & 0xf0) === 0;
@@ -134,7 +134,7 @@ export class SymbolTable {
   }
 
   private best(indices: number[]): ElfSymbol | undefined {
-    const [index] = indices.toSorted((a, b) => this.obscurity(a) - this.obscurity(b));
+    const [index] = indices.toSorted((a, b) => this.aliasRank(a) - this.aliasRank(b));
     return index === undefined ? undefined : this.symbol(index);
   }
 

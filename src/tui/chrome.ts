@@ -30,7 +30,7 @@ function speed({ speed, atPresent }: Player): Content {
 /** Switches a second of guest time, lately. */
 function rate({ state, session }: Scene): Content {
   const [first] = state.switches;
-  if (!first || !session.player.rushing || state.t <= first.t) return undefined;
+  if (!first || !session.player.atFullSpeed || state.t <= first.t) return undefined;
   return dim(`${Math.round(((state.seq - first.seq) * 1e6) / (state.t - first.t))}/s`.padStart(5));
 }
 

@@ -6,17 +6,20 @@ import { printableLines } from '../text.js';
 import { App } from './app.js';
 import { Canvas } from './canvas.js';
 import { CanvasContext } from './components/rows.js';
-import { Frames } from './session/frames.js';
+import { FrameScheduler } from './session/frame-scheduler.js';
 import { press } from './session/keys.js';
 import { Session } from './session/session.js';
 import type { Source } from './session/source.js';
 import { Terminal } from './terminal.js';
 
 /** Ink's own frames are empty. With a size, it does not start a process to ask for one. */
-const NOWHERE = Object.assign(new Writable({ write: (_frame, _encoding, done) => done() }), { columns: 80, rows: 24 });
+const DISCARDED_OUTPUT = Object.assign(new Writable({ write: (_frame, _encoding, done) => done() }), {
+  columns: 80,
+  rows: 24,
+});
 
 /** Hands an error in a view to the caller, where Ink would draw a stack trace. */
-class Guard extends Component<{ onError(error: unknown): void; children: ReactNode }, { failed: boolean }> {
+class ErrorBoundary extends Component<{ onError(error: unknown): void; children: ReactNode }, { failed: boolean }> {
   override state = { failed: false };
 
   static getDerivedStateFromError(): { failed: boolean } {
@@ -55,7 +58,7 @@ export async function showDashboard(source: Source): Promise<void> {
 
   const terminal = new Terminal(process.stdout);
   const canvas = new Canvas((rows) => guarded(() => terminal.show(rows)));
-  const frames = new Frames(() => guarded(draw));
+  const frames = new FrameScheduler(() => guarded(draw));
   const session = new Session(source, frames.soon, quit);
   let ink: Instance | undefined;
 
@@ -70,16 +73,16 @@ export async function showDashboard(source: Source): Promise<void> {
     player.advance();
     // An absolute box takes up no room, which leaves Ink nothing to draw.
     const tree = (
-      <Guard onError={fail}>
+      <ErrorBoundary onError={fail}>
         <CanvasContext value={canvas}>
           <Box position="absolute">
             <App session={session} onKey={onKey} width={terminal.columns} height={terminal.rows} />
           </Box>
         </CanvasContext>
-      </Guard>
+      </ErrorBoundary>
     );
     // Debug mode spares Ink its timers and its handling of the cursor.
-    const stdout = NOWHERE as NodeJS.WriteStream;
+    const stdout = DISCARDED_OUTPUT as NodeJS.WriteStream;
     if (ink) ink.rerender(tree);
     else ink = render(tree, { stdout, debug: true, exitOnCtrlC: false, isScreenReaderEnabled: false });
     if (player.moving && !player.steersGuest) frames.soon();

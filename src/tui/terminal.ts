@@ -1,5 +1,5 @@
 import { EventEmitter } from 'node:events';
-import { arrangeRescue } from './rescue.js';
+import { restoreAfterKill } from './restore-after-kill.js';
 
 // Wrapping is off, so that a glyph which the terminal draws wider than expected spoils only its own row.
 const ENTER = '\x1b[?1049h\x1b[?25l\x1b[?7l';
@@ -10,7 +10,7 @@ const [BEGIN_FRAME, END_FRAME] = ['\x1b[?2026h', '\x1b[?2026l'];
 export class Terminal extends EventEmitter {
   private shown: string[] = [];
   private open = true;
-  private readonly callOffRescue = arrangeRescue(LEAVE);
+  private readonly cancelRestoreAfterKill = restoreAfterKill(LEAVE);
 
   constructor(private readonly stream: NodeJS.WriteStream) {
     super();
@@ -46,7 +46,7 @@ export class Terminal extends EventEmitter {
     this.stream.off('resize', this.resized);
     process.off('exit', this.restore);
     this.stream.write(LEAVE);
-    this.callOffRescue();
+    this.cancelRestoreAfterKill();
   };
 
   private readonly resized = (): void => {

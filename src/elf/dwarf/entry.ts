@@ -21,11 +21,11 @@ export class Entry {
   }
 
   get name(): string | undefined {
-    return this.holderOf(AT.name)?.string(AT.name);
+    return this.withAttribute(AT.name)?.string(AT.name);
   }
 
   get type(): Entry | undefined {
-    return this.holderOf(AT.type)?.reference(AT.type);
+    return this.withAttribute(AT.type)?.reference(AT.type);
   }
 
   get parent(): Entry | undefined {
@@ -48,15 +48,15 @@ export class Entry {
   }
 
   /** This entry, followed by its origins. */
-  lineage(): Entry[] {
+  withOrigins(): Entry[] {
     const chain: Entry[] = [this];
     for (let next = this.origin; next && chain.length < LONGEST_CHAIN; next = next.origin) chain.push(next);
     return chain;
   }
 
   /** This entry, or else the nearest origin, that has the attribute. */
-  holderOf(attribute: number): Entry | undefined {
-    return this.has(attribute) ? this : this.lineage().find((entry) => entry.has(attribute));
+  withAttribute(attribute: number): Entry | undefined {
+    return this.has(attribute) ? this : this.withOrigins().find((entry) => entry.has(attribute));
   }
 
   has(attribute: number): boolean {

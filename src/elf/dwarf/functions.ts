@@ -41,7 +41,7 @@ export class Functions {
     unlessDamaged((): FunctionInfo | undefined => {
       const name = qualifiedName(entry);
       if (name === undefined) return undefined;
-      const line = entry.holderOf(AT.declLine)?.number(AT.declLine);
+      const line = entry.withAttribute(AT.declLine)?.number(AT.declLine);
       return { name, low, high, file: this.lines.fileOf(entry), line };
     }),
   );

@@ -60,7 +60,7 @@ export class Lines {
 
   /** The file that an attribute names: by default, the one that declares the entry. */
   fileOf(entry: Entry, attribute = AT.declFile): string | undefined {
-    const holder = entry.holderOf(attribute);
+    const holder = entry.withAttribute(attribute);
     return holder && this.table(holder.unit)?.files[holder.number(attribute) ?? -1];
   }
 

@@ -28,7 +28,7 @@ const KEYWORDS = new Map([
 
 /** A definition stands at the top of its unit, and its declaration in its scope. */
 function scopeOf(entry: Entry): Entry | undefined {
-  return entry.lineage().at(-1)?.parent;
+  return entry.withOrigins().at(-1)?.parent;
 }
 
 /** `ns::Class::name`, or `function::name` for a local one. Anonymous scopes are left out. */

@@ -36,7 +36,7 @@ export function scopesAt(address: number, functions: Functions, lines: Lines, ty
 function declaredIn(block: Entry): Entry[] {
   const own = block.children(TAG.parameter, TAG.variable);
   const written = block.reference(AT.abstractOrigin)?.children(TAG.parameter, TAG.variable) ?? [];
-  const copies = written.map((origin) => own.find((entry) => entry.lineage().includes(origin)) ?? origin);
+  const copies = written.map((origin) => own.find((entry) => entry.withOrigins().includes(origin)) ?? origin);
   return [...new Set([...copies, ...own])];
 }
 
@@ -45,7 +45,7 @@ export function variablesOf({ blocks }: Scope): Map<string, Entry> {
   const visible = new Map<string, Entry>();
   for (const entry of blocks.flatMap(declaredIn)) {
     const { name } = entry;
-    const isCompilers = entry.holderOf(AT.artificial)?.number(AT.artificial) && name !== 'this';
+    const isCompilers = entry.withAttribute(AT.artificial)?.number(AT.artificial) && name !== 'this';
     if (name !== undefined && !isCompilers && !entry.number(AT.declaration)) visible.set(name, entry);
   }
   return visible;

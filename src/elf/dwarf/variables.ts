@@ -116,7 +116,7 @@ export class Variables {
         return lines.fileOf(entry);
       },
     };
-    if (entry.holderOf(AT.external)?.number(AT.external)) this.externals.add(variable);
+    if (entry.withAttribute(AT.external)?.number(AT.external)) this.externals.add(variable);
     return variable;
   }
 }

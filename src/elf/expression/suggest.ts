@@ -23,7 +23,7 @@ function distance(a: string, b: string): number {
 
 const core = (name: string) => (name.split('::').at(-1) ?? '').slice(0, LONGEST).toLowerCase().replaceAll('_', '');
 
-function unlikeness(wanted: string, candidate: string): number {
+function mismatch(wanted: string, candidate: string): number {
   const allowed = Math.max(1, Math.floor(wanted.length / 3));
   const gap = Math.abs(wanted.length - candidate.length);
   const edits = gap > allowed ? Infinity : distance(wanted, candidate);
@@ -37,7 +37,7 @@ function unlikeness(wanted: string, candidate: string): number {
 export function suggest(name: string, candidates: Iterable<string>): string[] {
   const wanted = core(name);
   return [...new Set(candidates)]
-    .map((candidate) => ({ candidate, score: unlikeness(wanted, core(candidate)) }))
+    .map((candidate) => ({ candidate, score: mismatch(wanted, core(candidate)) }))
     .filter(({ score }) => score < Infinity)
     .sort((a, b) => a.score - b.score)
     .slice(0, MOST)

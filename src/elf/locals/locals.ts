@@ -70,7 +70,7 @@ async function assemble(type: Type, pieces: Piece[], read: ReadMemory): Promise<
 }
 
 function constantOf(entry: Entry, type: Type): Value {
-  const holder = entry.holderOf(AT.constValue);
+  const holder = entry.withAttribute(AT.constValue);
   const integer = holder?.integer(AT.constValue);
   const block = holder?.block(AT.constValue);
   if (integer !== undefined) return { type, bytes: bytesOf(integer, Math.min(type.size, 16)) };
@@ -91,7 +91,7 @@ class Reader {
       type = this.scope.types.of(entry.type);
       if (mayVary) type = await this.withLength(type, entry.type);
       // A static local is described once, where the function was written.
-      const holder = entry.holderOf(AT.location);
+      const holder = entry.withAttribute(AT.location);
       if (!holder) return constantOf(entry, type);
       const location = this.locationOf(holder);
       const pieces = location && (await this.run(holder, (machine) => machine.locate(location), location.high));

@@ -102,7 +102,7 @@ interface Callee {
  * Whether a return address was put on the stack by hand, as the first byte of a function for a thread to end in.
  * A call that never returns also leaves one, when it is the last instruction before the next function.
  */
-function isPlanted(elf: ElfFile, address: number, callee: Callee): boolean {
+function isHandWrittenReturn(elf: ElfFile, address: number, callee: Callee): boolean {
   const start = elf.callFrames().rowAt(address)?.functionStart ?? elf.symbolAt(address)?.address;
   if (start !== address) return false;
   const before = elf.bytesAt(address - 6, 6);
@@ -134,7 +134,7 @@ function walk(options: UnwindOptions, frames: Frame[]): UnwindStop {
     const row = elf.callFrames().rowAt(pc - bias - (returnsFrom ? 1 : 0));
     frame.isSignalFrame = row?.isSignalFrame ?? false;
     if (returnsFrom && !frame.isSignalFrame) {
-      if (isPlanted(elf, pc - bias, returnsFrom)) return { kind: 'end' };
+      if (isHandWrittenReturn(elf, pc - bias, returnsFrom)) return { kind: 'end' };
       frame.lookupPc--;
     }
     if (!row) return { kind: 'no-info', pc };

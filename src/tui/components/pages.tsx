@@ -19,12 +19,12 @@ export function Pages({ headline, headlineRows, pages, ...size }: Props): ReactN
   const { session } = useScene();
   const shown = session.pager.choose(Object.keys(pages));
   const names = Object.keys(pages).map((name) => (name === shown ? span(name, BOLD) : dim(name)));
-  const turner = names.length > 1 && [span(' d ', mix(BOLD, ACCENT)), join(names, dim('│')), ' '];
+  const pageTabs = names.length > 1 && [span(' d ', mix(BOLD, ACCENT)), join(names, dim('│')), ' '];
   const lines = headlineRows > 1 ? wrap(headline, size.width - 2) : [headline];
   const rows = Array.from({ length: headlineRows }, (_, y): Content => {
     const text = [' ', lines[y]];
-    return y === headlineRows - 1 && turner
-      ? spread(clip(text, size.width - widthOf(turner) - 1), turner, size.width)
+    return y === headlineRows - 1 && pageTabs
+      ? spread(clip(text, size.width - widthOf(pageTabs) - 1), pageTabs, size.width)
       : text;
   });
   return down([pane(Rows, { rows }), headlineRows], pages[shown ?? ''])(size);

@@ -15,7 +15,7 @@ export function useRoom({ width, height }: Size): Size {
 }
 
 /** Stands in for a panel's contents, and says why there are none. */
-export function excuse(reason: string, room: Size): Line[] {
+export function placeholder(reason: string, room: Size): Line[] {
   return wrap(dim(reason), room.width);
 }
 

@@ -7,11 +7,11 @@ export type Pane = (size: Size) => ReactNode;
 /** A pane and its length: cells if 1 or more, else a share of the whole. Panes without one share what is left. */
 type Part = Pane | [pane: Pane, length: number] | false | undefined;
 
-function lengths(wishes: (number | undefined)[], total: number): number[] {
+function lengths(requested: (number | undefined)[], total: number): number[] {
   let left = total;
-  const fixed = wishes.map((wish) => {
-    if (wish === undefined) return undefined;
-    const cells = Math.min(left, Math.round(wish < 1 ? wish * total : wish));
+  const fixed = requested.map((length) => {
+    if (length === undefined) return undefined;
+    const cells = Math.min(left, Math.round(length < 1 ? length * total : length));
     left -= cells;
     return cells;
   });
@@ -31,7 +31,7 @@ function split(direction: 'row' | 'column', parts: Part[]): Pane {
   return (size) => (
     <Box flexDirection={direction} flexShrink={0} {...size}>
       {lengths(
-        present.map(([, wish]) => wish),
+        present.map(([, length]) => length),
         size[along],
       ).map((cells, index) => (
         // biome-ignore lint/suspicious/noArrayIndexKey: a pane is known by its place

@@ -7,7 +7,7 @@ import { type Scene, useScene } from './scene.js';
 
 /** Reading a thread stops the guest, so a running one is asked no more often than this. */
 const RUNNING_EVERY_MS = 500;
-const PATIENCE_MS = 200;
+const STALE_AFTER_MS = 200;
 
 function nothing(thread: ThreadId, unavailable: string): Inspection {
   const none = { unavailable };
@@ -61,7 +61,7 @@ export function useInspection(thread: ThreadModel): Inspection {
     const { asked } = reading;
     if (asked?.thread === thread.id) {
       if (asked.moment.every((part, index) => part === moment[index])) return;
-      if (player.rushing && performance.now() - asked.at < RUNNING_EVERY_MS) return session.redraw();
+      if (player.atFullSpeed && performance.now() - asked.at < RUNNING_EVERY_MS) return session.redraw();
     }
     reading.asked = { thread: thread.id, moment, at: performance.now() };
     reading.busy = true;
@@ -78,7 +78,7 @@ export function useInspection(thread: ThreadModel): Inspection {
   const { inspection, asked, busy } = reading;
   if (inspection?.thread === thread.id) return inspection;
   // Empty panels between two threads would flicker, so the last one stays while an answer is about to come.
-  if (!inspection || (busy && performance.now() - (asked?.at ?? 0) > PATIENCE_MS))
+  if (!inspection || (busy && performance.now() - (asked?.at ?? 0) > STALE_AFTER_MS))
     return nothing(thread.id, 'Reading…');
   session.redraw();
   return inspection;

@@ -3,7 +3,7 @@ import { messageOf } from '../../errors.js';
 import type { ThreadId } from '../../trace/events.js';
 import type { RunStats } from '../../trace/stats.js';
 import type { drawBars, Picture } from '../charts.js';
-import { excuse, Panel, useRoom } from '../components/panel.js';
+import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { useSummary } from '../components/use-summary.js';
 import { dim } from '../text/describe.js';
@@ -24,8 +24,8 @@ function useChart(size: Size, stats: RunStats, make: (draw: Draw, room: Size) =>
   }, []);
   const key = `${typeof library === 'string' && library} ${room.width} ${room.height} ${stats.durationUs}`;
   return useSummary(() => {
-    if (typeof library === 'string') return excuse(library, room);
-    if (history.latest.seq === 0) return excuse('No switch so far.', room);
+    if (typeof library === 'string') return placeholder(library, room);
+    if (history.latest.seq === 0) return placeholder('No switch so far.', room);
     return room.height < 3 || room.width < 16 ? [] : make(library.drawBars, room);
   }, key);
 }

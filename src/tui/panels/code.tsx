@@ -1,7 +1,7 @@
 // Source, disassembly, backtrace and stack: what a debugger shows of a stopped thread.
 import type { ReactNode } from 'react';
 import type { Available, Inspection } from '../../trace/live.js';
-import { excuse, Panel, useRoom } from '../components/panel.js';
+import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Size, useScene } from '../components/scene.js';
 import { dim, explainValue, fileAndLine } from '../text/describe.js';
 import { type Content, expandTabs, join, span } from '../text/line.js';
@@ -12,7 +12,7 @@ import { hexDigits } from './registers.js';
 type Props<Part extends keyof Inspection> = Size & Pick<Inspection, Part>;
 
 export function rowsOf<Value>(available: Available<Value>, room: Size, rows: (value: Value) => Content[]): Content[] {
-  return 'value' in available ? rows(available.value) : excuse(available.unavailable, room);
+  return 'value' in available ? rows(available.value) : placeholder(available.unavailable, room);
 }
 
 const pointer = (here: boolean): Content => span(here ? '▶' : ' ', GOOD);
@@ -72,7 +72,7 @@ export function Backtrace({ backtrace, ...size }: Props<'backtrace'>): ReactNode
       const where = fileAndLine(frame) ?? frame.module;
       return join([dim(`#${depth}`), span(name, frame.file ? BOLD : ''), where && dim(where)], ' ');
     }),
-    ...(incomplete ? excuse(`… ${incomplete}`, room) : []),
+    ...(incomplete ? placeholder(`… ${incomplete}`, room) : []),
   ]);
   const hidden = rows.length - room.height;
   // The outermost frames tell whose stack this is, so it is the middle that is left out.

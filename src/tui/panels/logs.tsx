@@ -1,7 +1,7 @@
 // The lists that grow at the bottom: switches, output and watched variables.
 import type { ReactNode } from 'react';
 import type { ThreadId, WatchEvent } from '../../trace/events.js';
-import { excuse, Panel, useRoom } from '../components/panel.js';
+import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Size, useScene } from '../components/scene.js';
 import { dim, REASON_WORDS, threadId } from '../text/describe.js';
 import { type Content, expandTabs, fold, pad, span, widthOf } from '../text/line.js';
@@ -29,7 +29,7 @@ export function Switches(size: Size): ReactNode {
     pad(threadId(to), digits + 1),
     span(REASON_WORDS[reason].short, REASON_WORDS[reason].style),
   ]);
-  return <Panel title="Switches" rows={rows.length > 0 ? rows : excuse('None so far.', room)} {...size} />;
+  return <Panel title="Switches" rows={rows.length > 0 ? rows : placeholder('None so far.', room)} {...size} />;
 }
 
 export function Output(size: Size): ReactNode {
@@ -55,7 +55,7 @@ export function Output(size: Size): ReactNode {
     <Panel
       title="Output"
       note={note}
-      rows={rows.length > 0 ? last(rows, room.height) : excuse('Nothing so far.', room)}
+      rows={rows.length > 0 ? last(rows, room.height) : placeholder('Nothing so far.', room)}
       {...size}
     />
   );

@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import { GENERAL_REGISTERS, type RegisterName, type Registers as RegisterValues } from '../../trace/events.js';
-import { excuse, Panel, useRoom } from '../components/panel.js';
+import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { dim, explainValue, flagNames, threadId } from '../text/describe.js';
 import { type Content, span } from '../text/line.js';
@@ -34,7 +34,7 @@ interface ListProps extends Size {
 export function RegisterList({ values, before, marked, missing, ...panel }: ListProps): ReactNode {
   const scene = useScene();
   const room = useRoom(panel);
-  if (!values) return <Panel rows={excuse(missing, room)} {...panel} />;
+  if (!values) return <Panel rows={placeholder(missing, room)} {...panel} />;
   const items = ORDER.map((name) => {
     const value = values[name];
     const changed = before !== undefined && before[name] !== value;

@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import type { RuntimeInfo } from '../../trace/events.js';
 import type { ThreadModel } from '../../trace/state.js';
-import { excuse, Panel, useRoom } from '../components/panel.js';
+import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { dim, nameAddress } from '../text/describe.js';
 import { type Content, pad, widthOf, wrap } from '../text/line.js';
@@ -60,7 +60,7 @@ export function Tcb({ whole = false, ...size }: Size & { whole?: boolean }): Rea
       title="TCB"
       subject={selectedSubject(scene)}
       note={hidden > 0 && dim(`+${hidden}`)}
-      rows={fields.length > 0 ? rows : excuse(reason, room)}
+      rows={fields.length > 0 ? rows : placeholder(reason, room)}
       {...size}
     />
   );

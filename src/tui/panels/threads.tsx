@@ -2,7 +2,7 @@ import type { ReactNode } from 'react';
 import type { ThreadId } from '../../trace/events.js';
 import type { ThreadModel } from '../../trace/state.js';
 import { plural } from '../../trace/words.js';
-import { excuse, Panel, useRoom } from '../components/panel.js';
+import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { useScroll } from '../components/use-scroll.js';
 import { briefValue, describePlace, describeState, dim, isRunning } from '../text/describe.js';
@@ -13,7 +13,7 @@ import { bytes, gauge, percent } from '../text/units.js';
 
 /** The thread that lists keep in sight. They do not chase the running thread at full speed. */
 export function focusedThread({ session, state }: Scene): ThreadId | undefined {
-  return session.pinned ?? (session.player.rushing ? undefined : state.current);
+  return session.pinned ?? (session.player.atFullSpeed ? undefined : state.current);
 }
 
 /** A thread's id as the head of a row, `width` cells and one more on each side. */
@@ -99,7 +99,7 @@ export function Threads(size: Size): ReactNode {
   const focus = focusedThread(scene);
   const index = threads.findIndex((thread) => thread.id === focus);
   const { shown, position } = useScroll(threads, index, room.height - 1);
-  const rows = threads.length > 0 ? table(columns(scene), shown, room.width) : excuse('No threads so far.', room);
+  const rows = threads.length > 0 ? table(columns(scene), shown, room.width) : placeholder('No threads so far.', room);
   const note = position || [scene.state.idle && dim('idle · '), dim(plural(threads.length, 'thread'))];
   return <Panel title="Threads" note={note} rows={rows} {...size} />;
 }

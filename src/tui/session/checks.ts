@@ -1,15 +1,15 @@
 import type { CheckResult } from '../../check/finding.js';
 import type { History } from '../../trace/history.js';
 import { percent } from '../text/units.js';
-import { Feed } from './feed.js';
+import { EventStream } from './event-stream.js';
 
-const JUDGE_EVERY_MS = 1000;
+const EVALUATE_EVERY_MS = 1000;
 
 /** Runs the rules over a history as it grows. */
 export class Checks {
   /** Undefined until the rules have seen all of the past. */
   result: CheckResult | undefined;
-  private feed: Feed | undefined;
+  private stream: EventStream | undefined;
   private timer: NodeJS.Timeout | undefined;
   private started = false;
   private stopped = false;
@@ -30,22 +30,22 @@ export class Checks {
     const { createChecker } = await import('../../check/checker.js');
     if (this.stopped) return;
     const checker = createChecker(this.history.header);
-    const judge = (): void => {
+    const evaluate = (): void => {
       this.timer = undefined;
       this.result = checker.result(this.history.cutShort);
       this.changed();
     };
-    this.feed = new Feed(this.history, (events) => {
+    this.stream = new EventStream(this.history, (events) => {
       checker.add(events);
       this.reachedUs = events.at(-1)?.t ?? this.reachedUs;
-      if (!this.feed?.caughtUp || !this.history.complete) this.changed();
-      else this.timer ??= setTimeout(judge, this.result ? JUDGE_EVERY_MS : 0);
+      if (!this.stream?.caughtUp || !this.history.complete) this.changed();
+      else this.timer ??= setTimeout(evaluate, this.result ? EVALUATE_EVERY_MS : 0);
     });
   }
 
   stop(): void {
     this.stopped = true;
-    this.feed?.stop();
+    this.stream?.stop();
     clearTimeout(this.timer);
   }
 }

@@ -10,7 +10,7 @@ interface Binding {
 }
 
 const PAGE_ROWS = 10;
-const LEAP = 100;
+const LONG_STEP = 100;
 
 const move = (rows: number) => (session: Session) => session.moveSelection(rows);
 const step = (switches: number) => (session: Session) => session.player.step(switches);
@@ -35,7 +35,7 @@ export const KEY_GROUPS: Record<string, Binding[]> = {
   ],
   History: [
     { label: 'p ←', does: 'previous switch', keys: { p: step(-1), left: step(-1) } },
-    { label: '< >', does: `${LEAP} switches back, on`, keys: { '<': step(-LEAP), '>': step(LEAP) } },
+    { label: '< >', does: `${LONG_STEP} switches back, on`, keys: { '<': step(-LONG_STEP), '>': step(LONG_STEP) } },
     {
       label: '[ ]',
       does: "thread's previous, next slice",

@@ -67,7 +67,7 @@ export class Player {
   }
 
   /** Switches go by too quickly for the eye to follow. */
-  get rushing(): boolean {
+  get atFullSpeed(): boolean {
     return this.moving && 'factor' in this.speed;
   }
 

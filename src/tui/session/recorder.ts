@@ -3,7 +3,7 @@ import { messageOf } from '../../errors.js';
 import type { History } from '../../trace/history.js';
 import { plural } from '../../trace/words.js';
 import { TraceWriter } from '../../trace/writer.js';
-import { Feed } from './feed.js';
+import { EventStream } from './event-stream.js';
 
 function freshName(program: string): string {
   const stem = /[\p{L}\p{N}_][\p{L}\p{N}_-]*(?=[^/\\]*$)/u.exec(program)?.[0].slice(0, 60) ?? 'run';
@@ -19,7 +19,7 @@ export class Recorder {
   readonly saved: string[] = [];
   /** Why the last recording broke off. */
   failure: string | undefined;
-  private active: { writer: TraceWriter; feed: Feed } | undefined;
+  private active: { writer: TraceWriter; stream: EventStream } | undefined;
 
   constructor(
     private readonly history: History,
@@ -35,19 +35,19 @@ export class Recorder {
     this.attempt(() => {
       const { header } = this.history;
       const writer = TraceWriter.open(freshName(header.program), header);
-      const feed = new Feed(this.history, (events) =>
+      const stream = new EventStream(this.history, (events) =>
         this.attempt(() => {
           writer.write(events);
           if (events.at(-1)?.type === 'end') this.finish();
         }),
       );
-      this.active = { writer, feed };
+      this.active = { writer, stream };
       this.say(`Recording to ${writer.path}, from the start of the run. r stops.`);
     });
   }
 
   stop(): void {
-    this.active?.feed.catchUp();
+    this.active?.stream.catchUp();
     this.attempt(() => {
       const { end, t } = this.history.latest;
       if (!end) this.active?.writer.write([{ type: 'end', t, how: 'stopped' }]);
@@ -57,8 +57,8 @@ export class Recorder {
 
   private finish(): void {
     if (!this.active) return;
-    const { writer, feed } = this.active;
-    feed.stop();
+    const { writer, stream } = this.active;
+    stream.stop();
     writer.close();
     this.active = undefined;
     this.saved.push(writer.path);
@@ -70,7 +70,7 @@ export class Recorder {
     try {
       action();
     } catch (error) {
-      this.active?.feed.stop();
+      this.active?.stream.stop();
       this.active = undefined;
       this.failure = messageOf(error);
       this.say('Not recording.');

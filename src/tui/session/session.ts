@@ -6,16 +6,16 @@ import { Checks } from './checks.js';
 import { Pager } from './pager.js';
 import { Player } from './player.js';
 import { Recorder } from './recorder.js';
-import { Row } from './row.js';
+import { RowCursor } from './row-cursor.js';
 import type { Source } from './source.js';
-import { walkToChange } from './walker.js';
+import { walkToChange } from './walk-to-change.js';
 import { Zoom } from './zoom.js';
 
 export const VIEWS = ['Overview', 'Switch', 'Thread', 'Stats', 'Findings'] as const;
 export type ViewName = (typeof VIEWS)[number];
 
 const MESSAGE_MS = 4000;
-const DWELL_MS = 1500;
+const KEEP_SELECTION_MS = 1500;
 
 export function threadsInOrder(state: RunState): ThreadModel[] {
   return [...state.threads.values()].sort((a, b) => a.id - b.id);
@@ -28,8 +28,8 @@ export class Session {
   readonly checks: Checks;
   readonly zoom = new Zoom();
   readonly pager = new Pager();
-  readonly statsRow = new Row();
-  readonly findingRow = new Row();
+  readonly statsRow = new RowCursor();
+  readonly findingRow = new RowCursor();
   view: ViewName = 'Overview';
   helping = false;
   helpPage = 0;
@@ -66,12 +66,12 @@ export class Session {
     return id === undefined ? undefined : state.threads.get(id);
   }
 
-  /** At full speed the selection dwells on a thread long enough to be read, and in the Thread view for good. */
+  /** At full speed the selection stays on a thread long enough to be read, and in the Thread view for good. */
   private follow(state: RunState): ThreadId | undefined {
     const { id, since } = this.followed;
     const now = performance.now();
-    const dwells = this.player.rushing && (this.view === 'Thread' || now - since < DWELL_MS);
-    if (!dwells || id === undefined || !state.threads.has(id)) this.followed = { id: state.current, since: now };
+    const isKept = this.player.atFullSpeed && (this.view === 'Thread' || now - since < KEEP_SELECTION_MS);
+    if (!isKept || id === undefined || !state.threads.has(id)) this.followed = { id: state.current, since: now };
     return this.followed.id;
   }
 
@@ -104,7 +104,7 @@ export class Session {
     const { state } = this.player;
     const ids = threadsInOrder(state).map((thread) => thread.id);
     // While the running thread changes all the time, the first key press picks the top row.
-    const from = this.pinned ?? (this.player.rushing && this.view !== 'Thread' ? undefined : this.follow(state));
+    const from = this.pinned ?? (this.player.atFullSpeed && this.view !== 'Thread' ? undefined : this.follow(state));
     if (from === undefined) {
       this.pinned = ids[0];
       return;

@@ -16,17 +16,17 @@ export interface Naming {
 export const dim = (text: string): Span => span(text, DIM);
 export const threadId = (id: ThreadId): Span => span(String(id), mix(BOLD, threadStyle(id)));
 
-export const REASON_WORDS: Record<Reason, { short: string; story: string; style: Style }> = {
-  timer: { short: 'timer', story: 'is preempted by the timer', style: DIM },
-  yield: { short: 'yield', story: 'yields', style: '' },
-  sleep: { short: 'sleep', story: 'goes to sleep', style: NAME },
-  join: { short: 'join', story: 'waits for a thread to end', style: WARNING },
-  mutex: { short: 'mutex', story: 'waits for a mutex', style: WARNING },
-  condition: { short: 'condition', story: 'waits on a condition', style: WARNING },
-  semaphore: { short: 'semaphore', story: 'waits on a semaphore', style: WARNING },
-  block: { short: 'block', story: 'blocks', style: WARNING },
-  exit: { short: 'exit', story: 'exits', style: BAD },
-  unknown: { short: 'unknown', story: 'gives up the CPU', style: DIM },
+export const REASON_WORDS: Record<Reason, { short: string; phrase: string; style: Style }> = {
+  timer: { short: 'timer', phrase: 'is preempted by the timer', style: DIM },
+  yield: { short: 'yield', phrase: 'yields', style: '' },
+  sleep: { short: 'sleep', phrase: 'goes to sleep', style: NAME },
+  join: { short: 'join', phrase: 'waits for a thread to end', style: WARNING },
+  mutex: { short: 'mutex', phrase: 'waits for a mutex', style: WARNING },
+  condition: { short: 'condition', phrase: 'waits on a condition', style: WARNING },
+  semaphore: { short: 'semaphore', phrase: 'waits on a semaphore', style: WARNING },
+  block: { short: 'block', phrase: 'blocks', style: WARNING },
+  exit: { short: 'exit', phrase: 'exits', style: BAD },
+  unknown: { short: 'unknown', phrase: 'gives up the CPU', style: DIM },
 };
 
 const WAIT_WORDS = { mutex: 'mutex', condition: 'cond', semaphore: 'sem', other: 'waits', join: 'joins' };

@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import type { CheckResult, Finding } from '../../check/finding.js';
-import { excuse, frameRows, Panel, useRoom } from '../components/panel.js';
+import { frameRows, Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { down, pane } from '../components/split.js';
 import { useScroll } from '../components/use-scroll.js';
@@ -65,7 +65,7 @@ export function FindingsView(size: Size): ReactNode {
   const { session, compact } = scene;
   const room = useRoom(size);
   const { result, progress } = session.checks;
-  if (!result) return <Panel title="Findings" rows={excuse(progress, room)} {...size} />;
+  if (!result) return <Panel title="Findings" rows={placeholder(progress, room)} {...size} />;
 
   const frame = frameRows(compact);
   const finding = session.selectedFinding;

@@ -45,13 +45,13 @@ export function Overview(size: Size): ReactNode {
   const logs = across([switches, size.width < 140 ? 30 : 40], watching ? down(watches, output) : output);
   const hasTcb = size.height >= REGISTER_ROWS + 2 * frame + 3;
   const lanes = listRows(0.38);
-  const storyRows = 2 + frame;
+  const sentenceRows = 2 + frame;
   const spare = size.height - 2 * lanes - FEWEST_LOG_ROWS;
   const left = down(
     [threads, lanes],
     [timeline, lanes],
-    spare >= storyRows + lanes && [pane(WholeRun), lanes],
-    spare >= storyRows && [pane(LatestSwitch), storyRows],
+    spare >= sentenceRows + lanes && [pane(WholeRun), lanes],
+    spare >= sentenceRows && [pane(LatestSwitch), sentenceRows],
     logs,
   );
   return across(left, [

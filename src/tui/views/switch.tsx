@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import type { Context, SwitchEvent, ThreadId } from '../../trace/events.js';
 import { Pages } from '../components/pages.js';
-import { excuse, frameRows, Panel, useRoom } from '../components/panel.js';
+import { frameRows, Panel, placeholder, useRoom } from '../components/panel.js';
 import { Rows } from '../components/rows.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { across, down, type Pane, pane } from '../components/split.js';
@@ -12,7 +12,7 @@ import { REGISTER_ROWS, RegisterList } from '../panels/registers.js';
 import { Timeline } from '../panels/timeline.js';
 import { dim, threadId } from '../text/describe.js';
 import type { Content } from '../text/line.js';
-import { tellSwitch } from '../text/story.js';
+import { describeSwitch } from '../text/switch-sentence.js';
 import { Walk } from './walk.js';
 
 function howToSeeMore({ session: { player, source }, history, state }: Scene): string {
@@ -57,7 +57,8 @@ export function SwitchView(size: Size): ReactNode {
   const walk = session.player.status?.walk;
   if (walk) return <Walk walk={walk} {...size} />;
   const event = live.state.switches.at(-1);
-  if (!event) return <Panel title="Switch" rows={excuse('No switch so far. n goes to the first.', room)} {...size} />;
+  if (!event)
+    return <Panel title="Switch" rows={placeholder('No switch so far. n goes to the first.', room)} {...size} />;
 
   const scene = atLatestSwitch(live);
   const { registers, xmm } = sides(event, scene);
@@ -66,7 +67,7 @@ export function SwitchView(size: Size): ReactNode {
   const xmmRows = FPU_ROWS + frameRows(compact);
   const hint = event.pass
     ? []
-    : excuse(howToSeeMore(scene), { ...size, width: size.width - 2 }).map((row) => [' ', row]);
+    : placeholder(howToSeeMore(scene), { ...size, width: size.width - 2 }).map((row) => [' ', row]);
   const spare = size.height - headlineRows - registerRows - hint.length;
   const context = across(pane(Timeline), [pane(scene.state.watches.length > 0 ? Watches : Switches), 38]);
   const together = spare >= xmmRows + 6;
@@ -75,5 +76,5 @@ export function SwitchView(size: Size): ReactNode {
     spare < 5 ? registers : down([registers, registerRows], together && xmm && [xmm, xmmRows], context),
   );
   const pages: Record<string, Pane> = xmm && !together ? { registers: main, xmm } : { main };
-  return <Pages headline={tellSwitch(event, scene)} headlineRows={headlineRows} pages={pages} {...size} />;
+  return <Pages headline={describeSwitch(event, scene)} headlineRows={headlineRows} pages={pages} {...size} />;
 }

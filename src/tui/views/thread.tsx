@@ -3,7 +3,7 @@ import type { Inspection } from '../../trace/live.js';
 import type { ThreadModel } from '../../trace/state.js';
 import { plural } from '../../trace/words.js';
 import { Pages } from '../components/pages.js';
-import { excuse, frameRows, Panel, useRoom } from '../components/panel.js';
+import { frameRows, Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { across, down, type Pane, pane } from '../components/split.js';
 import { useInspection } from '../components/use-inspection.js';
@@ -75,7 +75,7 @@ function layout(inspection: Inspection, size: Size, scene: Scene): Record<string
   return { code: program, registers: across(tcb, [registers, side]), TCB: tcb, xmm };
 }
 
-function Insides({ thread, ...size }: Size & { thread: ThreadModel }): ReactNode {
+function ThreadDetails({ thread, ...size }: Size & { thread: ThreadModel }): ReactNode {
   const scene = useScene();
   const pages = layout(useInspection(thread), size, scene);
   return <Pages headline={summary(thread, scene)} headlineRows={size.width < 116 ? 2 : 1} pages={pages} {...size} />;
@@ -84,6 +84,6 @@ function Insides({ thread, ...size }: Size & { thread: ThreadModel }): ReactNode
 export function ThreadView(size: Size): ReactNode {
   const scene = useScene();
   const room = useRoom(size);
-  if (scene.selected) return <Insides thread={scene.selected} {...size} />;
-  return <Panel title="Thread" rows={excuse(noSelection(scene), room)} {...size} />;
+  if (scene.selected) return <ThreadDetails thread={scene.selected} {...size} />;
+  return <Panel title="Thread" rows={placeholder(noSelection(scene), room)} {...size} />;
 }

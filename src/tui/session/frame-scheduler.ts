@@ -5,7 +5,7 @@ const FRAME_MS = 100;
 const MOST_OF_A_CORE = 0.2;
 
 /** Decides when the screen is drawn: at once after a key, at a steady rate while things change, else never. */
-export class Frames {
+export class FrameScheduler {
   private timer: NodeJS.Timeout | undefined;
   private urgent = false;
   private nextAt = 0;

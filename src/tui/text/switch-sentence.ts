@@ -11,7 +11,7 @@ function leaving({ from, reason }: SwitchEvent, naming: Naming): Content {
   const where = at && [' in ', describePlace(at, naming.names)];
   const holder = wait?.holder !== undefined && threadId(wait.holder);
   if (reason === 'join' && holder) return ['waits', where, ' for thread ', holder, ' to end'];
-  if (reason !== wait?.kind || !wait.object) return [REASON_WORDS[reason].story, where];
+  if (reason !== wait?.kind || !wait.object) return [REASON_WORDS[reason].phrase, where];
   return ['waits', where, ` for the ${reason} `, span(wait.object, NAME), holder && [', held by ', holder]];
 }
 
@@ -34,7 +34,7 @@ function arriving({ to, pass }: SwitchEvent, naming: Naming): Content {
 }
 
 /** What happened at a switch, in two sentences. `naming.state` is the state just after it. */
-export function tellSwitch(event: SwitchEvent, naming: Naming): Content {
+export function describeSwitch(event: SwitchEvent, naming: Naming): Content {
   const subject = (id: ThreadId): Content => ['Thread ', threadId(id), ' '];
   return [subject(event.from), leaving(event, naming), '. ', subject(event.to), arriving(event, naming), '.'];
 }

@@ -5,7 +5,7 @@ import { spawn } from 'node:child_process';
 const SCRIPT = 'exec 3<&1; read -r _; printf %s "$1"; case $(stty -a <&3) in *-isig*) stty sane <&3; esac';
 
 /** Has `sequence` written to the terminal if this process dies. Returns the function that calls that off. */
-export function arrangeRescue(sequence: string): () => void {
+export function restoreAfterKill(sequence: string): () => void {
   if (process.platform === 'win32') return () => {};
   const shell = spawn('/bin/sh', ['-c', SCRIPT, 'sh', sequence], {
     stdio: ['pipe', 'inherit', 'ignore'],

@@ -4,7 +4,7 @@ import type { History } from '../../trace/history.js';
 const BATCH = 1000;
 
 /** Hands over every event of a history once and in order: the past in batches between frames, then each as it comes. */
-export class Feed {
+export class EventStream {
   private past: Iterator<TraceEvent> | undefined;
   private turn: NodeJS.Immediate | undefined;
   private unsubscribe: (() => void) | undefined;

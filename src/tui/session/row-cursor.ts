@@ -1,7 +1,7 @@
 import { clamp } from '../text/table.js';
 
 /** The selected row of a list whose length changes. */
-export class Row {
+export class RowCursor {
   private index = 0;
 
   move(rows: number): void {
