@@ -2,6 +2,7 @@
 import type { Stop } from '../gdb/stop-reply.js';
 import type { ConsoleForwarder } from './console.js';
 import { ServedFiles } from './files.js';
+import { describeOrigRax, NO_SYSCALL } from './orig-rax.js';
 import { PACKET_SIZE } from './peer.js';
 import type { ServedGuest } from './served-guest.js';
 import { savedRegisters, ThreadView, wireId } from './threads.js';
@@ -37,8 +38,8 @@ export class Answers {
     [/^(?:vCont;)?([cs])(?:$|[:;])/, (how) => this.resume(how, 0)],
     [/^(?:vCont;)?([CS])([\da-f]{2})(?:$|[:;])/, (how, signal) => this.resume(how, number(signal))],
     [/^vCont\?$/, () => 'vCont;c;C;s;S'],
-    [/^\?$/, () => this.describe(this.guest.target.stop)],
-    [/^([Zz])[01],([\da-f]+),/, (verb, at) => this.guest.target.setBreakpoint(number(at), verb === 'Z').then(okIf)],
+    [/^\?$/, () => this.describe(this.guest.control.stop)],
+    [/^([Zz])[01],([\da-f]+),/, (verb, at) => this.guest.control.setBreakpoint(number(at), verb === 'Z').then(okIf)],
     [/^M([\da-f]+),[\da-f]+:((?:[\da-f]{2})*)$/, (address, digits) => this.writeMemory(number(address), digits)],
     [/^P([\da-f]{1,3})=((?:[\da-f]{2}){1,64})$/, (register, digits) => this.writeRegister(register, digits)],
     [/^Hg(-?[\da-f]+)$/, (id) => this.select(number(id))],
@@ -60,7 +61,7 @@ export class Answers {
     private readonly console: ConsoleForwarder,
     private readonly isOhmscope: boolean,
   ) {
-    guest.target.putsOffTicks = !isOhmscope;
+    guest.control.putsOffTicks = !isOhmscope;
     this.files = new ServedFiles(guest.readFile);
   }
 
@@ -83,6 +84,10 @@ export class Answers {
     );
   }
 
+  private get addsOrigRax(): boolean {
+    return !this.isOhmscope && !this.guest.client.layout.has('orig_rax');
+  }
+
   private get selectedIfWaiting() {
     const thread = this.threads.find(this.selected);
     return thread === this.threads.current ? undefined : thread;
@@ -92,15 +97,16 @@ export class Answers {
     const { connection, layout } = this.guest.client;
     const thread = this.selectedIfWaiting;
     const live = await connection.request('g');
-    return thread ? savedRegisters(thread, layout, live) : live;
+    return (thread ? savedRegisters(thread, layout, live) : live) + (this.addsOrigRax ? NO_SYSCALL : '');
   }
 
   private async writeRegister(register: string, digits: string): Promise<string> {
-    const { client, target } = this.guest;
+    const { client, control } = this.guest;
+    if (this.addsOrigRax && number(register) === client.layout.size) return 'OK';
     const rip = client.layout.get('rip');
     const slot = [...client.layout.values()].find((candidate) => candidate.number === number(register));
     if (this.selectedIfWaiting || !slot || digits.length !== 2 * slot.size) return EPERM;
-    if (this.isOhmscope && slot === rip) await target.noteJump(Number(Buffer.from(digits, 'hex').readBigUInt64LE()));
+    if (this.isOhmscope && slot === rip) await control.noteJump(Number(Buffer.from(digits, 'hex').readBigUInt64LE()));
     return client.connection.request(`P${register}=${digits}`);
   }
 
@@ -116,18 +122,18 @@ export class Answers {
 
   /** There is one CPU, so the first action of a `vCont` decides, whichever thread it names. */
   private async resume(letter: string, signal: number): Promise<string> {
-    const { target } = this.guest;
+    const { control } = this.guest;
     const how = letter.toLowerCase() === 's' ? 'step' : 'continue';
-    if (!this.isOhmscope) target.pending = 0;
-    target.passes = (candidate) => this.passed.has(candidate);
-    return this.describe(await this.console.during(target.resume(how, signal)));
+    if (!this.isOhmscope) control.pending = 0;
+    control.passes = (candidate) => this.passed.has(candidate);
+    return this.describe(await this.console.during(control.resume(how, signal)));
   }
 
   private async describe(stop: Stop): Promise<string> {
     if (stop.kind !== 'signal') return stop.kind === 'exited' ? `W${byte(stop.status)}` : `X${byte(stop.signal)}`;
     if (this.isOhmscope) return `S${byte(stop.signal)}`;
     const rsp = (await this.guest.client.readRegisters()).address('rsp');
-    const { signalsPassed } = this.guest.target;
+    const { signalsPassed } = this.guest.control;
     const isSameThread =
       signalsPassed === this.lastStop?.signalsPassed && Math.abs(rsp - this.lastStop.rsp) < SAME_STACK_BYTES;
     this.threads = new ThreadView(await this.guest.listThreads(), isSameThread ? this.threads.current : undefined);
@@ -143,6 +149,7 @@ export class Answers {
     else if (object === 'exec-file') whole = Buffer.from(this.guest.path);
     else whole = await this.guest.client.readObject(object, annex);
     if (!whole) return EPERM;
+    if (annex === 'target.xml' && this.addsOrigRax) whole = describeOrigRax(whole);
     const end = number(offset) + Math.min(number(length), PACKET_SIZE / 2);
     return (end < whole.length ? 'm' : 'l') + whole.toString('latin1', number(offset), end);
   }

@@ -22,7 +22,7 @@ export class Relay {
     private readonly guest: ServedGuest,
     private readonly onProgress: (message: string) => void,
   ) {
-    if (!guest.owned) this.inTurn(() => guest.target.release());
+    if (!guest.owned) this.inTurn(() => guest.control.release());
   }
 
   accept(stream: Duplex): Peer {
@@ -40,7 +40,7 @@ export class Relay {
 
   private admit(peer: Peer, greeting: string): void {
     this.client = peer;
-    const { target, owned } = this.guest;
+    const { control, owned } = this.guest;
     const session = new Session(peer, this.guest, greeting);
     let refused = false;
     const limit = setTimeout(() => {
@@ -48,15 +48,15 @@ export class Relay {
       peer.refuse(DEAF);
     }, HALT_LIMIT_MS).unref();
     this.inTurn(async () => {
-      await target.halt();
+      await control.halt();
       clearTimeout(limit);
-      if (!refused && target.stop.kind === 'signal') {
+      if (!refused && control.stop.kind === 'signal') {
         this.onProgress('A client attached');
         await session.run();
-        if (target.stop.kind === 'signal') this.onProgress('The client left');
+        if (control.stop.kind === 'signal') this.onProgress('The client left');
       }
       peer.close();
-      if (!owned) await target.release();
+      if (!owned) await control.release();
     });
   }
 

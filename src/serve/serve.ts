@@ -1,19 +1,17 @@
 // Starts a guest under QEMU and puts the relay in front of it.
 import { resolve } from 'node:path';
 import { UserError } from '../errors.js';
-import type { GdbClient } from '../gdb/client.js';
-import { SIGTRAP } from '../gdb/signals.js';
 import type { Stop } from '../gdb/stop-reply.js';
 import { joinStreams } from '../gdb/transport.js';
-import { explainLoss, type LaunchOptions, startQemu } from '../launch/qemu.js';
+import { type Emulator, explainLoss, type LaunchOptions, startQemu } from '../launch/qemu.js';
 import { readLocalLibrary, readRunnable } from '../launch/read-program.js';
 import { listThreads } from '../runtimes/thread-list.js';
 import { AddressSpace } from '../target/address-space.js';
-import { lineBufferStdout } from '../target/startup.js';
-import { restartInterruptedSyscall } from '../target/syscalls.js';
+import { lineBufferStdout, runToEntry } from '../target/startup.js';
+import { Target } from '../target/target.js';
 import { GuestOutput } from './guest-output.js';
 import { Relay } from './relay.js';
-import { Target } from './target.js';
+import { RunControl } from './run-control.js';
 
 export interface ServeOptions extends LaunchOptions {
   /** The guest waits at its first instruction for its one client. */
@@ -29,16 +27,11 @@ export interface Serving {
   close(): Promise<void>;
 }
 
-/** The C library is there by then, and has written nothing yet. */
-async function runToEntry(client: GdbClient, target: Target, space: AddressSpace): Promise<void> {
-  const { elf, bias } = space.program;
-  if (elf.interpreter) {
-    await target.setBreakpoint(elf.entry + bias, true);
-    target.passes = (signal) => signal !== SIGTRAP;
-    if ((await target.resume('continue', 0)).kind !== 'signal') return;
-    await target.setBreakpoint(elf.entry + bias, false);
-    await space.refresh();
-  }
+/** Runs to where the C library is loaded and has written nothing yet, and has it flush each line. */
+async function prepareOutput(emulator: Emulator, space: AddressSpace): Promise<void> {
+  const { client, stderr } = emulator;
+  const target = new Target({ client }, space, await client.readRegisters());
+  await runToEntry(target, async () => String(stderr.read() ?? ''));
   await lineBufferStdout(client, space);
 }
 
@@ -53,15 +46,8 @@ export async function startServing(options: ServeOptions): Promise<Serving> {
   output.holdFor('client', true);
   try {
     const space = await AddressSpace.open(client, program, readLocalLibrary);
-    const target = new Target({
-      client,
-      signal,
-      async afterInterrupt() {
-        await space.refresh();
-        await restartInterruptedSyscall(client, space, await client.readRegisters());
-      },
-    });
-    if (!owned) await runToEntry(client, target, space);
+    if (!owned) await prepareOutput(emulator, space);
+    const control = new RunControl({ client, space, signal });
 
     async function readFile(wanted: string): Promise<Uint8Array | undefined> {
       if (wanted === path) return program.bytes;
@@ -70,9 +56,9 @@ export async function startServing(options: ServeOptions): Promise<Serving> {
       return space.modules.find((module) => module !== space.program && module.path === wanted)?.elf.bytes;
     }
     const threads = () => listThreads(client, program, readLocalLibrary);
-    const guest = { client, target, output, path, args, owned, readFile, signal, listThreads: threads };
+    const guest = { client, control, output, path, args, owned, readFile, signal, listThreads: threads };
     const relay = new Relay(guest, onProgress);
-    const ended = target.ended.then(async (end) => {
+    const ended = control.ended.then(async (end) => {
       await relay.finish();
       if (end) return end;
       throw new UserError(await explainLoss(emulator));

@@ -1,13 +1,13 @@
 import type { GdbClient } from '../gdb/client.js';
 import type { ReadServedFile } from './files.js';
 import type { GuestOutput } from './guest-output.js';
-import type { Target } from './target.js';
+import type { RunControl } from './run-control.js';
 import type { GuestThread } from './threads.js';
 
 /** All that a client's session needs of the guest. */
 export interface ServedGuest {
   client: GdbClient;
-  target: Target;
+  control: RunControl;
   output: GuestOutput;
   path: string;
   args: string[];

@@ -37,7 +37,7 @@ export class Session {
     const isOhmscope = this.greeting.includes('ohmscope+');
     const console = new ConsoleForwarder(this.guest.output, this.peer, isOhmscope);
     const answers = new Answers(this.guest, console, isOhmscope);
-    this.peer.onInterrupt = () => this.guest.target.interrupt();
+    this.peer.onInterrupt = () => this.guest.control.interrupt();
     try {
       while (this.peer.isOpen) {
         if (this.queue.length === 0) await this.woken();
@@ -91,7 +91,7 @@ export class Session {
       this.peer.acknowledges = false;
     } else if (/^(?:D|k$|vKill)/.test(request)) {
       if (request !== 'k') this.peer.send('OK');
-      if (!request.startsWith('D')) this.guest.target.kill();
+      if (!request.startsWith('D')) this.guest.control.kill();
       this.peer.close();
     } else this.peer.send(await answers.answer(request));
   }

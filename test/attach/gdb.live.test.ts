@@ -1,7 +1,7 @@
 import { execa } from 'execa';
 import { beforeAll, expect, it } from 'vitest';
 import { CLI, compile, STUDENT, scratchDirectory } from '../helpers/programs.js';
-import { Background, connectClient, freshPath, startServe, until } from './helpers.js';
+import { attachGuest, Background, connectClient, freshPath, startServe, until } from './helpers.js';
 
 const directory = scratchDirectory();
 let student = '';
@@ -50,6 +50,20 @@ it("shows ohmthread's blocked threads down to their functions, and leaves the gu
   const session = await gdb(`target remote ${address}`, 'info threads', 'thread 3', 'bt');
   expect(session.match(/Thread \d "philosopher"/g)).toHaveLength(5);
   expect(session).toMatch(/#\d+ .* in philosopher \(.*philosophers\.c/);
+  await server.goesOn();
+});
+
+it('gives gdb the shared libraries, so that it unwinds threads out of usleep and through a signal frame', async () => {
+  const { server, address } = await serve(await compile(directory, [attachGuest('pulse.c')]));
+  await server.goesOn();
+  const session = await gdb(
+    `target remote ${address}`,
+    ...['handle SIGUSR1 nostop noprint', 'info sharedlibrary', 'tbreak count', 'continue', 'bt'],
+    ...['delete', 'print ((long (*)(long)) labs)(-42)'],
+  );
+  expect(session).toMatch(/Yes .*libc\.so\.6/);
+  expect(session).toMatch(/<signal handler called>[\s\S]* in main \(/);
+  expect(session).toContain('$1 = 42');
   await server.goesOn();
 });
 

@@ -2,22 +2,23 @@
 import type { GdbClient } from '../gdb/client.js';
 import { SIGINT, SIGKILL, SIGQUIT, SIGTRAP, signalName } from '../gdb/signals.js';
 import type { Stop } from '../gdb/stop-reply.js';
+import type { AddressSpace } from '../target/address-space.js';
+import { Breakpoints } from '../target/breakpoints.js';
+import { Interrupts } from '../target/interrupts.js';
+import { followsSyscall, restartInterruptedSyscall } from '../target/syscalls.js';
 
 /** A tick stops the guest between two slices and breaks no system call, so it is worth a short wait. */
 const WAIT_FOR_TICK_MS = 25;
 const NOP = 0x90;
-const SYSCALL = Buffer.from([0x0f, 0x05]);
 const TICKS: NodeJS.Signals[] = ['SIGALRM', 'SIGVTALRM', 'SIGPROF'];
 
 export interface Machine {
   client: GdbClient;
-  /** QEMU stops for a host SIGQUIT as it does for SIGTRAP, and no breakpoint or step can be mistaken for it. */
+  space: AddressSpace;
   signal(name: NodeJS.Signals): void;
-  /** Undoes what our own signal did to a blocking system call. */
-  afterInterrupt(): Promise<unknown>;
 }
 
-export class Target {
+export class RunControl {
   /** Why the guest stands still, or stood still last. */
   stop: Stop;
   /** The signal that the guest is owed, which is delivered if its client leaves. */
@@ -31,17 +32,20 @@ export class Target {
   putsOffTicks = false;
 
   private readonly ticksPutOff = new Set<NodeJS.Signals>();
-  private readonly breakpoints = new Set<number>();
+  private readonly breakpoints: Breakpoints;
+  private readonly interrupts: Interrupts;
   private running: Promise<Stop> | undefined;
   /** Where the guest really is, while its client has it step on the spot. */
   private home: number | undefined;
   private interruptWanted = false;
-  private signalUnderWay = false;
   private announceEnd: (end: Stop) => void = () => {};
   /** How the guest ended. Undefined if QEMU went away without saying. */
   readonly ended: Promise<Stop | undefined>;
 
   constructor(private readonly machine: Machine) {
+    this.breakpoints = new Breakpoints(machine.client);
+    // QEMU stops for a host SIGQUIT as it does for SIGTRAP, and no breakpoint or step can be mistaken for it.
+    this.interrupts = new Interrupts({ send: () => machine.signal('SIGQUIT'), signal: SIGQUIT });
     this.stop = machine.client.firstStop;
     this.ended = new Promise((resolve) => {
       this.announceEnd = resolve;
@@ -50,13 +54,13 @@ export class Target {
     });
   }
 
+  /** The protocol lets a client insert or remove a breakpoint twice, which counts as once. */
   async setBreakpoint(address: number, inserted: boolean): Promise<boolean> {
-    // QEMU would stack two on one address, and one would then be left behind.
     if (inserted === this.breakpoints.has(address)) return true;
-    if (!(await this.machine.client.setBreakpoint(address, inserted))) return false;
-    if (inserted) this.breakpoints.add(address);
-    else this.breakpoints.delete(address);
-    return true;
+    if (!inserted) return this.breakpoints.remove(address);
+    const isSet = await this.breakpoints.add(address);
+    if (!isSet) await this.breakpoints.remove(address);
+    return isSet;
   }
 
   /** To collect stale ticks, ohmscope points rip at a `nop` for a while. It may be killed before it points it back. */
@@ -87,9 +91,7 @@ export class Target {
     this.interruptWanted = true;
     // Later than a resume of this turn: a signal while QEMU waits at the first instruction would end its connection.
     setImmediate(() => {
-      if (!this.running || !this.interruptWanted || this.signalUnderWay) return;
-      this.signalUnderWay = true;
-      this.machine.signal('SIGQUIT');
+      if (this.running && this.interruptWanted && !this.interrupts.isUnderWay) this.interrupts.send();
     });
   }
 
@@ -115,7 +117,7 @@ export class Target {
   async release(): Promise<void> {
     await this.halt();
     if (this.stop.kind !== 'signal') return;
-    await Promise.all([...this.breakpoints].map((address) => this.setBreakpoint(address, false)));
+    await this.breakpoints.removeAll();
     if (this.home !== undefined) await this.machine.client.writeRegisters({ rip: this.home });
     this.passes = () => true;
     // A failure is the connection's end, which `ended` reports.
@@ -125,15 +127,19 @@ export class Target {
   private async putOff(signal: number): Promise<boolean> {
     const tick = TICKS.find((name) => name === signalName(signal));
     if (!tick) return false;
-    const { client } = this.machine;
-    const before = await client.readMemory(
-      (await client.readRegisters()).address('rip') - SYSCALL.length,
-      SYSCALL.length,
-    );
+    const { client, space } = this.machine;
+    await space.refresh();
     // Just behind a system call it may be the guest's own, which counts on the handler having run.
-    if (before?.equals(SYSCALL)) return false;
+    if (followsSyscall(space, (await client.readRegisters()).address('rip'))) return false;
     this.ticksPutOff.add(tick);
     return true;
+  }
+
+  /** Our own signal makes a blocking system call fail. */
+  private async undoInterrupt(): Promise<void> {
+    const { client, space } = this.machine;
+    await space.refresh();
+    await restartInterruptedSyscall(client, space, await client.readRegisters());
   }
 
   private async runUntilStop(how: 'continue' | 'step', firstSignal: number): Promise<Stop> {
@@ -145,10 +151,9 @@ export class Target {
       const stop = await this.machine.client.resume(how, signal);
       if (stop.kind !== 'signal') return stop;
       signal = stop.signal;
-      if (signal === SIGQUIT && this.signalUnderWay) {
-        this.signalUnderWay = false;
+      if (this.interrupts.collect(signal)) {
         signal = 0;
-        await this.machine.afterInterrupt();
+        await this.undoInterrupt();
         if (!this.interruptWanted) continue;
         this.interruptWanted = false;
         return { kind: 'signal', signal: SIGINT };
