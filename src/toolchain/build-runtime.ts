@@ -47,19 +47,36 @@ export function runtimeFiles(): string[] {
   );
 }
 
-/** The runtime as one object file, made as guest/Makefile makes it. */
-export function buildRuntime(compiler: Compiler, sharedFlags: string[], onProgress: (message: string) => void) {
-  const flags = ['-std=gnu11', '-g', '-O2', ...sharedFlags, '-fPIE', '-fno-strict-aliasing'];
-  const sources = runtimeFiles().filter((path) => !path.endsWith('.h'));
-  return cached('libohmthread.o', [compiler, flags, sources], async (output, scratch) => {
-    onProgress('Building the ohmthread runtime');
-    const cure = 'ohmthread needs gcc or clang with the GNU C library for x86-64. Check CC and CFLAGS.';
+export interface Library {
+  name: string;
+  /** What messages call it. */
+  title: string;
+  files: string[];
+  flags: string[];
+  /** More options for objcopy. */
+  edits?: string[];
+}
+
+/** Sources of ours as one object file, in which hidden names are local and so clash with none of the program's. */
+export function buildLibrary(compiler: Compiler, library: Library, onProgress: (message: string) => void) {
+  const { name, title, files, flags, edits = [] } = library;
+  const sources = files.filter((path) => !path.endsWith('.h'));
+  return cached(name, [compiler, library], async (output, scratch) => {
+    onProgress(`Building ${title}`);
+    const cure = `gcc or clang with the GNU C library for x86-64 is needed for ${title}. Check CC and CFLAGS.`;
     const parts = await inParallel(sources, availableParallelism(), async (source, index) => {
       const object = join(scratch, `${index}.o`);
       return { object, ...(await compileObject(compiler, source, object, flags, cure)) };
     });
     await runBinutil(compiler, 'ld', ['-r', ...parts.map((part) => part.object), '-o', output]);
-    await runBinutil(compiler, 'objcopy', ['--localize-hidden', output]);
+    await runBinutil(compiler, 'objcopy', ['--localize-hidden', ...edits, output]);
     return [compiler.path, ...parts.flatMap((part) => part.inputs)];
   });
+}
+
+/** The runtime, made as guest/Makefile makes it. */
+export function buildRuntime(compiler: Compiler, sharedFlags: string[], onProgress: (message: string) => void) {
+  const flags = ['-std=gnu11', '-g', '-O2', ...sharedFlags, '-fPIE', '-fno-strict-aliasing'];
+  const library = { name: 'libohmthread.o', title: 'the ohmthread runtime', files: runtimeFiles(), flags };
+  return buildLibrary(compiler, library, onProgress);
 }

@@ -4,6 +4,7 @@ import { basename, join } from 'node:path';
 import { packagePath } from '../paths.js';
 import { buildRuntime, needsRuntime, rejectUnsupported, runtimeFiles } from './build-runtime.js';
 import { compileObject, inParallel, runBinutil, runCompiler, type Symbols, symbolsOf } from './build-tools.js';
+import { buildClock, clockFiles, compileWithSteps, warnOfCompiledInputs } from './clock/build-clock.js';
 import { explainLinkFailure } from './link-failure.js';
 import type { Plan } from './plan.js';
 
@@ -56,12 +57,13 @@ async function runtimeFor(plan: Plan, symbols: Symbols, linked: string[], onProg
 
 /** Returns the files that went into `output`. */
 export async function compileAndLink(plan: Plan, output: string, scratch: string, onProgress: Progress) {
+  const compile = plan.virtualClock ? compileWithSteps : compileObject;
   const parts = await inParallel(plan.units, availableParallelism(), async ({ source, compiler, flags }, index) => {
     onProgress(`Compiling ${basename(source)}`);
     const object = join(scratch, `${index}-${basename(source)}.o`);
     // Quoted includes and -I come first, so a program's own ohmthread.h wins.
     const all = [...(source.endsWith('.s') ? ['-g'] : COMPILE_FLAGS), ...flags, '-idirafter', packagePath('guest')];
-    const { warnings, inputs } = await compileObject(compiler, source, object, all, 'Mend the source and try again.');
+    const { warnings, inputs } = await compile(compiler, source, object, all, 'Mend the source and try again.');
     if (warnings) onProgress(warnings);
     return { object, inputs: [compiler.path, ...inputs] };
   });
@@ -76,6 +78,9 @@ export async function compileAndLink(plan: Plan, output: string, scratch: string
   const archives = plan.archives.map(copy);
   const symbols = await symbolsOfProgram(plan, objects, scratch);
   const runtime = await runtimeFor(plan, symbols, [...objects, ...archives], onProgress);
+  // The clock comes after the runtime, whose weak definitions then win over its own.
+  const clock = plan.virtualClock ? [await buildClock(plan, onProgress)] : [];
+  if (plan.virtualClock) warnOfCompiledInputs(plan, onProgress);
 
   const libraries = [
     ...group(archives).flatMap((word) => ['-Xlinker', word]),
@@ -85,10 +90,11 @@ export async function compileAndLink(plan: Plan, output: string, scratch: string
     '-lm',
     '-pthread',
   ];
-  await runCompiler(plan.linker, ['-g', ...objects, ...runtime, ...libraries, '-o', output], {
+  await runCompiler(plan.linker, ['-g', ...objects, ...runtime, ...clock, ...libraries, '-o', output], {
     problem: 'The program does not link:',
     cure: (messages) => explainLinkFailure(messages, plan),
   });
   const compiled = [...plan.objects, ...plan.archives, ...plan.sharedLibraries];
-  return [...parts.flatMap((part) => part.inputs), ...compiled, ...(runtime.length > 0 ? runtimeFiles() : [])];
+  const added = [...(runtime.length > 0 ? runtimeFiles() : []), ...(plan.virtualClock ? clockFiles() : [])];
+  return [...parts.flatMap((part) => part.inputs), ...compiled, ...added];
 }

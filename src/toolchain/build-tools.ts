@@ -58,10 +58,17 @@ function prerequisites(rule: string): string[] {
 }
 
 /** Returns the files that went into `object`, and the compiler's warnings. */
-export async function compileObject(compiler: Compiler, source: string, object: string, flags: string[], cure: string) {
+export async function compileObject(
+  compiler: Compiler,
+  source: string,
+  object: string,
+  flags: string[],
+  cure: string,
+  stage: '-c' | '-S' | '-E' = '-c',
+) {
   const rule = `${object}.d`;
   const tracking = source.endsWith('.s') ? [] : ['-MD', '-MF', rule, '-MT', 'object'];
-  const warnings = await runCompiler(compiler, [...flags, ...tracking, '-c', source, '-o', object], {
+  const warnings = await runCompiler(compiler, [...flags, ...tracking, stage, source, '-o', object], {
     problem: `${source} does not compile:`,
     cure,
   });

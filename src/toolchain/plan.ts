@@ -17,6 +17,7 @@ export interface Plan {
   runtimeFlags: string[];
   linker: Compiler;
   linkFlags: string[];
+  virtualClock: boolean;
 }
 
 export interface PlanOptions extends BuildSettings {
@@ -65,5 +66,6 @@ export function planBuild(files: string[], options: PlanOptions): Plan {
       ...cpp.flags,
       ...words(LDFLAGS),
     ],
+    virtualClock: options.virtualClock ?? false,
   };
 }

@@ -8,6 +8,8 @@ export interface BuildSettings {
   libraryDirs?: string[];
   /** Libraries to link, as with -l. */
   libraries?: string[];
+  /** Count time in the program's own steps, so that a run can be repeated. */
+  virtualClock?: boolean;
 }
 
 export const FLAG_VARIABLES = ['CFLAGS', 'CXXFLAGS', 'LDFLAGS'] as const;

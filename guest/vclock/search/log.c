@@ -1,0 +1,66 @@
+/* The log from which a failure's story is told. It covers the steps around each tick and before the end. */
+#include "search.h"
+
+/* How far the log reaches before and after a tick, and after the ticked thread has gone on. */
+#define LOG_REACH 100000
+
+/* This close to a tick or to the end, nothing is left out. Elsewhere a loop is logged only a few times round. */
+#define CLOSE_STEPS 200
+#define MOST_REPEATS 2
+#define MOST_VISITS 64
+
+static long logged_until;
+
+static long next_landmark(void) {
+  bool has_more = __vclock.scheduled_ticks < __vclock.schedule_length;
+  return has_more ? __vclock_schedule[__vclock.scheduled_ticks] : request.log_until;
+}
+
+long next_logged_step(void) {
+  if (!request.log_until) return NEVER;
+  return steps_taken() < logged_until ? 0 : next_landmark() - LOG_REACH;
+}
+
+static bool exceeds(unsigned long key, unsigned most) {
+  unsigned *count = counter_for(key | 1, true);
+  return !count || ++*count > most;
+}
+
+static bool is_repetition(const struct event *event, long flags) {
+  static const struct thread *last_thread;
+  static unsigned long slice;
+  if (event->thread != last_thread) slice++;
+  last_thread = event->thread;
+  bool is_closing = flags & ENTRY_CLOSING;
+  if (flags & ENTRY_TICK || (!is_closing && next_landmark() - steps_taken() < CLOSE_STEPS)) return false;
+  if (run_record->reply.log_length > MOST_LOG_ENTRIES / (is_closing ? 1 : 2)) return true;
+  /* While closing, what matters is whether a thread reads a value that it has not read there before. */
+  unsigned long visitor = mix(mix(is_closing ? 0 : slice, id_of(event->thread)), event->site);
+  unsigned long access = mix(mix(visitor, event->address), is_closing ? value_before(event) : 0);
+  return exceeds(access, MOST_REPEATS) || exceeds(visitor, MOST_VISITS);
+}
+
+void log_event(const struct event *event, long flags) {
+  struct reply *reply = &run_record->reply;
+  if (flags & ENTRY_TICK || (event->is_resumed && event->thread->was_scheduled_out)) {
+    logged_until = steps_taken() + LOG_REACH;
+    event->thread->was_scheduled_out = flags & ENTRY_TICK;
+  }
+  if (event->kind == STEP_BLOCK && !(flags & ENTRY_CLOSING)) return;
+  /* The last slots are kept for the end of the run, which they hold in turn. */
+  if (reply->log_length == MOST_LOG_ENTRIES) reply->log_length -= CLOSE_STEPS;
+  if (is_repetition(event, flags)) return;
+
+  struct log_entry *entry = &run_record->log[reply->log_length++];
+  entry->step = steps_taken();
+  entry->thread = id_of(event->thread);
+  entry->kind = event->kind;
+  entry->flags = flags | (event->is_in_handler || (scheduler_timer() && is_tick_blocked()) ? ENTRY_BLOCKED : 0);
+  entry->address = event->address;
+  entry->size = event->size;
+  for (int i = 0; i < STACK_DEPTH; i++) entry->stack[i] = i == 0 || entry->stack[i - 1] ? event->stack[i] : 0;
+  entry->value = 0;
+  /* This comes last, since it may be the access that crashes. */
+  __atomic_signal_fence(__ATOMIC_SEQ_CST);
+  if (!(flags & (ENTRY_TICK | ENTRY_TIMER))) entry->value = value_before(event);
+}

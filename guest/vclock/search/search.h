@@ -1,0 +1,147 @@
+/* The guest's half of `ohmscope explore`: a fork server, and what each forked run does at its steps.
+ * src/explore/protocol.ts has the same structures, in which every member takes eight bytes. */
+#ifndef SEARCH_H
+#define SEARCH_H
+
+#include "../vclock.h"
+
+#include <sys/ucontext.h>
+
+#define MOST_THREADS 4096
+#define MOST_LOG_ENTRIES 60000
+#define STACK_DEPTH 10
+
+/* A run looks at every step of a window of this length. Outside it, the program runs at full speed. */
+#define WINDOW_STEPS 200000
+
+enum command {
+  SEARCH,      /* makes up schedules */
+  REPLAY_KEYS, /* ticks where a thread reaches a site for the n-th time, which survives changes to other ticks */
+  REPLAY_STEPS, /* ticks at given steps, as a schedule file does */
+  LEARN,       /* only for the server's own use: a run that surveys the sites */
+};
+
+struct request {
+  long command, seed, timer_from;
+  long step_limit, cpu_limit_ms;
+  long window_start;
+  long log_until; /* 0, or the step at which the run is known to end, for which it then keeps a log */
+  /* For SEARCH */
+  long first_run, runs, most_ticks, strategy;
+  long usual_ending, usual_status, usual_output, usual_steps;
+  long tick_count; /* as many keys or steps follow */
+};
+
+enum ending { EXITED, SIGNALLED, OUT_OF_STEPS, WAITS_FOR_EVER, STALLED, OUTPUT_FULL };
+
+struct reply {
+  long runs; /* how many were made; the rest is about the last of them */
+  long ending, status, output_hash, cpu_ms;
+  long steps, armed_at, window_start, places, load_address;
+  long tick_count, log_length, stdout_length, stderr_length; /* these follow, in this order */
+};
+
+struct tick {
+  long step, key, thread;
+};
+
+enum { ENTRY_BLOCKED = 1, ENTRY_TICK = 2, ENTRY_TIMER = 4, ENTRY_CLOSING = 8 };
+
+struct log_entry {
+  long step, thread, kind, flags, address, size, value;
+  long stack[STACK_DEPTH]; /* the step's own address and then those of its callers, from the start of the executable */
+};
+
+/* The memory that a run shares with its server. */
+struct record {
+  struct reply reply;
+  volatile bool is_out_of_time;
+  struct tick ticks[MOST_TICKS];
+  struct log_entry log[MOST_LOG_ENTRIES];
+};
+
+struct thread {
+  long root, lowest; /* its outermost frame, and the deepest point of its stack so far */
+  const struct step *parked_frame; /* not null from a tick until the thread takes that step again */
+  const void *parked_at;
+  long address; /* what its next step touches */
+  unsigned long locks; /* one bit for each lock that it holds */
+  long priority, passes_when_parked, idle_laps;
+  bool has_priority, was_scheduled_out;
+  unsigned long loop_mark, loop_value;
+  int loop_age, loop_repeats;
+};
+
+/* One step, as the search sees it. A site is a step's address together with those of its callers. */
+struct event {
+  struct thread *thread;
+  enum step_kind kind;
+  unsigned site;
+  long address, size;
+  bool is_resumed, is_in_handler, is_own_stack;
+  long stack[STACK_DEPTH];
+};
+
+struct site {
+  unsigned id, visits;
+  unsigned char kind;
+  bool is_racy;
+};
+
+#pragma GCC visibility push(hidden)
+
+/* server.c */
+extern struct request request;
+extern struct record *run_record;
+extern long requested_ticks[MOST_TICKS];
+extern unsigned char *tried_places;
+
+/* run.c */
+void prepare_runs(int channel);
+bool fork_run(void);
+long output_hash(void);
+void read_output(int fd, char *text, long *length, long most);
+
+/* observer.c */
+void begin_observing(void);
+unsigned *counter_for(unsigned long key, bool creates);
+
+/* events.c */
+extern struct thread seen_threads[MOST_THREADS];
+extern int highest_thread;
+void describe_step(const struct step *step, struct event *event);
+unsigned long value_before(const struct event *event);
+bool is_tick_blocked(void);
+
+/* sites.c */
+#define LEARNING_RUNS 12
+extern int known_site_count;
+extern struct site *known_sites[];
+void begin_learning(void);
+void learn(const struct event *event);
+void finish_learning(void);
+bool may_race(const struct event *event);
+
+/* strategy.c */
+void choose_strategy(long run, bool is_learning);
+unsigned long draw(unsigned long bound);
+bool wants_tick(const struct event *event);
+void note_passage(const struct event *event);
+
+/* log.c */
+long next_logged_step(void);
+void log_event(const struct event *event, long flags);
+
+#pragma GCC visibility pop
+
+extern char __executable_start[], etext[];
+
+static inline bool is_access(enum step_kind kind) {
+  return kind == STEP_READ || kind == STEP_WRITE || kind == STEP_UPDATE;
+}
+
+static inline long id_of(const struct thread *thread) {
+  return thread - seen_threads;
+}
+
+#endif

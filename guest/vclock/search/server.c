@@ -1,0 +1,133 @@
+/* The fork server. With OHMSCOPE_WORKERS set, the program stops before its own constructors and starts that many
+ * workers. Each reads requests from a socket of its own, and forks a process that goes on into main for every run.
+ * All come from one process, so that addresses are the same in every run. */
+#include "search.h"
+
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+#define FIRST_CHANNEL 3
+#define OUTPUT_SHOWN 65536
+#define ANY -1
+
+/* One in so many runs of a program that never ends gets so many times the steps. */
+#define LONG_RUN_ODDS 32
+
+struct request request;
+struct record *run_record;
+long requested_ticks[MOST_TICKS];
+unsigned char *tried_places;
+
+static bool fits_window;
+
+static void *share(size_t size) {
+  void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+  if (memory == MAP_FAILED) _exit(1);
+  return memory;
+}
+
+static long place_count(void) {
+  return (etext - __executable_start) / 8 + 1;
+}
+
+/* The worker ends when its client has gone. */
+static void transfer(long number, int channel, void *bytes, long size) {
+  for (long done = 0, count; done < size; done += count) {
+    count = REAL(number, channel, (char *)bytes + done, size - done);
+    if (count <= 0) _exit(0);
+  }
+}
+
+static void send_reply(int channel, long runs) {
+  static char output[2][OUTPUT_SHOWN];
+  struct reply reply = run_record->reply;
+  reply.runs = runs;
+  reply.output_hash = output_hash();
+  reply.load_address = (long)__executable_start;
+  for (long i = 0; i < place_count(); i++) reply.places += tried_places[i];
+  /* The program may have written over the record. */
+  reply.tick_count = larger(smaller(reply.tick_count, MOST_TICKS), 0);
+  reply.log_length = larger(smaller(reply.log_length, MOST_LOG_ENTRIES), 0);
+  read_output(STDOUT_FILENO, output[0], &reply.stdout_length, OUTPUT_SHOWN);
+  read_output(STDERR_FILENO, output[1], &reply.stderr_length, OUTPUT_SHOWN);
+  transfer(SYS_write, channel, &reply, sizeof reply);
+  transfer(SYS_write, channel, run_record->ticks, reply.tick_count * sizeof(struct tick));
+  transfer(SYS_write, channel, run_record->log, reply.log_length * sizeof(struct log_entry));
+  transfer(SYS_write, channel, output[0], reply.stdout_length);
+  transfer(SYS_write, channel, output[1], reply.stderr_length);
+}
+
+/* Like those below, this returns true in a process that is to run the program. */
+static bool learn_sites(void) {
+  struct request asked = request;
+  request.command = LEARN;
+  request.most_ticks = MOST_TICKS;
+  request.cpu_limit_ms = NEVER;
+  begin_learning();
+  for (long run = 0; run < LEARNING_RUNS; run++) {
+    choose_strategy(run, true);
+    if (fork_run()) return true;
+    fits_window |= run_record->reply.ending != OUT_OF_STEPS;
+  }
+  finish_learning();
+  request = asked;
+  return false;
+}
+
+static bool is_as_usual(void) {
+  const struct reply *reply = &run_record->reply;
+  if (reply->ending != request.usual_ending || reply->status != request.usual_status) return false;
+  return request.usual_output == ANY || request.usual_output == output_hash();
+}
+
+/* Stops after the first run that does not end as usual. */
+static bool search(long *runs) {
+  static bool has_learnt;
+  if (!has_learnt && learn_sites()) return true;
+  has_learnt = true;
+  long step_limit = request.step_limit;
+  do {
+    long run = request.first_run + (*runs)++;
+    choose_strategy(run, false);
+    bool is_long = request.usual_ending == OUT_OF_STEPS && run % LONG_RUN_ODDS == LONG_RUN_ODDS - 1;
+    request.step_limit = is_long ? step_limit * LONG_RUN_ODDS : step_limit;
+    long length = request.usual_ending == OUT_OF_STEPS ? request.step_limit - step_limit : request.usual_steps;
+    bool is_late = !fits_window && length > 0 && run >= 4 && draw(2);
+    request.window_start = is_late ? draw(length) : 0;
+    if (fork_run()) return true;
+  } while (*runs < request.runs && is_as_usual());
+  return false;
+}
+
+static void serve(int channel) {
+  run_record = share(sizeof *run_record);
+  prepare_runs(channel);
+  for (;;) {
+    long runs = 0;
+    transfer(SYS_read, channel, &request, sizeof request);
+    transfer(SYS_read, channel, requested_ticks, request.tick_count * sizeof *requested_ticks);
+    if (request.command == SEARCH ? search(&runs) : fork_run()) return;
+    send_reply(channel, runs);
+  }
+}
+
+__attribute__((constructor(102))) static void start_workers(void) {
+  const char *setting = getenv("OHMSCOPE_WORKERS");
+  if (!setting) return;
+  int workers = atoi(setting);
+  unsetenv("OHMSCOPE_WORKERS");
+  tried_places = share(place_count());
+  for (int channel = FIRST_CHANNEL; channel < FIRST_CHANNEL + workers; channel++) {
+    if (fork() == 0) {
+      for (int other = channel + 1; other < FIRST_CHANNEL + workers; other++) close(other);
+      serve(channel);
+      return;
+    }
+    close(channel);
+  }
+  while (wait(NULL) > 0) continue;
+  _exit(0);
+}

@@ -1,0 +1,76 @@
+/* Counts the steps, and decides which of them a signal interrupts. */
+#include "vclock.h"
+
+/* On a real machine a handler is over long before its timer expires again, even one that searches a big table. */
+#define LONGEST_HANDLER 65536
+
+struct vclock __vclock;
+long __vclock_schedule[MOST_TICKS];
+
+static long last_interrupt = -LONGEST_HANDLER;
+
+static long next_scheduled_step(void) {
+  bool has_more = __vclock.scheduled_ticks < __vclock.schedule_length;
+  return has_more ? __vclock_schedule[__vclock.scheduled_ticks] : NEVER;
+}
+
+static long step_of_expiry(const struct timer *timer) {
+  if (timer->due == NEVER) return NEVER;
+  long step = steps_taken() + (timer->due - elapsed(timer->counts_cpu) + STEP_NS - 1) / STEP_NS;
+  return step < __vclock.timer_from && timer == scheduler_timer() ? __vclock.timer_from : step;
+}
+
+/* Sets the countdown to run out at the next step at which something is to be done. */
+void recount(void) {
+  long next = smaller(next_scheduled_step(), next_observed_step()), now = steps_taken();
+  for (int slot = 0; slot < timer_slots; slot++) next = smaller(next, step_of_expiry(&vclock_timers[slot]));
+  long free_steps = larger(smaller(next - now - 1, INT_MAX), 0);
+  __vclock.countdown = free_steps;
+  __vclock.horizon = now + free_steps;
+}
+
+/* Reading a clock takes a step, so that a library which polls it sees it move. */
+long read_clock(bool counts_cpu) {
+  __vclock.horizon++;
+  recount();
+  return elapsed(counts_cpu);
+}
+
+static bool is_blocked(const struct timer *timer) {
+  return blocked_signals() & SIGNAL_BIT(timer->signo);
+}
+
+/* A tick of a schedule or of the search stands for the timer having run out early. None is kept for later. */
+static struct timer *chosen_tick(const struct step *step) {
+  bool is_wanted = is_explored && observe_step(step);
+  for (; next_scheduled_step() <= steps_taken(); __vclock.scheduled_ticks++) is_wanted = true;
+  struct timer *timer = is_wanted ? scheduler_timer() : NULL;
+  if (!timer || is_blocked(timer)) return NULL;
+  restart(timer);
+  return timer;
+}
+
+static struct timer *expired_timer(void) {
+  for (struct timer *timer = vclock_timers; timer < vclock_timers + timer_slots; timer++) {
+    if (step_of_expiry(timer) > steps_taken()) continue;
+    expire(timer);
+    if (!is_blocked(timer)) return timer;
+    /* The kernel keeps the signal until the mask opens. If the handler is still at work, that would skip a thread. */
+    if (!timer->interval || steps_taken() - last_interrupt >= LONGEST_HANDLER) send_signal(timer);
+  }
+  return NULL;
+}
+
+__attribute__((visibility("hidden"))) void take_step(const struct step *step) {
+  /* An interrupted step is taken again from its call, which skips the decrement. */
+  if (__vclock.countdown >= 0) __vclock.countdown--;
+  struct timer *timer = chosen_tick(step);
+  bool is_scheduled = timer;
+  if (!timer) timer = expired_timer();
+  if (!timer && kind_of(step) == STEP_INPUT) timer = wait_for_stream(step);
+  if (is_explored) observe_passage(step, timer, is_scheduled);
+  recount();
+  if (!timer) return;
+  last_interrupt = steps_taken();
+  interrupt_step(step, timer);
+}
