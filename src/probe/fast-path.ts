@@ -5,28 +5,28 @@ import { unawaited } from '../target/memory.js';
 import type { Target, TargetStop } from '../target/target.js';
 import type { Sampler } from './sampler.js';
 
-/** An ordinary stop now and then notices what is not read in passing, such as a slot that is used again. */
-const LONGEST_CRUISE = 64;
+/** An ordinary stop now and then notices what is not prefetched, such as a slot that is used again. */
+const MOST_STOPS_IN_A_ROW = 64;
 
-/** The guest stands at a tick. Returns the first halt that needs an ordinary look. */
-export async function cruise(target: Target, sampler: Sampler, isUndisturbed: () => boolean): Promise<TargetStop> {
+/** The guest stands at a tick. Returns the first stop that needs an ordinary sample. */
+export async function passTicksOn(target: Target, sampler: Sampler, isAllowed: () => boolean): Promise<TargetStop> {
   const { signal, client } = target;
   let stopped = target.depart('continue', signal);
-  let tellOfLastStop = async () => {};
+  let reportLastStop = async () => {};
   for (let stops = 1; ; stops++) {
     const registers = unawaited(client.readRegisters());
     const prefetch = unawaited(sampler.prefetch(registers));
-    await tellOfLastStop();
+    await reportLastStop();
 
     let passed: { t: number; stopped: Promise<Stop> } | undefined;
     const passOn = () => {
-      if (isUndisturbed()) passed = { t: target.now, stopped: target.depart('continue', signal) };
+      if (isAllowed()) passed = { t: target.now, stopped: target.depart('continue', signal) };
     };
-    if (stops < LONGEST_CRUISE && sampler.isSteady) client.beforeStopBy(signal, passOn);
+    if (stops < MOST_STOPS_IN_A_ROW && sampler.isSteady) client.beforeStopBy(signal, passOn);
     const stop = await stopped;
     if (!passed) return target.arrive(stop, registers);
     const { t } = passed;
     stopped = passed.stopped;
-    tellOfLastStop = async () => (await prefetch)(t);
+    reportLastStop = async () => (await prefetch)(t);
   }
 }

@@ -1,4 +1,4 @@
-// One watched run from start to end: the loop over stops, holding the guest for the user, and leaving.
+// One watched run as its consumer sees it: opened, started, steered and closed. run-loop.ts does the watching.
 import { setTimeout as delay } from 'node:timers/promises';
 import { messageOf, UserError } from '../errors.js';
 import { ConnectionClosed } from '../gdb/errors.js';
@@ -7,38 +7,36 @@ import { AddressSpace } from '../target/address-space.js';
 import type { Guest, OutputListener } from '../target/guest.js';
 import { leave } from '../target/leave.js';
 import { lineBufferStdout, runToEntry } from '../target/startup.js';
-import { Target, type TargetStop } from '../target/target.js';
-import type { EndEvent, ThreadId, TraceHeader } from '../trace/events.js';
-import type { Inspection, LiveCommand, LiveListener, LiveRun, LiveStatus } from '../trace/live.js';
-import { explainFault } from './fault.js';
+import { Target } from '../target/target.js';
+import type { ThreadId, TraceHeader } from '../trace/events.js';
+import type { Inspection, LiveCommand, LiveListener, LiveRun } from '../trace/live.js';
+import type { EndFacts } from './ending.js';
 import { loadDisassembler } from './inspect/code.js';
-import { Walk } from './inspect/walk.js';
 import type { ProbeOptions } from './options.js';
 import { OutputBuffer } from './output-buffer.js';
+import { buildParts, type Parts, type Setup } from './parts.js';
+import { RunLoop } from './run-loop.js';
 import { StallMonitor } from './stall-monitor.js';
-import { Stops } from './stops.js';
 
 const SHOWN_OUTPUT_BYTES_PER_SECOND = 256 << 10;
-/** How long a guest that is not ours is given to reach a stop at which we can leave it. */
-const LEAVE_LIMIT_MS = 3000;
+/** How long a guest is given to reach one more stop: to be left running, and merely to be measured a last time. */
+const LAST_STOP_MS = { leaving: 3000, measuring: 1000 };
 const BREAKPOINTS_LEFT = 'The guest did not stop again, so breakpoints may be left in it.';
 
-type Ending = Omit<EndEvent, 'type' | 't'>;
-
 export class Probe implements LiveRun {
+  readonly header: TraceHeader;
+  private readonly parts: Parts;
+  private readonly loop: RunLoop;
   private listener: LiveListener | undefined;
   private running: Promise<void> | undefined;
-  private isClosing = false;
-  private isShownPaused = false;
 
-  private constructor(
-    readonly header: TraceHeader,
-    private readonly guest: Guest,
-    private readonly target: Target,
-    private readonly stops: Stops,
-    private readonly output: OutputBuffer,
-    private readonly options: ProbeOptions,
-  ) {}
+  private constructor(setup: Omit<Setup, 'publish'>) {
+    const { guest, options, attached } = setup;
+    const startedAt = new Date().toISOString();
+    this.header = { program: guest.program.name, args: guest.args, startedAt, exact: Boolean(options.exact), attached };
+    this.parts = buildParts({ ...setup, publish: () => this.publish() });
+    this.loop = new RunLoop(this.parts, (status) => this.listener?.status(status));
+  }
 
   /** Takes charge of the guest, and closes it if it cannot be watched. `onOutput` gets its bytes as they come. */
   static async open(guest: Guest, options: ProbeOptions, onOutput?: OutputListener): Promise<Probe> {
@@ -65,14 +63,12 @@ export class Probe implements LiveRun {
         await guest.close();
         return output.take().reduce((all, { text }) => all + text, '');
       }));
-      const stops = new Stops(guest, target, output, options, attached);
+      const probe = new Probe({ guest, target, output, options, attached });
       if (guest.owned) await lineBufferStdout(client, space);
       target.resetClock();
       for (const piece of early) onOutput?.(...piece);
       early = undefined;
-      const startedAt = new Date().toISOString();
-      const header = { program: program.name, args: guest.args, startedAt, exact: Boolean(options.exact), attached };
-      return new Probe(header, guest, target, stops, output, options);
+      return probe;
     } catch (error) {
       const loss = error instanceof ConnectionClosed && (await guest.explainLoss());
       if (target && !guest.owned) await leave(target).catch(() => {});
@@ -83,18 +79,17 @@ export class Probe implements LiveRun {
 
   start(listener: LiveListener): void {
     this.listener = listener;
-    this.stops.sampler.onTold = () => this.publish();
     this.running ??= this.runToEnd();
   }
 
   send(command: LiveCommand): void {
-    this.stops.controls.obey(command, this.stops.detector.seq);
+    this.parts.controls.obey(command, this.parts.detector.seq);
   }
 
   async inspect(thread: ThreadId): Promise<Inspection> {
     await loadDisassembler();
-    const inspection = this.stops.inspector.request(thread);
-    this.stops.controls.nudge();
+    const inspection = this.parts.inspector.request(thread);
+    this.parts.controls.nudge();
     return inspection;
   }
 
@@ -104,139 +99,64 @@ export class Probe implements LiveRun {
     await this.running;
   }
 
+  private get hasAllSwitches(): boolean {
+    return this.parts.detector.seq >= (this.parts.options.switches ?? Infinity);
+  }
+
   private stop(): void {
-    if (this.isClosing) return;
-    this.isClosing = true;
-    this.stops.controls.nudge();
-    const { connection } = this.guest.client;
-    if (!this.guest.owned) {
-      delay(LEAVE_LIMIT_MS, undefined, { ref: false }).then(() => connection.close());
-      return;
-    }
-    // Merely hung up on, QEMU would run on into our breakpoints and complain before it is ended.
-    this.guest.raise?.('SIGKILL');
-    connection.close();
+    if (this.loop.isLeaving) return;
+    this.loop.leave();
+    const { guest, instruments } = this.parts;
+    const hangUp = () => {
+      // Merely hung up on, QEMU would run on into our breakpoints and complain before it is ended.
+      if (guest.owned && !guest.client.connection.isClosed) guest.raise?.('SIGKILL');
+      guest.client.connection.close();
+    };
+    if (guest.owned && (instruments.isEmpty || this.hasAllSwitches)) hangUp();
+    else delay(LAST_STOP_MS[guest.owned ? 'measuring' : 'leaving'], undefined, { ref: false }).then(hangUp);
   }
 
   private publish(): void {
-    const events = this.stops.events.take();
+    const events = this.parts.events.take();
     if (events.length > 0) this.listener?.events(events);
-    if (this.stops.detector.seq >= (this.options.switches ?? Infinity)) this.stop();
+    if (this.hasAllSwitches) this.stop();
   }
 
   private async runToEnd(): Promise<void> {
-    const { guest, target, stops, output } = this;
-    const stallMonitor = new StallMonitor(target, stops, output, guest.interrupt !== undefined);
+    const { guest, target, options, controls, inspector } = this.parts;
+    const stallMonitor = new StallMonitor(this.parts);
     const rounds = setInterval(() => {
-      if (target.now >= (this.options.seconds ?? Infinity) * 1e6) this.stop();
-      stallMonitor.makeRound(this.isClosing);
+      if (target.now >= (options.seconds ?? Infinity) * 1e6) this.stop();
+      stallMonitor.poll(this.loop.isLeaving);
       this.publish();
-    }, StallMonitor.ROUND_MS);
-    guest.client.connection.closed.then(() => stops.controls.nudge());
-    const ending = await this.loop().catch((error: unknown) => this.explain(error));
+    }, StallMonitor.POLL_MS);
+    guest.client.connection.closed.then(() => controls.nudge());
+    const facts = await this.loop.run().catch((error: unknown) => this.explain(error));
     clearInterval(rounds);
     const t = target.now;
-    stops.inspector.end();
+    inspector.end();
     await guest.close();
+    await this.publishEnd(facts, t);
+  }
 
-    const { sampler, detector, events, diagnostics } = stops;
-    await sampler.told.catch(() => {});
-    sampler.decide();
-    if (!sampler.adapter && ending.how !== 'lost') diagnostics.noThreads(true);
-    const thread = ending.at === undefined ? undefined : detector.current;
-    const isCutAtSwitch = detector.seq >= (this.options.switches ?? Infinity);
-    // What was printed after the last switch that is told may be a later thread's.
-    if (!isCutAtSwitch) detector.print(output.take(), t);
-    events.add({ type: 'end', t: isCutAtSwitch ? events.t : t, ...ending, ...(thread !== undefined && { thread }) });
+  private async publishEnd(facts: EndFacts, t: number): Promise<void> {
+    const { sampler, detector, events, diagnostics, output } = this.parts;
+    await sampler.drained().catch(() => {});
+    sampler.endDiscovery();
+    if (!sampler.adapter && facts.how !== 'lost') diagnostics.noThreads(true);
+    const thread = facts.at === undefined ? undefined : detector.current;
+    // What was printed after the last switch that is reported may be a later thread's.
+    if (!this.hasAllSwitches) detector.print(output.take(), t);
+    events.add({ type: 'end', t: this.hasAllSwitches ? events.t : t, ...facts, ...(thread !== undefined && { thread }) });
     this.publish();
     this.listener?.status({ state: 'ended' });
   }
 
-  private async explain(error: unknown): Promise<Ending> {
-    if (this.isClosing) return { how: 'stopped', ...(!this.guest.owned && { message: BREAKPOINTS_LEFT }) };
-    if (error instanceof ConnectionClosed) return { how: 'lost', message: await this.guest.explainLoss() };
-    if (!this.guest.owned) await leave(this.target).catch(() => {});
+  private async explain(error: unknown): Promise<EndFacts> {
+    const { guest, target } = this.parts;
+    if (this.loop.isLeaving) return { how: 'stopped', ...(!guest.owned && { message: BREAKPOINTS_LEFT }) };
+    if (error instanceof ConnectionClosed) return { how: 'lost', message: await guest.explainLoss() };
+    if (!guest.owned) await leave(target).catch(() => {});
     return { how: 'lost', message: messageOf(error) };
-  }
-
-  private async loop(): Promise<Ending> {
-    const { stops, target } = this;
-    await stops.begin(this.header.attached);
-    this.publish();
-    let next: TargetStop | undefined = target.signal ? { kind: 'signal', signal: target.signal } : undefined;
-    while (!this.isClosing) {
-      const halt: TargetStop = next ?? (await stops.advance());
-      if (halt.kind === 'exited' || halt.kind === 'killed') return this.ended(halt);
-      const outcome: boolean | TargetStop = await stops.handle(halt);
-      next = typeof outcome === 'object' ? outcome : undefined;
-      const isWanted = stops.controls.isWatchingClosely || stops.inspector.isWanted || this.isShownPaused;
-      if (outcome === true && isWanted) next = await this.hold();
-    }
-    if (!this.guest.owned) await leave(target);
-    return { how: 'stopped' };
-  }
-
-  private ended(halt: Extract<TargetStop, { kind: 'exited' | 'killed' }>): Ending {
-    const { fault, exitAt, events } = this.stops;
-    if (halt.kind === 'exited')
-      return { how: 'exit', status: halt.status, ...(exitAt && { at: events.place(exitAt) }) };
-    const ending: Ending = { how: 'signal', signal: signalName(halt.signal) };
-    if (fault?.signal !== halt.signal) return ending;
-    const { inHandler, emulatorBug } = fault;
-    const message = explainFault(fault);
-    return { ...ending, at: events.place(fault.at), inHandler, emulatorBug, ...(message && { message }) };
-  }
-
-  /** Keeps the guest still for as long as the user wants. Returns the halt that a walk ran into. */
-  private async hold(): Promise<TargetStop | undefined> {
-    const { stops } = this;
-    const { controls, detector, sampler } = stops;
-    const isAtTick = stops.ticks.isDue;
-    await sampler.told;
-    if (controls.isWatchingClosely) sampler.decide();
-    controls.arrive(detector.seq, isAtTick);
-    let walk = stops.isAtBreakInPass && controls.isPaused ? await this.newWalk().join() : undefined;
-    for (let isShown = false; !this.isClosing; ) {
-      await stops.inspector.serve();
-      this.publish();
-      const step = controls.steps[0];
-      if (step && !walk && !isAtTick) controls.runToTick();
-      else if (step) {
-        controls.steps.shift();
-        const isEntering = !walk;
-        walk ??= this.newWalk();
-        const halt = await (isEntering ? walk.enter() : walk.step(step));
-        stops.staleTicks.suspect(true);
-        if (halt) {
-          controls.steps.length = 0;
-          if (controls.isPaused) controls.runToTick();
-          return halt;
-        }
-        isShown = false;
-        continue;
-      }
-      if (controls.isPaused && !isShown) {
-        this.show({ state: 'paused', message: controls.message, walk: await walk?.describe() });
-        isShown = true;
-        continue;
-      }
-      if (!controls.isPaused && this.isShownPaused) this.show({ state: 'running' });
-      isShown = controls.isPaused;
-      const wait = controls.isPaused ? undefined : controls.delayMs(detector.seq);
-      if (wait === 0) break;
-      if (!stops.inspector.isWanted && controls.steps.length === 0) await controls.changed(wait);
-      if (this.guest.client.connection.isClosed) break;
-    }
-    return undefined;
-  }
-
-  private newWalk(): Walk {
-    const { passes, sampler, detector, timer, ticks } = this.stops;
-    return new Walk(this.target, passes, sampler, detector.current, timer.isPeriodic ? ticks.signal : undefined);
-  }
-
-  private show(status: LiveStatus): void {
-    this.isShownPaused = status.state === 'paused';
-    this.listener?.status(status);
   }
 }

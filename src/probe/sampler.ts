@@ -1,24 +1,23 @@
-// Reads the guest at a stop and hands what it saw to the detector.
+// Reads the guest at a stop, and hands the snapshots to the switch detector in their order.
 import { setImmediate as endOfTurn } from 'node:timers/promises';
 import type { UnwindResult } from '../elf/index.js';
 import type { RegisterFile } from '../gdb/register-file.js';
 import type { Cause, RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider } from '../runtimes/adapter.js';
-import { chooseRuntime, providerFor } from '../runtimes/choose.js';
+import { providerFor, type RuntimeChoice } from '../runtimes/choose.js';
 import { Discovery } from '../runtimes/generic/discovery.js';
 import { Stacks } from '../runtimes/generic/stacks.js';
 import { switchedContexts } from '../runtimes/generic/switch-points.js';
 import { Global } from '../runtimes/global.js';
 import { isInHandler, unwindCopy, unwindLive } from '../target/backtrace.js';
 import { type Cpu, cpuOfStub } from '../target/cpu.js';
-import { unawaited } from '../target/memory.js';
 import { hasJustRaised } from '../target/syscalls.js';
-import type { Target } from '../target/target.js';
 import type { HandlerPass, ThreadId } from '../trace/events.js';
 import { reasonByCallers } from './events/reasons.js';
 import type { StopSnapshot } from './events/snapshot.js';
 import type { SwitchDetector } from './events/switch-detector.js';
-import type { ProbeOptions } from './options.js';
-import type { OutputBuffer } from './output-buffer.js';
+import type { ThreadTable } from './events/thread-table.js';
+import { InOrder } from './in-order.js';
+import type { Setup } from './parts.js';
 
 /** Enough to get from inside printf to its caller, and from just behind a system call. */
 const STACK_COPY_BYTES = { deep: 4096, shallow: 512 };
@@ -26,70 +25,91 @@ const NOTHING = Buffer.alloc(0);
 
 /** So many ticks in a row, in the program's own code, make a run steady. */
 const CALM_STOPS = 3;
-/** Output that is read in passing may be put down to the wrong slice, so a guest that prints waits longer. */
+/** Output that is read on the fast path may be put down to the wrong slice, so a guest that prints waits longer. */
 const STOPS_AFTER_OUTPUT = 200;
 
-export interface Look {
+interface Needs extends Setup {
+  runtime: RuntimeChoice;
+  /** Switches also happen outside the handler, so each stop has to tell which stack it is on. */
+  followsStacks: boolean;
+  detector: SwitchDetector;
+  threads: ThreadTable;
+  announceRuntime(): void;
+}
+
+interface SampleOptions {
   /** Someone is looking: read all TCBs and the whole stack, and finish before the guest goes on. */
   thorough?: boolean;
   raised?: boolean;
-  /** At the end of a pass, the registers are those that the handler left, not the CPU's. */
+  /** At the sigreturn trampoline, the registers are those that the handler left, not the CPU's. */
   end?: { pass: HandlerPass; resumed: Cpu };
 }
 
+/** Gets the thread that runs at the stop, if any is known. */
+type Sequel = (thread: ThreadId | undefined) => void;
+
 export class Sampler {
-  /** Undefined until the runtime has been discovered. */
-  adapter: RuntimeAdapter | undefined;
-  provider: ThreadProvider | undefined;
-  /** Settles when the detector has been told of the latest stop. */
-  told: Promise<void> = Promise.resolve();
-  /** Switches also happen outside the handler, so each stop has to tell which stack it is on. */
-  followsStacks: boolean;
   /** The stub's registers when each thread was last seen, for their SSE state. */
   readonly lastRegisters = new Map<ThreadId, RegisterFile>();
-  onDescribed: (adapter: RuntimeAdapter) => void = () => {};
-  onTold: () => void = () => {};
 
+  private chosen: { adapter: RuntimeAdapter; provider: ThreadProvider } | undefined;
   private discovery: Discovery<StopSnapshot> | undefined;
+  /** What waits behind each snapshot that the discovery holds back. */
+  private readonly sequels = new Map<StopSnapshot | undefined, Sequel[]>();
+  private heldBack: StopSnapshot | undefined;
+  private readonly decoding = new InOrder();
   private calmStops = 0;
   private readonly stacks = new Stacks();
   private readonly watches: Global[];
 
-  constructor(
-    private readonly target: Target,
-    private readonly detector: SwitchDetector,
-    private readonly output: OutputBuffer,
-    private readonly options: ProbeOptions,
-    attached: boolean,
-  ) {
+  constructor(private readonly parts: Needs) {
+    const { target, runtime, attached, options } = parts;
     const { space, memory } = target;
-    const { adapter, threads } = chooseRuntime(space, options);
-    this.adapter = adapter;
-    this.provider = adapter && providerFor(adapter, space, memory, attached);
-    this.discovery = adapter ? undefined : new Discovery(space, memory, attached, threads);
-    this.followsStacks = (adapter?.kind ?? 'other') === 'other';
+    const { adapter } = runtime;
+    if (adapter) this.chosen = { adapter, provider: providerFor(adapter, space, memory, attached) };
+    else this.discovery = new Discovery(space, memory, attached, runtime.threads);
     this.watches = (options.watches ?? []).map((text) => Global.compile(space, text));
   }
 
+  /** Undefined until the runtime has been discovered. */
+  get adapter(): RuntimeAdapter | undefined {
+    return this.chosen?.adapter;
+  }
+
+  get provider(): ThreadProvider | undefined {
+    return this.chosen?.provider;
+  }
+
   /** Whether stops are being held back until the runtime is known. */
-  get isDeliberating(): boolean {
+  get isHoldingBack(): boolean {
     return this.discovery?.hasSeenThreads === true;
   }
 
   /** Whether the next stop can probably do with a `prefetch`. */
   get isSteady(): boolean {
-    const isSimple = this.watches.length === 0 && !this.followsStacks;
-    return isSimple && this.calmStops >= CALM_STOPS && this.output.isEmpty && this.provider?.isSteady === true;
+    const isSimple = this.watches.length === 0 && !this.parts.followsStacks;
+    return isSimple && this.calmStops >= CALM_STOPS && this.parts.output.isEmpty && this.provider?.isSteady === true;
   }
 
-  /** Requests what a steady run needs of the next tick. Resolves to the function that tells of it, if it was one. */
+  /** Settles when the detector has had the latest snapshot, unless that is held back. */
+  drained(): Promise<void> {
+    return this.decoding.drained();
+  }
+
+  /** For events that must follow those of the latest sample, which may come much later than its stop. */
+  afterSample(sequel: Sequel): void {
+    if (this.discovery) this.sequels.set(this.heldBack, [...(this.sequels.get(this.heldBack) ?? []), sequel]);
+    else this.decoding.add(Promise.resolve(), () => this.runSequel(sequel));
+  }
+
+  /** Requests what a steady run needs of the next tick. Resolves to the function that reports it, if it was one. */
   async prefetch(requested: Promise<RegisterFile>): Promise<(t: number) => Promise<void>> {
-    const { space, client } = this.target;
+    const { space, client } = this.parts.target;
     const [registers, view] = await Promise.all([requested, this.provider?.prefetch?.()]);
     return async (t) => {
       await endOfTurn();
-      const output = this.output.take();
-      await this.told;
+      const output = this.parts.output.take();
+      await this.drained();
       const cpu = cpuOfStub(registers);
       // This is answered at the next stop, until which a preempted thread's stack stays as it is.
       const isInLibrary = !space.isUserCode(Number(cpu.rip));
@@ -98,7 +118,7 @@ export class Sampler {
         : NOTHING;
       const { frames } = unwindCopy(space, cpu, top);
       const raised = hasJustRaised(space, registers);
-      this.tell(
+      this.report(
         { cause: 'tick', t, cpu, frames, whole: false, raised, output, watches: [] },
         view?.(Number(cpu.rsp)) ?? { threads: [] },
         registers,
@@ -106,28 +126,27 @@ export class Sampler {
     };
   }
 
-  /** When this resolves the guest may go on, although the detector may be told only later. */
-  async look(cause: Cause, { thorough = false, raised = false, end }: Look = {}): Promise<void> {
-    const { target } = this;
+  /** When this resolves the guest may go on, although the detector may get the snapshot only later. */
+  async sample(cause: Cause, { thorough = false, raised = false, end }: SampleOptions = {}): Promise<void> {
+    const { target, followsStacks } = this.parts;
     const { space, memory, registers, now: t } = target;
-    this.output.catchUp();
+    this.parts.output.catchUp();
     // The slice's output was written before the stop, so one whole turn of the event loop later it has been read.
     await endOfTurn();
     await endOfTurn();
-    const output = this.output.take();
-    await this.told;
+    const output = this.parts.output.take();
+    await this.drained();
 
     const cpuNow = () => end?.resumed ?? cpuOfStub(registers);
     let unwound: Promise<UnwindResult> | undefined;
-    const unwindAll = () => (unwound ??= unwindLive(space, memory, cpuNow()));
-    const whole = thorough || this.followsStacks;
-    const stack = whole ? await unwindAll() : undefined;
-    const stackId = stack && this.followsStacks ? this.stacks.identify(stack) : undefined;
+    const unwindAll = () => (unwound ??= end ? unwindLive(space, memory, end.resumed) : target.backtrace());
+    const stack = thorough || followsStacks ? await unwindAll() : undefined;
+    const stackId = stack && followsStacks ? this.stacks.identify(stack) : undefined;
     const rsp = end ? Number(end.resumed.rsp) : registers.address('rsp');
     const request: SampleRequest = { cause, t, rsp, thorough, stackId, frames: async () => (await unwindAll()).frames };
     if (cause === 'switch-call') request.contexts = await switchedContexts(space, memory, cpuNow());
     const isVoluntary = stack && (raised || (cause === 'switch-call' && !isInHandler(stack.frames)));
-    request.isExit = isVoluntary && this.detector.guessesReasons && reasonByCallers(space, stack.frames) === 'exit';
+    request.isExit = isVoluntary && !this.adapter?.traits.isKnown && reasonByCallers(space, stack.frames) === 'exit';
     const watches = await Promise.all(
       this.watches.map(async (watch): Promise<[string, string]> => [watch.text, await watch.readText(memory, space)]),
     );
@@ -135,63 +154,69 @@ export class Sampler {
       return { cause, t, cpu, frames, whole: thorough, stackId, raised, pass: end?.pass, output, watches };
     };
 
-    if (this.discovery && stack) return this.deliberate(this.discovery, request, snapshot(stack, cpuNow()));
+    if (this.discovery && stack) return this.holdBack(this.discovery, request, snapshot(stack, cpuNow()));
     const observed = await this.provider?.observe(request);
     const needsCopy = !unwound && !space.isUserCode(target.rip);
     const copy = needsCopy && target.client.readAvailable(rsp, STACK_COPY_BYTES[raised ? 'shallow' : 'deep']);
-    this.told = unawaited(
-      Promise.all([observed?.view, unwound, copy]).then(([view = { threads: [] }, live, top]) => {
-        const cpu = cpuNow();
-        this.tell(snapshot(live ?? unwindCopy(space, cpu, top || NOTHING), cpu), view, registers);
-      }),
-    );
+    this.decoding.add(Promise.all([observed?.view, unwound, copy]), ([view = { threads: [] }, live, top]) => {
+      const cpu = cpuNow();
+      this.report(snapshot(live ?? unwindCopy(space, cpu, top || NOTHING), cpu), view, registers);
+    });
     if (!thorough) return;
-    await this.told;
+    await this.drained();
     await this.describeSavedThreads(await observed?.view, t);
   }
 
-  /** Ends the discovery, if there is anything to go by. */
-  decide(): void {
+  /** Chooses the runtime now, if there is anything to go by. */
+  endDiscovery(): void {
     if (!this.discovery?.hasSeenThreads) return;
-    const { adapter, provider, backlog } = this.discovery.decide();
+    const { backlog, ...chosen } = this.discovery.decide();
     this.discovery = undefined;
-    this.adapter = adapter;
-    this.provider = provider;
-    this.onDescribed(adapter);
-    for (const [snapshot, view] of backlog) this.tell(snapshot, view);
+    this.chosen = chosen;
+    this.parts.announceRuntime();
+    const views = new Map<StopSnapshot | undefined, RuntimeView>(backlog);
+    for (const [snapshot, sequels] of this.sequels) if (!views.has(snapshot)) for (const each of sequels) this.runSequel(each);
+    for (const [snapshot, view] of backlog) {
+      this.report(snapshot, view);
+      for (const sequel of this.sequels.get(snapshot) ?? []) this.runSequel(sequel);
+    }
+    this.sequels.clear();
   }
 
-  private async deliberate(
-    discovery: Discovery<StopSnapshot>,
-    request: SampleRequest,
-    snapshot: StopSnapshot,
-  ): Promise<void> {
+  private runSequel(sequel: Sequel): void {
+    const { detector, options } = this.parts;
+    if (detector.seq < (options.switches ?? Infinity)) sequel(detector.current);
+  }
+
+  private async holdBack(discovery: Discovery<StopSnapshot>, request: SampleRequest, snapshot: StopSnapshot) {
     await discovery.add(request, snapshot);
-    if (!discovery.hasSeenThreads) this.detector.print(snapshot.output.splice(0), 0);
-    if (discovery.isReady(request.t)) this.decide();
-    this.onTold();
+    this.heldBack = snapshot;
+    if (!discovery.hasSeenThreads) this.parts.detector.print(snapshot.output.splice(0), 0);
+    if (discovery.isReady(request.t)) this.endDiscovery();
+    this.parts.publish();
   }
 
-  private tell(snapshot: StopSnapshot, view: RuntimeView, registers?: RegisterFile): void {
-    if (this.detector.seq >= (this.options.switches ?? Infinity)) return;
+  private report(snapshot: StopSnapshot, view: RuntimeView, registers?: RegisterFile): void {
+    const { detector, options, target, publish } = this.parts;
+    if (detector.seq >= (options.switches ?? Infinity)) return;
     const { cause, output, cpu } = snapshot;
-    const isCalm = cause === 'tick' && this.target.space.isUserCode(Number(cpu.rip));
+    const isCalm = cause === 'tick' && target.space.isUserCode(Number(cpu.rip));
     this.calmStops = isCalm ? this.calmStops + 1 : Math.min(0, this.calmStops);
     if (output.length > 0) this.calmStops = -STOPS_AFTER_OUTPUT;
-    if (registers && view.current !== undefined && (cause === 'tick' || cause === 'look'))
+    if (registers && view.current !== undefined && (cause === 'tick' || cause === 'in-thread'))
       this.lastRegisters.set(view.current, registers);
-    this.detector.tell(snapshot, view);
-    this.onTold();
+    detector.add(snapshot, view);
+    publish();
   }
 
   private async describeSavedThreads(view: RuntimeView | undefined, t: number): Promise<void> {
-    const { space, memory } = this.target;
+    const { target, threads } = this.parts;
     for (const { thread, saved } of view?.threads ?? []) {
       if (!saved) continue;
-      const { frames } = await unwindLive(space, memory, saved);
+      const { frames } = await unwindLive(target.space, target.memory, saved);
       const location = this.provider?.locate?.(thread, frames);
-      if (location) this.detector.cast.apply(location, t);
-      this.detector.cast.sight(thread, t, saved, frames, true);
+      if (location) threads.apply(location, t);
+      threads.applyRegisters(thread, t, saved, frames, true);
     }
   }
 }

@@ -1,59 +1,57 @@
-// Looks after a guest that has not stopped for a while: no tick may come to show its output or to pause it at.
-import type { Target } from '../target/target.js';
-import type { OutputBuffer } from './output-buffer.js';
-import { STUCK_AFTER_US, type Stops } from './stops.js';
+// Polls a guest that has not stopped for a while: no tick may come to show its output or to pause it at.
+import type { Parts } from './parts.js';
+import { STUCK_AFTER_US } from './stuck-handler.js';
 
 /** How long to wait for a tick before interrupting: for the user, and merely to learn who runs now. */
-const PATIENCE_MS = { user: 30, curiosity: 100 };
+const WAIT_FOR_TICK_MS = { user: 30, pendingSwitch: 100 };
 const INTERRUPT_AGAIN_MS = 500;
 const NO_THREADS_AFTER_US = 3_000_000;
 
 export class StallMonitor {
-  static readonly ROUND_MS = 25;
+  static readonly POLL_MS = 25;
   private interruptedAt = -Infinity;
-  /** The guest time of the stop after which we have had our one look. */
+  /** The guest time of the stop after which we have taken our one sample. */
   private sampledAt = -Infinity;
 
-  constructor(
-    private readonly target: Target,
-    private readonly stops: Stops,
-    private readonly output: OutputBuffer,
-    private readonly canInterrupt: boolean,
-  ) {}
+  constructor(private readonly parts: Parts) {}
 
-  makeRound(isLeaving: boolean): void {
-    const { target, output } = this;
-    const { sampler, detector, controls, inspector, diagnostics, passes, timer } = this.stops;
-    if (output.droppedBytes > 0)
+  poll(isLeaving: boolean): void {
+    const { target, output, sampler, diagnostics } = this.parts;
+    if (output.droppedBytes > 0) {
       diagnostics.note(
         'warning',
         'output-dropped',
         'The guest prints faster than can be shown, so some output is left out. `record` keeps all of it.',
       );
-    if (!sampler.adapter && !sampler.isDeliberating && target.now > NO_THREADS_AFTER_US) diagnostics.noThreads(false);
-    const silence = target.runningForMs;
-    if (silence < PATIENCE_MS.user) return;
-
-    this.stops.staleTicks.repay();
-    const lull = Math.max(PATIENCE_MS.curiosity, (2 * timer.quantumUs) / 1000);
-    if (silence > 10 * lull) sampler.decide();
-    const isSettled = !detector.hasPendingSwitch || silence > 2 * lull;
-    if (isSettled && !sampler.isDeliberating && !output.isEmpty)
-      detector.print(output.take(), sampler.adapter ? target.now : 0);
-
-    const isWanted = isLeaving || controls.wantsHalt(detector.seq) || inspector.isWanted;
-    const isCurious = detector.hasPendingSwitch && silence > lull && target.now - silence * 1000 > this.sampledAt;
-    if (isCurious) this.sampledAt = target.now + PATIENCE_MS.user * 1000;
-    if (isWanted || isCurious || this.stops.seemsStuck) this.interrupt(silence);
-    // A handler that blocks every signal cannot be interrupted, so where exactly it spins stays unknown.
-    if (passes.open && silence * 1000 > STUCK_AFTER_US * (this.canInterrupt ? 2 : 1)) this.stops.reportIfStuck();
+    }
+    if (!sampler.adapter && !sampler.isHoldingBack && target.now > NO_THREADS_AFTER_US) diagnostics.noThreads(false);
+    const silentMs = target.runningForMs;
+    if (silentMs >= WAIT_FOR_TICK_MS.user) this.attendToSilence(silentMs, isLeaving);
   }
 
-  private interrupt(silence: number): void {
+  private attendToSilence(silentMs: number, isLeaving: boolean): void {
+    const { guest, target, output, sampler, detector, controls, inspector, ticks, stuckHandler, instruments } = this.parts;
+    ticks.source.whileRunning();
+    const overdueMs = Math.max(WAIT_FOR_TICK_MS.pendingSwitch, (2 * ticks.source.quantumUs) / 1000);
+    if (silentMs > 10 * overdueMs) sampler.endDiscovery();
+    const isSettled = !detector.hasPendingSwitch || silentMs > 2 * overdueMs;
+    if (isSettled && !sampler.isHoldingBack && !output.isEmpty) {
+      detector.print(output.take(), sampler.adapter ? target.now : 0);
+    }
+
+    const isWanted = isLeaving || controls.wantsHalt(detector.seq) || inspector.isWanted;
+    const needsSample = detector.hasPendingSwitch && silentMs > overdueMs && target.now - silentMs * 1000 > this.sampledAt;
+    if (needsSample) this.sampledAt = target.now + WAIT_FOR_TICK_MS.user * 1000;
+    if (isWanted || needsSample || stuckHandler.isOverdue || instruments.wantInterrupt(silentMs)) this.interrupt(silentMs);
+    // A handler that blocks every signal cannot be interrupted, so where exactly it spins stays unknown.
+    if (silentMs * 1000 > STUCK_AFTER_US * (guest.interrupt ? 2 : 1)) stuckHandler.reportIfOverdue();
+  }
+
+  private interrupt(silentMs: number): void {
     const now = performance.now();
-    const isUnanswered = now - this.interruptedAt < silence;
+    const isUnanswered = now - this.interruptedAt < silentMs;
     if (isUnanswered && now - this.interruptedAt < INTERRUPT_AGAIN_MS) return;
     this.interruptedAt = now;
-    this.target.interrupt();
+    this.parts.target.interrupt();
   }
 }

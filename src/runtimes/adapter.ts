@@ -59,11 +59,11 @@ export interface RuntimeAdapter {
 }
 
 /**
- * Why the guest stands still. `tick`: the signal is about to be delivered. `return`: its handler is done.
- * `switch-call`: at the entry of a function that switches. `look`: anywhere in a thread.
- * `glance`: somewhere that tells nothing of the current thread's own registers or stack.
+ * Why the guest stands still. `tick`: the signal is about to be delivered. `sigreturn`: its handler is done.
+ * `switch-call`: at the entry of a function that switches. `in-thread`: anywhere in a thread.
+ * `tcbs-only`: somewhere that tells nothing of the current thread's own registers or stack.
  */
-export type Cause = 'tick' | 'return' | 'switch-call' | 'look' | 'glance';
+export type Cause = 'tick' | 'sigreturn' | 'switch-call' | 'in-thread' | 'tcbs-only';
 
 /** What a `ucontext` fresh from makecontext tells of the thread that it starts. */
 export interface Launch {

@@ -20,6 +20,11 @@ export interface RuntimeOptions {
   switchAt?: string[];
 }
 
+export interface RuntimeChoice {
+  adapter?: RuntimeAdapter;
+  threads?: Global;
+}
+
 export function knownRuntime(space: AddressSpace): RuntimeAdapter | undefined {
   return ohmthreadAdapter(space) ?? exerciseAdapter(space);
 }
@@ -47,7 +52,7 @@ function compileThreads(space: AddressSpace, text: string): Global {
 export function chooseRuntime(
   space: AddressSpace,
   options: RuntimeOptions,
-): { adapter?: RuntimeAdapter; threads?: Global } {
+): RuntimeChoice {
   requireDebugInfo(space);
   const threads = options.threads === undefined ? undefined : compileThreads(space, options.threads);
   const current = options.current === undefined ? undefined : Global.compile(space, options.current);

@@ -11,7 +11,7 @@ function ownerOfStack(
   current: ThreadRecord | undefined,
   previous: ThreadRecord | undefined,
 ): ThreadRecord | undefined {
-  if (cause === 'glance') return undefined;
+  if (cause === 'tcbs-only') return undefined;
   return cause !== 'switch-call' || current?.stackId === stackId ? current : previous;
 }
 

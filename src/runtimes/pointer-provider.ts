@@ -33,7 +33,7 @@ export class PointerProvider implements ThreadProvider {
   async observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }> {
     const { adapter, memory, previous } = this;
     // At a glance, the variable may be ahead of the switch, or running through the TCBs in search of a thread.
-    const settled = request.cause === 'glance' ? previous?.address : undefined;
+    const settled = request.cause === 'tcbs-only' ? previous?.address : undefined;
     const pointer = settled ?? (await adapter.current.readNumber(memory)) ?? 0;
     const addresses = new Set([pointer, previous?.address ?? 0, ...(await this.listed(request))]);
     // The TCB of a thread that has ended may have been freed, and would read as nonsense.
@@ -45,7 +45,7 @@ export class PointerProvider implements ThreadProvider {
     const record = this.byAddress.get(pointer);
     const leaver = previous && this.byId.get(previous.id) === previous ? previous : undefined;
     threads.push(...(await learnFromStack(request, record, leaver)));
-    if (record && request.cause !== 'glance') record.hasRun = true;
+    if (record && request.cause !== 'tcbs-only') record.hasRun = true;
     this.previous = record ?? previous;
     return {
       view: Promise.resolve({ current: record?.id, onItsStack: record?.stackId === request.stackId, threads }),
@@ -55,7 +55,7 @@ export class PointerProvider implements ThreadProvider {
   private async listed({ cause, t, thorough }: SampleRequest): Promise<number[]> {
     if (!this.adapter.threads || (!thorough && t - this.listedAt < LIST_INTERVAL_US)) return [];
     // Glances come while threads are being made, so the list is worth another look at once.
-    if (cause !== 'glance') this.listedAt = t;
+    if (cause !== 'tcbs-only') this.listedAt = t;
     return (await listTcbs(this.adapter, this.memory)).filter((address) => !this.byAddress.has(address));
   }
 

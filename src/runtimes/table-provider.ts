@@ -65,7 +65,7 @@ export class TableProvider implements ThreadProvider {
       const deepest = await gauged;
       const record = current === undefined ? undefined : this.records.get(current);
       if (deepest && record === known) threads.push(deepest);
-      if (record && request.cause !== 'glance') record.hasRun = true;
+      if (record && request.cause !== 'tcbs-only') record.hasRun = true;
       const onItsStack = record?.stackId === request.stackId;
       return { current, idle, onItsStack, reason: record?.facts.reason, threads };
     };
@@ -113,7 +113,7 @@ export class TableProvider implements ThreadProvider {
       return adapter.firstThread(index < (table.length ?? MAX_ID) ? index : -1, facts);
     }
     // In the middle of the handler, the variable may be running through the table in search of a thread.
-    const isTrusted = cause !== 'glance' || previous === undefined;
+    const isTrusted = cause !== 'tcbs-only' || previous === undefined;
     const isUnset = index === 0 && adapter.firstThread !== undefined && !this.records.has(0);
     const isValid = index !== undefined && index >= 0 && index < (table.length ?? MAX_ID) && !isUnset;
     if (!isTrusted || isValid) return isTrusted ? index : previous;

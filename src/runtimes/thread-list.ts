@@ -26,7 +26,7 @@ export async function listThreads(
   const adapter = knownRuntime(space);
   if (!adapter) return [];
   const provider = providerFor(adapter, space, new Memory(client), true);
-  const { view } = await provider.observe({ cause: 'glance', t: 0, rsp: 0, thorough: true, frames: async () => [] });
+  const { view } = await provider.observe({ cause: 'tcbs-only', t: 0, rsp: 0, thorough: true, frames: async () => [] });
   const { current, threads } = await view;
   const listed = new Map<ThreadId, ListedThread>();
   for (const { thread: id, name, state, saved } of threads) {

@@ -4,6 +4,7 @@ import { type Cpu, cpuOfGregs, FXSAVE_BYTES, fpuOfFxsave, hexRegisters, UCONTEXT
 import type { Target, TargetStop } from '../../target/target.js';
 import type { Context, HandlerPass } from '../../trace/events.js';
 import { toHex } from '../../trace/events.js';
+import type { TickSource } from '../ticks/source.js';
 import { isMisaligned, realignFrame } from './realign.js';
 
 export interface FrameContent {
@@ -11,9 +12,9 @@ export interface FrameContent {
   context: Context;
 }
 
-export interface OpenPass {
+export interface OpenFrame {
   /** The address of the `ucontext`. */
-  frame: number;
+  address: number;
   interrupted: FrameContent;
   handler: number;
   trampoline: number;
@@ -22,13 +23,14 @@ export interface OpenPass {
 
 export class SignalFrames {
   /** The pass that the handler is in the middle of. */
-  open: OpenPass | undefined;
+  open: OpenFrame | undefined;
 
   /** Whether frames have had to be moved. Undefined until the first one has been seen. */
   hasRealigned: boolean | undefined;
 
   constructor(
     private readonly target: Target,
+    private readonly ticks: TickSource,
     private readonly realigns: boolean,
   ) {}
 
@@ -37,18 +39,14 @@ export class SignalFrames {
     return this.realigns && this.hasRealigned !== false;
   }
 
-  /** Delivers the tick by a single step. Returns the halt if that did not lead into a handler. */
+  /** Delivers the tick by a single step. Returns the stop if that did not lead into a handler. */
   async enter(followsToEnd = true): Promise<TargetStop | undefined> {
     const { target } = this;
     this.abandon();
     const { rip } = target;
     const rsp = target.registers.address('rsp');
-    const tick = target.signal;
-    const halt = await target.run('step');
-    // Where the handler does not block it, a tick that fell due during our stop follows on the heels of this one.
-    const isEcho = target.signal === tick && target.registers.address('rsp') !== rsp;
-    if (isEcho) target.signal = 0;
-    else if (halt.kind !== 'stepped' && halt.kind !== 'breakpoint') return halt;
+    const stop = await this.ticks.stepIntoHandler();
+    if (stop.kind !== 'stepped' && stop.kind !== 'breakpoint') return stop;
     // QEMU stops after the handler's first instruction, which may have changed either rdx or rsp.
     const top = target.registers.address('rsp');
     for (const frame of [target.registers.address('rdx'), top + 8, top + 16]) {
@@ -63,27 +61,27 @@ export class SignalFrames {
       this.hasRealigned ||= moves;
       const at = moves ? await realignFrame(target, frame) : frame;
       if (!followsToEnd) break;
-      this.open = { frame: at, interrupted, handler: target.rip, trampoline, enteredAt: target.now };
+      this.open = { address: at, interrupted, handler: target.rip, trampoline, enteredAt: target.now };
       target.addBreakpoint(trampoline);
       break;
     }
-    return halt.kind === 'breakpoint' ? halt : undefined;
+    return stop.kind === 'breakpoint' ? stop : undefined;
   }
 
   /** Other handlers, and earlier passes that were left by a jump, return through the same trampoline. */
-  get isAtItsEnd(): boolean {
-    return this.open?.trampoline === this.target.rip && this.open.frame === this.target.registers.address('rsp');
+  get isReturning(): boolean {
+    return this.open?.trampoline === this.target.rip && this.open.address === this.target.registers.address('rsp');
   }
 
-  /** Call when `isAtItsEnd`. */
-  async finish(): Promise<{ pass: HandlerPass; resumed: Cpu } | undefined> {
+  /** Call when `isReturning`. */
+  async finish(): Promise<{ frame: OpenFrame; pass: HandlerPass; resumed: Cpu } | undefined> {
     const { open } = this;
     this.abandon();
-    const resumed = open && (await this.readFrame(open.frame));
+    const resumed = open && (await this.readFrame(open.address));
     if (!open || !resumed) return undefined;
     const pass: HandlerPass = { interrupted: open.interrupted.context, resumed: resumed.context };
     const start = await this.describeStart(resumed.cpu);
-    return { pass: start ? { ...pass, start } : pass, resumed: resumed.cpu };
+    return { frame: open, pass: start ? { ...pass, start } : pass, resumed: resumed.cpu };
   }
 
   abandon(): void {

@@ -2,7 +2,6 @@
 import { signalName } from '../../gdb/signals.js';
 import type { RuntimeAdapter } from '../../runtimes/adapter.js';
 import type { NoteEvent, RuntimeInfo } from '../../trace/events.js';
-import type { Timer } from '../ticks/timer.js';
 import type { EventBuffer } from './event-buffer.js';
 
 export class Diagnostics {
@@ -18,7 +17,7 @@ export class Diagnostics {
     this.events.add({ type: 'note', t: this.events.t, level, code, text });
   }
 
-  describe(adapter: RuntimeAdapter, tickSignal: number | undefined, timer: Timer, unhooked: string[]): void {
+  describe(adapter: RuntimeAdapter, tickSignal: number | undefined, quantumUs: number | undefined, unhooked: string[]): void {
     const { kind, current, threads, tcb, sees } = adapter;
     const signal = tickSignal === undefined ? undefined : signalName(tickSignal);
     const info: RuntimeInfo = {
@@ -26,7 +25,7 @@ export class Diagnostics {
       signal,
       current: current?.text,
       threads: threads?.text,
-      quantumUs: timer.stretchedUs ?? timer.requestedUs,
+      quantumUs,
       fields: tcb?.members.map(({ name, type }) => ({ name, type: type.name })) ?? [],
       sees: { ...sees, allSwitches: unhooked.length === 0 },
     };
@@ -34,7 +33,7 @@ export class Diagnostics {
     if (text !== this.runtime)
       this.events.add({ type: 'runtime', t: this.events.t, ...(JSON.parse(text) as RuntimeInfo) });
     this.runtime = text;
-    if (kind !== 'other') return;
+    if (adapter.traits.isKnown) return;
 
     const ticks = signal ? `Ticks are ${signal}` : 'No tick has come yet';
     const identity = current ? `the current thread is ${current.text}` : 'threads are told apart by their stacks';
@@ -47,12 +46,6 @@ export class Diagnostics {
         `Switches outside the handler may be missed. To catch them, add ${options}`,
       );
     }
-  }
-
-  stretched({ requestedUs, stretchedUs }: Timer): void {
-    if (stretchedUs === undefined) return;
-    const text = `The timer was stretched from ${requestedUs} µs to ${stretchedUs} µs, because a stop outlasts the quantum.`;
-    this.note('warning', 'timer-stretched', text, text);
   }
 
   realigned(): void {

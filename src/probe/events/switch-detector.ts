@@ -1,4 +1,4 @@
-// Sightings in, events out. A stop shows who has been running, so a switch is told at the stop after it.
+// Snapshots in, events out. A stop shows who has been running, so a switch is told at the stop after it.
 
 import type { RuntimeView } from '../../runtimes/adapter.js';
 import { isMainStack } from '../../runtimes/naming.js';
@@ -9,7 +9,7 @@ import type { HandlerPass, Reason, ThreadId } from '../../trace/events.js';
 import type { EventBuffer } from './event-buffer.js';
 import { reasonByCallers, reasonByState } from './reasons.js';
 import type { OutputPiece, StopSnapshot } from './snapshot.js';
-import { ThreadTable } from './thread-table.js';
+import type { ThreadTable } from './thread-table.js';
 
 /** A stop at which the current thread may have lost the CPU, and whose outcome is not known yet. */
 interface Departure {
@@ -28,13 +28,10 @@ function isPartOf({ isTick, hasJumped, stackId }: Departure, call: StopSnapshot)
 }
 
 export class SwitchDetector {
-  readonly cast: ThreadTable;
   current: ThreadId | undefined;
   seq = 0;
   /** How many slices in a row have left their thread's registers as they were. */
   idleSlices = 0;
-  /** The TCBs do not say why a thread leaves, so the functions that it is in have to. */
-  guessesReasons = false;
 
   private departure: Departure | undefined;
   /** Why the current thread stopped, while none runs. */
@@ -43,9 +40,14 @@ export class SwitchDetector {
 
   constructor(
     private readonly events: EventBuffer,
+    private readonly threads: ThreadTable,
     private readonly space: AddressSpace,
-  ) {
-    this.cast = new ThreadTable(events, space);
+    /** The TCBs do not say why a thread leaves, so the functions that it is in have to. */
+    private readonly guessesReasons: boolean,
+  ) {}
+
+  forgetIdleSlices(): void {
+    this.idleSlices = 0;
   }
 
   /** Whether it is not known who runs now. */
@@ -53,7 +55,7 @@ export class SwitchDetector {
     return this.departure !== undefined;
   }
 
-  tell(snapshot: StopSnapshot, view: RuntimeView): void {
+  add(snapshot: StopSnapshot, view: RuntimeView): void {
     const seen = view.current ?? this.current;
     if (seen === undefined) {
       this.print(snapshot.output, snapshot.t);
@@ -62,7 +64,7 @@ export class SwitchDetector {
     if (this.current === undefined) this.introduce(seen, view, this.events.t, snapshot);
     // The switch to `seen` was made unseen, and this call is its own.
     const hasArrived = seen !== this.current && view.onItsStack;
-    if (snapshot.cause === 'glance') this.describe(snapshot, view, false);
+    if (snapshot.cause === 'tcbs-only') this.describe(snapshot, view, false);
     else if (snapshot.cause === 'switch-call' && !hasArrived) this.tellSwitchCall(snapshot, view, seen);
     else {
       this.resolve(snapshot, view, seen);
@@ -93,7 +95,7 @@ export class SwitchDetector {
     const reason = this.departure?.reason ?? 'unknown';
     this.departure = undefined;
     this.switchTo(next, view, snapshot.t, reason);
-    for (const report of view.threads.filter(isNews)) this.cast.apply(report, snapshot.t);
+    for (const report of view.threads.filter(isNews)) this.threads.apply(report, snapshot.t);
   }
 
   private depart(snapshot: StopSnapshot, view: RuntimeView): void {
@@ -102,7 +104,7 @@ export class SwitchDetector {
   }
 
   private infer({ cause, raised, frames }: StopSnapshot): Reason {
-    const byState = reasonByState(this.cast.members.get(this.current ?? -1)?.state);
+    const byState = reasonByState(this.threads.get(this.current)?.state);
     // A handler that was itself interrupted makes its own switch only when its thread comes back.
     const isForced = cause === 'tick' ? !raised : this.guessesReasons && isInHandler(frames);
     if (isForced) return byState ?? 'timer';
@@ -126,13 +128,13 @@ export class SwitchDetector {
 
   private switchTo(to: ThreadId, view: RuntimeView, t: number, reason: Reason, pass?: HandlerPass): void {
     const from = this.current ?? to;
-    const leaver = this.cast.members.get(from);
+    const leaver = this.threads.get(from);
     if (reason === 'exit' && leaver && this.guessesReasons) {
-      this.cast.apply({ thread: from, state: 'exited' }, t);
+      this.threads.apply({ thread: from, state: 'exited' }, t);
       leaver.hasLeft = true;
     }
     this.introduce(to, view, t);
-    const isFirstSlice = this.cast.members.get(to)?.cpu === undefined;
+    const isFirstSlice = this.threads.get(to)?.cpu === undefined;
     const detail = pass && { pass: this.named(pass, isFirstSlice) };
     this.events.add({ type: 'switch', t, seq: ++this.seq, from, to, reason, ...detail });
   }
@@ -140,15 +142,15 @@ export class SwitchDetector {
   /** Makes a thread current. One that is new to us was born before it got the CPU, not when we see it. */
   private introduce(thread: ThreadId, view: RuntimeView, t: number, first?: StopSnapshot): void {
     const reports = view.threads.filter((report) => report.thread === thread);
-    const known = this.cast.members.get(thread);
+    const known = this.threads.get(thread);
     const name = reports.findLast((report) => report.name)?.name;
     if (!known || known.hasLeft || reports.some(({ born }) => born)) {
       const isMain = first && isMainStack(this.space, first.frames);
-      this.cast.spawn(thread, t, name ?? (isMain ? 'main' : undefined), first !== undefined);
+      this.threads.spawn(thread, t, name ?? (isMain ? 'main' : undefined), first !== undefined);
       const birth = reports.findLastIndex(({ born }) => born);
       view.threads = view.threads.filter((report) => report.thread !== thread || reports.indexOf(report) >= birth);
       for (const report of reports) report.born = false;
-    } else if (name) this.cast.apply({ thread, name }, t);
+    } else if (name) this.threads.apply({ thread, name }, t);
     this.current = thread;
   }
 
@@ -164,11 +166,11 @@ export class SwitchDetector {
 
   /** What the current thread did up to this stop. */
   private describe(snapshot: StopSnapshot, view: RuntimeView, hasOwnRegisters: boolean): void {
-    const { current, cast, events } = this;
+    const { current, threads, events } = this;
     // The open departure will be told with its own, earlier time.
-    const t = snapshot.cause === 'glance' && this.departure ? this.departure.t : snapshot.t;
+    const t = snapshot.cause === 'tcbs-only' && this.departure ? this.departure.t : snapshot.t;
     this.print(snapshot.output, t);
-    for (const report of view.threads) cast.apply(report, t);
+    for (const report of view.threads) threads.apply(report, t);
     for (const [name, value] of snapshot.watches) {
       const before = this.watched.get(name);
       this.watched.set(name, value);
@@ -176,7 +178,7 @@ export class SwitchDetector {
         events.add({ type: 'watch', t, name, value, ...(before !== undefined && { thread: current }) });
     }
     if (!hasOwnRegisters || current === undefined) return;
-    const hasProgressed = cast.sight(current, t, snapshot.cpu, snapshot.frames, snapshot.whole);
+    const hasProgressed = threads.applyRegisters(current, t, snapshot.cpu, snapshot.frames, snapshot.whole);
     if (snapshot.cause !== 'tick') return;
     // A thread that sleeps in a loop has the same registers each time, however much it does in between.
     if (hasProgressed || snapshot.output.length > 0) this.idleSlices = 0;

@@ -17,7 +17,7 @@ import type { EventBuffer } from './event-buffer.js';
 const UNNAMED = '?';
 const MAX_RECORDED_FRAMES = 32;
 
-export interface Member {
+export interface ReportedThread {
   name: string;
   state: ThreadState;
   /** Its registers when it was last seen. */
@@ -33,74 +33,86 @@ export interface Member {
 }
 
 export class ThreadTable {
-  readonly members = new Map<ThreadId, Member>();
+  private readonly threads = new Map<ThreadId, ReportedThread>();
 
   constructor(
     private readonly events: EventBuffer,
     private readonly space: AddressSpace,
   ) {}
 
-  spawn(thread: ThreadId, t: number, name = UNNAMED, running = false): Member {
-    const member: Member = { name, state: 'ready', stackUsed: 0 };
-    this.members.set(thread, member);
+  get(thread: ThreadId | undefined): ReportedThread | undefined {
+    return thread === undefined ? undefined : this.threads.get(thread);
+  }
+
+  ids(): Iterable<ThreadId> {
+    return this.threads.keys();
+  }
+
+  all(): Iterable<ReportedThread> {
+    return this.threads.values();
+  }
+
+  spawn(thread: ThreadId, t: number, name = UNNAMED, running = false): ReportedThread {
+    const entry: ReportedThread = { name, state: 'ready', stackUsed: 0 };
+    this.threads.set(thread, entry);
     this.events.add({ type: 'spawn', t, thread, name, ...(running && { running }) });
-    return member;
+    return entry;
   }
 
   apply(report: ThreadReport, t: number): void {
     const { thread, name, state, arg, retval, stack, fields } = report;
-    const known = report.born ? undefined : this.members.get(thread);
+    const known = report.born ? undefined : this.threads.get(thread);
     if (!known && state === 'gone') return;
-    const member = known ?? this.spawn(thread, t, name);
+    const entry = known ?? this.spawn(thread, t, name);
     const changes: Omit<ThreadEvent, 'type' | 't' | 'thread'> = {};
-    if (name !== undefined && name !== member.name) changes.name = member.name = name;
-    if (state && state !== member.state && (!member.hasLeft || state === 'gone')) {
-      changes.state = member.state = state;
-      member.wait = undefined;
+    if (name !== undefined && name !== entry.name) changes.name = entry.name = name;
+    if (state && state !== entry.state && (!entry.hasLeft || state === 'gone')) {
+      changes.state = entry.state = state;
+      entry.wait = undefined;
     }
     const wait = report.wait && JSON.stringify(report.wait);
-    if (wait && wait !== member.wait && member.state === 'waiting') {
-      member.wait = wait;
+    if (wait && wait !== entry.wait && entry.state === 'waiting') {
+      entry.wait = wait;
       changes.wait = report.wait;
     }
-    if (arg !== undefined && arg !== member.arg) {
-      member.arg = arg;
+    if (arg !== undefined && arg !== entry.arg) {
+      entry.arg = arg;
       changes.arg = this.events.value(arg);
     }
-    if (retval !== undefined && retval !== member.retval) {
-      member.retval = retval;
+    if (retval !== undefined && retval !== entry.retval) {
+      entry.retval = retval;
       changes.retval = this.events.value(retval);
     }
-    if (stack && (stack.low !== member.stack?.low || stack.high !== member.stack?.high)) {
-      member.stack = stack;
+    if (stack && (stack.low !== entry.stack?.low || stack.high !== entry.stack?.high)) {
+      entry.stack = stack;
       changes.stack = { ...(stack.low && { low: toHex(stack.low) }), high: toHex(stack.high) };
     }
-    const { low, high = 0 } = member.stack ?? {};
+    const { low, high = 0 } = entry.stack ?? {};
     const used = high - (report.deepest ?? high);
-    if (used > member.stackUsed && used <= 2 * (high - (low ?? high - 2 ** 20)))
-      changes.stackUsed = member.stackUsed = used;
+    if (used > entry.stackUsed && used <= 2 * (high - (low ?? high - 2 ** 20)))
+      changes.stackUsed = entry.stackUsed = used;
     if (fields && Object.keys(fields).length > 0) changes.fields = fields;
     if (Object.keys(changes).length > 0) this.events.add({ type: 'thread', t, thread, ...changes });
-    if (state === 'gone') this.members.delete(thread);
+    if (state === 'gone') this.threads.delete(thread);
   }
 
   /** Returns whether any register has changed. */
-  sight(thread: ThreadId, t: number, cpu: Cpu, frames: readonly Frame[], withBacktrace: boolean): boolean {
-    const member = this.members.get(thread);
-    if (!member) return false;
+  applyRegisters(thread: ThreadId, t: number, cpu: Cpu, frames: readonly Frame[], withBacktrace: boolean): boolean {
+    const entry = this.threads.get(thread);
+    if (!entry) return false;
     this.apply({ thread, deepest: Number(cpu.rsp) }, t);
     const event: RegsEvent = { type: 'regs', t, thread, regs: {} };
     let hasChanged = false;
     for (const name of GENERAL_REGISTERS) {
-      if (cpu[name] === member.cpu?.[name]) continue;
+      if (cpu[name] === entry.cpu?.[name]) continue;
       event.regs[name] = this.events.value(cpu[name]);
       hasChanged = true;
     }
     const rip = Number(cpu.rip);
     const at = userAddress(this.space, frames) ?? rip;
-    const hasMoved = at !== member.at;
-    member.cpu = cpu;
-    member.at = at;
+    const hasMoved = at !== entry.at;
+    entry.cpu = cpu;
+    entry.at = at;
     if (!hasChanged && !hasMoved) return false;
     const place = this.events.place(at);
     if (at !== rip) event.at = place;

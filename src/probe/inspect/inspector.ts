@@ -4,21 +4,25 @@ import type { Target } from '../../target/target.js';
 import type { ThreadId } from '../../trace/events.js';
 import type { Inspection } from '../../trace/live.js';
 import type { SwitchDetector } from '../events/switch-detector.js';
+import type { ThreadTable } from '../events/thread-table.js';
 import type { Sampler } from '../sampler.js';
 import { inspectThread, uninspectable } from './thread.js';
 
 const MAX_KEPT = 32;
+
+interface Needs {
+  target: Target;
+  sampler: Sampler;
+  detector: SwitchDetector;
+  threads: ThreadTable;
+}
 
 export class Inspector {
   private requests: { thread: ThreadId; answer(inspection: Inspection): void }[] = [];
   private readonly kept = new Map<ThreadId, Inspection>();
   private hasEnded = false;
 
-  constructor(
-    private readonly target: Target,
-    private readonly sampler: Sampler,
-    private readonly detector: SwitchDetector,
-  ) {}
+  constructor(private readonly parts: Needs) {}
 
   get isWanted(): boolean {
     return this.requests.length > 0;
@@ -31,7 +35,7 @@ export class Inspector {
 
   /** The guest must stand still. */
   async serve(): Promise<void> {
-    await this.sampler.told;
+    await this.parts.sampler.drained();
     for (let [next] = this.requests; next; [next] = this.requests) {
       next.answer(await this.inspect(next.thread));
       this.requests.shift();
@@ -40,8 +44,8 @@ export class Inspector {
 
   /** Call at a stop that may be the last, since the guest's memory goes with it. */
   async keep(): Promise<void> {
-    const { current = 0, cast } = this.detector;
-    for (const thread of [...new Set([current, ...cast.members.keys()])].slice(0, MAX_KEPT)) {
+    const { detector, threads } = this.parts;
+    for (const thread of [...new Set([detector.current ?? 0, ...threads.ids()])].slice(0, MAX_KEPT)) {
       this.kept.set(thread, await this.inspect(thread));
     }
   }
@@ -56,11 +60,12 @@ export class Inspector {
   }
 
   private async inspect(thread: ThreadId): Promise<Inspection> {
-    const member = this.detector.cast.members.get(thread);
-    const isOnCpu = thread === this.detector.current;
-    if (!member || (member.state === 'exited' && !isOnCpu))
+    const { target, sampler, detector, threads } = this.parts;
+    const known = threads.get(thread);
+    const isOnCpu = thread === detector.current;
+    if (!known || (known.state === 'exited' && !isOnCpu))
       return uninspectable(thread, 'it has exited, and its stack is gone');
-    if (!member.cpu) return uninspectable(thread, 'it has not been seen running yet');
-    return inspectThread(this.target, thread, member.cpu, this.sampler.lastRegisters.get(thread));
+    if (!known.cpu) return uninspectable(thread, 'it has not been seen running yet');
+    return inspectThread(target, thread, known.cpu, sampler.lastRegisters.get(thread));
   }
 }

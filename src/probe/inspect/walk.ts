@@ -1,96 +1,82 @@
 // A walk through the signal handler, by source line or by instruction.
 
-import { unwindLive } from '../../target/backtrace.js';
-import { cpuOfStub } from '../../target/cpu.js';
-import { hasJustRaised } from '../../target/syscalls.js';
-import type { Target, TargetStop } from '../../target/target.js';
+import type { TargetStop } from '../../target/target.js';
 import type { ThreadId } from '../../trace/events.js';
 import type { HandlerWalk } from '../../trace/live.js';
-import type { SignalFrames } from '../contexts/signal-frames.js';
-import type { Sampler } from '../sampler.js';
+import type { Parts } from '../parts.js';
 import { instructionsAround, sourceAround } from './code.js';
 
 /** A loop that stays on one line must not keep the user waiting. */
 const MAX_STEPS_A_LINE = 1000;
-/** Nor must a handler that is waiting for a tick. */
-const MAX_DROPS_A_STEP = 32;
 
 type Fields = Record<string, string>;
 
+type Needs = Pick<Parts, 'target' | 'frames' | 'sampler' | 'detector' | 'ticks'>;
+
 export class Walk {
   private readonly shown = new Map<ThreadId, Fields>();
+  private readonly interrupted: ThreadId | undefined;
   private currentBefore = '';
 
-  constructor(
-    private readonly target: Target,
-    private readonly passes: SignalFrames,
-    private readonly sampler: Sampler,
-    private readonly interrupted: ThreadId | undefined,
-    /** The signal of a timer that fires again by itself. */
-    private readonly periodicTick: number | undefined,
-  ) {}
-
-  /** The guest stands at a tick. Like `step`, this returns a halt if the walk is over. */
-  async enter(): Promise<TargetStop | undefined> {
-    this.currentBefore = await this.readCurrent();
-    const halt = await this.passes.enter();
-    return halt ?? (this.passes.open ? undefined : { kind: 'stepped' });
+  private constructor(private readonly parts: Needs) {
+    this.interrupted = parts.detector.current;
   }
 
-  /** The guest stands inside the handler already. */
-  async join(): Promise<this> {
-    this.currentBefore = await this.readCurrent();
-    return this;
+  /** The guest stands at a tick, or inside the handler already. */
+  static async from(parts: Needs): Promise<Walk> {
+    const walk = new Walk(parts);
+    walk.currentBefore = await walk.readCurrent();
+    return walk;
+  }
+
+  /** From a tick. Like `step`, this returns a stop if the walk is over. */
+  async enter(): Promise<TargetStop | undefined> {
+    const { frames } = this.parts;
+    return (await frames.enter()) ?? (frames.open ? undefined : { kind: 'stepped' });
   }
 
   async step(by: 'line' | 'instruction'): Promise<TargetStop | undefined> {
-    const { target } = this;
+    const { target } = this.parts;
     const from = target.space.lineAt(target.rip);
     for (let steps = 0; steps < MAX_STEPS_A_LINE; steps++) {
       const hasSource = by === 'instruction' || this.hasSource(target.rip);
-      const halt = hasSource ? await this.run('step') : await this.returnToSource();
-      if (halt.kind !== 'stepped') return halt;
+      const stop = hasSource ? await this.run('step') : await this.returnToSource();
+      if (stop.kind !== 'stepped') return stop;
       const now = target.space.isInSystemHeader(target.rip) ? undefined : target.space.lineAt(target.rip);
       if (by === 'instruction' || (now?.isStatement && (now.line !== from?.line || now.file !== from.file))) break;
     }
     return undefined;
   }
 
-  /** The timer runs on while the user looks, and would end the walk through a handler that does not block it. */
-  private async run(how: 'continue' | 'step'): Promise<TargetStop> {
-    const { target } = this;
-    for (let drops = 0; ; drops++) {
-      const halt = await target.run(how);
-      const isTick = target.signal === this.periodicTick && !hasJustRaised(target.space, target.registers);
-      if (!isTick || drops >= MAX_DROPS_A_STEP) return halt;
-      target.signal = 0;
-    }
+  private run(how: 'continue' | 'step'): Promise<TargetStop> {
+    const { ticks } = this.parts;
+    return ticks.source.runInWalk(how, ticks.signal);
   }
 
   /** Judged by the whole function, since a library's lines may be inlined into one of the program's. */
   private hasSource(address: number): boolean {
-    const { space } = this.target;
+    const { space } = this.parts.target;
     return space.lineAt(address) !== undefined && !space.isInSystemHeader(space.symbolAt(address)?.address ?? address);
   }
 
   /** Runs out of a library function at full speed. */
   private async returnToSource(): Promise<TargetStop> {
-    const { target } = this;
-    const { frames } = await unwindLive(target.space, target.memory, cpuOfStub(target.registers));
+    const { target } = this.parts;
+    const { frames } = await target.backtrace();
     const caller = frames.find((frame) => frame.isSignalFrame || this.hasSource(frame.lookupPc));
     if (!caller || caller.isSignalFrame) return this.run(caller ? 'continue' : 'step');
     target.addBreakpoint(caller.pc);
-    const halt = await this.run('continue');
+    const stop = await this.run('continue');
     target.removeBreakpoint(caller.pc);
-    return halt.kind === 'breakpoint' && halt.address === caller.pc ? { kind: 'stepped' } : halt;
+    return stop.kind === 'breakpoint' && stop.address === caller.pc ? { kind: 'stepped' } : stop;
   }
 
   async describe(): Promise<HandlerWalk | undefined> {
-    const { space, memory, rip } = this.target;
-    const { open } = this.passes;
-    const frame = open && (await this.passes.readFrame(open.frame));
+    const { space, memory, rip } = this.parts.target;
+    const { open } = this.parts.frames;
+    const frame = open && (await this.parts.frames.readFrame(open.address));
     if (!open || !frame) return undefined;
-    const { current } = this.sampler.adapter ?? {};
+    const { current } = this.parts.sampler.adapter ?? {};
     const value = await current?.readNumber(memory);
     const threads = [this.interrupted, current?.type.kind === 'pointer' ? this.threadAt(value) : value];
     const tcbs = await Promise.all([...new Set(threads)].map((thread) => this.describeTcb(thread)));
@@ -106,21 +92,21 @@ export class Walk {
   }
 
   private async readCurrent(): Promise<string> {
-    return (await this.sampler.adapter?.current?.readText(this.target.memory, this.target.space)) ?? '';
+    return (await this.parts.sampler.adapter?.current?.readText(this.parts.target.memory, this.parts.target.space)) ?? '';
   }
 
   private threadAt(address: number | undefined): ThreadId | undefined {
-    return [...this.sampler.lastRegisters.keys()].find(
-      (thread) => this.sampler.provider?.tcbAddress(thread) === address,
+    return [...this.parts.sampler.lastRegisters.keys()].find(
+      (thread) => this.parts.sampler.provider?.tcbAddress(thread) === address,
     );
   }
 
   private async describeTcb(thread: ThreadId | undefined): Promise<HandlerWalk['tcbs'][number] | undefined> {
-    const shape = this.sampler.adapter?.tcb;
-    const address = thread === undefined ? undefined : this.sampler.provider?.tcbAddress(thread);
-    const bytes = address ? await shape?.read(address, this.target.memory.read) : undefined;
+    const shape = this.parts.sampler.adapter?.tcb;
+    const address = thread === undefined ? undefined : this.parts.sampler.provider?.tcbAddress(thread);
+    const bytes = address ? await shape?.read(address, this.parts.target.memory.read) : undefined;
     if (thread === undefined || !shape || !bytes) return undefined;
-    const fields = shape.format(this.target.space, bytes);
+    const fields = shape.format(this.parts.target.space, bytes);
     const first = this.shown.get(thread) ?? fields;
     this.shown.set(thread, first);
     return {

@@ -1,5 +1,4 @@
-// The real-time timer runs on while the guest is held. The tick that falls due then would preempt the next thread
-// before its first instruction, so it is collected or dropped here.
+// Cases 1 to 3 of ticks.ts: ticks that fell due while the guest was held for long.
 import { constants } from 'node:os';
 import { setTimeout as delay } from 'node:timers/promises';
 import { SIGTRAP, signalName } from '../../gdb/signals.js';
@@ -7,14 +6,15 @@ import { type Cpu, cpuOfStub, sameCpu } from '../../target/cpu.js';
 import type { Guest } from '../../target/guest.js';
 import { awaitsRestart, hasJustUnblocked } from '../../target/syscalls.js';
 import type { Target, TargetStop } from '../../target/target.js';
-import type { Timer } from './timer.js';
+import type { Resumption } from './source.js';
+import type { TimerSetting } from './timer-setting.js';
 
 const NOP = 0x90;
 /** Shorter holds are the ordinary cost of a stop. */
 const SHORTEST_HOLD_MS = 5;
 const LONGEST_WAIT_MS = 250;
 /** Two for the trampoline, and the thread's first. */
-const ESCORT_STEPS = 3;
+const STEPS_INTO_THREAD = 3;
 const MAX_DROPS = 8;
 const CPU_TIME_SIGNALS = ['SIGVTALRM', 'SIGPROF'];
 
@@ -38,20 +38,17 @@ export class StaleTicks {
   constructor(
     private readonly guest: Guest,
     private readonly target: Target,
-    private readonly timer: Timer,
+    private readonly timer: TimerSetting,
   ) {}
 
-  /**
-   * Call before the guest goes on. At the end of a pass, `resumesAt` is the next thread's rip, and `insist` makes sure
-   * that it runs however short the hold was. Returns a halt if something other than a stale tick came up.
-   */
-  async beforeResume(tickSignal?: number, resumesAt?: number, insist = false): Promise<TargetStop | undefined> {
+  /** Returns a stop if something other than a stale tick came up. */
+  async beforeResume({ tickSignal, resumesAt, mustRun }: Resumption): Promise<TargetStop | undefined> {
     const { target } = this;
     const quantumMs = this.timer.quantumUs / 1000;
     const wasHeld = target.heldForMs >= Math.max(SHORTEST_HOLD_MS, quantumMs / 2);
-    const escorts = resumesAt !== undefined && (wasHeld || insist || this.suspicion !== undefined);
-    if (!tickSignal || !(wasHeld || escorts) || CPU_TIME_SIGNALS.includes(signalName(tickSignal))) return undefined;
-    if (escorts) return this.escort(tickSignal, resumesAt);
+    const stepsIn = resumesAt !== undefined && (wasHeld || mustRun || this.suspicion !== undefined);
+    if (!tickSignal || !(wasHeld || stepsIn) || CPU_TIME_SIGNALS.includes(signalName(tickSignal))) return undefined;
+    if (stepsIn) return this.stepIntoThread(tickSignal, resumesAt);
     if (target.signal === tickSignal) return this.awaitFreshTick(tickSignal);
     this.suspect(target.heldForMs >= quantumMs);
     return undefined;
@@ -81,15 +78,15 @@ export class StaleTicks {
   }
 
   /** Steps out of the trampoline and into the thread. A tick that comes before its first instruction is stale. */
-  private async escort(tickSignal: number, resumesAt: number): Promise<TargetStop | undefined> {
+  private async stepIntoThread(tickSignal: number, resumesAt: number): Promise<TargetStop | undefined> {
     const { target } = this;
     const trampoline = target.registers.address('rsp');
     const hasArrived = () => target.registers.address('rsp') !== trampoline && target.rip !== resumesAt;
     this.suspicion = undefined;
-    for (let steps = 0, drops = 0; steps < ESCORT_STEPS && !hasArrived(); ) {
-      const halt = await target.run('step');
+    for (let steps = 0, drops = 0; steps < STEPS_INTO_THREAD && !hasArrived(); ) {
+      const stop = await target.run('step');
       const isStale = target.signal === tickSignal && !hasArrived() && this.canDrop && drops++ < MAX_DROPS;
-      const other = isStale ? await this.drop(drops === 1) : halt;
+      const other = isStale ? await this.drop(drops === 1) : stop;
       if (other?.kind === 'stepped') steps++;
       else if (other) return other;
     }
@@ -109,15 +106,15 @@ export class StaleTicks {
   /** Drops the tick at this stop. With `wholeQuantum`, the thread goes on just as a period begins. */
   async drop(wholeQuantum: boolean): Promise<TargetStop | undefined> {
     const { signal } = this.target;
-    const halt = wholeQuantum ? await this.awaitFreshTick(signal, 1) : undefined;
-    if (halt) return halt;
+    const stop = wholeQuantum ? await this.awaitFreshTick(signal, 1) : undefined;
+    if (stop) return stop;
     this.target.signal = 0;
     if (!this.timer.isPeriodic) this.owed = signal;
     return undefined;
   }
 
   /** Call now and then while the guest runs. */
-  repay(): void {
+  resendIfOwed(): void {
     if (this.owed === undefined || this.target.runningForMs < (2 * this.timer.quantumUs) / 1000) return;
     this.guest.raise?.(signalName(this.owed) as NodeJS.Signals);
     this.owed = undefined;
@@ -152,8 +149,8 @@ export class StaleTicks {
       this.guest.raise(signalName(other) as NodeJS.Signals);
       return undefined;
     }
-    const halt = await this.target.run('step');
-    if (halt.kind !== 'stepped') return halt;
+    const stop = await this.target.run('step');
+    if (stop.kind !== 'stepped') return stop;
     this.target.signal = other;
     return { kind: 'signal', signal: other };
   }

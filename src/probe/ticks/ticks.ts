@@ -1,37 +1,55 @@
-// Which signals are the scheduler's ticks, and which of those exist only because we held the guest up.
+// Which signals are ticks, whether each one is delivered, and when. No code outside this folder discards a signal.
+//
+// A tick is the signal that the runtime or `--signal` names. Failing that, any signal that timers commonly send is
+// one, and the first that the guest did not raise itself is taken for the timer's.
+//
+// Ticks come from a `TickSource`. The guest's real timer (real-timer.ts) runs on while we hold the guest, so it sends
+// ticks that an unwatched run would not have had at that place. The policy is that a tick is delivered unless one of
+// our own stops caused it. These are the cases in which one did:
+//
+//  1. It fell due during a long hold at a tick, such as a pause. Before the tick in hand is delivered, we wait for the
+//     timer's next period, so the two merge as they would in the kernel, and the next thread gets a whole quantum.
+//  2. It fell due during a hold at the end of the handler. We step into the next thread, and drop a tick that comes
+//     before its first instruction.
+//  3. It fell due during a long hold elsewhere. It is dropped if it finds a thread's registers unchanged, comes within
+//     half a quantum, or is the first after a call that switches.
+//  4. It arrives at the very breakpoint where we stopped, or inside the switching call at whose entry we stopped. Our
+//     stop has made a window of nanoseconds one of a millisecond.
+//  5. It would nest in a handler that does not block it: at the handler's first instruction, or as a resumed thread
+//     unblocks it on its way out. Such frames would pile up until the stack overflows.
+//  6. It comes while the user walks through the handler.
+//
+// A signal that the guest raised is a yield or an exit, and is kept. The one exception is case 3 with unchanged
+// registers, where a stale tick looks exactly like the raise before it. If a dropped tick was a one-shot timer's only
+// one, it is sent again after two quanta of silence; where that cannot be done, no tick is dropped.
+//
+// Dropping is not enough when every stop outlasts the quantum. The timer is then stretched, and the trace says so.
 import { UserError } from '../../errors.js';
 import { signalName, signalNumber } from '../../gdb/signals.js';
-import { assemblySwitchers } from '../../runtimes/generic/switch-points.js';
-import { isInHandler, unwindLive } from '../../target/backtrace.js';
-import { cpuOfStub, sameCpu } from '../../target/cpu.js';
-import { hasJustUnblocked } from '../../target/syscalls.js';
-import type { Target, TargetStop } from '../../target/target.js';
-import type { ThreadTable } from '../events/thread-table.js';
-import type { StaleTicks } from './stale-ticks.js';
-import type { Timer } from './timer.js';
+import { hasJustRaised } from '../../target/syscalls.js';
+import type { Target } from '../../target/target.js';
+import type { TickFate, TickSource } from './source.js';
 
 const MAY_BE_A_TICK = /^SIG(?:ALRM|VTALRM|PROF|USR[12]|\d+)$/;
-const FIRST_INSTRUCTION_BYTES = 7;
-/** A handler may also let ticks in because it waits for one. */
-const MOST_NESTED_DROPS = 4;
+
+export type TickOutcome =
+  | Exclude<TickFate, { kind: 'kept' }>
+  /** `isNewSignal`: it has told us which signal the ticks are. */
+  | { kind: 'kept'; raised: boolean; isNewSignal: boolean };
 
 export class Ticks {
-  signal: number | undefined;
+  private known: number | undefined;
   private readonly isChosen: boolean;
-  private inAssembly: Set<number> | undefined;
   private lastTimedAt: number | undefined;
-  private lastBreakpoint: { address: number; isSwitch: boolean; nestedDrops: number } | undefined;
 
   constructor(
     private readonly target: Target,
-    private readonly timer: Timer,
-    private readonly stale: StaleTicks,
-    private readonly cast: ThreadTable,
+    readonly source: TickSource,
     chosen: string | undefined,
   ) {
     this.isChosen = chosen !== undefined;
-    this.signal = chosen === undefined ? undefined : signalNumber(chosen);
-    if (this.isChosen && this.signal === undefined) {
+    this.known = chosen === undefined ? undefined : signalNumber(chosen);
+    if (this.isChosen && this.known === undefined) {
       throw new UserError(
         `--signal ${chosen}: there is no such signal.`,
         'Name one such as SIGALRM, SIGPROF or SIGUSR1.',
@@ -39,79 +57,34 @@ export class Ticks {
     }
   }
 
+  get signal(): number | undefined {
+    return this.known;
+  }
+
   /** Whether the guest stands at one. */
   get isDue(): boolean {
     const { signal } = this.target;
-    return signal !== 0 && (signal === this.signal || (!this.isChosen && MAY_BE_A_TICK.test(signalName(signal))));
+    return signal !== 0 && (signal === this.known || (!this.isChosen && MAY_BE_A_TICK.test(signalName(signal))));
   }
 
   get hasTimerFired(): boolean {
     return this.lastTimedAt !== undefined;
   }
 
-  passedBreakpoint(address: number, isSwitch: boolean): void {
-    this.lastBreakpoint = { address, isSwitch, nestedDrops: 0 };
-  }
-
-  /** Drops the tick at this stop if it is our doing. Returns false if not, or a halt that came up meanwhile. */
-  async dropIfOurs(raised: boolean): Promise<boolean | TargetStop> {
-    const { target, stale, lastBreakpoint } = this;
-    if (target.signal !== (this.signal ?? target.signal)) return false;
-    const isStale = stale.isStale(raised, () => this.isWhereLastSeen(), lastBreakpoint?.isSwitch === true);
-    const isAtBreakpoint = lastBreakpoint?.address === target.rip;
-    const isMidSwitch =
-      !raised && ((await this.isInsideSwitch()) || (await this.isAtHandlerEntry()) || (await this.nestsAfterSwitch()));
-    if (!isAtBreakpoint && !isMidSwitch) this.lastBreakpoint = undefined;
-    if (!stale.canDrop || !(isStale || isAtBreakpoint || isMidSwitch)) return false;
-    return (await stale.drop(isStale)) ?? true;
-  }
-
-  /** Counts the tick at this stop. Returns whether it has told us which signal the timer sends. */
-  count(raised: boolean): boolean {
-    const { signal, now } = this.target;
-    const isNews = signal !== this.signal && (this.signal === undefined || (!raised && !this.hasTimerFired));
-    if (isNews) this.signal = signal;
-    if (raised) return isNews;
-    if (this.lastTimedAt !== undefined) this.timer.measure(now - this.lastTimedAt);
-    this.lastTimedAt = now;
-    return isNews;
-  }
-
-  /**
-   * Inside the call that switches, the next thread is current and has its signal mask, but not yet its stack. A tick
-   * there wrecks the library, and our stop at the call makes one likely.
-   */
-  private async isInsideSwitch(): Promise<boolean> {
-    const { space, memory, registers, rip } = this.target;
-    const { lastBreakpoint: call } = this;
-    if (!call?.isSwitch) return false;
-    this.inAssembly ??= new Set(assemblySwitchers(space).map(({ address }) => address));
-    if (this.inAssembly.has(call.address)) return space.symbolAt(rip)?.address === call.address;
-    // Any other function of the program's own may be where it waits for a tick.
-    if (space.isUserCode(rip) || space.isUserCode(call.address)) return false;
-    const { frames } = await unwindLive(space, memory, cpuOfStub(registers));
-    return frames.some(({ lookupPc }) => space.symbolAt(lookupPc)?.address === call.address);
-  }
-
-  /** With SA_NODEFER, ticks that fell due during our stops would pile signal frames up until the stack overflows. */
-  private async isAtHandlerEntry(): Promise<boolean> {
-    const { space, memory, registers, rip } = this.target;
-    if (rip - (space.symbolAt(rip)?.address ?? 0) > FIRST_INSTRUCTION_BYTES) return false;
-    const { frames } = await unwindLive(space, memory, cpuOfStub(registers));
-    return frames[1]?.isSignalFrame === true;
-  }
-
-  /** They also pile up if the resumed thread lets in a tick from our stop at the switch before it leaves its handler. */
-  private async nestsAfterSwitch(): Promise<boolean> {
-    const { space, memory, registers } = this.target;
-    const { lastBreakpoint: call } = this;
-    if (!call?.isSwitch || !this.timer.isPeriodic || !hasJustUnblocked(space, registers)) return false;
-    const { frames } = await unwindLive(space, memory, cpuOfStub(registers));
-    return isInHandler(frames) && call.nestedDrops++ < MOST_NESTED_DROPS;
-  }
-
-  private isWhereLastSeen(): boolean {
-    const cpu = cpuOfStub(this.target.registers);
-    return [...this.cast.members.values()].some((member) => member.cpu && sameCpu(member.cpu, cpu));
+  /** Call when one `isDue`. One that is kept stays in hand, and the next resume delivers it. */
+  async decide(): Promise<TickOutcome> {
+    const { signal, space, registers, now } = this.target;
+    const raised = hasJustRaised(space, registers);
+    if (signal === (this.known ?? signal)) {
+      const fate = await this.source.judge(raised);
+      if (fate.kind !== 'kept') return fate;
+    }
+    const isNewSignal = signal !== this.known && (this.known === undefined || (!raised && !this.hasTimerFired));
+    if (isNewSignal) this.known = signal;
+    if (!raised) {
+      if (this.lastTimedAt !== undefined) this.source.noteGap(now - this.lastTimedAt);
+      this.lastTimedAt = now;
+    }
+    return { kind: 'kept', raised, isNewSignal };
   }
 }

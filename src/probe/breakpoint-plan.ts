@@ -1,6 +1,6 @@
 // The breakpoints that the probe keeps in a guest, and what each one is for.
 
-import type { RuntimeAdapter } from '../runtimes/adapter.js';
+import type { RuntimeTraits } from '../runtimes/adapter.js';
 import { assemblySwitchers, functionEntries, libcPreparers, libcSwitchers } from '../runtimes/generic/switch-points.js';
 import type { Target } from '../target/target.js';
 import { breakAddresses } from './locations.js';
@@ -8,7 +8,7 @@ import type { ProbeOptions } from './options.js';
 
 export type Purpose = 'switch' | 'prepare' | 'exit' | 'user';
 
-export class Hooks {
+export class BreakpointPlan {
   private readonly addresses: Record<Purpose, Set<number>>;
   /** Functions that seem to switch stacks and have no breakpoint, which would slow all code on their page. */
   readonly unhookedSwitchers: string[] = [];
@@ -16,19 +16,19 @@ export class Hooks {
   constructor(
     private readonly target: Target,
     options: ProbeOptions,
-    kind: RuntimeAdapter['kind'],
+    { switchesByFrame }: RuntimeTraits,
     stopsAtExit: boolean,
   ) {
     const { space } = target;
     const chosen = (options.switchAt ?? []).flatMap((name) => functionEntries(space, name, '--switch-at'));
     this.addresses = {
-      switch: new Set([...chosen, ...(kind === 'ohmthread' ? [] : libcSwitchers(space))]),
-      prepare: new Set(kind === 'other' ? libcPreparers(space) : []),
+      switch: new Set([...chosen, ...(switchesByFrame === 'always' ? [] : libcSwitchers(space))]),
+      prepare: new Set(switchesByFrame === 'unknown' ? libcPreparers(space) : []),
       // The last slice ends in exit, after which the guest's memory is gone.
       exit: new Set(stopsAtExit ? space.addressesOf('_exit') : []),
       user: new Set((options.breaks ?? []).flatMap((location) => breakAddresses(space, location))),
     };
-    if (kind === 'other' && chosen.length === 0)
+    if (switchesByFrame === 'unknown' && chosen.length === 0)
       this.unhookedSwitchers = assemblySwitchers(space).map(({ name }) => name);
   }
 

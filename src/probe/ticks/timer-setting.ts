@@ -20,7 +20,7 @@ const GAPS_KEPT = 9;
 const STARVED_SLICES = 150;
 const LONGEST_STARVED_QUANTUM_US = 4000;
 
-export class Timer {
+export class TimerSetting {
   /** What the guest asked for. Unknown in a guest that was joined halfway. */
   requestedUs: number | undefined;
   stretchedUs: number | undefined;
@@ -84,7 +84,7 @@ export class Timer {
 
   /**
    * Doubles the quantum by having the guest repeat its own call. It must be inside the handler, where ticks are
-   * blocked, and `returnTo` must have a breakpoint. Returns a halt only if the guest has ended.
+   * blocked, and `returnTo` must have a breakpoint. Returns a stop only if the guest has ended.
    */
   async stretchFurther(returnTo: number): Promise<TargetStop | undefined> {
     const { target, call } = this;
@@ -99,8 +99,8 @@ export class Timer {
     await this.substitute(call.setting, call.setter, rsp);
     while (target.rip !== returnTo) {
       target.signal = 0;
-      const halt = await target.run();
-      if (halt.kind === 'exited' || halt.kind === 'killed') return halt;
+      const stop = await target.run();
+      if (stop.kind === 'exited' || stop.kind === 'killed') return stop;
     }
     await target.setRegisters(Object.fromEntries(GENERAL_REGISTERS.map((name) => [name, saved[name]])));
     this.hook();

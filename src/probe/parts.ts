@@ -1,0 +1,77 @@
+// Builds the parts of a probe. Each user names the parts that it needs with `Pick`.
+import { chooseRuntime } from '../runtimes/choose.js';
+import { GENERIC_TRAITS } from '../runtimes/generic/adapter.js';
+import type { Guest } from '../target/guest.js';
+import type { Target } from '../target/target.js';
+import { BreakpointPlan } from './breakpoint-plan.js';
+import { SignalFrames } from './contexts/signal-frames.js';
+import { Controls } from './controls.js';
+import { Diagnostics } from './events/diagnostics.js';
+import { EventBuffer } from './events/event-buffer.js';
+import { SwitchDetector } from './events/switch-detector.js';
+import { ThreadTable } from './events/thread-table.js';
+import { Inspector } from './inspect/inspector.js';
+import { Instruments } from './instrument.js';
+import type { ProbeOptions } from './options.js';
+import type { OutputBuffer } from './output-buffer.js';
+import { Sampler } from './sampler.js';
+import { StuckHandler } from './stuck-handler.js';
+import { RealTimer } from './ticks/real-timer.js';
+import { Ticks } from './ticks/ticks.js';
+
+export interface Setup {
+  guest: Guest;
+  target: Target;
+  output: OutputBuffer;
+  options: ProbeOptions;
+  /** The run was joined halfway. */
+  attached: boolean;
+  /** Hands the events so far to whoever listens. */
+  publish(): void;
+}
+
+export type Parts = ReturnType<typeof buildParts>;
+
+export function buildParts(setup: Setup) {
+  const { guest, target, options } = setup;
+  const { space } = target;
+  const runtime = chooseRuntime(space, options);
+  const traits = runtime.adapter?.traits ?? GENERIC_TRAITS;
+  // A guest that cannot be interrupted could not be rid of a breakpoint at its exit, and is watched exactly instead.
+  const plan = new BreakpointPlan(target, options, traits, guest.interrupt !== undefined || !traits.isKnown);
+  const followsStacks = traits.switchesByFrame === 'unknown' || plan.catchesSwitches;
+
+  const events = new EventBuffer(space);
+  const diagnostics = new Diagnostics(events);
+  const threads = new ThreadTable(events, space);
+  const detector = new SwitchDetector(events, threads, space, !traits.isKnown);
+  const timer = new RealTimer(guest, target, threads, diagnostics, options.exact || followsStacks ? 'several' : 'one');
+  const ticks = new Ticks(target, timer, options.signal ?? traits.tickSignal);
+  const frames = new SignalFrames(target, ticks.source, traits.switchesByFrame === 'unknown');
+  const announceRuntime = (): void => {
+    const { adapter } = sampler;
+    if (adapter) diagnostics.describe(adapter, ticks.signal, ticks.source.setQuantumUs, plan.unhookedSwitchers);
+  };
+  const sampler: Sampler = new Sampler({ ...setup, runtime, followsStacks, detector, threads, announceRuntime });
+  const stuckHandler = new StuckHandler({ target, frames, detector, events, followsStacks });
+  const inspector = new Inspector({ target, sampler, detector, threads });
+  const controls = new Controls();
+  const instruments = new Instruments();
+  return {
+    ...setup,
+    plan,
+    followsStacks,
+    events,
+    diagnostics,
+    threads,
+    detector,
+    ticks,
+    frames,
+    announceRuntime,
+    sampler,
+    stuckHandler,
+    inspector,
+    controls,
+    instruments,
+  };
+}

@@ -1,0 +1,48 @@
+// Lets the guest go, in as few stops as what is wanted of the next switch allows.
+import type { TargetStop } from '../target/target.js';
+import { passTicksOn } from './fast-path.js';
+import type { Parts } from './parts.js';
+
+/** With ticks this rare, exact mode costs nothing and shows each switch a whole quantum sooner. */
+const LONG_QUANTUM_US = 50_000;
+
+/** Whether each tick is followed into the handler and out again. */
+function isExact({ options, controls, guest, ticks }: Parts): boolean {
+  // A breakpoint may lie in the handler, where a walk needs the frame as it was on entry.
+  const mayBreak = Boolean(options.interactive && options.breaks?.length);
+  const isAsked = options.exact || mayBreak || controls.isWatchingClosely;
+  return isAsked || !guest.interrupt || ticks.source.quantumUs >= LONG_QUANTUM_US;
+}
+
+function allowsFastPath(parts: Parts): boolean {
+  const { guest, inspector, ticks, detector, instruments } = parts;
+  const isNeeded = isExact(parts) || inspector.isWanted || ticks.source.starves(detector.idleSlices);
+  return guest.owned && !isNeeded && !ticks.source.doubtsNextTick && instruments.isEmpty;
+}
+
+/** Delivers the tick in hand, if there is something to do inside the handler. Returns a stop that came up. */
+async function enterHandler(parts: Parts): Promise<TargetStop | undefined> {
+  const { frames, ticks, diagnostics, detector, instruments, announceRuntime } = parts;
+  const starves = ticks.source.starves(detector.idleSlices);
+  const followsToEnd = isExact(parts) || starves;
+  if (!followsToEnd && !frames.mustEnter) return undefined;
+  const stop = await frames.enter(followsToEnd);
+  if (frames.hasRealigned) diagnostics.realigned();
+  if (frames.open) await instruments.at({ kind: 'handler-entry', frame: frames.open });
+  if (stop || !starves || !frames.open) return stop;
+  detector.forgetIdleSlices();
+  const end = await ticks.source.lengthenQuantum(frames.open.trampoline);
+  announceRuntime();
+  return end;
+}
+
+/** At the sigreturn trampoline, `resumesAt` is the next thread's rip. */
+export async function runToNextStop(parts: Parts, resumesAt?: number): Promise<TargetStop> {
+  const { target, sampler, ticks, options, controls } = parts;
+  const mustRun = options.exact || controls.isWatchingClosely;
+  const early = await ticks.source.beforeResume({ tickSignal: ticks.signal, resumesAt, mustRun });
+  if (early) return early;
+  if (!ticks.isDue) return target.run();
+  if (sampler.isSteady && allowsFastPath(parts)) return passTicksOn(target, sampler, () => allowsFastPath(parts));
+  return (await enterHandler(parts)) ?? target.run();
+}
