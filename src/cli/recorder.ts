@@ -1,9 +1,8 @@
 // `ohmscope record`, once its arguments are parsed.
 import { statSync } from 'node:fs';
 import { UserError } from '../errors.js';
-import { Probe } from '../probe/probe.js';
 import { follow, throwIfLost } from '../session/follow.js';
-import { openGuest } from '../session/open-guest.js';
+import { openRun } from '../session/open-run.js';
 import { disableOptimizingJit } from '../session/optimizing-jit.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
 import type { EndEvent, TraceEvent } from '../trace/events.js';
@@ -65,13 +64,13 @@ export async function record(operands: string[], options: RecordCommandOptions):
   const { output, force, switches, duration } = options;
   disableOptimizingJit();
   refuseToReplace(output, splitOperands(operands).program, force);
-  const guest = await openGuest(await guestSpecFrom(operands, options, 'inherit', true));
+  const spec = await guestSpecFrom(operands, options, 'inherit', true);
   let progress: Progress | undefined;
   const passThrough = new PassThrough(
     (isHeld) => run.send({ do: isHeld ? 'pause' : 'resume' }),
     (bytes) => progress?.makeRoom(bytes),
   );
-  const run = await Probe.open(guest, { ...probeOptionsFrom(options), switches, seconds: duration }, passThrough.add);
+  const run = await openRun(spec, { ...probeOptionsFrom(options), switches, seconds: duration }, passThrough.add);
 
   let writer: TraceWriter | undefined;
   try {

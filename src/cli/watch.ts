@@ -42,13 +42,12 @@ async function watchOnDashboard(spec: GuestSpec, options: ProbeOptions): Promise
 }
 
 async function watchAsLines(spec: GuestSpec, options: ProbeOptions): Promise<void> {
-  const [{ openGuest }, { Probe }, { follow, throwIfLost }, { createPlainPrinter }] = await Promise.all([
-    import('../session/open-guest.js'),
-    import('../probe/probe.js'),
+  const [{ openRun }, { follow, throwIfLost }, { createPlainPrinter }] = await Promise.all([
+    import('../session/open-run.js'),
     import('../session/follow.js'),
     import('../tui/plain.js'),
   ]);
-  const run = await Probe.open(await openGuest(spec), options);
+  const run = await openRun(spec, options);
   const stop = () => void run.close();
   let failure: unknown;
   process.stdout.on('error', (error) => {

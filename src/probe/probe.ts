@@ -147,7 +147,12 @@ export class Probe implements LiveRun {
     const thread = facts.at === undefined ? undefined : detector.current;
     // What was printed after the last switch that is reported may be a later thread's.
     if (!this.hasAllSwitches) detector.print(output.take(), t);
-    events.add({ type: 'end', t: this.hasAllSwitches ? events.t : t, ...facts, ...(thread !== undefined && { thread }) });
+    events.add({
+      type: 'end',
+      t: this.hasAllSwitches ? events.t : t,
+      ...facts,
+      ...(thread !== undefined && { thread }),
+    });
     this.publish();
     this.listener?.status({ state: 'ended' });
   }

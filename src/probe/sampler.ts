@@ -175,7 +175,8 @@ export class Sampler {
     this.chosen = chosen;
     this.parts.announceRuntime();
     const views = new Map<StopSnapshot | undefined, RuntimeView>(backlog);
-    for (const [snapshot, sequels] of this.sequels) if (!views.has(snapshot)) for (const each of sequels) this.runSequel(each);
+    for (const [snapshot, sequels] of this.sequels)
+      if (!views.has(snapshot)) for (const each of sequels) this.runSequel(each);
     for (const [snapshot, view] of backlog) {
       this.report(snapshot, view);
       for (const sequel of this.sequels.get(snapshot) ?? []) this.runSequel(sequel);

@@ -30,7 +30,8 @@ export class StallMonitor {
   }
 
   private attendToSilence(silentMs: number, isLeaving: boolean): void {
-    const { guest, target, output, sampler, detector, controls, inspector, ticks, stuckHandler, instruments } = this.parts;
+    const { guest, target, output, sampler, detector, controls, inspector, ticks, stuckHandler, instruments } =
+      this.parts;
     ticks.source.whileRunning();
     const overdueMs = Math.max(WAIT_FOR_TICK_MS.pendingSwitch, (2 * ticks.source.quantumUs) / 1000);
     if (silentMs > 10 * overdueMs) sampler.endDiscovery();
@@ -40,9 +41,11 @@ export class StallMonitor {
     }
 
     const isWanted = isLeaving || controls.wantsHalt(detector.seq) || inspector.isWanted;
-    const needsSample = detector.hasPendingSwitch && silentMs > overdueMs && target.now - silentMs * 1000 > this.sampledAt;
+    const needsSample =
+      detector.hasPendingSwitch && silentMs > overdueMs && target.now - silentMs * 1000 > this.sampledAt;
     if (needsSample) this.sampledAt = target.now + WAIT_FOR_TICK_MS.user * 1000;
-    if (isWanted || needsSample || stuckHandler.isOverdue || instruments.wantInterrupt(silentMs)) this.interrupt(silentMs);
+    if (isWanted || needsSample || stuckHandler.isOverdue || instruments.wantInterrupt(silentMs))
+      this.interrupt(silentMs);
     // A handler that blocks every signal cannot be interrupted, so where exactly it spins stays unknown.
     if (silentMs * 1000 > STUCK_AFTER_US * (guest.interrupt ? 2 : 1)) stuckHandler.reportIfOverdue();
   }

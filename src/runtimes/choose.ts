@@ -49,10 +49,7 @@ function compileThreads(space: AddressSpace, text: string): Global {
 }
 
 /** Without an adapter, the current-thread variable has to be found by watching. */
-export function chooseRuntime(
-  space: AddressSpace,
-  options: RuntimeOptions,
-): RuntimeChoice {
+export function chooseRuntime(space: AddressSpace, options: RuntimeOptions): RuntimeChoice {
   requireDebugInfo(space);
   const threads = options.threads === undefined ? undefined : compileThreads(space, options.threads);
   const current = options.current === undefined ? undefined : Global.compile(space, options.current);

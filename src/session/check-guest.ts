@@ -3,10 +3,10 @@ import { type Checker, type CheckOptions, createChecker } from '../check/checker
 import { requireRuleNames } from '../check/rule-names.js';
 import { RunBudget } from '../check/run-budget.js';
 import type { ProbeOptions } from '../probe/options.js';
-import { Probe } from '../probe/probe.js';
 import type { TraceEvent } from '../trace/events.js';
 import { follow } from './follow.js';
-import { type GuestSpec, openGuest } from './open-guest.js';
+import type { GuestSpec } from './open-guest.js';
+import { openRun } from './open-run.js';
 
 const ROUND_MS = 50;
 
@@ -23,7 +23,7 @@ export interface CheckGuestOptions extends CheckOptions {
 export async function checkGuest(spec: GuestSpec, options: CheckGuestOptions = {}): Promise<Checker> {
   const { skip = [], probe: watching = {}, onEvents, abort } = options;
   requireRuleNames(skip);
-  const probe = await Probe.open(await openGuest(spec), { ...watching, exact: true });
+  const probe = await openRun(spec, { ...watching, exact: true });
   const checker = createChecker(probe.header, { skip });
   const budget = new RunBudget({ switches: watching.switches, duration: watching.seconds });
   const startedAt = performance.now();

@@ -1,11 +1,10 @@
 // A run recorded into memory, for the API.
 
-import { Probe } from '../probe/probe.js';
 import type { BuildSettings } from '../toolchain/settings.js';
 import type { TraceEvent, TraceHeader } from '../trace/events.js';
 import { TraceWriter } from '../trace/writer.js';
 import { follow, throwIfLost } from './follow.js';
-import { openGuest } from './open-guest.js';
+import { openRun } from './open-run.js';
 import { resolveProgram } from './program.js';
 
 export interface RecordOptions extends BuildSettings {
@@ -36,8 +35,8 @@ export async function recordRun(options: RecordOptions): Promise<{ header: Trace
   const { args, qemu, quantum, duration, watch, output, force } = options;
   // Here `output` is the trace, and not the program.
   const program = await resolveProgram([options.program].flat(), { ...options, output: undefined });
-  const guest = await openGuest({ kind: 'launch', program, args, qemu, quantumUs: quantum });
-  const run = await Probe.open(guest, { ...options, seconds: duration, watches: watch });
+  const spec = { kind: 'launch' as const, program, args, qemu, quantumUs: quantum };
+  const run = await openRun(spec, { ...options, seconds: duration, watches: watch });
   const events: TraceEvent[] = [];
   let writer: TraceWriter | undefined;
   try {

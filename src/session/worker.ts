@@ -1,9 +1,9 @@
 // The probe on a thread of its own: a frame takes tens of milliseconds, and a quantum ten.
 import { parentPort, workerData } from 'node:worker_threads';
 import { messageOf } from '../errors.js';
-import { Probe } from '../probe/probe.js';
 import type { TraceEvent } from '../trace/events.js';
-import { openGuest } from './open-guest.js';
+import type { LiveRun } from '../trace/live.js';
+import { openRun } from './open-run.js';
 import type { FromProbe, ToProbe, WorkerSetup } from './worker-messages.js';
 
 /** Events travel in batches, since each message wakes the other thread. */
@@ -21,7 +21,7 @@ function flush(): void {
   batch = [];
 }
 
-async function obey(probe: Probe, message: ToProbe): Promise<void> {
+async function obey(probe: LiveRun, message: ToProbe): Promise<void> {
   if (message.kind === 'command') probe.send(message.command);
   else if (message.kind === 'inspect') {
     post({ kind: 'inspection', ticket: message.ticket, inspection: await probe.inspect(message.thread) });
@@ -44,7 +44,7 @@ async function obey(probe: Probe, message: ToProbe): Promise<void> {
 
 try {
   const { spec, options } = workerData as WorkerSetup;
-  const probe = await Probe.open(await openGuest(spec), options);
+  const probe = await openRun(spec, options);
   parentPort?.on('message', (message: ToProbe) => obey(probe, message));
   post({ kind: 'opened', header: probe.header });
 } catch (error) {

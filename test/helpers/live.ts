@@ -1,7 +1,6 @@
 import { onTestFinished } from 'vitest';
 import type { ProbeOptions } from '../../src/probe/options.js';
-import { Probe } from '../../src/probe/probe.js';
-import { openGuest } from '../../src/session/open-guest.js';
+import { openRun } from '../../src/session/open-run.js';
 import type { TraceEvent } from '../../src/trace/events.js';
 import type { LiveCommand, LiveStatus } from '../../src/trace/live.js';
 import { compile, guestSource } from './programs.js';
@@ -23,8 +22,8 @@ export const compileAntics = (directory: string, ...flags: string[]) =>
 
 /** A live probe on a real guest, as the dashboard has one. */
 export async function watchLive(program: string, args: string[] = [], options: ProbeOptions = {}) {
-  const guest = await openGuest({ kind: 'launch', program, args, stdin: 'silent' });
-  const probe = await Probe.open(guest, { interactive: true, ...options });
+  const spec = { kind: 'launch', program, args, stdin: 'silent' };
+  const probe = await openRun(spec, { interactive: true, ...options });
   onTestFinished(() => probe.close());
   const events: TraceEvent[] = [];
   const statuses: LiveStatus[] = [];

@@ -27,7 +27,9 @@ describe('every switch of a solution is seen, in order', () => {
   test('with an unsigned tid, whose -1 is a huge number', async () => {
     const [student = '', trampoline = ''] = STUDENT;
     const source = join(directory, 'unsigned.c');
-    writeFileSync(source, readFileSync(student, 'utf8').replace('int tid = -1;', 'pthread_t tid = -1;'));
+    const unsigned = readFileSync(student, 'utf8').replace('int tid = -1;', 'pthread_t tid = -1;');
+    expect(unsigned).toContain('pthread_t tid = -1;');
+    writeFileSync(source, unsigned);
     const { events } = await recordRun({ program: await compile(directory, [source, trampoline]), args: ['10'] });
     expect(switchesSeen(events)[0]).toBe('1>2');
     expect(switchesSeen(events)).toEqual(switchesPrinted(events));

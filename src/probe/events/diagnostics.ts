@@ -17,7 +17,12 @@ export class Diagnostics {
     this.events.add({ type: 'note', t: this.events.t, level, code, text });
   }
 
-  describe(adapter: RuntimeAdapter, tickSignal: number | undefined, quantumUs: number | undefined, unhooked: string[]): void {
+  describe(
+    adapter: RuntimeAdapter,
+    tickSignal: number | undefined,
+    quantumUs: number | undefined,
+    unhooked: string[],
+  ): void {
     const { kind, current, threads, tcb, sees } = adapter;
     const signal = tickSignal === undefined ? undefined : signalName(tickSignal);
     const info: RuntimeInfo = {

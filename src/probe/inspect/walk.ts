@@ -92,7 +92,9 @@ export class Walk {
   }
 
   private async readCurrent(): Promise<string> {
-    return (await this.parts.sampler.adapter?.current?.readText(this.parts.target.memory, this.parts.target.space)) ?? '';
+    return (
+      (await this.parts.sampler.adapter?.current?.readText(this.parts.target.memory, this.parts.target.space)) ?? ''
+    );
   }
 
   private threadAt(address: number | undefined): ThreadId | undefined {
