@@ -1,4 +1,5 @@
 import type { TraceEvent } from './events.js';
+import { Excerpts } from './excerpts.js';
 import { type ActivityListener, type Details, Model } from './model.js';
 import { NameTable } from './names.js';
 import type { RunStats } from './stats.js';
@@ -7,6 +8,7 @@ import { StatsCollector } from './stats-collector.js';
 /** What one pass over a run's events yields: its state, its names and its statistics. */
 export class Analysis {
   readonly names = new NameTable();
+  readonly excerpts = new Excerpts();
   readonly model: Model;
   private readonly collector = new StatsCollector();
 
@@ -21,6 +23,8 @@ export class Analysis {
     const { type } = event;
     if (type === 'switch') this.collector.countSwitch(event.reason);
     else if (type === 'place' || type === 'symbol') this.names.apply(event);
+    else if (type === 'source' || type === 'code' || type === 'callers') this.excerpts.apply(event);
+    else if (type === 'runtime') this.collector.quantumUs = event.quantumUs;
     this.model.apply(event);
   }
 

@@ -1,4 +1,5 @@
 // What a run consists of. The probe produces these, a trace file stores them, and everything else reads them.
+import type { ExcerptEvent } from './excerpts.js';
 import type { MeasurementEvent, StackSource } from './measurements.js';
 
 /** A 64-bit or wider value, exact: lower case, `0x` prefix, no leading zeros. */
@@ -142,6 +143,8 @@ export interface ThreadEvent extends Timed {
   /** Holds until the next `wait`, or a `state` other than `waiting`. */
   wait?: Wait;
   arg?: Hex;
+  /** What `arg` pointed at when the thread began, as the type that its function casts it to. */
+  argTarget?: string;
   retval?: Hex;
   stack?: StackRange;
   /** The high-water mark, in bytes. */
@@ -234,12 +237,21 @@ export interface PlaceEvent extends Timed, Place {
   type: 'place';
 }
 
-export interface Place {
-  address: Hex;
+export interface SourcePosition {
   function?: string;
   /** The source file's base name. */
   file?: string;
   line?: number;
+  /** Tells the file from an earlier one with the same base name. */
+  fileKey?: string;
+  /** The file is the runtime's or a system header, and not the program's own. */
+  library?: boolean;
+}
+
+export interface Place extends SourcePosition {
+  address: Hex;
+  /** Where calls were inlined here: those, the innermost first, and then the function that they were inlined into. */
+  inlined?: SourcePosition[];
   /** The text of that line. Exact mode only, where the file could be read. */
   source?: string;
 }
@@ -327,7 +339,8 @@ export type TraceEvent =
   | StuckEvent
   | NoteEvent
   | EndEvent
-  | MeasurementEvent;
+  | MeasurementEvent
+  | ExcerptEvent;
 
 export function toHex(value: bigint | number): Hex {
   return `0x${value.toString(16)}`;

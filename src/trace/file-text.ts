@@ -1,8 +1,10 @@
 // A file's text, whatever it went through: gzip and the encoding are told from the bytes, not from the name.
 import { isAscii } from 'node:buffer';
-import { createReadStream } from 'node:fs';
-import { pipeline } from 'node:stream';
+import { createReadStream, fstatSync, open } from 'node:fs';
+import { Socket } from 'node:net';
+import { addAbortSignal, pipeline } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
+import { promisify } from 'node:util';
 import { constants, createGunzip } from 'node:zlib';
 import { codeOf, messageOf, UserError } from '../errors.js';
 import { fileError } from './file-errors.js';
@@ -42,8 +44,17 @@ async function* gunzipped(packed: AsyncIterable<Buffer>): AsyncGenerator<Buffer>
   }
 }
 
-async function* fileBytes(path: string): AsyncGenerator<Buffer> {
-  const pieces = withWholeStart(createReadStream(path, { highWaterMark: PIECE_BYTES }));
+/** A pipe is read as a socket, because a file's read cannot be called off and would keep the process from ending. */
+async function* storedBytes(path: string, signal?: AbortSignal): AsyncGenerator<Buffer> {
+  const fd = await promisify(open)(path, 'r');
+  const stream = fstatSync(fd).isFIFO()
+    ? new Socket({ fd, writable: false })
+    : createReadStream(path, { fd, highWaterMark: PIECE_BYTES });
+  yield* signal ? addAbortSignal(signal, stream) : stream;
+}
+
+async function* fileBytes(path: string, signal?: AbortSignal): AsyncGenerator<Buffer> {
+  const pieces = withWholeStart(storedBytes(path, signal));
   try {
     const { value: first } = await pieces.next();
     if (!first) return;
@@ -78,9 +89,9 @@ function decoderFor([first, second]: Buffer): (bytes: Buffer) => string {
   };
 }
 
-export async function* fileText(path: string): AsyncGenerator<string, void> {
+export async function* fileText(path: string, signal?: AbortSignal): AsyncGenerator<string, void> {
   let decode: ((bytes: Buffer) => string) | undefined;
-  for await (const bytes of fileBytes(path)) {
+  for await (const bytes of fileBytes(path, signal)) {
     decode ??= decoderFor(bytes);
     yield decode(bytes);
   }

@@ -1,5 +1,6 @@
 // A run that can be travelled through, whether it is live or read from a file.
 import type { Hex, Place, ThreadId, TraceEvent, TraceHeader } from './events.js';
+import type { Excerpts } from './excerpts.js';
 import type { RunState } from './state.js';
 import type { RunStats } from './stats.js';
 
@@ -18,6 +19,7 @@ export interface Names {
 export interface History {
   readonly header: TraceHeader;
   readonly names: Names;
+  readonly excerpts: Excerpts;
   /** The state after every event so far. It changes in place, so do not keep or modify it. */
   readonly latest: RunState;
   /** False while a file is still being indexed, during which `latest` moves on as it does live. */

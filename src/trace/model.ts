@@ -144,8 +144,15 @@ export class Model {
         this.unfinishedLine = pushOutput(state.output, event, this.unfinishedLine);
         break;
       case 'watch':
-        pushWatch(state.watches, event);
+        pushWatch(state.watches, { ...event, seq: state.seq + 1, at: state.threads.get(event.thread ?? NaN)?.at });
         break;
+      case 'callers':
+      case 'variables': {
+        const thread = state.threads.get(event.thread);
+        if (thread && event.type === 'callers') thread.callers = event.id;
+        else if (thread && event.type === 'variables') thread.variables = event.values;
+        break;
+      }
       case 'note':
         pushNote(state.notes, event);
         break;
@@ -183,6 +190,7 @@ export class Model {
     if (!thread) return;
     thread.name = event.name ?? thread.name;
     thread.arg = event.arg ?? thread.arg;
+    thread.argTarget = event.argTarget ?? thread.argTarget;
     thread.retval = event.retval ?? thread.retval;
     thread.stack = event.stack ?? thread.stack;
     thread.stackUsed = event.stackUsed ?? thread.stackUsed;
@@ -201,6 +209,13 @@ export class Model {
     thread.regs = updatedRegisters(thread.regs ?? NO_REGISTERS, event.regs);
     thread.at = event.at ?? thread.regs.rip;
     thread.backtrace = event.backtrace;
+    thread.variables = undefined;
+    // A stop gives the watched values first, and the writer's registers after them.
+    const { watches } = this.state;
+    for (let index = watches.length - 1; index >= 0 && watches[index]?.t === event.t; index--) {
+      const watched = watches[index];
+      if (watched?.thread === thread.id) watched.at = thread.at;
+    }
   }
 
   private run(thread: ThreadModel) {

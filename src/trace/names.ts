@@ -37,9 +37,16 @@ export class NameTable implements Names {
   }
 }
 
-/** Such as `think, din.c:24`, or the bare address when nothing names it. */
-export function describeAddress(names: Names, address: Hex): string {
-  const place = names.place(address);
-  const source = place?.file && (place.line ? `${place.file}:${place.line}` : place.file);
-  return [place?.function ?? names.symbol(address) ?? address, source].filter(Boolean).join(', ');
+export function fileAndLine(place: Pick<Place, 'file' | 'line'> | undefined): string | undefined {
+  return place?.file && (place.line ? `${place.file}:${place.line}` : place.file);
 }
+
+/** The function, or the bare address when nothing names it, and then the file and line if they are known. */
+export function addressWords(names: Names, address: Hex): [name: string, source?: string] {
+  const place = names.place(address);
+  return [place?.function ?? names.symbol(address) ?? address, fileAndLine(place)];
+}
+
+/** Such as `think, din.c:24`. */
+export const describeAddress = (names: Names, address: Hex): string =>
+  addressWords(names, address).filter(Boolean).join(', ');

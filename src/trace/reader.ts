@@ -10,12 +10,12 @@ export interface TraceStream {
   events: AsyncIterable<TraceEvent[]>;
   /** The file has no `end` event. False until `events` is used up. */
   readonly cutShort: boolean;
-  /** Only needed when `events` is never started. */
+  /** Only needed when `events` is never started, or waits for a pipe whose writer is silent. */
   close(): Promise<void>;
 }
 
 /** The first batch is empty, and comes as soon as the header is in. */
-async function* batches(path: string, parser: TraceParser): AsyncGenerator<TraceEvent[], void> {
+async function* batches(path: string, parser: TraceParser, signal: AbortSignal): AsyncGenerator<TraceEvent[], void> {
   let events: TraceEvent[] = [];
   let announced = false;
   function* handOver() {
@@ -27,7 +27,7 @@ async function* batches(path: string, parser: TraceParser): AsyncGenerator<Trace
     events = [];
   }
   try {
-    for await (const text of fileText(path)) {
+    for await (const text of fileText(path, signal)) {
       parser.push(text, events);
       yield* handOver();
     }
@@ -42,7 +42,8 @@ async function* batches(path: string, parser: TraceParser): AsyncGenerator<Trace
 /** Streams a trace in flat memory. The text of each batch of events is added to `lines`, for the caller to take. */
 export async function readTrace(path: string, lines?: string[]): Promise<TraceStream> {
   const parser = new TraceParser(lines);
-  const events = batches(path, parser);
+  const closing = new AbortController();
+  const events = batches(path, parser, closing.signal);
   await events.next();
   if (!parser.header) throw new Error('the parser neither found a header nor refused the file');
   return {
@@ -52,6 +53,7 @@ export async function readTrace(path: string, lines?: string[]): Promise<TraceSt
       return parser.cutShort;
     },
     async close() {
+      closing.abort();
       await events.return();
     },
   };

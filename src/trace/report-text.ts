@@ -25,6 +25,15 @@ function bar(fraction: number, width: number): string {
   return '█'.repeat(eighths >> 3) + (eighths % 8 ? '▏▎▍▌▋▊▉'[(eighths % 8) - 1] : '');
 }
 
+function fairness({ contendedFairness, fairness }: Report): string[] {
+  return [
+    contendedFairness !== null &&
+      `Fairness is ${contendedFairness.toFixed(3)}, where 1 means that each thread got its share while it wanted the CPU.`,
+    fairness !== null &&
+      `Jain's fairness index of their run times is ${fairness.toFixed(3)}, where 1 means equal times. Sleeping lowers it too.`,
+  ].filter((line) => line !== false);
+}
+
 function summary(report: Report): string[] {
   const { runtime, durationUs, switchesPerSecond: rate } = report;
   const threads = report.threads.length + (report.others?.count ?? 0);
@@ -43,9 +52,7 @@ function summary(report: Report): string[] {
     printable(`${[report.program, ...report.args].join(' ')}  (${facts.filter(Boolean).join(', ')})`),
     '',
     `${figures.filter(Boolean).join(', ')}.`,
-    ...(report.fairness === null
-      ? []
-      : [`Jain's fairness index of their run times is ${report.fairness.toFixed(3)}, where 1 means equal times.`]),
+    ...fairness(report),
     report.ending,
     ...report.notes.filter((note) => note.level === 'warning').map((note) => `Warning: ${printable(note.text)}`),
   ];

@@ -36,6 +36,7 @@ class RunHistory implements LiveHistory {
   cutShort = false;
   problem?: string;
   closed = false;
+  onClose?: () => void;
   private readonly spill = new Spill();
   private readonly blocks: EventBlocks;
   private readonly laneIndex = new LaneIndex(this.spill);
@@ -45,6 +46,7 @@ class RunHistory implements LiveHistory {
   /** Where the last seek ended, from which playing goes on cheaply. */
   private cursor?: { block: number; next: number; model: Model };
   readonly names = this.analysis.names;
+  readonly excerpts = this.analysis.excerpts;
   readonly latest = this.analysis.model.state;
 
   constructor(
@@ -129,6 +131,7 @@ class RunHistory implements LiveHistory {
     this.closed = true;
     this.listeners.clear();
     this.spill.close();
+    this.onClose?.();
   }
 }
 
@@ -145,6 +148,7 @@ export async function openHistory(path: string): Promise<History> {
   const trace = await readTrace(path, lines);
   const history = new RunHistory(trace.header, new LinesBlock(lines, parseAgain));
   history.complete = false;
+  history.onClose = () => void trace.close();
   return new Promise((resolve, reject) => {
     let usable = false;
     async function index() {

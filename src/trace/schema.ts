@@ -28,6 +28,16 @@ export const pass = z.object({
   start: optional(start),
 });
 
+const position = {
+  function: optional(text),
+  file: optional(text),
+  line: optional(number),
+  fileKey: optional(text),
+  library: optional(flag),
+};
+const value = { name: text, type: text, text };
+const variable = z.object({ ...value, isArgument: optional(flag), children: optional(z.array(z.object(value))) });
+
 export const HEADER = z.object({
   program: text,
   args: z.array(text),
@@ -63,6 +73,7 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
       }),
     ),
     arg: optional(hex),
+    argTarget: optional(text),
     retval: optional(hex),
     stack: optional(z.object({ low: optional(hex), high: hex, source: optional(z.enum(STACK_SOURCES)) })),
     stackUsed: optional(number),
@@ -90,11 +101,14 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
   symbol: { address: hex, size: number, name: text },
   place: {
     address: hex,
-    function: optional(text),
-    file: optional(text),
-    line: optional(number),
+    ...position,
+    inlined: optional(z.array(z.object(position))),
     source: optional(text),
   },
+  source: { file: text, line: z.int(), lines: z.array(text) },
+  code: { address: hex, bytes: text },
+  callers: { thread, id: z.int(), frames: optional(z.array(hex)), callee: optional(text), incomplete: optional(flag) },
+  variables: { thread, values: z.array(variable) },
   output: { thread: optional(thread), stream: z.enum(['stdout', 'stderr']), text },
   watch: { name: text, value: text, thread: optional(thread) },
   returned: { thread, value: hex },

@@ -14,6 +14,7 @@ import type {
   Wait,
   WatchEvent,
 } from './events.js';
+import type { VariableValue } from './excerpts.js';
 
 export interface ThreadModel {
   id: ThreadId;
@@ -23,6 +24,7 @@ export interface ThreadModel {
   state: ThreadState;
   wait?: Wait;
   arg?: Hex;
+  argTarget?: string;
   retval?: Hex;
   stack?: StackRange;
   stackUsed?: number;
@@ -32,6 +34,9 @@ export interface ThreadModel {
   previousRegs?: Registers;
   at?: Hex;
   backtrace?: Hex[];
+  /** The id of its latest `callers` event. */
+  callers?: number;
+  variables?: VariableValue[];
   bornAt: number;
   /** Includes the slice in progress, up to the state's `t`. */
   runUs: number;
@@ -43,6 +48,13 @@ export interface OutputLine {
   thread?: ThreadId;
   stream: 'stdout' | 'stderr';
   text: string;
+}
+
+export interface WatchedValue extends WatchEvent {
+  /** The switch that ends the slice in which the value was written. */
+  seq: number;
+  /** Where the writer stood when the value was seen. */
+  at?: Hex;
 }
 
 export interface RunState {
@@ -58,7 +70,7 @@ export interface RunState {
   /** A bounded tail, oldest first, as are `output` and `watches`. */
   switches: SwitchEvent[];
   output: OutputLine[];
-  watches: WatchEvent[];
+  watches: WatchedValue[];
   notes: NoteEvent[];
   stuck?: StuckEvent;
   end?: EndEvent;

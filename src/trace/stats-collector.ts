@@ -1,4 +1,5 @@
 // Statistics in one pass and in flat memory.
+import { ContendedFairness, CpuShares, newShare, type Share } from './cpu-shares.js';
 import { Distribution, roundStep } from './distribution.js';
 import type { Reason } from './events.js';
 import type { Activity } from './model.js';
@@ -14,6 +15,7 @@ interface Tally {
   voluntary: number;
   readySince?: number;
   waits: Distribution;
+  share: Share;
   /** Cached, since a view asks again and again. */
   waitUs?: ThreadStats['waitUs'];
 }
@@ -33,11 +35,17 @@ function rowOf(tally: Tally): Row {
 
 /** Give it a model's activity, and tell it of each switch before the model applies that. */
 export class StatsCollector {
+  /** As the runtime has set its timer. Without it, the mean of the preempted slices stands in. */
+  quantumUs?: number;
   private readonly living = new Map<ThreadModel, Tally>();
   private readonly released: Row[] = [];
   private readonly others = { count: 0, runUs: 0, slices: 0, forced: 0, voluntary: 0 };
   private othersSquares = 0;
   private readonly sliceLengths = new Distribution();
+  private readonly preempted = new Distribution();
+  private preemptedUs = 0;
+  private readonly shares = new CpuShares();
+  private readonly releasedShares = new ContendedFairness();
   /** The thread that had the CPU last. It keeps its tally, even if released, until the switch away is counted. */
   private holder?: Tally;
   private sliceStart?: number;
@@ -47,11 +55,18 @@ export class StatsCollector {
   activity(thread: ThreadModel, activity: Activity, t: number, reason?: Reason): void {
     let tally = this.living.get(thread);
     if (!tally) {
-      tally = { thread, forced: 0, voluntary: 0, waits: new Distribution() };
+      tally = { thread, forced: 0, voluntary: 0, waits: new Distribution(), share: newShare() };
       this.living.set(thread, tally);
     }
+    const quantumUs = this.quantumUs ?? this.preemptedUs / (this.preempted.count || 1);
+    this.shares.change(tally.share, activity, t, reason, quantumUs);
     if (reason) {
-      this.sliceLengths.add(t - (this.sliceStart ?? t));
+      const sliceUs = t - (this.sliceStart ?? t);
+      this.sliceLengths.add(sliceUs);
+      if (reason === 'timer') {
+        this.preempted.add(sliceUs);
+        this.preemptedUs += sliceUs;
+      }
       this.sliceStart = undefined;
       this.idleSince = t;
     }
@@ -64,7 +79,7 @@ export class StatsCollector {
     if (this.holder && reason !== 'unknown') this.holder[reason === 'timer' ? 'forced' : 'voluntary']++;
   }
 
-  stats({ t, seq }: RunState): RunStats {
+  stats({ t, seq, runtime }: RunState): RunStats {
     const withShare = <T extends { runUs: number }>(row: T) => ({ ...row, cpuShare: t > 0 ? row.runUs / t : 0 });
     const rows = [...this.released, ...Array.from(this.living.values(), rowOf)].sort((a, b) => a.life - b.life);
     return {
@@ -77,10 +92,20 @@ export class StatsCollector {
         rows.reduce((sum, row) => sum + row.runUs ** 2, this.othersSquares),
         rows.length + this.others.count,
       ),
+      contendedFairness: this.contendedFairness(t, runtime),
+      preemptedSliceUs: this.preempted.count > 0 ? this.preempted.quantile(0.5) : null,
       threads: rows.map(withShare),
       ...(this.others.count > 0 && { others: withShare(this.others) }),
       sliceLengths: this.histogram(t),
     };
+  }
+
+  private contendedFairness(t: number, runtime: RunState['runtime']): number | null {
+    const seesContenders = runtime?.sees.states !== false && runtime?.sees.allSwitches !== false;
+    if (!seesContenders || !(this.quantumUs || this.preempted.count)) return null;
+    const shares = Array.from(this.living.values(), ({ share }) => share);
+    for (const share of shares) this.shares.settle(share, t);
+    return this.releasedShares.index(shares);
   }
 
   private startSlice(tally: Tally, t: number) {
@@ -98,6 +123,7 @@ export class StatsCollector {
 
   private retire(tally: Tally) {
     this.living.delete(tally.thread);
+    this.releasedShares.add(tally.share);
     const row = rowOf(tally);
     if (this.released.length < MOST_RELEASED_ROWS) {
       this.released.push(row);

@@ -21,6 +21,13 @@ export interface RunStats {
   switchesPerSecond: number;
   /** Jain's index of the threads' run times, from 1/n to 1. Null when no thread ran. */
   fairness: number | null;
+  /**
+   * Jain's index of how much of its due each thread got while it wanted the CPU, which sleeping and short lives do not
+   * lower. Null if no threads competed, the quantum is unknown, or the runtime does not show who is ready.
+   */
+  contendedFairness: number | null;
+  /** The median length of the slices that the timer ended. Null if there were none. */
+  preemptedSliceUs: number | null;
   /** In order of creation. */
   threads: ThreadStats[];
   /** Only the first 2,000 threads to be released keep a row in `threads`. This sums up the later ones. */

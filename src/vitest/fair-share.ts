@@ -1,3 +1,4 @@
+import { CpuShares, newShare, type Share } from '../trace/cpu-shares.js';
 import type { Trace, TraceThread } from '../trace/trace.js';
 import { plural, share, threadLabel, timeSpan } from '../trace/words.js';
 import { judgeWaiting, matcher, type Verdict } from './verdict.js';
@@ -9,47 +10,33 @@ export interface FairnessOptions {
 
 const DEFAULT_TOLERANCE = 0.2;
 
-interface Account {
+interface Account extends Share {
   thread: TraceThread;
-  dueUs: number;
-  gotUs: number;
-  /** How the clocks stood at the thread's last change. */
-  since: { activity: string; t: number; seq: number; dueUs: number; contendedUs: number };
+  /** The latest switch at the thread's last change. */
+  seq: number;
   longestWait: { us: number; seq: number };
 }
 
-/** While n threads want the CPU, each is due an nth of it. Time in which one runs alone does not count. */
 function accountsOf({ changes, stats }: Trace, quantumUs: number): { accounts: Account[]; longestTurnUs: number } {
   const accounts = new Map<TraceThread, Account>();
-  const clock = { t: 0, dueUs: 0, contendedUs: 0 };
-  let contenders = 0;
+  const shares = new CpuShares();
   let longestTurnUs = 0;
-  const contends = (activity: string) => Number(activity === 'ready' || activity === 'running');
-  const settle = (account: Account, t: number) => {
-    if (contenders > 1) {
-      clock.dueUs += (t - clock.t) / contenders;
-      clock.contendedUs += t - clock.t;
-    }
-    clock.t = t;
-    const { since } = account;
-    account.dueUs += contends(since.activity) * (clock.dueUs - since.dueUs);
-    if (since.activity === 'running') account.gotUs += clock.contendedUs - since.contendedUs;
-    if (since.activity === 'ready' && t - since.t > account.longestWait.us) {
-      account.longestWait = { us: t - since.t, seq: since.seq };
-    }
+  const noteWait = (account: Account, t: number) => {
+    const us = t - account.since.t;
+    if (account.activity === 'ready' && us > account.longestWait.us) account.longestWait = { us, seq: account.seq };
   };
   for (const { thread, activity, t, seq, reason } of changes) {
-    const since = { activity: 'absent', seq, ...clock };
-    const account = accounts.get(thread) ?? { thread, dueUs: 0, gotUs: 0, since, longestWait: { us: 0, seq } };
+    const account = accounts.get(thread) ?? { ...newShare(), thread, seq, longestWait: { us: 0, seq } };
     accounts.set(thread, account);
-    settle(account, t);
-    if (reason === 'timer') longestTurnUs = Math.max(longestTurnUs, clock.contendedUs - account.since.contendedUs);
-    // The part of a turn that a thread gives away was offered all the same.
-    if (reason && reason !== 'timer' && contenders > 1) account.gotUs += Math.max(0, quantumUs - (t - account.since.t));
-    contenders += contends(activity) - contends(account.since.activity);
-    account.since = { activity, seq, ...clock };
+    noteWait(account, t);
+    const contendedUs = shares.change(account, activity, t, reason, quantumUs);
+    if (reason === 'timer') longestTurnUs = Math.max(longestTurnUs, contendedUs);
+    account.seq = seq;
   }
-  for (const account of accounts.values()) settle(account, stats.durationUs);
+  for (const account of accounts.values()) {
+    noteWait(account, stats.durationUs);
+    shares.settle(account, stats.durationUs);
+  }
   return { accounts: [...accounts.values()], longestTurnUs };
 }
 

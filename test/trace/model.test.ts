@@ -3,7 +3,7 @@ import { Analysis } from '../../src/trace/analysis.js';
 import { Distribution } from '../../src/trace/distribution.js';
 import type { TraceEvent } from '../../src/trace/events.js';
 import { TAIL } from '../../src/trace/tails.js';
-import { turns } from './helpers.js';
+import { fixture, readAll, turns } from './helpers.js';
 
 function analysed(events: TraceEvent[]) {
   const analysis = new Analysis();
@@ -85,6 +85,17 @@ describe('the model', () => {
 });
 
 describe('statistics', () => {
+  test('fairness while threads compete is not lowered by sleepers and short lives, but by a thread that is passed over', async () => {
+    const demo = analysed((await readAll(fixture('demo.trace.gz'))).events).stats;
+    expect(demo.fairness).toBeLessThan(0.6);
+    expect(demo.contendedFairness).toBeGreaterThan(0.98);
+    // Each of three threads is due a third, and one gets nothing: Jain's index of 1, 1 and 0.
+    const passedOver = analysed([{ type: 'spawn', t: 0, thread: 3, name: 'starved' }, ...turns(100)]).stats;
+    expect(passedOver.contendedFairness).toBeCloseTo(2 / 3);
+    expect(passedOver.preemptedSliceUs).toBe(10_000);
+    expect(analysed(turns(0, 1)).stats.contendedFairness).toBeNull();
+  });
+
   test('of a run worked out on paper', () => {
     const { stats } = analysed([
       ...turns(0),

@@ -1,9 +1,10 @@
 // Source, disassembly, backtrace and stack: what a debugger shows of a stopped thread.
 import type { ReactNode } from 'react';
 import type { Available, Inspection } from '../../trace/live.js';
+import { fileAndLine } from '../../trace/names.js';
 import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Size, useScene } from '../components/scene.js';
-import { dim, explainValue, fileAndLine } from '../text/describe.js';
+import { dim, explainValue } from '../text/describe.js';
 import { type Content, expandTabs, join, span } from '../text/line.js';
 import { around } from '../text/table.js';
 import { ACCENT, BOLD, DIM, GOOD, mix, NAME, WARNING } from '../text/theme.js';

@@ -1,7 +1,7 @@
 // The dashboard's words for threads, places, values and endings.
-import type { EndEvent, Hex, Place, Reason, ThreadId, Wait } from '../../trace/events.js';
+import type { EndEvent, Hex, Reason, ThreadId, Wait } from '../../trace/events.js';
 import type { Names } from '../../trace/history.js';
-import { describeAddress } from '../../trace/names.js';
+import { addressWords, describeAddress } from '../../trace/names.js';
 import type { RunState, ThreadModel } from '../../trace/state.js';
 import { endSentence } from '../../trace/words.js';
 import { type Content, join, type Span, span } from './line.js';
@@ -60,14 +60,9 @@ export function describeState(thread: ThreadModel, naming: Naming): Content {
   }
 }
 
-export function fileAndLine(place: Pick<Place, 'file' | 'line'> | undefined): string | undefined {
-  return place?.file && (place.line === undefined ? place.file : `${place.file}:${place.line}`);
-}
-
 export function describePlace(address: Hex, names: Names): Content {
-  const place = names.place(address);
-  const source = fileAndLine(place);
-  return join([place?.function ?? names.symbol(address) ?? address, source && dim(source)], ' ');
+  const [name, source] = addressWords(names, address);
+  return join([name, source && dim(source)], ' ');
 }
 
 /** How far below its top a stack of unknown size is taken to reach. */

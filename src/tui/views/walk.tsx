@@ -1,5 +1,6 @@
 import type { ReactNode } from 'react';
 import type { HandlerWalk } from '../../trace/live.js';
+import { fileAndLine } from '../../trace/names.js';
 import { Pages } from '../components/pages.js';
 import { frameRows, Panel, useRoom } from '../components/panel.js';
 import { type Size, useScene } from '../components/scene.js';
@@ -7,7 +8,7 @@ import { across, down, type Pane, pane } from '../components/split.js';
 import { Disassembly, SourceCode } from '../panels/code.js';
 import { changeMark, REGISTER_ROWS, RegisterList } from '../panels/registers.js';
 import { explainField } from '../panels/tcb.js';
-import { dim, fileAndLine, threadId } from '../text/describe.js';
+import { dim, threadId } from '../text/describe.js';
 import { type Content, join, pad, span, widthOf } from '../text/line.js';
 import { flow } from '../text/table.js';
 import { BOLD, CHANGED, NAME } from '../text/theme.js';
