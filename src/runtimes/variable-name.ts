@@ -3,7 +3,8 @@ import type { AddressSpace } from '../target/address-space.js';
 
 const SYNCHRONISER = /^(?:const |volatile )*(?:pthread_|ohmthread_|sem_t$)/;
 
-function pathWithin(type: Type, offset: number): string {
+/** The indices and members that lead to an offset in a variable, such as `[1].lock`. */
+export function pathWithin(type: Type, offset: number): string {
   if (type.kind === 'array' && type.element.size > 0) {
     return `[${Math.floor(offset / type.element.size)}]${pathWithin(type.element, offset % type.element.size)}`;
   }

@@ -5,8 +5,9 @@ import { type ExitValue, type ThreadChoice, toHaveExitedWith } from './exited-wi
 import { type FairnessOptions, toShareCpuFairly } from './fair-share.js';
 import { type CheckOptions, toPassChecks } from './pass-checks.js';
 import { toBeRoundRobin } from './round-robin.js';
+import { type SurvivalOptions, toSurviveSchedules } from './survive-schedules.js';
 
-export type { CheckOptions, ExitValue, FairnessOptions, ThreadChoice };
+export type { CheckOptions, ExitValue, FairnessOptions, SurvivalOptions, ThreadChoice };
 
 /** Where a trace holds no evidence, a matcher fails, with or without `.not`. */
 export interface TraceMatchers {
@@ -22,9 +23,21 @@ export interface TraceMatchers {
   toPassChecks(options?: CheckOptions): void;
 }
 
-declare module 'vitest' {
-  // biome-ignore lint/suspicious/noExplicitAny: the type parameter must repeat vitest's own
-  interface Matchers<T = any> extends TraceMatchers {}
+export interface ProgramMatchers {
+  /** `explore` finds no failure of these sources in so many schedules. It must be awaited. */
+  toSurviveSchedules(runs: number, options?: SurvivalOptions): Promise<void>;
 }
 
-expect.extend({ toBeRoundRobin, toShareCpuFairly, toHaveExitedWith, toNeverRunAfterExit, toPassChecks });
+declare module 'vitest' {
+  // biome-ignore lint/suspicious/noExplicitAny: the type parameter must repeat vitest's own
+  interface Matchers<T = any> extends TraceMatchers, ProgramMatchers {}
+}
+
+expect.extend({
+  toBeRoundRobin,
+  toShareCpuFairly,
+  toHaveExitedWith,
+  toNeverRunAfterExit,
+  toPassChecks,
+  toSurviveSchedules,
+});

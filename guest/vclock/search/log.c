@@ -55,7 +55,8 @@ void log_event(const struct event *event, long flags) {
   entry->step = steps_taken();
   entry->thread = id_of(event->thread);
   entry->kind = event->kind;
-  entry->flags = flags | (event->is_in_handler || (scheduler_timer() && is_tick_blocked()) ? ENTRY_BLOCKED : 0);
+  entry->flags = flags | (event->is_in_handler ? ENTRY_HANDLER : 0);
+  if (scheduler_timer() && is_tick_blocked()) entry->flags |= ENTRY_BLOCKED;
   entry->address = event->address;
   entry->size = event->size;
   for (int i = 0; i < STACK_DEPTH; i++) entry->stack[i] = i == 0 || entry->stack[i - 1] ? event->stack[i] : 0;

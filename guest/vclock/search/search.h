@@ -45,7 +45,7 @@ struct tick {
   long step, key, thread;
 };
 
-enum { ENTRY_BLOCKED = 1, ENTRY_TICK = 2, ENTRY_TIMER = 4, ENTRY_CLOSING = 8 };
+enum { ENTRY_BLOCKED = 1, ENTRY_TICK = 2, ENTRY_TIMER = 4, ENTRY_CLOSING = 8, ENTRY_HANDLER = 16 };
 
 struct log_entry {
   long step, thread, kind, flags, address, size, value;

@@ -1,0 +1,78 @@
+// `ohmscope explore`, once its arguments are parsed.
+import { basename, extname, resolve } from 'node:path';
+import { messageOf } from '../errors.js';
+import { DEFAULT_RUNS, exploreProgram } from '../explore/explore.js';
+import type { Tally } from '../explore/find-failure.js';
+import { summaryOf } from '../explore/summary.js';
+import { statusOfSignal, stoppingOnSignals } from '../signals.js';
+import { printable } from '../text.js';
+import { checkScheduleTarget, type Schedule, writeSchedule } from '../trace/schedule.js';
+import { grouped, plural } from '../trace/words.js';
+import type { ExploreCommandOptions } from './explore.js';
+import { buildSettingsFrom, splitOperands, tell } from './guest-options.js';
+
+const PROGRESS_MS = 100;
+const ERASE_LINE = '\r\x1b[K';
+
+function progressText({ stage, schedules, places }: Tally, runs: number): string {
+  if (stage === 'starting') return 'running the program undisturbed';
+  if (stage === 'shrinking') return `schedule ${grouped(schedules)} fails; taking ticks out of it`;
+  return `schedule ${grouped(schedules)} of ${grouped(runs)}, ticks at ${plural(places, 'place')}`;
+}
+
+const shellWord = (word: string) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
+
+/** The schedule holds the arguments and the quantum, but not how to build. */
+function replayCommand(program: string[], options: ExploreCommandOptions, path: string): string {
+  const { includeDir: I, define: D, libraryDir: L, library: l } = options;
+  const flags = Object.entries({ I, D, L, l }).flatMap(([flag, values = []]) =>
+    values.map((value) => `-${flag}${value}`),
+  );
+  return ['ohmscope', 'run', ...program, ...flags, '--schedule', path].map(shellWord).join(' ');
+}
+
+/** The story is still worth telling when its schedule cannot be kept. */
+function save(path: string, schedule: Schedule): string | undefined {
+  try {
+    writeSchedule(path, schedule);
+    return path;
+  } catch (error) {
+    tell(`ohmscope: ${messageOf(error)}`);
+    return undefined;
+  }
+}
+
+export async function explore(operands: string[], options: ExploreCommandOptions): Promise<number> {
+  const { program, args } = splitOperands(operands);
+  const { runs = DEFAULT_RUNS, seed, sameOutput, jobs, quantum, qemu } = options;
+  const [first = '.'] = program;
+  const path = options.output ?? `${basename(resolve(first), extname(first))}.schedule`;
+  checkScheduleTarget(path);
+
+  const abort = new AbortController();
+  const settings = { ...buildSettingsFrom(options), args, runs, seed, sameOutput, jobs, quantum, qemu };
+  let timer: NodeJS.Timeout | undefined;
+  const onStart = (tally: Tally) => {
+    if (!process.stderr.isTTY) return;
+    tell(`Running the program up to ${grouped(runs)} times, with your rights. Ctrl-C stops.`);
+    timer = setInterval(() => process.stderr.write(ERASE_LINE + progressText(tally, runs)), PROGRESS_MS);
+  };
+  const result = await stoppingOnSignals(
+    (signal) => abort.abort(signal),
+    () => exploreProgram(program, { ...settings, abortSignal: abort.signal }, { onBuildProgress: tell, onStart }),
+  ).finally(() => {
+    clearInterval(timer);
+    if (timer) process.stderr.write(ERASE_LINE);
+  });
+
+  const scheduleFile = result.failure && save(path, result.failure.schedule);
+  const replay = scheduleFile
+    ? `\n\nTo watch it happen:\n  ${printable(replayCommand(program, options, scheduleFile))}`
+    : '';
+  process.stdout.on('error', () => {});
+  process.stdout.write(
+    `${options.json ? JSON.stringify({ ...result, scheduleFile }, null, 2) : summaryOf(result) + replay}\n`,
+  );
+  if (result.failure) return 1;
+  return result.isInterrupted ? statusOfSignal(abort.signal.reason) : 0;
+}

@@ -1,0 +1,113 @@
+// The search from its first run to a confirmed failure with few ticks.
+import { UserError } from '../errors.js';
+import { examineHang } from './hang.js';
+import { ENDING, type Run } from './protocol.js';
+import type { Runner } from './runner.js';
+import { firstWanted } from './search.js';
+import { shrink } from './shrink.js';
+import { HANG, isSameSymptom, outrightSymptom, type Symptom } from './symptom.js';
+
+/** Examining a slow run takes a second. After so many that made progress, the others are only counted. */
+const MOST_SLOW_RUNS_EXAMINED = 5;
+
+export interface Tally {
+  stage: 'starting' | 'searching' | 'shrinking';
+  schedules: number;
+  places: number;
+  unfinished: number;
+  unrepeatable: number;
+}
+
+/** `run` has a log. */
+export interface Confirmed {
+  symptom: Symptom;
+  run: Run;
+}
+
+function refuseToSearch({ usual, isEndless, options }: Runner): void {
+  if (usual.ending === ENDING.stalled) {
+    throw new UserError(
+      'The program stands still in a library or a system call, where no tick can reach it.',
+      'Check what it waits for. Under `explore` its input is empty.',
+    );
+  }
+  if (usual.armedAt === 0) {
+    const ending = usual.ending === ENDING.exited ? ` It exits with status ${usual.status}.` : '';
+    throw new UserError(
+      `The program starts no thread and arms no timer that preempts, so it has only one schedule.${ending}`,
+      'If it needs arguments, put them after --.',
+    );
+  }
+  if (isEndless && options.sameOutput) {
+    throw new UserError(
+      'The program does not end within a second or two, so there is no whole output to compare.',
+      'Make it shorter, or leave out --same-output.',
+    );
+  }
+}
+
+/** Repeats a failing run with nothing else running, this time with a log. */
+async function confirm(runner: Runner, failing: Run, symptom: Symptom): Promise<Confirmed | undefined> {
+  if (symptom === HANG) {
+    const verdict = await examineHang(runner, failing);
+    return verdict.is === 'hang' ? { symptom, run: verdict.run } : undefined;
+  }
+  const run = await runner.replay(failing, { logUntil: failing.steps + 1, stepLimit: 2 * failing.steps + 1e6 });
+  if (!isSameSymptom(runner.symptomOf(run), symptom)) return undefined;
+  if (symptom.kind !== 'output' || run.outputHash === failing.outputHash) return { symptom, run };
+  throw new UserError(
+    'The output differs between two runs with the same schedule, so --same-output cannot judge it.',
+    'Leave out what changes by itself, such as a process id or data from /dev/urandom, or print it to stderr.',
+  );
+}
+
+/** Undefined if the run turns out to be no failure, which the tally then shows. */
+async function judge(runner: Runner, suspect: Run, tally: Tally): Promise<Confirmed | undefined> {
+  let [run, symptom] = [suspect, runner.symptomOf(suspect)];
+  let fallback: Confirmed | undefined;
+  if (symptom === HANG) {
+    const verdict = tally.unfinished < MOST_SLOW_RUNS_EXAMINED ? await examineHang(runner, run) : undefined;
+    if (verdict?.is === 'hang') fallback = { symptom, run: verdict.run };
+    else if (verdict?.is === 'ended') {
+      runner.allowFor(verdict.run);
+      [run, symptom] = [verdict.run, runner.symptomOf(verdict.run)];
+    } else {
+      tally.unfinished++;
+      return undefined;
+    }
+  }
+  if (!symptom) {
+    if (!runner.isEndless && run.ending !== ENDING.exited) tally.unfinished++;
+    return undefined;
+  }
+
+  tally.stage = 'shrinking';
+  const shrunk = await shrink(runner, run, symptom);
+  const confirmed =
+    (shrunk !== run && (await confirm(runner, shrunk, symptom))) || fallback || (await confirm(runner, run, symptom));
+  if (!confirmed) tally.unrepeatable++;
+  return confirmed;
+}
+
+/** Keeps `tally` up to date as it goes. */
+export async function findFailure(runner: Runner, runs: number, tally: Tally): Promise<Confirmed | undefined> {
+  const outright = outrightSymptom(runner.usual);
+  if (outright) return (await confirm(runner, runner.usual, outright)) ?? { symptom: outright, run: runner.usual };
+  refuseToSearch(runner);
+
+  const isWanted = (run: Run) =>
+    runner.symptomOf(run) !== undefined || (!runner.isEndless && run.ending !== ENDING.exited);
+  const onBatch = (run: Run) => {
+    tally.schedules += run.runs;
+    tally.places = Math.max(tally.places, run.places);
+  };
+  while (tally.schedules < runs) {
+    tally.stage = 'searching';
+    const found = await firstWanted(runner, { from: tally.schedules, to: runs, isWanted, onBatch });
+    if (!found) break;
+    tally.schedules = found.number + 1;
+    const confirmed = await judge(runner, found.run, tally);
+    if (confirmed) return confirmed;
+  }
+  return undefined;
+}

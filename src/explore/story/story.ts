@@ -1,0 +1,149 @@
+// Tells how a run went wrong, a sentence for each step that matters.
+import { STEP } from '../../toolchain/clock/step-kinds.js';
+import { shortened } from '../../trace/words.js';
+import { ENTRY, type LogEntry, type Run } from '../protocol.js';
+import type { StoryLine } from '../result.js';
+import type { Symptom } from '../symptom.js';
+import { isTaken, isTick, type Selection, selectEntries, touchesMemory } from './selection.js';
+import type { SourceMap } from './source-map.js';
+import { Wording } from './wording.js';
+
+const MOST_LINES = 30;
+const MOST_SPINNERS = 4;
+const WIDEST_OUTPUT = 100;
+
+/** What a thread does without a switch. `pattern` is the same for threads that do the same. */
+interface Turn {
+  thread: number;
+  pattern: string;
+  lines: StoryLine[];
+}
+
+/** Such as "threads 3 to 9, 12 and 14". */
+function threadList(threads: number[]): string {
+  const sorted = [...new Set(threads)].sort((one, other) => one - other);
+  const parts = sorted.flatMap((id, index) => {
+    if (sorted[index - 1] === id - 1) return [];
+    let last = id;
+    while (sorted.includes(last + 1)) last++;
+    return last - id > 1 ? [`${id} to ${last}`] : [...new Set([id, last])].map(String);
+  });
+  const list = parts.length > 1 ? `${parts.slice(0, -1).join(', ')} and ${parts.at(-1)}` : parts.join('');
+  return `${sorted.length > 1 ? 'threads' : 'thread'} ${list}`;
+}
+
+class Teller {
+  private readonly wording: Wording;
+
+  constructor(
+    private readonly log: LogEntry[],
+    private readonly map: SourceMap,
+  ) {
+    this.wording = new Wording(log, map);
+  }
+
+  turnsOf({ entries, lostUpdates }: Selection): Turn[] {
+    const turns: Turn[] = [];
+    entries.forEach((entry, index) => {
+      const previous = entries[index - 1];
+      const isNewTurn = !previous || previous.thread !== entry.thread || isTick(previous);
+      if (isNewTurn) turns.push({ thread: entry.thread, pattern: '', lines: [] });
+      const turn = turns.at(-1) as Turn;
+      turn.pattern += ` ${isTick(entry)} ${entry.stack}`;
+      if (isTick(entry)) {
+        const next = entries.slice(index + 1).find(({ thread }) => thread === entry.thread);
+        const isToldLater =
+          !isNewTurn && next !== undefined && !isTick(next) && next.stack.join() === entry.stack.join();
+        turn.lines.push(this.lineAt(entry, this.tickSentence(entry, isToldLater)));
+        return;
+      }
+      const last =
+        previous && isTick(previous) && turns.at(-2)?.lines.at(-1)?.text === 'Tick.' ? entries[index - 2] : previous;
+      const action = this.wording.action(entry, last?.address === entry.address && !isTick(last));
+      const loss = lostUpdates.has(entry) ? `, and thread ${lostUpdates.get(entry)}'s update is lost` : '';
+      turn.lines.push(this.lineAt(entry, `Thread ${entry.thread} ${action}${loss}.`));
+    });
+    return turns;
+  }
+
+  /** For a crash or a failed assertion. */
+  lastStep({ kind, message }: Symptom): StoryLine {
+    const last = this.log.findLast(isTaken);
+    if (!last) return { text: `Then ${message}.` };
+    const place = this.map.placeOf(last);
+    if (kind === 'assertion' && place)
+      return this.lineAt(last, `In thread ${last.thread}, ${message} (${place.label}).`);
+    return this.lineAt(last, `Thread ${last.thread} ${this.wording.action(last)}, and ${message}.`);
+  }
+
+  /** For a hang: what each thread that still runs goes on doing. */
+  spinners(): StoryLine[] {
+    const closing = this.log.filter(({ flags }) => flags === ENTRY.closing);
+    const threads = [...new Set(closing.map(({ thread }) => thread))];
+    return threads.slice(0, MOST_SPINNERS).map((thread) => {
+      const own = closing.filter((entry) => entry.thread === thread);
+      const looks = own.filter(
+        (entry) => touchesMemory(entry) && (entry.kind === STEP.read || entry.kind === STEP.update),
+      );
+      const repeated = looks.filter((entry) =>
+        looks.some((other) => other !== entry && other.address === entry.address),
+      );
+      const [entry] = [...repeated.toSorted((one, other) => one.stack.length - other.stack.length), ...own] as [
+        LogEntry,
+      ];
+      return this.lineAt(entry, `Thread ${thread} ${this.wording.action(entry)}, again and again.`);
+    });
+  }
+
+  private tickSentence(tick: LogEntry, isToldLater: boolean): string {
+    if (this.map.hasOwnScheduler) {
+      return `Thread ${tick.thread} gets a tick ${this.wording.gapBefore(tick)}, where it is not blocked.`;
+    }
+    return isToldLater ? 'Tick.' : `Tick, just before thread ${tick.thread} ${this.wording.action(tick)}.`;
+  }
+
+  private lineAt(entry: LogEntry, text: string): StoryLine {
+    const place = this.map.placeOf(entry);
+    return { text, thread: entry.thread, file: place?.file, line: place?.line };
+  }
+}
+
+/** Threads that do the same one after the other share a sentence. */
+function condensed(turns: Turn[]): StoryLine[] {
+  const lines: StoryLine[] = [];
+  for (let index = 0; index < turns.length; ) {
+    const first = turns[index++] as Turn;
+    const others: number[] = [];
+    for (
+      let next = turns[index];
+      next?.pattern === first.pattern && next.thread !== first.thread;
+      next = turns[++index]
+    ) {
+      others.push(next.thread);
+    }
+    lines.push(...first.lines);
+    if (others.length === 1) lines.push(...(turns[index - 1]?.lines ?? []));
+    if (others.length > 1) lines.push({ text: `The same happens to ${threadList(others)}.` });
+  }
+  if (lines.length <= MOST_LINES) return lines;
+  const gap = { text: `(${lines.length - MOST_LINES} more steps of this kind follow.)` };
+  return [...lines.slice(0, MOST_LINES / 2), gap, ...lines.slice(-MOST_LINES / 2)];
+}
+
+function outputDifference(run: Run, usual: Run): string {
+  const [got = [], expected = []] = [run, usual].map(({ stdout }) => stdout.replace(/\n$/, '').split('\n'));
+  const index = [...got, undefined].findIndex((line, at) => line !== expected[at]);
+  if (index < 0) return "The output differs from the undisturbed run's, though not in the lines that were kept.";
+  const quoted = (line?: string) => (line === undefined ? 'nothing' : `"${shortened(line, WIDEST_OUTPUT)}"`);
+  return `Line ${index + 1} of the output is ${quoted(got[index])} instead of ${quoted(expected[index])}.`;
+}
+
+export function tellStory(run: Run, usual: Run, symptom: Symptom, map: SourceMap): StoryLine[] {
+  const teller = new Teller(run.log, map);
+  const endsAtFailure = symptom.kind === 'assertion' || symptom.kind === 'crash';
+  const lines = condensed(teller.turnsOf(selectEntries(run.log, endsAtFailure)));
+  if (endsAtFailure) return [...lines, teller.lastStep(symptom)];
+  if (symptom.kind === 'output') return [...lines, { text: outputDifference(run, usual) }];
+  const spinners = symptom.kind === 'hang' ? teller.spinners() : [];
+  return [...lines, ...spinners, { text: `${symptom.kind === 'deadlock' ? 'Now' : 'So'} ${symptom.message}.` }];
+}
