@@ -29,7 +29,14 @@ export function filesOf(words: string[], settings: BuildSettings = {}): string[]
   );
 }
 
-function refuseSettings(executable: string, { includeDirs, defines, libraryDirs, libraries }: BuildSettings): void {
+function refuseSettings(executable: string, settings: BuildSettings): void {
+  const { includeDirs, defines, libraryDirs, libraries, virtualClock } = settings;
+  if (virtualClock && isFile(executable)) {
+    throw new UserError(
+      `${executable} is built already, and the virtual clock has to be compiled into a program.`,
+      'Name its sources instead. An executable runs only on the real timer.',
+    );
+  }
   if (!isFile(executable) || ![includeDirs, defines, libraryDirs, libraries].some((list) => list?.length)) return;
   throw new UserError(
     `${executable} is built already, so -I, -D, -L and -l would have no effect.`,
