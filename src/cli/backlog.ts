@@ -1,4 +1,5 @@
 // A slow reader of our output, such as a pager, holds the guest up as it would natively. Otherwise memory would fill.
+import type { LiveRun } from '../trace/live.js';
 
 const MOST_UNWRITTEN_BYTES = 4 << 20;
 
@@ -15,3 +16,5 @@ export function watchBacklog(hold: (isHeld: boolean) => void): () => void {
   for (const sink of sinks) sink.on('drain', check).on('close', check);
   return check;
 }
+
+export const holdRun = (run: LiveRun, isHeld: boolean): void => run.send({ do: isHeld ? 'pause' : 'resume' });

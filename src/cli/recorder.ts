@@ -9,6 +9,7 @@ import type { EndEvent, TraceEvent } from '../trace/events.js';
 import { NameTable } from '../trace/names.js';
 import { endSentence, plural } from '../trace/words.js';
 import { TraceWriter } from '../trace/writer.js';
+import { holdRun } from './backlog.js';
 import { guestSpecFrom, probeOptionsFrom, splitOperands, tell } from './guest-options.js';
 import { PassThrough } from './pass-through.js';
 import type { RecordCommandOptions } from './record.js';
@@ -67,7 +68,7 @@ export async function record(operands: string[], options: RecordCommandOptions):
   const spec = await guestSpecFrom(operands, options, 'inherit', true);
   let progress: Progress | undefined;
   const passThrough = new PassThrough(
-    (isHeld) => run.send({ do: isHeld ? 'pause' : 'resume' }),
+    (isHeld) => holdRun(run, isHeld),
     (bytes) => progress?.makeRoom(bytes),
   );
   const run = await openRun(spec, { ...probeOptionsFrom(options), switches, seconds: duration }, passThrough.add);

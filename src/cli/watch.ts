@@ -8,7 +8,7 @@ import { openThreadedRun } from '../session/threaded-run.js';
 import { stoppingOnSignals } from '../signals.js';
 import { fileError } from '../trace/file-errors.js';
 import type { LiveStatus } from '../trace/live.js';
-import { watchBacklog } from './backlog.js';
+import { holdRun, watchBacklog } from './backlog.js';
 
 export const hasTerminal = (): boolean => Boolean(process.stdout.isTTY && process.stdin.isTTY);
 
@@ -54,7 +54,7 @@ async function watchAsLines(spec: GuestSpec, options: ProbeOptions): Promise<voi
     if (codeOf(error) !== 'EPIPE') failure = error;
     stop();
   });
-  const checkBacklog = watchBacklog((isHeld) => run.send({ do: isHeld ? 'pause' : 'resume' }));
+  const checkBacklog = watchBacklog((isHeld) => holdRun(run, isHeld));
   const { print } = createPlainPrinter((line) => {
     process.stdout.write(`${line}\n`);
     checkBacklog();

@@ -15,6 +15,7 @@ export async function launchGuest(options: LaunchOptions): Promise<Guest> {
     owned: true,
     interrupt: { send: () => emulator.signal('SIGTRAP'), signal: SIGTRAP },
     raise: emulator.signal,
+    input: emulator.stdin,
     readLibrary: readLocalLibrary,
     onOutput(listener) {
       emulator.stdout.on('data', (bytes: Buffer) => listener('stdout', bytes));

@@ -5,7 +5,7 @@ import { mkdirSync, rmSync } from 'node:fs';
 import { connect, type Socket } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import type { Readable } from 'node:stream';
+import type { Readable, Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
@@ -25,7 +25,7 @@ export interface LaunchOptions {
   args?: string[];
   qemu?: string;
   quantumUs?: number;
-  /** `silent` stays open and never has input, as a terminal at which nobody types. */
+  /** `silent` stays open, as a terminal does, and has only what is written to the emulator's `stdin`. */
   stdin?: 'inherit' | 'silent' | 'empty';
   /** See `OutputPipe`. */
   batchesOutput?: boolean;
@@ -33,6 +33,8 @@ export interface LaunchOptions {
 
 export interface Emulator {
   client: GdbClient;
+  /** Present for a `silent` stdin. */
+  stdin?: Writable;
   stdout: Readable;
   stderr: Readable;
   /** Reads output that is being left for the next batch. */
@@ -132,7 +134,16 @@ export async function startQemu(options: LaunchOptions): Promise<Emulator> {
     const catchUp = () => {
       for (const pipe of pipes) pipe.catchUp();
     };
-    return { client, stdout, stderr, catchUp, ended, close, signal: (name) => child.kill(name) };
+    return {
+      client,
+      stdin: child.stdin ?? undefined,
+      stdout,
+      stderr,
+      catchUp,
+      ended,
+      close,
+      signal: (name) => child.kill(name),
+    };
   } catch (error) {
     const cause = hasEnded ? `it ${await ended}` : messageOf(error);
     await close();

@@ -54,8 +54,8 @@ export function buildParts(setup: Setup) {
   };
   const sampler: Sampler = new Sampler({ ...setup, runtime, followsStacks, detector, threads, announceRuntime });
   const stuckHandler = new StuckHandler({ target, frames, detector, events, followsStacks });
-  const inspector = new Inspector({ target, sampler, detector, threads });
   const controls = new Controls();
+  const inspector = new Inspector({ target, sampler, detector, threads, controls });
   const instruments = new Instruments();
   return {
     ...setup,

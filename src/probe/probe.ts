@@ -8,10 +8,22 @@ import type { Guest, OutputListener } from '../target/guest.js';
 import { leave } from '../target/leave.js';
 import { lineBufferStdout, runToEntry } from '../target/startup.js';
 import { Target } from '../target/target.js';
+import { loadDisassembler } from '../trace/disassembly.js';
 import type { ThreadId, TraceHeader } from '../trace/events.js';
-import type { Inspection, LiveCommand, LiveListener, LiveRun } from '../trace/live.js';
+import type { VariableValue } from '../trace/excerpts.js';
+import type {
+  Available,
+  Completion,
+  FrameChoice,
+  Inspection,
+  InspectionRequest,
+  LiveCommand,
+  LiveListener,
+  LiveRun,
+} from '../trace/live.js';
 import type { EndFacts } from './ending.js';
-import { loadDisassembler } from './inspect/code.js';
+import { completeLocation } from './inspect/expressions.js';
+import { ProgressMonitor } from './inspect/progress-monitor.js';
 import type { ProbeOptions } from './options.js';
 import { OutputBuffer } from './output-buffer.js';
 import { buildParts, type Parts, type Setup } from './parts.js';
@@ -27,6 +39,7 @@ export class Probe implements LiveRun {
   readonly header: TraceHeader;
   private readonly parts: Parts;
   private readonly loop: RunLoop;
+  private readonly progress: ProgressMonitor | undefined;
   private listener: LiveListener | undefined;
   private running: Promise<void> | undefined;
 
@@ -36,6 +49,7 @@ export class Probe implements LiveRun {
     this.header = { program: guest.program.name, args: guest.args, startedAt, exact: Boolean(options.exact), attached };
     this.parts = buildParts({ ...setup, publish: () => this.publish() });
     this.loop = new RunLoop(this.parts, (status) => this.listener?.status(status));
+    if (options.interactive) this.progress = new ProgressMonitor(this.parts, (each) => this.listener?.progress?.(each));
   }
 
   /** Takes charge of the guest, and closes it if it cannot be watched. `onOutput` gets its bytes as they come. */
@@ -86,11 +100,27 @@ export class Probe implements LiveRun {
     this.parts.controls.obey(command, this.parts.detector.seq);
   }
 
-  async inspect(thread: ThreadId): Promise<Inspection> {
+  async inspect(thread: ThreadId, request?: InspectionRequest): Promise<Inspection> {
+    // Loading it while the guest stands still would hold that up.
     await loadDisassembler();
-    const inspection = this.parts.inspector.request(thread);
-    this.parts.controls.nudge();
-    return inspection;
+    return this.parts.inspector.inspect(thread, request);
+  }
+
+  print(expression: string, choice: FrameChoice, hex?: boolean): Promise<Available<VariableValue>> {
+    return this.parts.inspector.print(expression, choice, hex);
+  }
+
+  async complete(what: 'expression' | 'location', text: string, choice: FrameChoice): Promise<Available<Completion>> {
+    const { target, inspector } = this.parts;
+    return what === 'location' ? { value: completeLocation(target.space, text) } : inspector.complete(text, choice);
+  }
+
+  async type(text: string | null): Promise<void> {
+    const { input } = this.parts.guest;
+    if (!input?.writable) return;
+    if (text === null) input.end();
+    else input.write(text);
+    this.progress?.noteInput();
   }
 
   async close(): Promise<void> {
@@ -127,6 +157,7 @@ export class Probe implements LiveRun {
     const stallMonitor = new StallMonitor(this.parts);
     const rounds = setInterval(() => {
       if (target.now >= (options.seconds ?? Infinity) * 1e6) this.stop();
+      this.progress?.poll();
       stallMonitor.poll(this.loop.isLeaving);
       this.publish();
     }, StallMonitor.POLL_MS);

@@ -2,7 +2,7 @@
 import { Worker } from 'node:worker_threads';
 import { messageOf, UserError } from '../errors.js';
 import { packagePath } from '../paths.js';
-import type { Inspection, LiveListener, LiveRun } from '../trace/live.js';
+import type { LiveListener, LiveQueries, LiveRun } from '../trace/live.js';
 import type { FromProbe, ToProbe, WorkerSetup } from './worker-messages.js';
 
 /** Left alone, V8 keeps enlarging it for minutes, although nothing that the probe makes lives long. */
@@ -17,10 +17,17 @@ export function openThreadedRun({ spec, options }: WorkerSetup): Promise<LiveRun
   });
   const post = (message: ToProbe) => worker.postMessage(message);
   const exited = new Promise<void>((resolve) => worker.once('exit', () => resolve()));
-  const inspections = new Map<number, (inspection: Inspection) => void>();
+  const queries = new Map<number, { resolve(answer: unknown): void; reject(error: Error): void }>();
   let tickets = 0;
   let listener: LiveListener | undefined;
   let t = 0;
+
+  const query = <Name extends keyof LiveQueries>(name: Name) =>
+    ((...args: unknown[]) =>
+      new Promise((resolve, reject) => {
+        queries.set(++tickets, { resolve, reject });
+        post({ kind: 'query', ticket: tickets, name, args });
+      })) as LiveQueries[Name];
 
   const controls: Omit<LiveRun, 'header'> = {
     start(given) {
@@ -28,11 +35,10 @@ export function openThreadedRun({ spec, options }: WorkerSetup): Promise<LiveRun
       post({ kind: 'start' });
     },
     send: (command) => post({ kind: 'command', command }),
-    inspect: (thread) =>
-      new Promise((resolve) => {
-        inspections.set(++tickets, resolve);
-        post({ kind: 'inspect', ticket: tickets, thread });
-      }),
+    inspect: query('inspect'),
+    print: query('print'),
+    complete: query('complete'),
+    type: query('type'),
     close() {
       post({ kind: 'close' });
       return exited;
@@ -49,13 +55,16 @@ export function openThreadedRun({ spec, options }: WorkerSetup): Promise<LiveRun
       if (message.kind === 'opened') resolve({ header: message.header, ...controls });
       else if (message.kind === 'failed') reject(new UserError(message.message));
       else if (message.kind === 'status') listener?.status(message.status);
+      else if (message.kind === 'progress') listener?.progress?.(message.progress);
       else if (message.kind === 'closed') worker.terminate();
       else if (message.kind === 'events') {
         t = message.events.at(-1)?.t ?? t;
         listener?.events(message.events);
       } else {
-        inspections.get(message.ticket)?.(message.inspection);
-        inspections.delete(message.ticket);
+        const asker = queries.get(message.ticket);
+        queries.delete(message.ticket);
+        if (message.failure === undefined) asker?.resolve(message.answer);
+        else asker?.reject(new Error(message.failure));
       }
     });
   });

@@ -1,8 +1,8 @@
 // What crosses between the probe's thread and the one that draws.
 
 import type { ProbeOptions } from '../probe/options.js';
-import type { ThreadId, TraceEvent, TraceHeader } from '../trace/events.js';
-import type { Inspection, LiveCommand, LiveStatus } from '../trace/live.js';
+import type { TraceEvent, TraceHeader } from '../trace/events.js';
+import type { LiveCommand, LiveProgress, LiveQueries, LiveStatus } from '../trace/live.js';
 import type { GuestSpec } from './open-guest.js';
 
 export interface WorkerSetup {
@@ -13,7 +13,7 @@ export interface WorkerSetup {
 export type ToProbe =
   | { kind: 'start' }
   | { kind: 'command'; command: LiveCommand }
-  | { kind: 'inspect'; ticket: number; thread: ThreadId }
+  | { kind: 'query'; ticket: number; name: keyof LiveQueries; args: unknown[] }
   | { kind: 'close' };
 
 export type FromProbe =
@@ -21,5 +21,6 @@ export type FromProbe =
   | { kind: 'failed'; message: string }
   | { kind: 'events'; events: TraceEvent[] }
   | { kind: 'status'; status: LiveStatus }
-  | { kind: 'inspection'; ticket: number; inspection: Inspection }
+  | { kind: 'progress'; progress: LiveProgress }
+  | { kind: 'answer'; ticket: number; answer?: unknown; failure?: string }
   | { kind: 'closed' };

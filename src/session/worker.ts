@@ -23,8 +23,15 @@ function flush(): void {
 
 async function obey(probe: LiveRun, message: ToProbe): Promise<void> {
   if (message.kind === 'command') probe.send(message.command);
-  else if (message.kind === 'inspect') {
-    post({ kind: 'inspection', ticket: message.ticket, inspection: await probe.inspect(message.thread) });
+  else if (message.kind === 'query') {
+    const { ticket, name, args } = message;
+    try {
+      const answer = await Reflect.apply(probe[name], probe, args);
+      flush();
+      post({ kind: 'answer', ticket, answer });
+    } catch (error) {
+      post({ kind: 'answer', ticket, failure: messageOf(error) });
+    }
   } else if (message.kind === 'close') {
     await probe.close();
     post({ kind: 'closed' });
@@ -38,6 +45,7 @@ async function obey(probe: LiveRun, message: ToProbe): Promise<void> {
         flush();
         post({ kind: 'status', status });
       },
+      progress: (progress) => post({ kind: 'progress', progress }),
     });
   }
 }

@@ -137,7 +137,11 @@ export class AddressSpace {
 
   isUserCode(address: number): boolean {
     const file = this.lineAt(address)?.file;
-    return file !== undefined && !SYSTEM_HEADER.test(file) && !this.isRuntimeFile(file);
+    return file !== undefined && this.isUserFile(file);
+  }
+
+  isUserFile(file: string): boolean {
+    return !SYSTEM_HEADER.test(file) && !this.isRuntimeFile(file);
   }
 
   isRuntimeFile(file = ''): boolean {

@@ -7,7 +7,7 @@ import type { Cpu } from './cpu.js';
 import type { Memory } from './memory.js';
 
 // biome-ignore format: a table
-const DWARF_ORDER: RegisterName[] = [
+export const DWARF_ORDER: RegisterName[] = [
   'rax', 'rdx', 'rcx', 'rbx', 'rsi', 'rdi', 'rbp', 'rsp', 'r8', 'r9', 'r10', 'r11', 'r12', 'r13', 'r14', 'r15', 'rip',
 ];
 const MAX_PAGES = 64;

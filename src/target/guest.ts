@@ -1,4 +1,5 @@
 // A guest as the probe needs it, whether it was started here or is reached through some other stub.
+import type { Writable } from 'node:stream';
 import type { ElfFile } from '../elf/index.js';
 import type { GdbClient } from '../gdb/client.js';
 
@@ -14,6 +15,8 @@ export interface Guest {
   readonly interrupt?: { send(): void; signal: number };
   /** Sends the guest a signal from outside. Absent where there is no way. */
   readonly raise?: (signal: NodeJS.Signals) => void;
+  /** The guest's stdin, where it is ours to write. */
+  readonly input?: Writable;
   /** A shared library, by its path in the guest. */
   readLibrary(path: string): Promise<Uint8Array | undefined>;
   onOutput(listener: OutputListener): void;

@@ -1,11 +1,23 @@
 // The messages between a view and a live probe. Neither side knows more of the other than this.
-import type { FpuRegisters, Hex, Place, Registers, ThreadId, TraceEvent, TraceHeader } from './events.js';
+import type {
+  FpuRegisters,
+  Hex,
+  Place,
+  Registers,
+  SourcePosition,
+  ThreadId,
+  TraceEvent,
+  TraceHeader,
+} from './events.js';
+import type { VariableValue } from './excerpts.js';
 
 /** A value, or the reason why it cannot be had. */
 export type Available<T> = { value: T } | { unavailable: string };
 
 export interface SourceExcerpt {
   file: string;
+  /** The full path, which only a live program tells. */
+  path?: string;
   line: number;
   lines: { number: number; text: string }[];
 }
@@ -16,16 +28,70 @@ export interface Instruction {
   current: boolean;
 }
 
+export interface StackFrame extends SourcePosition {
+  address: Hex;
+  module?: string;
+  isInlined?: boolean;
+}
+
+export interface FrameChoice {
+  /** Absent means whatever the CPU runs. */
+  thread?: ThreadId;
+  /** Counts from the innermost. Absent means the innermost in the program's own code. */
+  frame?: number;
+}
+
+export interface InspectionRequest extends Pick<FrameChoice, 'frame'> {
+  /** The variables whose parts are wanted, each by its `pathKey`. */
+  open?: string[];
+  /** The line around which source is wanted, if not the frame's own. */
+  line?: number;
+}
+
+/** For the names that lead to a part of a variable. */
+export const pathKey = (names: string[]): string => names.join('\n');
+
 export interface Inspection {
   thread: ThreadId;
   /** Innermost first. `incomplete` says why unwinding stopped early. */
-  backtrace: Available<{ frames: (Place & { module?: string })[]; incomplete?: string }>;
-  /** Around the innermost line of the program's own code. */
+  backtrace: Available<{ frames: StackFrame[]; incomplete?: string }>;
+  /** The frame that the variables, the source and the disassembly belong to. */
+  frame: number;
+  variables: Available<VariableValue[]>;
   source: Available<SourceExcerpt>;
   disassembly: Available<Instruction[]>;
   /** From rsp upwards. */
   stack: Available<{ address: Hex; value: Hex; name?: string; isReturnAddress: boolean }[]>;
   fpu: Available<FpuRegisters>;
+}
+
+export function uninspectable(thread: ThreadId, unavailable: string): Inspection {
+  const none = { unavailable };
+  return {
+    thread,
+    backtrace: none,
+    frame: 0,
+    variables: none,
+    source: none,
+    disassembly: none,
+    stack: none,
+    fpu: none,
+  };
+}
+
+/** What may take the place of a text from the index `from` on. */
+export interface Completion {
+  from: number;
+  candidates: string[];
+}
+
+/** A breakpoint or a watched expression. They share their numbers, as in gdb. */
+export interface DebugPoint {
+  id: number;
+  kind: 'breakpoint' | 'watch';
+  text: string;
+  /** Where a breakpoint stops. */
+  places: (SourcePosition & { path?: string })[];
 }
 
 /** Where a walk through the signal handler stands. */
@@ -49,6 +115,17 @@ export interface LiveStatus {
   walk?: HandlerWalk;
 }
 
+/** What no event tells, because the guest does not stop for it. */
+export interface LiveProgress {
+  /** The guest's time, while it has been running without a stop. */
+  t?: number;
+  /** Where it was found then. */
+  at?: SourcePosition;
+  waitsForInput: boolean;
+  /** Its input comes from `type`, and has not been ended. */
+  takesInput: boolean;
+}
+
 export type LiveCommand =
   | { do: 'pause' }
   | { do: 'resume' }
@@ -62,15 +139,23 @@ export type LiveCommand =
 export interface LiveListener {
   events(events: TraceEvent[]): void;
   status(status: LiveStatus): void;
+  progress?(progress: LiveProgress): void;
 }
 
-export interface LiveRun {
+/** These work while paused or running. After a crash or exit, they have what was read at the last stop. */
+export interface LiveQueries {
+  inspect(thread: ThreadId, request?: InspectionRequest): Promise<Inspection>;
+  print(expression: string, choice: FrameChoice, hex?: boolean): Promise<Available<VariableValue>>;
+  complete(what: 'expression' | 'location', text: string, choice: FrameChoice): Promise<Available<Completion>>;
+  /** Gives the guest input. Null ends it. */
+  type(text: string | null): Promise<void>;
+}
+
+export interface LiveRun extends LiveQueries {
   readonly header: TraceHeader;
   /** Lets the guest go. The listener gets every event, and `end` is the last. */
   start(listener: LiveListener): void;
   send(command: LiveCommand): void;
-  /** Works while paused or running, and after a crash or exit with what was read at the last stop. */
-  inspect(thread: ThreadId): Promise<Inspection>;
   /** Ends a guest that ohmscope started, or leaves an attached one running. Safe to call twice. */
   close(): Promise<void>;
 }

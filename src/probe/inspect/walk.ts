@@ -82,7 +82,7 @@ export class Walk {
     const tcbs = await Promise.all([...new Set(threads)].map((thread) => this.describeTcb(thread)));
     return {
       place: space.placeAt(rip),
-      source: await sourceAround(space, rip),
+      source: sourceAround(space, rip),
       disassembly: await instructionsAround(space, rip),
       current: { name: current?.text ?? 'stack', before: this.currentBefore, now: await this.readCurrent() },
       interrupted: open.interrupted.context.regs,

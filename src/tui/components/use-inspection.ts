@@ -1,18 +1,13 @@
 import { useEffect, useRef } from 'react';
 import { messageOf } from '../../errors.js';
 import type { FpuRegisters, ThreadId } from '../../trace/events.js';
-import type { Available, Inspection } from '../../trace/live.js';
+import { type Available, type Inspection, uninspectable } from '../../trace/live.js';
 import type { ThreadModel } from '../../trace/state.js';
 import { type Scene, useScene } from './scene.js';
 
 /** Reading a thread stops the guest, so a running one is asked no more often than this. */
 const RUNNING_EVERY_MS = 500;
 const STALE_AFTER_MS = 200;
-
-function nothing(thread: ThreadId, unavailable: string): Inspection {
-  const none = { unavailable };
-  return { thread, backtrace: none, source: none, disassembly: none, stack: none, fpu: none };
-}
 
 function recordedFpu(thread: ThreadModel, { state }: Scene): FpuRegisters | undefined {
   const event = state.switches.findLast(({ from, to }) => from === thread.id || to === thread.id);
@@ -37,7 +32,7 @@ function recorded(thread: ThreadModel, scene: Scene): Inspection {
   const incomplete = thread.backtrace ? {} : { incomplete: exactOnly('all frames') };
   const backtrace: Inspection['backtrace'] = { value: { frames, ...incomplete } };
   const xmm: Available<FpuRegisters> = fpu ? { value: fpu } : { unavailable: exactOnly('these') };
-  return { ...nothing(thread.id, reason), backtrace, fpu: xmm };
+  return { ...uninspectable(thread.id, reason), backtrace, fpu: xmm };
 }
 
 interface Reading {
@@ -67,7 +62,7 @@ export function useInspection(thread: ThreadModel): Inspection {
     reading.busy = true;
     live
       .inspect(thread.id)
-      .catch((error) => nothing(thread.id, messageOf(error)))
+      .catch((error) => uninspectable(thread.id, messageOf(error)))
       .then((inspection) => {
         Object.assign(reading, { inspection, busy: false });
         session.redraw();
@@ -79,7 +74,7 @@ export function useInspection(thread: ThreadModel): Inspection {
   if (inspection?.thread === thread.id) return inspection;
   // Empty panels between two threads would flicker, so the last one stays while an answer is about to come.
   if (!inspection || (busy && performance.now() - (asked?.at ?? 0) > STALE_AFTER_MS))
-    return nothing(thread.id, 'Reading…');
+    return uninspectable(thread.id, 'Reading…');
   session.redraw();
   return inspection;
 }
