@@ -8,6 +8,10 @@ export interface BuildSettings {
   libraryDirs?: string[];
   /** Libraries to link, as with -l. */
   libraries?: string[];
+  /** More flags for C and assembly sources. They come before CFLAGS, which can overrule them. */
+  cFlags?: string[];
+  /** More flags for the linker. They come before LDFLAGS. */
+  linkFlags?: string[];
   /** Count time in the program's own steps, so that a run can be repeated. */
   virtualClock?: boolean;
 }
