@@ -32,6 +32,8 @@ export interface Instrument {
   at(moment: Moment): Promise<void> | void;
   /** Asked now and then while the guest runs without a stop. */
   wantsInterrupt?(silentMs: number): boolean;
+  /** Whether it wants to see the next tick, which the fast path would pass on unseen. */
+  wantsTick?(): boolean;
 }
 
 export class Instruments {
@@ -47,6 +49,10 @@ export class Instruments {
 
   async at(moment: Moment): Promise<void> {
     for (const instrument of this.all) await instrument.at(moment);
+  }
+
+  wantTick(): boolean {
+    return this.all.some((instrument) => instrument.wantsTick?.());
   }
 
   wantInterrupt(silentMs: number): boolean {

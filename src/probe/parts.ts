@@ -12,6 +12,8 @@ import { SwitchDetector } from './events/switch-detector.js';
 import { ThreadTable } from './events/thread-table.js';
 import { Inspector } from './inspect/inspector.js';
 import { Instruments } from './instrument.js';
+import { instrumentsFor } from './measure/instruments.js';
+import { sourceLineReader } from './measure/source-lines.js';
 import type { ProbeOptions } from './options.js';
 import type { OutputBuffer } from './output-buffer.js';
 import { Sampler } from './sampler.js';
@@ -41,7 +43,7 @@ export function buildParts(setup: Setup) {
   const plan = new BreakpointPlan(target, options, traits, guest.interrupt !== undefined || !traits.isKnown);
   const followsStacks = traits.switchesByFrame === 'unknown' || plan.catchesSwitches;
 
-  const events = new EventBuffer(space);
+  const events = new EventBuffer(space, options.exact ? sourceLineReader(space) : undefined);
   const diagnostics = new Diagnostics(events);
   const threads = new ThreadTable(events, space);
   const detector = new SwitchDetector(events, threads, space, !traits.isKnown);
@@ -57,6 +59,7 @@ export function buildParts(setup: Setup) {
   const controls = new Controls();
   const inspector = new Inspector({ target, sampler, detector, threads, controls });
   const instruments = new Instruments();
+  for (const one of instrumentsFor({ ...setup, events, threads, detector, sampler, ticks })) instruments.add(one);
   return {
     ...setup,
     plan,

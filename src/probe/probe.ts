@@ -136,13 +136,13 @@ export class Probe implements LiveRun {
   private stop(): void {
     if (this.loop.isLeaving) return;
     this.loop.leave();
-    const { guest, instruments } = this.parts;
+    const { guest, options } = this.parts;
     const hangUp = () => {
       // Merely hung up on, QEMU would run on into our breakpoints and complain before it is ended.
       if (guest.owned && !guest.client.connection.isClosed) guest.raise?.('SIGKILL');
       guest.client.connection.close();
     };
-    if (guest.owned && (instruments.isEmpty || this.hasAllSwitches)) hangUp();
+    if (guest.owned && (!options.exact || this.hasAllSwitches)) hangUp();
     else delay(LAST_STOP_MS[guest.owned ? 'measuring' : 'leaving'], undefined, { ref: false }).then(hangUp);
   }
 

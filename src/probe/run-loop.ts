@@ -45,7 +45,7 @@ export class RunLoop {
   }
 
   async run(): Promise<EndFacts> {
-    const { target, guest, instruments, publish } = this.parts;
+    const { target, guest, options, publish } = this.parts;
     await this.handler.begin();
     publish();
     const { signal } = target;
@@ -53,7 +53,7 @@ export class RunLoop {
     // A stop that has come is still handled, so that the last thing seen of the guest is whole.
     while (state.name !== 'ended' && (!this.leaving || state.name === 'stopped')) state = await this.next(state);
     if (state.name === 'ended') return state.facts;
-    if (!instruments.isEmpty) await this.handler.atLastStop();
+    if (options.exact) await this.handler.atLastStop();
     if (!guest.owned) await leave(target);
     return { how: 'stopped' };
   }

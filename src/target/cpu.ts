@@ -19,6 +19,9 @@ const GREGS_ORDER: RegisterName[] = [
 export const GREGS_BYTES = 23 * 8;
 export const UCONTEXT = { stackLow: 16, stackSize: 32, gregs: 40, fpuPointer: 224, size: 304 };
 export const FXSAVE_BYTES = 512;
+/** As far as the upper halves of the AVX registers reach. */
+export const XSAVE_BYTES = 832;
+const XSAVE = { magicAt: 464, magic: 0x46505853, componentsAt: 512, avxBit: 4, avxAt: 576 };
 
 function mapRegisters<T>(value: (name: RegisterName) => T): Record<RegisterName, T> {
   const registers = {} as Record<RegisterName, T>;
@@ -45,6 +48,12 @@ export function fpuOfFxsave(area: Buffer): FpuRegisters {
   const fpu: FpuRegisters = { fcw: at(0, 2), fsw: at(2, 2), ftw: at(4, 1), mxcsr: at(24, 4) };
   for (let index = 0; index < 8; index++) fpu[`st${index}`] = at(32 + 16 * index, 10);
   for (let index = 0; index < 16; index++) fpu[`xmm${index}`] = at(160 + 16 * index, 16);
+  const isXsave = area.length >= XSAVE_BYTES && area.readUInt32LE(XSAVE.magicAt) === XSAVE.magic;
+  if (!isXsave || !(area.readUInt8(XSAVE.componentsAt) & XSAVE.avxBit)) return fpu;
+  for (let index = 0; index < 16; index++) {
+    const half = at(XSAVE.avxAt + 16 * index, 16);
+    if (half !== '0x0') fpu[`ymm${index}h`] = half;
+  }
   return fpu;
 }
 

@@ -10,7 +10,10 @@ export class EventBuffer {
   /** The time of the latest event. */
   t = 0;
 
-  constructor(private readonly space: AddressSpace) {}
+  constructor(
+    private readonly space: AddressSpace,
+    private readonly sourceOf?: (address: number) => string | undefined,
+  ) {}
 
   add(event: TraceEvent): void {
     this.t = Math.max(this.t, event.t);
@@ -27,7 +30,8 @@ export class EventBuffer {
   place(address: number): Hex {
     if (!this.places.has(address)) {
       this.places.add(address);
-      this.add({ type: 'place', t: this.t, ...this.space.placeAt(address) });
+      const source = this.sourceOf?.(address);
+      this.add({ type: 'place', t: this.t, ...this.space.placeAt(address), ...(source && { source }) });
     }
     return toHex(address);
   }

@@ -12,10 +12,15 @@ import {
   type ThreadState,
   toHex,
 } from '../../trace/events.js';
+import type { StackSource } from '../../trace/measurements.js';
 import type { EventBuffer } from './event-buffer.js';
 
 const UNNAMED = '?';
 const MAX_RECORDED_FRAMES = 32;
+const SAME_TOP_BYTES = 256;
+
+/** With a `source`, the bounds have been measured, and hold against what the runtime reports of the same stack. */
+type MeasuredRange = Range & { source?: StackSource };
 
 export interface ReportedThread {
   name: string;
@@ -28,8 +33,13 @@ export interface ReportedThread {
   wait?: string;
   arg?: bigint;
   retval?: bigint;
-  stack?: Range;
+  stack?: MeasuredRange;
   stackUsed: number;
+}
+
+function replaces(next: MeasuredRange, known: MeasuredRange | undefined): boolean {
+  if (known?.source && !next.source) return next.high <= (known.low ?? 0) || next.high > known.high + SAME_TOP_BYTES;
+  return next.low !== known?.low || next.high !== known?.high || next.source !== known.source;
 }
 
 export class ThreadTable {
@@ -59,7 +69,7 @@ export class ThreadTable {
     return entry;
   }
 
-  apply(report: ThreadReport, t: number): void {
+  apply(report: ThreadReport & { stack?: MeasuredRange }, t: number): void {
     const { thread, name, state, arg, retval, stack, fields } = report;
     const known = report.born ? undefined : this.threads.get(thread);
     if (!known && state === 'gone') return;
@@ -83,9 +93,10 @@ export class ThreadTable {
       entry.retval = retval;
       changes.retval = this.events.value(retval);
     }
-    if (stack && (stack.low !== entry.stack?.low || stack.high !== entry.stack?.high)) {
+    if (stack && replaces(stack, entry.stack)) {
+      const { low, high, source } = stack;
       entry.stack = stack;
-      changes.stack = { ...(stack.low && { low: toHex(stack.low) }), high: toHex(stack.high) };
+      changes.stack = { ...(low && { low: toHex(low) }), high: toHex(high), ...(source && { source }) };
     }
     const { low, high = 0 } = entry.stack ?? {};
     const used = high - (report.deepest ?? high);
