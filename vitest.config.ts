@@ -1,3 +1,4 @@
+import { availableParallelism } from 'node:os';
 import { fileURLToPath } from 'node:url';
 import { configDefaults, defineConfig } from 'vitest/config';
 import { HOST_RUNS_GUESTS, LIVE_TESTS } from './scripts/setup/live-tests.js';
@@ -15,6 +16,8 @@ export default defineConfig({
     include: ['test/**/*.test.{ts,tsx}', 'examples/**/*.test.ts'],
     exclude: [...configDefaults.exclude, ...(HOST_RUNS_GUESTS ? [] : [LIVE_TESTS])],
     globalSetup: 'test/helpers/global-setup.ts',
+    // By default one core stays free, which on two cores means one file at a time, although most tests mostly wait.
+    maxWorkers: availableParallelism() + 2,
     // Tests wait for conditions; this only bounds a hang on a loaded machine.
     testTimeout: 90_000,
     hookTimeout: 90_000,

@@ -53,7 +53,7 @@ const CASES: [string, () => string[] | Promise<string[]>, RegExp][] = [
   ['a wrong --break', () => [student, '--break', 'student.c:9999'], /no code at or after/],
 ];
 
-test.each(CASES)('%s gets its cause and cure', async (_name, args, message) => {
+test.concurrent.each(CASES)('%s gets its cause and cure', async (_name, args, message) => {
   const { exitCode, stdout, stderr } = await ohmscope(['run', ...(await args())], { cwd: directory });
   expect(stderr).toMatch(message);
   expect(stderr).not.toMatch(/^\s+at /m);
