@@ -22,6 +22,7 @@ export class OutputPipe extends Readable {
   private restMs = REST_MS.shortest;
   private rest: NodeJS.Timeout | undefined;
 
+  /** The first path is for stdout. */
   static async create(paths: string[]): Promise<OutputPipe[]> {
     await execa('mkfifo', paths);
     const pipes: OutputPipe[] = [];
@@ -71,8 +72,10 @@ export class OutputPipe extends Readable {
 
   /** Returns whether the next write should wake us too. */
   private wake(length: number): boolean {
-    // An error message must not overtake the lines that led to it.
     for (const pipe of this.siblings) pipe.catchUp();
+    // An error message must not overtake the lines that led to it, also when both pipes became readable at once.
+    const [stdout] = this.siblings;
+    if (stdout !== this) stdout?.drain();
     const now = performance.now();
     if (now - this.recent.since > REST_MS.shortest) this.recent = { since: now, reads: 0 };
     const isDense = ++this.recent.reads >= DENSE_READS;
@@ -82,6 +85,11 @@ export class OutputPipe extends Readable {
     }
     this.pass(length);
     return !isDense;
+  }
+
+  private drain(): void {
+    const length = this.socket.destroyed ? 0 : this.readNow();
+    if (length > 0) this.pass(length);
   }
 
   private startResting(): void {

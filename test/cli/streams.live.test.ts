@@ -61,8 +61,7 @@ test('an error does not overtake the dense output before it', async () => {
     }
   }
   expect(errors).toBe(20);
-  // Both streams can be waiting to be read at once, and then their order is not known.
-  expect(overtaken.filter((count) => count === 0).length).toBeGreaterThan(overtaken.length / 2);
+  expect(overtaken.filter((count) => count > 0)).toEqual([]);
 });
 
 test('a character that comes in pieces reaches a terminal whole', async () => {
