@@ -1,6 +1,7 @@
+import { suggest } from '../elf/expression/suggest.js';
 import { UserError } from '../errors.js';
 import { type BuildOptions, buildProgram } from '../toolchain/build.js';
-import { exampleSources } from '../toolchain/examples.js';
+import { EXAMPLES, exampleSources } from '../toolchain/examples.js';
 import { isBuildInput, isFile } from '../toolchain/inputs.js';
 import type { BuildSettings } from '../toolchain/settings.js';
 
@@ -13,6 +14,15 @@ export function filesOf(words: string[], settings: BuildSettings = {}): string[]
   const example = words.length > 1 || (words.length > 0 && isFile(first)) ? undefined : exampleSources(first);
   if (example) return example;
   if (words.every(isBuildInput)) return words;
+  const [meant] =
+    isFile(first) || isBuildInput(first)
+      ? []
+      : suggest(
+          first,
+          EXAMPLES.map(({ name }) => name),
+        );
+  if (meant && meant !== first && /^[\w-]+$/.test(first))
+    throw new UserError(`${first} is no file or example.`, `Did you mean ${meant}?`);
   if (words.length === 1) {
     refuseSettings(first, settings);
     return words;
