@@ -42,7 +42,7 @@ const alone: Client = ({ program, args, limitMs }) => runToEnd(findQemu(), [prog
 
 /** The least that any client must do: pass each signal on. */
 const floor: Client = async ({ program, args, limitMs }) => {
-  const emulator = await startQemu({ program, args, batchesOutput: true });
+  const emulator = await startQemu({ program, args }, true);
   const tail = tailOf(emulator.stdout);
   const deadline = performance.now() + limitMs;
   let stop = await emulator.client.resume('continue');

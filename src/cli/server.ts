@@ -27,7 +27,7 @@ function report(end: Stop): number {
 
 function passOutputThrough({ output }: Serving): PassThrough {
   const passThrough = new PassThrough((isHeld) => output.holdFor('own streams', isHeld));
-  for (const name of ['stdout', 'stderr'] as const) output[name].on('data', (bytes) => passThrough.add(name, bytes));
+  output.listen(passThrough.add);
   output.holdFor('client', false);
   return passThrough;
 }

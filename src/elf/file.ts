@@ -28,19 +28,25 @@ export class ElfFile {
   readonly segments: Segment[];
   /** False for a stripped file, which has its dynamic symbols at most. */
   readonly hasSymbolTable: boolean;
+  /** The debug information is in this very file. */
+  readonly hasOwnDebugInfo: boolean;
 
   private readonly file: Region;
   private readonly sections: SectionHeader[];
   private readonly contents = memoized((header: SectionHeader) => sectionContents(this.file, header));
   private readonly table = memoized((type: number) => new SymbolTable(this.file, this.sections, type));
   private readonly readable = memoized((symbol: ElfSymbol) => this.nameInSource(symbol) ?? demangle(symbol.name));
-  private readonly debugInfo = lazy(() => (this.header('.debug_info') ? new DebugInfo(this) : undefined));
+  private readonly debugInfo = lazy((): DebugInfo | undefined =>
+    this.hasOwnDebugInfo || this.debugFile ? new DebugInfo(this) : undefined,
+  );
   /** The unwinding rules, for `unwind`. */
   readonly callFrames = lazy(() => new CallFrameInfo(this));
 
   constructor(
     readonly bytes: Uint8Array,
     readonly name: string,
+    /** A separate file with the symbols and debug information of this one. */
+    readonly debugFile?: ElfFile,
   ) {
     this.file = { bytes: Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length), file: name, part: 'ELF header' };
     requireProgram(this.file);
@@ -48,7 +54,8 @@ export class ElfFile {
     this.entry = new Cursor(this.file, 24).uint(8);
     this.segments = readSegments(this.file);
     this.sections = readSectionHeaders(this.file);
-    this.hasSymbolTable = this.sections.some(({ type }) => type === SHT_SYMTAB);
+    this.hasSymbolTable = debugFile?.hasSymbolTable || this.sections.some(({ type }) => type === SHT_SYMTAB);
+    this.hasOwnDebugInfo = this.header('.debug_info') !== undefined;
     for (const { type, fileOffset, fileSize } of this.segments) {
       const open = () => new Cursor({ ...this.file, part: 'program header' }, fileOffset, fileOffset + fileSize);
       if (type === PT_INTERP && fileSize > 0) this.interpreter = open().string();
@@ -72,12 +79,14 @@ export class ElfFile {
   /** A section's contents, decompressed. */
   section(name: string): { address: number; bytes: Uint8Array } | undefined {
     const header = this.header(name);
+    if (!header && name.startsWith('.debug_')) return this.debugFile?.section(name);
     return header && { address: header.address, bytes: this.contents(header).bytes };
   }
 
   /** The same for the parsers, to which a missing section is an empty one. */
   region(name: string): Region {
     const header = this.header(name);
+    if (!header && this.debugFile && name.startsWith('.debug_')) return this.debugFile.region(name);
     return header ? this.contents(header) : { bytes: Buffer.alloc(0), file: this.name, part: `${name} section` };
   }
 
@@ -117,6 +126,7 @@ export class ElfFile {
   }
 
   private get fullestTable(): SymbolTable {
+    if (this.debugFile?.hasSymbolTable) return this.debugFile.fullestTable;
     return this.table(this.hasSymbolTable ? SHT_SYMTAB : SHT_DYNSYM);
   }
 

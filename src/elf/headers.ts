@@ -34,7 +34,8 @@ export interface SectionHeader {
   link: number;
   isLoaded: boolean;
   isCode: boolean;
-  isCompressed: boolean;
+  /** `gnu` is the older kind, which a name that starts with .zdebug marks. */
+  compression?: 'elf' | 'gnu';
 }
 
 /** The entries of the table whose offset, and whose entry size and count, stand at these places in the ELF header. */
@@ -79,19 +80,23 @@ export function readSectionHeaders(file: Region): SectionHeader[] {
       link: fields.uint(4),
       isLoaded: !!(flags & SHF_ALLOC),
       isCode: !!(flags & SHF_EXECINSTR),
-      isCompressed: !!(flags & SHF_COMPRESSED),
+      ...(flags & SHF_COMPRESSED ? { compression: 'elf' as const } : {}),
     };
   });
   const namesHeader = headers[new Cursor(file, 62).uint(2)];
   const names = namesHeader && sectionContents(file, namesHeader);
-  return headers.map((header, index) => ({
-    ...header,
-    name: names ? stringAt(names, entries[index]?.uint(4) ?? 0) : '',
-  }));
+  return headers.map((header, index) => {
+    const name = names ? stringAt(names, entries[index]?.uint(4) ?? 0) : '';
+    return name.startsWith('.zdebug_')
+      ? { ...header, name: `.${name.slice(2)}`, compression: 'gnu' }
+      : { ...header, name };
+  });
 }
 
-function inflate(section: Region): Buffer {
-  const cursor = new Cursor(section);
+/** Reads the header of a compressed section, and returns the size of its contents. */
+function inflatedSize(section: Region, cursor: Cursor, compression: 'elf' | 'gnu'): number {
+  // The letters ZLIB, and then the size in big-endian order.
+  if (compression === 'gnu') return Number(cursor.take(12).readBigUInt64BE(4));
   if (cursor.uint(4) === ZSTD) {
     throw new UserError(
       `The debug information of ${section.file} is compressed with zstd.`,
@@ -99,9 +104,16 @@ function inflate(section: Region): Buffer {
     );
   }
   cursor.skip(4);
-  const maxOutputLength = Math.min(cursor.uint(8), LARGEST_INFLATED);
+  const size = cursor.uint(8);
+  cursor.skip(8);
+  return size;
+}
+
+function inflate(section: Region, compression: 'elf' | 'gnu'): Buffer {
+  const cursor = new Cursor(section);
+  const maxOutputLength = Math.min(inflatedSize(section, cursor, compression), LARGEST_INFLATED);
   try {
-    return inflateSync(section.bytes.subarray(24), { maxOutputLength });
+    return inflateSync(section.bytes.subarray(cursor.position), { maxOutputLength });
   } catch {
     return cursor.fail('cannot be decompressed');
   }
@@ -111,7 +123,7 @@ export function sectionContents(file: Region, header: SectionHeader): Region {
   const whole = { ...file, part: `${header.name} section` };
   if (header.type === SHT_NOBITS) return { ...whole, bytes: Buffer.alloc(0) };
   const stored = { ...whole, bytes: new Cursor(whole, header.fileOffset).take(header.size) };
-  return header.isCompressed ? { ...stored, bytes: inflate(stored) } : stored;
+  return header.compression ? { ...stored, bytes: inflate(stored, header.compression) } : stored;
 }
 
 export function findBuildId(notes: Cursor): string | undefined {

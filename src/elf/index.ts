@@ -1,3 +1,4 @@
+export { debugFilePaths, findDebugFile } from './debug-file.js';
 export type { DebugInfo } from './dwarf/debug-info.js';
 export type { FunctionInfo } from './dwarf/functions.js';
 export type { SourceLine } from './dwarf/lines.js';

@@ -35,6 +35,8 @@ interface Approach {
   isLocal?: boolean;
   /** What to do when the stub goes away before it has answered. */
   cure?: string;
+  /** The stub is a command that we ran, so it may have started the guest for us alone. */
+  isOurCommand?: boolean;
 }
 
 async function greet(transport: Transport, { greetingMs = COMMAND_GREETING_MS, cure }: Approach): Promise<GdbClient> {
@@ -64,16 +66,33 @@ async function leave(client: GdbClient, transport: Transport): Promise<void> {
   await transport.close();
 }
 
+/** Whether a gdbserver has started the guest itself, and not attached to it. gdb ends such a guest when it quits. */
+async function isStartedByStub(client: GdbClient): Promise<boolean> {
+  return (
+    !isPlainQemu(client) && !client.features.has('ohmscope') && (await client.connection.request('qAttached')) === '0'
+  );
+}
+
+async function endGuest(client: GdbClient, transport: Transport): Promise<void> {
+  // gdbserver answers this by exiting.
+  await client.connection.request('k').catch(() => {});
+  client.connection.close();
+  transport.abandon?.();
+  await transport.close();
+}
+
 export async function guestBehind(transport: Transport, approach: Approach): Promise<Guest> {
   const client = await greet(transport, approach).catch(async (error) => {
     transport.abandon?.();
     await transport.close();
     throw error;
   });
+  let close = () => leave(client, transport);
   try {
     const { connection } = client;
     if (isPlainQemu(client)) connection.doubtedResumes = 10;
     if (client.firstStop.kind !== 'signal') throw new UserError('The guest has ended already.', 'Start it again.');
+    if (approach.isOurCommand && (await isStartedByStub(client))) close = () => endGuest(client, transport);
     return {
       client,
       ...(await introduction(client)),
@@ -92,19 +111,23 @@ export async function guestBehind(transport: Transport, approach: Approach): Pro
         const words = (await transport.lastWords()).split('\n').at(-1);
         return `The connection to ${transport.name} was lost. ${words ? `${words} ` : ''}Attach again if the guest still runs.`;
       },
-      close: () => leave(client, transport),
+      close,
     };
   } catch (error) {
-    await leave(client, transport);
+    await close();
     throw error;
   }
 }
 
 export async function attachToTarget({ target, elf }: AttachOptions): Promise<Guest> {
   // Read first: a mistake in it is not to use up the one connection of a plain QEMU.
-  const program = elf === undefined ? undefined : readProgram(elf);
+  const program = elf === undefined ? undefined : await readProgram(elf);
   if (target.trimStart().startsWith('|')) {
-    return guestBehind(startCommand(target.trimStart().slice(1).trim() || 'exit'), { program, isLocal: true });
+    return guestBehind(startCommand(target.trimStart().slice(1).trim() || 'exit'), {
+      program,
+      isLocal: true,
+      isOurCommand: true,
+    });
   }
   const address = parseAddress(target);
   const isLocal = 'path' in address || isLoopback(address.host);
@@ -129,7 +152,7 @@ export async function attachToProcess({ pid, elf }: PidOptions): Promise<Guest> 
   }
   if (signalProcess(pid, 0) === 'ESRCH') throw new UserError(`There is no process ${pid}.`, 'Look it up with pgrep.');
   if (!findOnPath('gdbserver')) throw new UserError('--pid needs gdbserver.', `Run: ${installCommand(['gdbserver'])}`);
-  const program = elf === undefined ? undefined : readProgram(elf);
+  const program = elf === undefined ? undefined : await readProgram(elf);
   const cure =
     'The process must be yours and have no debugger. On Ubuntu, first run: sudo sysctl kernel.yama.ptrace_scope=0';
   const transport = startCommand('gdbserver', ['--once', '--attach', '-', String(pid)]);

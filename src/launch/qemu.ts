@@ -11,13 +11,19 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
 import { messageOf, UserError } from '../errors.js';
 import { GdbClient } from '../gdb/client.js';
+import type { OutputListener } from '../target/guest.js';
+import { guestLibraryPrefix } from '../toolchain/cross.js';
 import { findQemu } from '../toolchain/find-qemu.js';
+import { describeEnd, type EmulatorEnd, explainEnd, withoutFatalSignalNotice } from './emulator-messages.js';
 import { OutputPipe } from './output-pipe.js';
 import { startWatchdog } from './watchdog.js';
 
 const MAX_SOCKET_DIRECTORY_BYTES = 90;
 const START_LIMIT_MS = 20_000;
 const LAST_OUTPUT_MS = 1000;
+const KEPT_STDERR_BYTES = 4096;
+const CLOSED_BY_GUEST =
+  "The guest closed QEMU's debug connection, by exec or by closing every descriptor. Run the real program.";
 
 export interface LaunchOptions {
   /** An x86-64 executable. */
@@ -27,8 +33,6 @@ export interface LaunchOptions {
   quantumUs?: number;
   /** `silent` stays open, as a terminal does, and has only what is written to the emulator's `stdin`. */
   stdin?: 'inherit' | 'silent' | 'empty';
-  /** See `OutputPipe`. */
-  batchesOutput?: boolean;
 }
 
 export interface Emulator {
@@ -37,12 +41,14 @@ export interface Emulator {
   stdin?: Writable;
   stdout: Readable;
   stderr: Readable;
+  /** Hears the guest's output, without QEMU's own notice of a fatal signal. The result stops that. */
+  onOutput(listener: OutputListener): () => void;
   /** Reads output that is being left for the next batch. */
   catchUp(): void;
   /** Sends a host signal. SIGTRAP is the one that stops the guest on every QEMU. */
   signal(name: NodeJS.Signals): void;
-  /** How the process ended, such as "was killed by SIGKILL". */
-  ended: Promise<string>;
+  /** Why the connection to a running guest went away, with the cure. */
+  explainLoss(): Promise<string>;
   /** Ends the process and its children, and waits until their last output has been read. */
   close(): Promise<void>;
 }
@@ -68,7 +74,8 @@ async function connectOnceListening(path: string, hasEnded: () => boolean): Prom
   throw new Error('it never opened its debug stub');
 }
 
-export async function startQemu(options: LaunchOptions): Promise<Emulator> {
+/** `batchesOutput` reads the guest's output through an `OutputPipe`. */
+export async function startQemu(options: LaunchOptions, batchesOutput = false): Promise<Emulator> {
   const qemu = findQemu(options.qemu);
   const directory = socketDirectoryName();
   const socketPath = join(directory, 'gdb');
@@ -81,13 +88,16 @@ export async function startQemu(options: LaunchOptions): Promise<Emulator> {
   }
   // Where these cannot be made, Node's own pipes will do.
   const pipePaths = ['stdout', 'stderr'].map((name) => join(directory, name));
-  const pipes = options.batchesOutput ? await OutputPipe.create(pipePaths).catch(() => []) : [];
+  const pipes = batchesOutput ? await OutputPipe.create(pipePaths).catch(() => []) : [];
   const [outPipe, errorPipe] = pipes;
 
   const stdin = ({ inherit: 'inherit', silent: 'pipe', empty: 'ignore' } as const)[options.stdin ?? 'empty'];
   // In a process group of its own, the terminal's Ctrl-C does not reach it, and its children can be ended with it.
   const child = execa(qemu, ['-g', socketPath, resolve(options.program), ...(options.args ?? [])], {
-    env: options.quantumUs ? { OHMTHREAD_QUANTUM_US: String(options.quantumUs) } : {},
+    env: {
+      QEMU_LD_PREFIX: guestLibraryPrefix(),
+      ...(options.quantumUs && { OHMTHREAD_QUANTUM_US: String(options.quantumUs) }),
+    },
     // execa takes any descriptor, although its types know only the first few.
     stdio: [stdin, (outPipe?.writeEnd ?? 'pipe') as 'pipe', (errorPipe?.writeEnd ?? 'pipe') as 'pipe'],
     buffer: false,
@@ -99,11 +109,11 @@ export async function startQemu(options: LaunchOptions): Promise<Emulator> {
   for (const pipe of pipes) pipe.handOver();
   if (pid) watchdog.guard(pid);
   let hasEnded = !pid;
-  const ended = new Promise<string>((settle) => {
-    if (!pid) settle('could not be run');
+  const ended = new Promise<EmulatorEnd>((settle) => {
+    if (!pid) settle({ status: null, signal: null });
     child.once('exit', (status, signal) => {
       hasEnded = true;
-      settle(signal ? `was killed by ${signal}` : `exited with status ${status}`);
+      settle({ status, signal });
     });
   });
 
@@ -123,14 +133,31 @@ export async function startQemu(options: LaunchOptions): Promise<Emulator> {
   }
   const close = () => (closing ??= shutDown());
 
-  let complaint = '';
-  const keepComplaint = (chunk: Buffer) => {
-    complaint = (complaint + chunk).slice(0, 500);
-  };
-  stderr.on('data', keepComplaint);
+  let lastStderr = '';
+  stderr.on('data', (bytes: Buffer) => {
+    lastStderr = (lastStderr + bytes.subarray(-KEPT_STDERR_BYTES)).slice(-KEPT_STDERR_BYTES);
+  });
+
+  function onOutput(listener: OutputListener): () => void {
+    const onStdout = (bytes: Buffer) => listener('stdout', bytes);
+    const onStderr = (bytes: Buffer) => listener('stderr', withoutFatalSignalNotice(bytes));
+    stdout.on('data', onStdout);
+    stderr.on('data', onStderr);
+    return () => {
+      stdout.off('data', onStdout);
+      stderr.off('data', onStderr);
+    };
+  }
+
+  async function explainLoss(): Promise<string> {
+    const end = await Promise.race([ended, delay(LAST_OUTPUT_MS, undefined, { ref: false })]);
+    if (!end) return CLOSED_BY_GUEST;
+    await close();
+    return explainEnd(end, lastStderr);
+  }
+
   try {
     const client = await GdbClient.connect(await connectOnceListening(socketPath, () => hasEnded), { burst: true });
-    stderr.off('data', keepComplaint);
     const catchUp = () => {
       for (const pipe of pipes) pipe.catchUp();
     };
@@ -140,26 +167,19 @@ export async function startQemu(options: LaunchOptions): Promise<Emulator> {
       stdout,
       stderr,
       catchUp,
-      ended,
+      onOutput,
+      explainLoss,
       close,
       signal: (name) => child.kill(name),
     };
   } catch (error) {
-    const cause = hasEnded ? `it ${await ended}` : messageOf(error);
+    const cause = hasEnded ? `it ${describeEnd(await ended)}` : messageOf(error);
     await close();
     throw new UserError(
-      `${qemu} could not start ${options.program}: ${complaint.trim() || cause}.`,
+      `${qemu} could not start ${options.program}: ${lastStderr.trim().slice(0, 500) || cause}.`,
       'Check that it is qemu-x86_64 6.2 or later, and that the program runs by itself.',
     );
   } finally {
     rmSync(directory, { recursive: true, force: true });
   }
-}
-
-/** Why the connection to a running guest went away, with the cure. */
-export async function explainLoss({ ended }: Emulator): Promise<string> {
-  const how = await Promise.race([ended, delay(1000, undefined, { ref: false })]);
-  return how
-    ? `QEMU ${how} while the guest was running. Run it again; if that repeats, check memory and limits.`
-    : "The guest closed QEMU's debug connection, by exec or by closing every descriptor. Run the real program.";
 }

@@ -1,11 +1,11 @@
 // Finds the executable of a guest that someone else started, and makes sure that it is the one.
 import { posix } from 'node:path';
-import { ElfFile, PT_LOAD, PT_NOTE } from '../elf/index.js';
+import { ElfFile, findDebugFile, PT_LOAD, PT_NOTE } from '../elf/index.js';
 import { UserError } from '../errors.js';
 import type { GdbClient } from '../gdb/client.js';
 import { readRemoteFile } from '../gdb/remote-files.js';
 import { AT_ENTRY, parsePairs } from '../target/link-map.js';
-import { readLocalLibrary } from './read-program.js';
+import { debugFileCandidates, readLocalLibrary } from './read-program.js';
 
 const AT_EXECFN = 31;
 const MAX_PATH_BYTES = 4096;
@@ -27,18 +27,22 @@ async function isRunning(client: GdbClient, program: ElfFile, entry = program.en
   return telling.length > 0;
 }
 
+async function readWith(read: (path: string) => Promise<Uint8Array | undefined>, path: string) {
+  const bytes = await read(path);
+  const program = bytes && new ElfFile(bytes, posix.basename(path));
+  return program && findDebugFile(program, debugFileCandidates(program, path), read);
+}
+
 async function fromStub(client: GdbClient): Promise<ElfFile | undefined> {
   // gdbserver takes no process number to mean its own guest, and QEMU takes 0.
   const path = ((await client.readObject('exec-file')) ?? (await client.readObject('exec-file', '0')))?.toString();
-  const bytes = path && (await readRemoteFile(client, path));
-  return bytes ? new ElfFile(bytes, posix.basename(path)) : undefined;
+  return path ? readWith((file) => readRemoteFile(client, file), path) : undefined;
 }
 
 /** QEMU before 8.1 serves no files, but the guest knows its own path, which may be good here too. */
 async function fromThisMachine(client: GdbClient, pathAt = 0): Promise<ElfFile | undefined> {
   const [path = ''] = (await client.readAvailable(pathAt, MAX_PATH_BYTES)).toString().split('\0');
-  const bytes = await readLocalLibrary(path);
-  return bytes && new ElfFile(bytes, posix.basename(path));
+  return readWith(readLocalLibrary, path);
 }
 
 export async function findRunningProgram(client: GdbClient, given?: ElfFile): Promise<ElfFile> {

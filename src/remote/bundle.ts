@@ -5,7 +5,6 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import type { LaunchOptions } from '../launch/qemu.js';
-import { readProgram } from '../launch/read-program.js';
 import { packagePath } from '../paths.js';
 import { words } from '../toolchain/compiler.js';
 import { expandInputs, findLibrary, isBuildInput, isFile, isSource } from '../toolchain/inputs.js';
@@ -85,12 +84,7 @@ function withLocalHeaders(sources: string[], includeDirs: string[]): string[] {
 }
 
 function usersFiles({ programs, build }: RemoteLaunch): string[] {
-  const [first = ''] = programs;
-  if (!isBuildInput(first)) {
-    // A file that is no program is refused here, under the name that the user knows.
-    readProgram(first);
-    return [first];
-  }
+  if (!programs.every(isBuildInput)) return programs;
   const files = expandInputs(programs);
   return [
     ...withLocalHeaders(files.filter(isSource), includeDirsOf(build)),

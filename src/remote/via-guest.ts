@@ -4,7 +4,10 @@ import type { Duplex } from 'node:stream';
 import { UserError } from '../errors.js';
 import { overPipes } from '../gdb/transport.js';
 import { guestBehind } from '../launch/attached-guest.js';
+import { adviceOn } from '../launch/program-sources.js';
+import { readProgram } from '../launch/read-program.js';
 import type { Guest } from '../target/guest.js';
+import { isBuildInput } from '../toolchain/inputs.js';
 import { argumentsToRun, type Backend, nameOfBackend } from './backends.js';
 import { BOOTSTRAP, packBundle, READY, type RemoteLaunch } from './bundle.js';
 
@@ -34,11 +37,15 @@ function becomesReady(stream: Duplex): Promise<boolean> {
 }
 
 export async function openViaGuest({ backend, ...launch }: ViaOptions): Promise<Guest> {
+  const executable = launch.programs.find((path) => !isBuildInput(path));
+  // It is read here, because this machine has its debug file and its sources.
+  const program = executable === undefined ? undefined : await readProgram(executable);
+  const advice = executable !== undefined && program && adviceOn(executable, program);
   const bundle = packBundle(launch);
   const child = start(backend);
   const transport = { ...overPipes(child, nameOfBackend(backend)), stderr: undefined };
   transport.stream.write(bundle);
-  if (await becomesReady(transport.stream)) return guestBehind(transport, {});
+  if (await becomesReady(transport.stream)) return { ...(await guestBehind(transport, { program })), ...advice };
   const words = await transport.lastWords();
   await transport.close();
   const cure =

@@ -10,18 +10,16 @@ export class ConsoleForwarder {
   private forwarding = false;
   private held: string[] = [];
   private heldBytes = 0;
-  private readonly listeners = {
-    stdout: (bytes: Buffer) => this.take('O', bytes),
-    stderr: (bytes: Buffer) => this.take(this.marksStderr ? 'O2:' : 'O', bytes),
-  };
+  private readonly stopListening: () => void;
 
   constructor(
     private readonly output: GuestOutput,
     private readonly peer: Peer,
-    private readonly marksStderr: boolean,
+    marksStderr: boolean,
   ) {
-    output.stdout.on('data', this.listeners.stdout);
-    output.stderr.on('data', this.listeners.stderr);
+    this.stopListening = output.listen((name, bytes) =>
+      this.take(name === 'stderr' && marksStderr ? 'O2:' : 'O', bytes),
+    );
     peer.stream.on('drain', () => peer.isOpen && this.flow(true));
   }
 
@@ -40,8 +38,7 @@ export class ConsoleForwarder {
   }
 
   close(): void {
-    this.output.stdout.off('data', this.listeners.stdout);
-    this.output.stderr.off('data', this.listeners.stderr);
+    this.stopListening();
     this.flow(true);
   }
 

@@ -3,8 +3,8 @@ import { resolve } from 'node:path';
 import { UserError } from '../errors.js';
 import type { Stop } from '../gdb/stop-reply.js';
 import { joinStreams } from '../gdb/transport.js';
-import { type Emulator, explainLoss, type LaunchOptions, startQemu } from '../launch/qemu.js';
-import { readLocalLibrary, readRunnable } from '../launch/read-program.js';
+import { type Emulator, type LaunchOptions, startQemu } from '../launch/qemu.js';
+import { debugFileCandidates, readLocalLibrary, readRunnable } from '../launch/read-program.js';
 import { listThreads } from '../runtimes/thread-list.js';
 import { AddressSpace } from '../target/address-space.js';
 import { lineBufferStdout, runToEntry } from '../target/startup.js';
@@ -37,11 +37,11 @@ async function prepareOutput(emulator: Emulator, space: AddressSpace): Promise<v
 
 export async function startServing(options: ServeOptions): Promise<Serving> {
   const { owned, onProgress, args = [] } = options;
-  const program = readRunnable(options.program);
+  const program = await readRunnable(options.program);
   const path = resolve(options.program);
   const emulator = await startQemu(options);
   const { client, signal } = emulator;
-  const output = new GuestOutput(emulator.stdout, emulator.stderr);
+  const output = new GuestOutput(emulator);
   // Until someone listens, so that not even the loader's complaints are lost.
   output.holdFor('client', true);
   try {
@@ -51,6 +51,7 @@ export async function startServing(options: ServeOptions): Promise<Serving> {
 
     async function readFile(wanted: string): Promise<Uint8Array | undefined> {
       if (wanted === path) return program.bytes;
+      if (debugFileCandidates(program, path).includes(wanted)) return program.debugFile?.bytes;
       if (wanted === program.interpreter) return readLocalLibrary(wanted);
       await space.refresh();
       return space.modules.find((module) => module !== space.program && module.path === wanted)?.elf.bytes;
@@ -61,7 +62,7 @@ export async function startServing(options: ServeOptions): Promise<Serving> {
     const ended = control.ended.then(async (end) => {
       await relay.finish();
       if (end) return end;
-      throw new UserError(await explainLoss(emulator));
+      throw new UserError(await emulator.explainLoss());
     });
     return { relay, output, ended, close: emulator.close };
   } catch (error) {

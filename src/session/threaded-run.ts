@@ -8,11 +8,11 @@ import type { FromProbe, ToProbe, WorkerSetup } from './worker-messages.js';
 /** Left alone, V8 keeps enlarging it for minutes, although nothing that the probe makes lives long. */
 const YOUNG_HEAP_MB = 6;
 
-export function openThreadedRun({ spec, options }: WorkerSetup): Promise<LiveRun> {
-  const setup: WorkerSetup = { spec: spec.kind === 'launch' ? { ...spec, batchesOutput: true } : spec, options };
+export function openThreadedRun(setup: WorkerSetup): Promise<LiveRun> {
+  const descriptors = { trackUnmanagedFds: false };
   const worker = new Worker(packagePath('dist', 'probe-worker.js'), {
-    workerData: setup,
-    trackUnmanagedFds: false,
+    workerData: { ...setup, ...descriptors },
+    ...descriptors,
     resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
   });
   const post = (message: ToProbe) => worker.postMessage(message);

@@ -1,6 +1,6 @@
 // The program and its libraries where they were loaded: from addresses to names and back.
 import { posix } from 'node:path';
-import { ElfFile, PT_LOAD, type SourceLine } from '../elf/index.js';
+import { debugFilePaths, ElfFile, findDebugFile, PT_LOAD, type SourceLine } from '../elf/index.js';
 import { UserError } from '../errors.js';
 import type { GdbClient } from '../gdb/client.js';
 import { type Place, toHex } from '../trace/events.js';
@@ -64,7 +64,7 @@ export class AddressSpace {
     const bias = (entry ?? program.entry) - program.entry;
     const space = new AddressSpace(client, moduleOf(program.name, program, bias), readLibrary);
     const vdso = auxv.get(AT_SYSINFO_EHDR);
-    if (vdso) space.add(VDSO, await client.readAvailable(vdso, VDSO_BYTES), vdso);
+    if (vdso) await space.add(VDSO, await client.readAvailable(vdso, VDSO_BYTES), vdso);
     await space.refresh();
     return space;
   }
@@ -73,17 +73,21 @@ export class AddressSpace {
   async refresh(): Promise<boolean> {
     const libraries = await readLinkMap(this.client, this.program.elf, this.program.bias);
     for (const { path, bias } of libraries) {
-      if (!this.modules.some((module) => module.path === path)) this.add(path, await this.readLibrary(path), bias);
+      if (!this.modules.some((module) => module.path === path))
+        await this.add(path, await this.readLibrary(path), bias);
     }
     return libraries.length > 0;
   }
 
-  private add(path: string, bytes: Uint8Array | undefined, bias: number): void {
+  private async add(path: string, bytes: Uint8Array | undefined, bias: number): Promise<void> {
     try {
-      const elf = bytes && new ElfFile(bytes, posix.basename(path));
+      if (!bytes) return;
+      const bare = new ElfFile(bytes, posix.basename(path));
+      // The system's debug directories are left out, because a library with debug information counts as the user's.
+      const elf = await findDebugFile(bare, debugFilePaths(bare, path, []), this.readLibrary);
       // QEMU relocates the vDSO's own headers, and the kernel does not.
-      const linkedAt = path === VDSO && elf ? moduleOf(path, elf, 0).low : 0;
-      if (elf) this.modules.push(moduleOf(path, elf, bias - linkedAt));
+      const linkedAt = path === VDSO ? moduleOf(path, elf, 0).low : 0;
+      this.modules.push(moduleOf(path, elf, bias - linkedAt));
     } catch (error) {
       // Addresses in a library that cannot be read just stay unnamed.
       if (!(error instanceof UserError)) throw error;

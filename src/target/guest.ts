@@ -17,6 +17,10 @@ export interface Guest {
   readonly raise?: (signal: NodeJS.Signals) => void;
   /** The guest's stdin, where it is ours to write. */
   readonly input?: Writable;
+  /** What the user should know about the program's files. */
+  readonly warnings?: string[];
+  /** For a program without debug information, the command that builds and watches the sources beside it. */
+  readonly commandWithSources?: string;
   /** A shared library, by its path in the guest. */
   readLibrary(path: string): Promise<Uint8Array | undefined>;
   onOutput(listener: OutputListener): void;

@@ -4,6 +4,7 @@ import { connect } from 'node:net';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { beforeAll, describe, expect, it } from 'vitest';
+import type { ElfFile } from '../../src/elf/index.js';
 import { encodePacket } from '../../src/gdb/framing.js';
 import { readRemoteFile } from '../../src/gdb/remote-files.js';
 import { SIGINT, SIGTRAP, signalNumber } from '../../src/gdb/signals.js';
@@ -17,14 +18,16 @@ const directory = scratchDirectory();
 const SIGUSR1 = signalNumber('USR1');
 let pulse = '';
 let echo = '';
+let pulseFile: ElfFile;
 
 beforeAll(async () => {
   pulse = await compile(directory, ['-no-pie', attachGuest('pulse.c')]);
+  pulseFile = await readProgram(pulse);
   echo = await compile(directory, [attachGuest('echo.c')]);
 });
 
 const serve = (program: string) => startServe([program, '--listen', freshPath(directory, 'sock')]);
-const addressOf = (name: string) => readProgram(pulse).symbol(name)?.address ?? 0;
+const addressOf = (name: string) => pulseFile.symbol(name)?.address ?? 0;
 
 /** Connects, and goes on to a stop with the guest's own signal in hand. */
 async function holdAtSignal(address: string) {
@@ -73,7 +76,7 @@ describe('a client that vanishes', () => {
   it('may be stepping on a nop somewhere else, with the signal put off', async () => {
     const { server, address } = await serve(pulse);
     const client = await holdAtSignal(address);
-    const text = readProgram(pulse).section('.text');
+    const text = pulseFile.section('.text');
     await client.writeRegisters({ rip: (text?.address ?? 0) + (text?.bytes.indexOf(0x90) ?? 0) });
     await client.resume('step');
     client.connection.close();
@@ -142,7 +145,7 @@ describe('the relay', () => {
   it('serves the program and its libraries, and no other file', async () => {
     const client = await connectClient((await serve(pulse)).address);
     expect((await readRemoteFile(client, pulse))?.equals(readFileSync(pulse))).toBe(true);
-    const { modules } = await AddressSpace.open(client, readProgram(pulse), (path) => readRemoteFile(client, path));
+    const { modules } = await AddressSpace.open(client, pulseFile, (path) => readRemoteFile(client, path));
     const libc = modules.find(({ path }) => path.includes('libc.so'));
     expect(libc && readFileSync(libc.path).equals(libc.elf.bytes)).toBe(true);
     for (const other of [echo, attachGuest('pulse.c'), `${pulse}/../guest2`]) {

@@ -9,7 +9,7 @@ const directory = scratchDirectory();
 
 it('finds the number of each system call in a static program as objdump shows it', async () => {
   const path = await compile(directory, ['-static', attachGuest('blocked.c')]);
-  const program = readProgram(path);
+  const program = await readProgram(path);
   const { stdout } = await execa('objdump', ['-d', '--no-show-raw-insn', path]);
   // Up to three instructions that leave rax alone may come between the two.
   const calls = [

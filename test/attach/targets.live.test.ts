@@ -1,5 +1,5 @@
 // Every kind of TARGET: the table is right at once, and the guest runs on when ohmscope has left.
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { execa } from 'execa';
 import { beforeAll, describe, expect, it, onTestFinished } from 'vitest';
 import { loadTrace, type Trace } from '../../src/index.js';
@@ -76,20 +76,20 @@ describe('record --attach', () => {
     await guest.goesOn();
   });
 
-  it('works on a gdbserver that starts the guest, which then outlives the pipe', async () => {
-    const { trace, stderr } = await record(directory, [
-      '--attach',
-      `| gdbserver - '${talkers}' '${directory}'`,
-      '--switches',
-      '20',
-    ]);
-    const pid = Number((await execa('pgrep', ['-f', `^${talkers} ${directory}`])).stdout);
-    onTestFinished(() => void process.kill(pid, 'SIGKILL'));
+  it('works on a gdbserver that starts the guest, and ends both when it leaves', async () => {
+    const command = `gdbserver - '${talkers}' '${directory}'`;
+    const { trace, stderr } = await record(directory, ['--attach', `| ${command}`, '--switches', '20']);
     expectWholeTable(trace);
     expect(stderr).toContain('talks');
-    const writes = () => Number(/syscw: (\d+)/.exec(readFileSync(`/proc/${pid}/io`, 'utf8'))?.[1]);
-    const before = writes();
-    await until(() => writes() > before + 20);
+    await until(async () => (await execa('pgrep', ['-f', `${talkers}.* .?${directory}`], { reject: false })).failed);
+  });
+
+  it('leaves a guest running that a gdbserver has attached to', async () => {
+    const guest = new Background(talkers, []);
+    await guest.goesOn();
+    const target = `| gdbserver --once --attach - ${guest.child.pid}`;
+    expectWholeTable((await record(directory, ['--attach', target, '--switches', '20'])).trace);
+    await guest.goesOn();
   });
 
   it('joins a native process by --pid, twice', async () => {

@@ -24,7 +24,7 @@ async function missingItsLibrary() {
 
 const CASES: [string, () => string[] | Promise<string[]>, RegExp][] = [
   ['a missing file', () => ['nowhere'], /nowhere does not exist[\s\S]*example/],
-  ['a directory', () => [directory], /not a file/],
+  ['a directory', () => [directory], /holds no C, C\+\+ or assembly source/],
   ['a script', () => [file('script', '#!/bin/sh\n')], /is a script/],
   ['another CPU', () => [forAnotherCpu()], /(AArch64|ARM)[\s\S]*x86-64/],
   ['no permission to execute', () => [file('plain', readFileSync(student), 0o644)], /chmod \+x/],

@@ -69,6 +69,11 @@ export class DebugInfo {
     return this.code.all();
   }
 
+  /** The full paths of the files that have code or declare something. No line program is decoded for this. */
+  get sourcesAndHeaders(): string[] {
+    return this.lines.listedFiles();
+  }
+
   /** The full paths of the files that have code. */
   get sourceFiles(): string[] {
     return this.lines.files();

@@ -52,8 +52,9 @@ interface Opcodes {
   operandCounts: Uint8Array;
 }
 
+/** A program that was built for a user on Windows names its sources with a drive letter. */
 const within = (directory: string, path: string) =>
-  path.startsWith('/') ? posix.normalize(path) : posix.join(directory, path);
+  /^(?:[a-z]:)?\//i.test(path) ? posix.normalize(path) : posix.join(directory, path);
 
 /** A directory or file table of DWARF 5, which first describes its own columns. */
 function describedTable(header: Cursor, unit: Unit, encoding: Encoding): PathEntry[] {

@@ -64,6 +64,10 @@ export class Lines {
     return holder && this.table(holder.unit)?.files[holder.number(attribute) ?? -1];
   }
 
+  listedFiles(): string[] {
+    return [...new Set(this.units().flatMap((unit) => this.table(unit)?.files ?? []))];
+  }
+
   /** The files that have code. */
   files(): string[] {
     return [

@@ -1,0 +1,35 @@
+// QEMU shares its standard error with the guest. This tells what QEMU itself says there, and what its end means.
+
+const FATAL_SIGNAL_NOTICE = /qemu: uncaught target signal \d+ \([^)\n]*\) - [a-z ]+\n/g;
+/** A guest's own signal is reported through the stub. If one of these ends QEMU with no such report, it is QEMU's. */
+const CRASH = /^SIG(?:ABRT|SEGV|BUS|ILL|FPE)$/;
+const CRASH_REPORT = /^(?:qemu|ERROR:|Bail out!).*|^.*(?:tcg fatal error|QEMU internal).*/m;
+const LONGEST_QUOTE = 200;
+
+/** QEMU writes this notice in one piece when a signal ends the guest, which the end of the run says already. */
+export function withoutFatalSignalNotice(bytes: Buffer): Buffer {
+  if (!bytes.includes('qemu: uncaught')) return bytes;
+  return Buffer.from(bytes.toString('latin1').replace(FATAL_SIGNAL_NOTICE, ''), 'latin1');
+}
+
+export interface EmulatorEnd {
+  status: number | null;
+  signal: string | null;
+}
+
+export function describeEnd({ status, signal }: EmulatorEnd): string {
+  if (signal) return `was killed by ${signal}`;
+  return status === null ? 'could not be run' : `exited with status ${status}`;
+}
+
+/** For a QEMU that ended while its guest was running. `stderr` is the last that was written there. */
+export function explainEnd(end: EmulatorEnd, stderr: string): string {
+  if (!CRASH.test(end.signal ?? '')) {
+    return `QEMU ${describeEnd(end)} while the guest was running. Run it again; if that repeats, check memory and limits.`;
+  }
+  const report = CRASH_REPORT.exec(stderr)?.[0].slice(0, LONGEST_QUOTE);
+  return (
+    `QEMU itself crashed with ${end.signal}${report ? `, saying "${report}"` : ''}. ` +
+    "That is the emulator's fault, and not the program's. Try another QEMU: `ohmscope doctor` says how to get one."
+  );
+}
