@@ -45,4 +45,17 @@ __vclock_step:
         .cfi_endproc
         .size   __vclock_step, . - __vclock_step
 
+# A breakpoint slows all code on its page under QEMU, so these have a page of their own.
+        .balign 4096
+        .irp    name, __vclock_heartbeat, __vclock_first_arming
+        .globl  \name
+        .type   \name, @function
+\name:
+        .cfi_startproc
+        ret
+        .cfi_endproc
+        .size   \name, . - \name
+        .endr
+        .balign 4096
+
         .section .note.GNU-stack, "", @progbits

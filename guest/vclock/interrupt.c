@@ -84,8 +84,6 @@ void send_signal(const struct timer *timer) {
   info.si_signo = timer->signo;
   info.si_code = timer->code;
   info.si_value = timer->value;
-  __vclock.signals_sent++;
-  __vclock.quantum_ns = timer->period;
   REAL(SYS_rt_sigqueueinfo, REAL(SYS_getpid), timer->signo, &info);
 }
 

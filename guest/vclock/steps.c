@@ -4,7 +4,7 @@
 /* On a real machine a handler is over long before its timer expires again, even one that searches a big table. */
 #define LONGEST_HANDLER 65536
 
-struct vclock __vclock;
+struct vclock __vclock = {.heartbeat_at = NEVER};
 long __vclock_schedule[MOST_TICKS];
 
 static long last_interrupt = -LONGEST_HANDLER;
@@ -14,19 +14,32 @@ static long next_scheduled_step(void) {
   return has_more ? __vclock_schedule[__vclock.scheduled_ticks] : NEVER;
 }
 
+static long step_at(long time, bool counts_cpu) {
+  return time == NEVER ? NEVER : steps_taken() + (time - elapsed(counts_cpu) + STEP_NS - 1) / STEP_NS;
+}
+
 static long step_of_expiry(const struct timer *timer) {
-  if (timer->due == NEVER) return NEVER;
-  long step = steps_taken() + (timer->due - elapsed(timer->counts_cpu) + STEP_NS - 1) / STEP_NS;
+  long step = step_at(timer->due, timer->counts_cpu);
   return step < __vclock.timer_from && timer == scheduler_timer() ? __vclock.timer_from : step;
 }
 
 /* Sets the countdown to run out at the next step at which something is to be done. */
 void recount(void) {
   long next = smaller(next_scheduled_step(), next_observed_step()), now = steps_taken();
+  next = smaller(next, step_at(__vclock.heartbeat_at, false));
   for (int slot = 0; slot < timer_slots; slot++) next = smaller(next, step_of_expiry(&vclock_timers[slot]));
   long free_steps = larger(smaller(next - now - 1, INT_MAX), 0);
-  __vclock.countdown = free_steps;
-  __vclock.horizon = now + free_steps;
+  /* A debugger may look in between, and must not see a time that lies ahead. */
+  volatile struct vclock *clock = &__vclock;
+  clock->horizon = 0;
+  clock->countdown = free_steps;
+  clock->horizon = now + free_steps;
+}
+
+void beat_if_due(void) {
+  if (elapsed(false) < __vclock.heartbeat_at) return;
+  __vclock.heartbeat_at = NEVER;
+  __vclock_heartbeat();
 }
 
 /* Reading a clock takes a step, so that a library which polls it sees it move. */
@@ -64,6 +77,7 @@ static struct timer *expired_timer(void) {
 __attribute__((visibility("hidden"))) void take_step(const struct step *step) {
   /* An interrupted step is taken again from its call, which skips the decrement. */
   if (__vclock.countdown >= 0) __vclock.countdown--;
+  beat_if_due();
   struct timer *timer = chosen_tick(step);
   bool is_scheduled = timer;
   if (!timer) timer = expired_timer();

@@ -81,6 +81,13 @@ static struct itimerspec setting_of(const struct timer *timer) {
   return (struct itimerspec){to_timespec(timer->interval), to_timespec(left)};
 }
 
+static void note_quantum(long ns) {
+  bool is_first = !__vclock.quantum_ns;
+  __vclock.quantum_ns = larger(ns, 1);
+  if (is_first && is_explored) observe_arming();
+  if (is_first) __vclock_first_arming();
+}
+
 static long set_timer(struct timer *timer, int flags, const struct itimerspec *setting, struct itimerspec *old) {
   if (!is_duration(&setting->it_value) || !is_duration(&setting->it_interval)) return -EINVAL;
   long now = elapsed(timer->counts_cpu), value = to_ns(&setting->it_value), interval = to_ns(&setting->it_interval);
@@ -89,7 +96,7 @@ static long set_timer(struct timer *timer, int flags, const struct itimerspec *s
   if (value) timer->period = flags & TIMER_ABSTIME ? larger(value - timer->epoch - now, 0) : value;
   arm(timer, value ? now + timer->period : NEVER);
   if (value && interval) timer->period = interval;
-  if (is_explored && scheduler_timer()) observe_arming();
+  if (timer == scheduler_timer()) note_quantum(timer->period);
   recount();
   return 0;
 }
@@ -153,6 +160,7 @@ long timer_call(long number, long a, long b, long c, long d) {
 static void start_afresh(void) {
   for (int slot = 0; slot < timer_slots; slot++) vclock_timers[slot].due = NEVER;
   __vclock.schedule_length = __vclock.timer_from = 0;
+  __vclock.heartbeat_at = NEVER;
   is_explored = false;
   is_forked = true;
 }

@@ -30,16 +30,16 @@
 typedef unsigned long signals_t;
 #define SIGNAL_BIT(signo) (1UL << ((signo)-1))
 
-/* src/probe/ticks/virtual-clock.ts reads and writes this, in this order. */
+/* src/target/guest-clock.ts reads and writes this, in this order. */
 struct vclock {
   long countdown, horizon; /* the steps so far are horizon - countdown */
   long idle_ns;            /* the time that was skipped in waits */
-  long signals_sent;
-  long quantum_ns;      /* the period of the timer that expired last */
+  long quantum_ns;         /* the period of the scheduler's timer */
   long scheduled_ticks; /* how many of __vclock_schedule have had their turn */
   long seed;
   long timer_from; /* before this step, the scheduler's timer expires only in waits */
   long schedule_length;
+  long heartbeat_at; /* when the debugger wants to have a look */
 };
 
 extern struct vclock __vclock;
@@ -47,6 +47,10 @@ extern long __vclock_schedule[MOST_TICKS]; /* the steps that get a tick, in risi
 
 /* ohmthread's running thread. Its address is null in a program that has a scheduler of its own. */
 extern volatile int ohmthread_tid __attribute__((weak));
+
+/* These do nothing, and are there for the debugger's breakpoints. */
+void __vclock_heartbeat(void);
+void __vclock_first_arming(void);
 
 /* Like syscall(), on the virtual clock. It returns a negative error number. */
 long __vclock_syscall(long number, long a, long b, long c, long d, long e, long f);
@@ -101,11 +105,12 @@ struct timer {
 
 /* steps.c */
 void recount(void);
+void beat_if_due(void);
 long read_clock(bool counts_cpu);
 
 /* interrupt.c */
 signals_t blocked_signals(void);
-void send_signal(const struct timer *timer);
+void send_signal(const struct timer *timer) __asm__("__vclock_send_signal") __attribute__((noinline));
 void interrupt_step(const struct step *step, const struct timer *timer) __attribute__((noreturn));
 
 /* timers.c */
@@ -136,10 +141,15 @@ void observe_endless_wait(void);
 
 #pragma GCC visibility pop
 
+/* The number stays in rbx, where a debugger finds it if it has interrupted the call and must make it again. */
 static inline long real_syscall(long number, long a, long b, long c, long d, long e, long f) {
+  long result;
   register long r10 __asm__("r10") = d, r8 __asm__("r8") = e, r9 __asm__("r9") = f;
-  __asm__ volatile("syscall" : "+a"(number) : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9) : "rcx", "r11", "memory");
-  return number;
+  __asm__ volatile("mov %%ebx, %%eax; syscall"
+                   : "=&a"(result)
+                   : "b"(number), "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
+                   : "rcx", "r11", "memory");
+  return result;
 }
 
 #define SIX_ARGUMENTS(call, number, a, b, c, d, e, f, ...) \

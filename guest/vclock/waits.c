@@ -62,8 +62,7 @@ static long attempt(struct wait *wait, long ns, bool is_last) {
   return result;
 }
 
-/* Returns what the system call returns. If that is 0, the clock has moved on to `until`. */
-static long pass_time(struct wait *wait, long until, bool is_last) {
+static long skip_to(struct wait *wait, long until, bool is_last) {
   long ns = until == NEVER ? NEVER : larger(until - elapsed(false), 0);
   bool is_real = ns > 0 && (wait->depends_on_outside || has_relatives());
   if (ns == NEVER && !is_real && is_explored) {
@@ -74,6 +73,16 @@ static long pass_time(struct wait *wait, long until, bool is_last) {
   long result = attempt(wait, is_real || ns == NEVER ? ns : 0, is_last);
   if (result == 0) __vclock.idle_ns += ns;
   return result;
+}
+
+/* Returns what the system call returns. If that is 0, the clock has moved on to `until`. */
+static long pass_time(struct wait *wait, long until, bool is_last) {
+  while (until != NEVER && until > elapsed(false) && __vclock.heartbeat_at < until) {
+    long result = skip_to(wait, __vclock.heartbeat_at, false);
+    if (result != 0) return result;
+    beat_if_due();
+  }
+  return skip_to(wait, until, is_last);
 }
 
 static long wait_for(struct wait *wait, long timeout) {

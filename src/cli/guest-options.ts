@@ -4,6 +4,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { UserError } from '../errors.js';
 import type { LaunchOptions } from '../launch/qemu.js';
 import type { ProbeOptions } from '../probe/options.js';
+import { settleClock } from '../session/clock-request.js';
 import type { GuestSpec } from '../session/open-guest.js';
 import { printableLines } from '../text.js';
 import type { BuildSettings } from '../toolchain/settings.js';
@@ -18,6 +19,8 @@ export interface BuildFlags {
 export interface GuestOptions extends BuildFlags {
   qemu?: string;
   quantum?: number;
+  seed?: number;
+  schedule?: string;
   via?: string;
   attach?: string;
   pid?: number;
@@ -31,7 +34,7 @@ export interface GuestOptions extends BuildFlags {
   break?: string[];
 }
 
-const LAUNCH_ONLY = ['qemu', 'quantum', 'via', 'includeDir', 'define', 'libraryDir', 'library'];
+const LAUNCH_ONLY = ['qemu', 'quantum', 'seed', 'schedule', 'via', 'includeDir', 'define', 'libraryDir', 'library'];
 
 export function wholeNumber(least = 1): (text: string) => number {
   return (text) => {
@@ -93,6 +96,8 @@ export function addGuestOptions(command: Command): Command {
     "instead of PROGRAM, a running guest: a socket, HOST:PORT or '| command'",
   );
   addLaunchOptions(command)
+    .option('--seed <n>', 'run sources on the virtual clock: the same seed gives the same run', wholeNumber(0))
+    .option('--schedule <file>', 'replay a schedule that `explore` has found')
     .option('--via <backend>', 'build and run on wsl, docker, podman or ssh:HOST (or set OHMSCOPE_VIA)')
     .addOption(attach.conflicts([...LAUNCH_ONLY, 'pid']));
   return addProbeOptions(addAttachOptions(command));
@@ -116,6 +121,7 @@ export async function launchOptionsFrom(
   operands: string[],
   options: GuestOptions,
   stdin: LaunchOptions['stdin'],
+  virtualClock = false,
 ): Promise<LaunchOptions> {
   const { program, args } = splitOperands(operands);
   const { qemu, quantum } = options;
@@ -125,7 +131,7 @@ export async function launchOptionsFrom(
   ]);
   // On another OS, the missing compiler would be the wrong thing to mend.
   if (process.platform !== 'linux') findQemu(qemu);
-  const executable = await resolveProgram(program, { ...buildSettingsFrom(options), onProgress: tell });
+  const executable = await resolveProgram(program, { ...buildSettingsFrom(options), virtualClock, onProgress: tell });
   return { program: executable, args, qemu, quantumUs: quantum, stdin };
 }
 
@@ -156,16 +162,20 @@ export async function guestSpecFrom(
     throw new UserError('No program was named.', 'Name an executable, its sources, or an example such as demo.');
   }
   const via = options.via ?? (process.env.OHMSCOPE_VIA || undefined);
-  if (via === undefined) return { kind: 'launch', ...(await launchOptionsFrom(operands, options, stdin)) };
+  const settled = await settleClock({ ...options, args });
+  const virtualClock = settled.clock !== undefined;
+  if (via === undefined) {
+    return { kind: 'launch', ...(await launchOptionsFrom(operands, options, stdin, virtualClock)), ...settled };
+  }
 
   const [{ parseBackend, prepareBackend }, { filesOf }] = await Promise.all([
     import('../remote/backends.js'),
     import('../session/program.js'),
   ]);
-  const build = buildSettingsFrom(options);
+  const build = { ...buildSettingsFrom(options), virtualClock };
   const [backend, programs] = [parseBackend(via), filesOf(program, build)];
   await prepareBackend(backend, tell);
-  return { kind: 'via', backend, programs, build, args, qemu: options.qemu, quantumUs: options.quantum, stdin };
+  return { kind: 'via', backend, programs, build, qemu: options.qemu, stdin, ...settled };
 }
 
 export function probeOptionsFrom(options: GuestOptions): ProbeOptions {

@@ -5,7 +5,7 @@ import { basename } from 'node:path';
 import { ElfFile } from '../elf/index.js';
 import { UserError } from '../errors.js';
 import { resolveProgram } from '../session/program.js';
-import { clockFingerprint } from '../target/clock-sections.js';
+import { clockFingerprint } from '../target/guest-clock.js';
 import { findQemu } from '../toolchain/find-qemu.js';
 import type { BuildSettings } from '../toolchain/settings.js';
 import { SCHEDULE_FORMAT, SCHEDULE_VERSION, type Schedule } from '../trace/schedule.js';

@@ -1,4 +1,10 @@
 import type { RuntimeOptions } from '../runtimes/choose.js';
+import type { Schedule } from '../trace/schedule.js';
+
+export interface ClockOptions {
+  seed: number;
+  schedule?: Schedule;
+}
 
 /** Plain data, because it is sent to the probe's thread. */
 export interface ProbeOptions extends RuntimeOptions {
@@ -10,6 +16,10 @@ export interface ProbeOptions extends RuntimeOptions {
   switches?: number;
   /** Stop watching after this much guest time. */
   seconds?: number;
+  /** Stop watching after this many stops, which bounds the work on a guest whose own time hardly moves. */
+  stops?: number;
+  /** For a guest that was built for the virtual clock. */
+  clock?: ClockOptions;
   /** Someone is at a screen: breakpoints pause, threads stay inspectable after the end, and floods are thinned. */
   interactive?: boolean;
 }

@@ -19,7 +19,9 @@ import type { OutputBuffer } from './output-buffer.js';
 import { Sampler } from './sampler.js';
 import { StuckHandler } from './stuck-handler.js';
 import { RealTimer } from './ticks/real-timer.js';
+import { ScheduledTicks } from './ticks/scheduled-ticks.js';
 import { Ticks } from './ticks/ticks.js';
+import { VirtualClock } from './ticks/virtual-clock.js';
 
 export interface Setup {
   guest: Guest;
@@ -47,7 +49,10 @@ export function buildParts(setup: Setup) {
   const diagnostics = new Diagnostics(events);
   const threads = new ThreadTable(events, space);
   const detector = new SwitchDetector(events, threads, space, !traits.isKnown);
-  const timer = new RealTimer(guest, target, threads, diagnostics, options.exact || followsStacks ? 'several' : 'one');
+  const controls = new Controls();
+  const timer = target.clock
+    ? new VirtualClock(target, target.clock, options, controls)
+    : new RealTimer(guest, target, threads, diagnostics, options.exact || followsStacks ? 'several' : 'one');
   const ticks = new Ticks(target, timer, options.signal ?? traits.tickSignal);
   const frames = new SignalFrames(target, ticks.source, traits.switchesByFrame === 'unknown');
   const announceRuntime = (): void => {
@@ -56,10 +61,11 @@ export function buildParts(setup: Setup) {
   };
   const sampler: Sampler = new Sampler({ ...setup, runtime, followsStacks, detector, threads, announceRuntime });
   const stuckHandler = new StuckHandler({ target, frames, detector, events, followsStacks });
-  const controls = new Controls();
   const inspector = new Inspector({ target, sampler, detector, threads, controls });
   const instruments = new Instruments();
   for (const one of instrumentsFor({ ...setup, events, threads, detector, sampler, ticks })) instruments.add(one);
+  const schedule = options.clock?.schedule;
+  if (schedule) instruments.add(new ScheduledTicks({ target, events, sampler, controls, options }, schedule));
   return {
     ...setup,
     plan,

@@ -29,6 +29,7 @@ import { OutputBuffer } from './output-buffer.js';
 import { buildParts, type Parts, type Setup } from './parts.js';
 import { RunLoop } from './run-loop.js';
 import { StallMonitor } from './stall-monitor.js';
+import { startClock } from './ticks/virtual-clock.js';
 
 const SHOWN_OUTPUT_BYTES_PER_SECOND = 256 << 10;
 /** How long a guest is given to reach one more stop: to be left running, and merely to be measured a last time. */
@@ -47,6 +48,7 @@ export class Probe implements LiveRun {
     const { guest, options, attached } = setup;
     const startedAt = new Date().toISOString();
     this.header = { program: guest.program.name, args: guest.args, startedAt, exact: Boolean(options.exact), attached };
+    if (options.clock) this.header.seed = options.clock.seed;
     this.parts = buildParts({ ...setup, publish: () => this.publish() });
     this.loop = new RunLoop(this.parts, (status) => this.listener?.status(status));
     if (options.interactive) this.progress = new ProgressMonitor(this.parts, (each) => this.listener?.progress?.(each));
@@ -77,6 +79,7 @@ export class Probe implements LiveRun {
         await guest.close();
         return output.take().reduce((all, { text }) => all + text, '');
       }));
+      if (options.clock) await startClock(target, options.clock);
       const probe = new Probe({ guest, target, output, options, attached });
       if (guest.owned) await lineBufferStdout(client, space);
       target.resetClock();
@@ -156,7 +159,7 @@ export class Probe implements LiveRun {
     const { guest, target, options, controls, inspector } = this.parts;
     const stallMonitor = new StallMonitor(this.parts);
     const rounds = setInterval(() => {
-      if (target.now >= (options.seconds ?? Infinity) * 1e6) this.stop();
+      if (target.runningForMs > 0 && target.now >= (options.seconds ?? Infinity) * 1e6) this.stop();
       this.progress?.poll();
       stallMonitor.poll(this.loop.isLeaving);
       this.publish();

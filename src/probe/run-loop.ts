@@ -24,6 +24,7 @@ export class RunLoop {
   private readonly handler: StopHandler;
   private readonly hold: Hold;
   private leaving = false;
+  private stops = 0;
 
   constructor(
     private readonly parts: Parts,
@@ -51,11 +52,20 @@ export class RunLoop {
     const { signal } = target;
     let state: State = signal ? { name: 'stopped', stop: { kind: 'signal', signal } } : { name: 'resuming' };
     // A stop that has come is still handled, so that the last thing seen of the guest is whole.
-    while (state.name !== 'ended' && (!this.leaving || state.name === 'stopped')) state = await this.next(state);
+    while (state.name !== 'ended' && (!this.leaving || state.name === 'stopped')) {
+      state = await this.next(state);
+      if (state.name === 'stopped') this.stops++;
+      else if (this.hasReachedLimit) this.leave();
+    }
     if (state.name === 'ended') return state.facts;
     if (options.exact) await this.handler.atLastStop();
     if (!guest.owned) await leave(target);
     return { how: 'stopped' };
+  }
+
+  private get hasReachedLimit(): boolean {
+    const { seconds = Infinity, stops = Infinity } = this.parts.options;
+    return this.parts.target.now >= Math.floor(seconds * 1e6) || this.stops >= stops;
   }
 
   private async next(state: Exclude<State, { name: 'ended' }>): Promise<State> {

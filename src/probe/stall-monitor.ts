@@ -16,7 +16,7 @@ export class StallMonitor {
   constructor(private readonly parts: Parts) {}
 
   poll(isLeaving: boolean): void {
-    const { target, output, sampler, diagnostics } = this.parts;
+    const { target, output, sampler, diagnostics, controls, detector, inspector, ticks } = this.parts;
     if (output.droppedBytes > 0) {
       diagnostics.note(
         'warning',
@@ -26,12 +26,13 @@ export class StallMonitor {
     }
     if (!sampler.adapter && !sampler.isHoldingBack && target.now > NO_THREADS_AFTER_US) diagnostics.noThreads(false);
     const silentMs = target.runningForMs;
-    if (silentMs >= WAIT_FOR_TICK_MS.user) this.attendToSilence(silentMs, isLeaving);
+    const isWanted = isLeaving || controls.wantsHalt(detector.seq) || inspector.isWanted;
+    const patienceMs = (isWanted ? undefined : ticks.source.patienceMs) ?? WAIT_FOR_TICK_MS.user;
+    if (silentMs >= patienceMs) this.attendToSilence(silentMs, isWanted);
   }
 
-  private attendToSilence(silentMs: number, isLeaving: boolean): void {
-    const { guest, target, output, sampler, detector, controls, inspector, ticks, stuckHandler, instruments } =
-      this.parts;
+  private attendToSilence(silentMs: number, isWanted: boolean): void {
+    const { guest, target, output, sampler, detector, ticks, stuckHandler, instruments } = this.parts;
     ticks.source.whileRunning();
     const overdueMs = Math.max(WAIT_FOR_TICK_MS.pendingSwitch, (2 * ticks.source.quantumUs) / 1000);
     if (silentMs > 10 * overdueMs) sampler.endDiscovery();
@@ -40,7 +41,6 @@ export class StallMonitor {
       detector.print(output.take(), sampler.adapter ? target.now : 0);
     }
 
-    const isWanted = isLeaving || controls.wantsHalt(detector.seq) || inspector.isWanted;
     const needsSample =
       detector.hasPendingSwitch && silentMs > overdueMs && target.now - silentMs * 1000 > this.sampledAt;
     if (needsSample) this.sampledAt = target.now + WAIT_FOR_TICK_MS.user * 1000;

@@ -1,11 +1,17 @@
 import type { AttachOptions, PidOptions } from '../launch/attached-guest.js';
 import { launchGuest } from '../launch/local-guest.js';
 import type { LaunchOptions } from '../launch/qemu.js';
+import type { ClockOptions } from '../probe/options.js';
 import type { ViaOptions } from '../remote/via-guest.js';
 import type { Guest } from '../target/guest.js';
 
 /** How to get hold of a guest. Plain data, because it is sent to the probe's thread. */
-export type GuestSpec =
+export type GuestSpec = GuestSource & {
+  /** Present if the guest is built with `virtualClock`. */
+  clock?: ClockOptions;
+};
+
+type GuestSource =
   | ({ kind: 'launch' } & LaunchOptions)
   | ({ kind: 'attach' } & AttachOptions)
   | ({ kind: 'pid' } & PidOptions)

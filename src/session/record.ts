@@ -3,21 +3,19 @@
 import type { BuildSettings } from '../toolchain/settings.js';
 import type { TraceEvent, TraceHeader } from '../trace/events.js';
 import { TraceWriter } from '../trace/writer.js';
+import { type ClockRequest, settleClock } from './clock-request.js';
 import { follow, throwIfLost } from './follow.js';
 import { openRun } from './open-run.js';
 import { resolveProgram } from './program.js';
 
-export interface RecordOptions extends BuildSettings {
+export interface RecordOptions extends Omit<BuildSettings, 'virtualClock'>, ClockRequest {
   /** An executable, its sources, or the name of an example. */
   program: string | string[];
-  args?: string[];
   /** Stop after this many switches. */
   switches?: number;
   /** Stop after this many seconds of guest time. */
   duration?: number;
   exact?: boolean;
-  /** In microseconds, for programs on ohmthread. */
-  quantum?: number;
   /** Also write the trace to this file. */
   output?: string;
   /** Replace `output` if it exists. */
@@ -32,10 +30,12 @@ export interface RecordOptions extends BuildSettings {
 }
 
 export async function recordRun(options: RecordOptions): Promise<{ header: TraceHeader; events: TraceEvent[] }> {
-  const { args, qemu, quantum, duration, watch, output, force } = options;
+  const { qemu, duration, watch, output, force } = options;
+  const settled = await settleClock(options);
+  const virtualClock = settled.clock !== undefined;
   // Here `output` is the trace, and not the program.
-  const program = await resolveProgram([options.program].flat(), { ...options, output: undefined });
-  const spec = { kind: 'launch' as const, program, args, qemu, quantumUs: quantum };
+  const program = await resolveProgram([options.program].flat(), { ...options, virtualClock, output: undefined });
+  const spec = { kind: 'launch' as const, program, qemu, ...settled };
   const run = await openRun(spec, { ...options, seconds: duration, watches: watch });
   const events: TraceEvent[] = [];
   let writer: TraceWriter | undefined;

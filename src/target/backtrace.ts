@@ -4,6 +4,7 @@ import { PAGE_BYTES } from '../gdb/client.js';
 import type { RegisterName } from '../trace/events.js';
 import type { AddressSpace } from './address-space.js';
 import type { Cpu } from './cpu.js';
+import { withoutClockFrames } from './guest-clock.js';
 import type { Memory } from './memory.js';
 
 // biome-ignore format: a table
@@ -13,7 +14,7 @@ export const DWARF_ORDER: RegisterName[] = [
 const MAX_PAGES = 64;
 
 function unwindWith(space: AddressSpace, cpu: Cpu, word: (address: number) => bigint | undefined): UnwindResult {
-  return unwind({
+  const result = unwind({
     registers: DWARF_ORDER.map((name) => cpu[name]),
     moduleAt: space.moduleAt,
     readWord(address) {
@@ -21,6 +22,7 @@ function unwindWith(space: AddressSpace, cpu: Cpu, word: (address: number) => bi
       return value === undefined ? undefined : (space.returnProbes.get(value) ?? value);
     },
   });
+  return { ...result, frames: withoutClockFrames(space, result.frames) };
 }
 
 const wordIn = (bytes: Buffer | undefined, offset: number) =>

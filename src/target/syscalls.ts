@@ -2,6 +2,7 @@
 import type { GdbClient } from '../gdb/client.js';
 import type { RegisterFile } from '../gdb/register-file.js';
 import type { AddressSpace } from './address-space.js';
+import { isSendingTimerSignal } from './guest-clock.js';
 import { REGISTER_NAMES } from './simple-instruction.js';
 import { findSyscallNumber, findSyscallNumberInCaller, isSyscallNumber, type NumberSource } from './syscall-number.js';
 
@@ -57,7 +58,7 @@ async function readSyscallNumber(client: GdbClient, space: AddressSpace, registe
 /** Whether the signal at this stop is one that the guest sent itself. */
 export function hasJustRaised(space: AddressSpace, registers: RegisterFile): boolean {
   const rip = registers.address('rip');
-  if (result(registers) !== 0n || !followsSyscall(space, rip)) return false;
+  if (result(registers) !== 0n || !followsSyscall(space, rip) || isSendingTimerSignal(space, rip)) return false;
   // Before glibc 2.34, raise blocks signals around its tgkill, so the signal arrives after a sigprocmask.
   const inRaise = /^(?:raise|gsignal)$/.test(space.symbolAt(rip)?.name ?? '');
   return inRaise || SENDS_A_SIGNAL.includes(syscallBefore(space, registers) ?? -1);

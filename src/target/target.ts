@@ -9,6 +9,7 @@ import { unwindLive } from './backtrace.js';
 import { Breakpoints } from './breakpoints.js';
 import { cpuOfStub } from './cpu.js';
 import type { Guest } from './guest.js';
+import type { GuestClock } from './guest-clock.js';
 import { Interrupts } from './interrupts.js';
 import { Memory, unawaited } from './memory.js';
 import { restartInterruptedSyscall } from './syscalls.js';
@@ -26,6 +27,8 @@ export class Target {
   readonly interrupts: Interrupts;
   /** The signal that the next `run` delivers, or 0. */
   signal = 0;
+  /** Set for a guest on the virtual clock, whose time is then that of its latest stop. */
+  clock: GuestClock | undefined;
 
   private unwound: { registers: RegisterFile; result: Promise<UnwindResult> } | undefined;
   private departures = 0;
@@ -52,6 +55,7 @@ export class Target {
 
   /** Guest time in microseconds, which stands still while the guest does. */
   get now(): number {
+    if (this.clock) return Math.floor(this.clock.nowNs / 1000);
     return Math.round((this.ranMs + this.runningForMs) * 1000);
   }
 
@@ -110,8 +114,11 @@ export class Target {
     const stopped = this.depart(how, this.signal);
     atNextStop?.();
     const registers = unawaited(this.client.readRegisters());
+    const time = this.clock && unawaited(this.clock.read());
     if (how === 'continue') this.memory.readAhead();
-    return this.arrive(await stopped, registers, how);
+    const stop = await stopped;
+    if (time && stop.kind === 'signal') await time;
+    return this.arrive(stop, registers, how);
   }
 
   /** The first half of a run: whatever is requested after this is answered at the next stop. */
@@ -147,6 +154,7 @@ export class Target {
   }
 
   private async classify(signal: number, how: 'continue' | 'step'): Promise<TargetStop> {
+    if (signal === SIGTRAP && how !== 'step' && this.rip === this.clock?.heartbeat) return { kind: 'interrupted' };
     if (signal === SIGTRAP && this.breakpoints.has(this.rip)) return { kind: 'breakpoint', address: this.rip };
     if (signal === SIGTRAP && how === 'step') return { kind: 'stepped' };
     if (this.interrupts.collect(signal)) {

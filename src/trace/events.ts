@@ -86,6 +86,8 @@ export interface TraceHeader {
   exact: boolean;
   /** The run was joined halfway, so threads that were there already were not seen to start. */
   attached: boolean;
+  /** The run was on the virtual clock, with this seed. */
+  seed?: number;
 }
 
 export interface RuntimeInfo {
@@ -290,6 +292,15 @@ export interface StuckEvent extends Timed {
   forUs: number;
 }
 
+/** A tick of the schedule that is being replayed is due. The `switch` or `tick` that it leads to has the same time. */
+export interface ScheduledEvent extends Timed {
+  type: 'scheduled';
+  /** Counts from 1. */
+  index: number;
+  /** How many ticks the schedule has. */
+  count: number;
+}
+
 /** Something the user should know about how the run was watched. */
 export interface NoteEvent extends Timed {
   type: 'note';
@@ -337,6 +348,7 @@ export type TraceEvent =
   | WatchEvent
   | ReturnedEvent
   | StuckEvent
+  | ScheduledEvent
   | NoteEvent
   | EndEvent
   | MeasurementEvent

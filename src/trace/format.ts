@@ -39,6 +39,7 @@ export const POSITIONS: { [Type in EventType]: readonly (keyof EventOf<Type>)[] 
   watch: ['name', 'value', 'thread'],
   returned: ['thread', 'value'],
   stuck: ['thread', 'at', 'forUs'],
+  scheduled: ['index', 'count'],
   note: ['level', 'code', 'text'],
   end: ['how'],
   measuring: [],

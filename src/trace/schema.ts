@@ -44,6 +44,7 @@ export const HEADER = z.object({
   startedAt: text,
   exact: flag,
   attached: flag,
+  seed: optional(number),
 }) satisfies z.ZodType<TraceHeader>;
 
 /** Naming every member of a type, so that one added to events.ts cannot be forgotten here and silently dropped. */
@@ -113,6 +114,7 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
   watch: { name: text, value: text, thread: optional(thread) },
   returned: { thread, value: hex },
   stuck: { thread, at: hex, forUs: number },
+  scheduled: { index: z.int(), count: z.int() },
   note: { level: z.enum(['info', 'warning']), code: text, text },
   end: {
     how: z.enum(['exit', 'signal', 'stopped', 'lost']),

@@ -43,7 +43,6 @@ void begin_observing(void) {
 
 /* Until the scheduler's timer is armed, there is nothing to choose. */
 void observe_arming(void) {
-  if (run_record->reply.armed_at) return;
   run_record->reply.armed_at = steps_taken() + 1;
   bool is_undisturbed = request.command == REPLAY_STEPS && !request.tick_count && !request.log_until;
   if (!is_undisturbed) window_start = steps_taken() + 1 + request.window_start;

@@ -3,7 +3,7 @@ import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { packagePath } from '../../paths.js';
-import { CLOCK_CODE_SECTION, FINGERPRINT_SECTION } from '../../target/clock-sections.js';
+import { CLOCK_CODE_SECTION, FINGERPRINT_SECTION } from '../../target/guest-clock.js';
 import { buildLibrary, runtimeFiles } from '../build-runtime.js';
 import { compileObject, runCompiler } from '../build-tools.js';
 import type { Compiler } from '../compiler.js';
