@@ -1,6 +1,6 @@
 // Debug information that is kept apart from its program, looked for where gdb looks.
 import { posix } from 'node:path';
-import { crc32 } from 'node:zlib';
+import zlib from 'node:zlib';
 import { UserError } from '../errors.js';
 import { unlessDamaged } from './cursor.js';
 import { ElfFile } from './file.js';
@@ -41,7 +41,10 @@ function parse(bytes: Uint8Array, name: string): ElfFile | undefined {
 function withDebugFile(elf: ElfFile, bytes: Uint8Array | undefined): ElfFile | undefined {
   const debugFile = bytes && parse(bytes, `the debug file of ${elf.name}`);
   if (!debugFile?.hasOwnDebugInfo) return undefined;
-  const matches = elf.buildId ? debugFile.buildId === elf.buildId : crc32(debugFile.bytes) === debugLink(elf)?.checksum;
+  // Node 21 has no crc32.
+  const matches = elf.buildId
+    ? debugFile.buildId === elf.buildId
+    : zlib.crc32?.(debugFile.bytes) === (debugLink(elf)?.checksum ?? -1);
   return matches ? new ElfFile(elf.bytes, elf.name, debugFile) : undefined;
 }
 

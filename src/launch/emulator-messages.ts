@@ -3,7 +3,7 @@
 const FATAL_SIGNAL_NOTICE = /qemu: uncaught target signal \d+ \([^)\n]*\) - [a-z ]+\n/g;
 /** A guest's own signal is reported through the stub. If one of these ends QEMU with no such report, it is QEMU's. */
 const CRASH = /^SIG(?:ABRT|SEGV|BUS|ILL|FPE)$/;
-const CRASH_REPORT = /^(?:qemu|ERROR:|Bail out!).*|^.*(?:tcg fatal error|QEMU internal).*/m;
+const CRASH_REPORT = /(?:qemu(?:-x86_64[\w-]*)?: (?!uncaught)|Bail out! |tcg fatal error).*/;
 const LONGEST_QUOTE = 200;
 
 /** QEMU writes this notice in one piece when a signal ends the guest, which the end of the run says already. */
@@ -24,12 +24,13 @@ export function describeEnd({ status, signal }: EmulatorEnd): string {
 
 /** For a QEMU that ended while its guest was running. `stderr` is the last that was written there. */
 export function explainEnd(end: EmulatorEnd, stderr: string): string {
-  if (!CRASH.test(end.signal ?? '')) {
+  const report = CRASH_REPORT.exec(stderr)?.[0].slice(0, LONGEST_QUOTE);
+  // Where the guest's signals are in the way of QEMU's own abort(), that ends with status 127 instead.
+  if (!CRASH.test(end.signal ?? '') && !(report && end.status)) {
     return `QEMU ${describeEnd(end)} while the guest was running. Run it again; if that repeats, check memory and limits.`;
   }
-  const report = CRASH_REPORT.exec(stderr)?.[0].slice(0, LONGEST_QUOTE);
   return (
-    `QEMU itself crashed with ${end.signal}${report ? `, saying "${report}"` : ''}. ` +
-    "That is the emulator's fault, and not the program's. Try another QEMU: `ohmscope doctor` says how to get one."
+    `QEMU itself crashed${report ? `, saying "${report}"` : ` with ${end.signal}`}. ` +
+    'That is a fault in the emulator, and no crash of the program. Try a newer QEMU: `ohmscope doctor` says how to get one.'
   );
 }

@@ -31,6 +31,8 @@ export class Ending {
     if (end.kind === 'exited') return { how: 'exit', status: end.status, ...(exitAt && { at: events.place(exitAt) }) };
     const facts: EndFacts = { how: 'signal', signal: signalName(end.signal) };
     if (fault?.signal !== end.signal) return facts;
+    // The run is lost and not crashed, so that no verdict is drawn from this end.
+    if (fault.unemulated) return { ...facts, how: 'lost', at: events.place(fault.at), message: fault.unemulated };
     const { inHandler, emulatorBug } = fault;
     const message = explainFault(fault);
     return { ...facts, at: events.place(fault.at), inHandler, emulatorBug, ...(message && { message }) };

@@ -5,6 +5,7 @@ import { isInHandler, userAddress } from '../target/backtrace.js';
 import type { Target } from '../target/target.js';
 import { isMisaligned } from './contexts/realign.js';
 import { instructionsAround } from './inspect/code.js';
+import { explainUnemulated } from './unemulated.js';
 
 const HARMLESS = /^SIG(?:CHLD|WINCH|URG|CONT|STOP|TSTP|TTIN|TTOU)$/;
 const NEEDS_ALIGNMENT = /^(?!v?movu|v?movdqu|v?movs[sd]|v?mov[dq] |v?mov[lh])(?=.*(?:%[xy]mm|save|rstor)).*\(%r[sb]p/;
@@ -17,6 +18,8 @@ export interface Fault {
   emulatorBug: boolean;
   /** The innermost function, where it is not the program's own. */
   inside?: string;
+  /** Why the program could not go on through no fault of its own, if it met an instruction that QEMU lacks. */
+  unemulated?: string;
 }
 
 export const mayBeFatal = (signal: number): boolean => !HARMLESS.test(signalName(signal));
@@ -34,7 +37,8 @@ export async function examineFault(target: Target, frames: Frame[]): Promise<Fau
   const at = userAddress(space, frames) ?? rip;
   const emulatorBug = /SEGV|BUS/.test(signalName(signal)) && (await isMisalignedHandler(target, frames));
   const inside = at === rip ? undefined : space.placeAt(rip).function;
-  return { signal, rip, at, inHandler: isInHandler(frames), emulatorBug, inside };
+  const unemulated = signalName(signal) === 'SIGILL' ? await explainUnemulated(space, rip) : undefined;
+  return { unemulated, signal, rip, at, inHandler: isInHandler(frames), emulatorBug, inside };
 }
 
 export function explainFault({ emulatorBug, inside }: Fault): string | undefined {

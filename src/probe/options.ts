@@ -20,6 +20,8 @@ export interface ProbeOptions extends RuntimeOptions {
   stops?: number;
   /** For a guest that was built for the virtual clock. */
   clock?: ClockOptions;
+  /** Give up on a guest whose libraries take longer than this to start. */
+  startLimitSeconds?: number;
   /** Someone is at a screen: breakpoints pause, threads stay inspectable after the end, and floods are thinned. */
   interactive?: boolean;
 }

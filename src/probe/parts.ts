@@ -47,6 +47,7 @@ export function buildParts(setup: Setup) {
 
   const events = new EventBuffer(space, options.exact ? sourceLineReader(space) : undefined);
   const diagnostics = new Diagnostics(events);
+  for (const text of guest.warnings ?? []) diagnostics.note('warning', 'stale-program', text);
   const threads = new ThreadTable(events, space);
   const detector = new SwitchDetector(events, threads, space, !traits.isKnown);
   const controls = new Controls();

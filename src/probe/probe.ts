@@ -75,10 +75,11 @@ export class Probe implements LiveRun {
       const { firstStop } = client;
       const isDebuggers = firstStop.kind !== 'signal' || [SIGTRAP, SIGINT].includes(firstStop.signal);
       if (!isDebuggers && signalName(firstStop.signal) !== 'SIGSTOP') target.signal = firstStop.signal;
-      const attached = !(await runToEntry(target, async () => {
+      const complaint = async () => {
         await guest.close();
         return output.take().reduce((all, { text }) => all + text, '');
-      }));
+      };
+      const attached = !(await runToEntry(target, complaint, options.startLimitSeconds));
       if (options.clock) await startClock(target, options.clock);
       const probe = new Probe({ guest, target, output, options, attached });
       if (guest.owned) await lineBufferStdout(client, space);

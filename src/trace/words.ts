@@ -41,10 +41,10 @@ export const CUT_SHORT = 'The trace is cut short: the recorder was killed, or th
 
 export function endSentence(end: EndEvent | undefined, names: Names): string {
   if (!end) return CUT_SHORT;
+  // The message of a loss says by itself what was lost, and how.
+  if (end.how === 'lost')
+    return printable(end.message?.replaceAll('\n', ' ') ?? 'The connection to the program was lost.');
   let sentence = 'The recording stopped while the program still ran';
-  if (end.how === 'lost' && end.message?.startsWith('The connection'))
-    return printable(end.message.replaceAll('\n', ' '));
-  if (end.how === 'lost') sentence = 'The connection to the program was lost';
   if (end.how === 'exit') sentence = `The program exited with status ${end.status ?? 'unknown'}`;
   if (end.how === 'signal') {
     sentence = `The program was ended by ${end.signal ?? 'a signal'}`;

@@ -7,9 +7,13 @@ import { GdbClient } from '../../src/gdb/client.js';
 import { connectTo } from '../../src/gdb/transport.js';
 import { loadTrace } from '../../src/index.js';
 import { packagePath } from '../../src/paths.js';
+import { findQemu } from '../../src/toolchain/find-qemu.js';
+import { versionOf } from '../../src/toolchain/qemu-version.js';
 import { CLI, ohmscope } from '../helpers/programs.js';
 
 export const attachGuest = (name: string) => packagePath('test', 'attach', 'guests', name);
+
+export const qemuMajor = () => versionOf(findQemu())?.[0] ?? 0;
 
 export const until = <T>(look: () => T | Promise<T>) => vi.waitUntil(look, { timeout: 60_000, interval: 10 });
 

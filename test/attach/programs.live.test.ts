@@ -5,8 +5,9 @@ import { execa } from 'execa';
 import { expect, it, vi } from 'vitest';
 import { adviceOn } from '../../src/launch/program-sources.js';
 import { readProgram } from '../../src/launch/read-program.js';
+import { checkGuest } from '../../src/session/check-guest.js';
 import { ohmscope, STUDENT, scratchDirectory } from '../helpers/programs.js';
-import { attachGuest, freshPath, record, startServe } from './helpers.js';
+import { attachGuest, freshPath, qemuMajor, record, startServe } from './helpers.js';
 
 const directory = scratchDirectory();
 
@@ -65,7 +66,8 @@ it.concurrent('warns of a source that is newer than its program', async () => {
   expect(adviceOn(path, await readProgram(path)).warnings).toEqual([]);
   const later = new Date(Date.now() + 5000);
   utimesSync(join(path, '..', 'student.c'), later, later);
-  expect(adviceOn(path, await readProgram(path)).warnings).toEqual([expect.stringContaining('student.c is newer')]);
+  const { stdout } = await ohmscope(['check', '--json', '--switches', '5', path]);
+  expect(JSON.parse(stdout).warnings).toContainEqual(expect.stringContaining('student.c is newer than prog'));
 });
 
 it.concurrent.each([
@@ -84,4 +86,28 @@ it.concurrent("keeps QEMU's notice of a fatal signal out of the guest's output",
   expect(trace.end).toMatchObject({ how: 'signal', signal: 'SIGSEGV' });
   expect(stderr).toContain('last words');
   expect(stderr).not.toContain('qemu:');
+});
+
+it.concurrent('blames the program for an illegal instruction, but not for one that QEMU lacks', async () => {
+  const [lacking, illegal] = await Promise.all(
+    ['avx512', 'trap'].map((how) => ohmscope(['check', '--json', attachGuest('ends.c'), '--', how])),
+  );
+  expect([lacking.exitCode, JSON.parse(lacking.stdout).findings]).toEqual([2, []]);
+  expect(lacking.stderr).toMatch(/main uses the AVX512F instruction vpxord.*not the program's fault.*-march=native/);
+  expect([illegal.exitCode, JSON.parse(illegal.stdout).findings]).toMatchObject([1, [{ rule: 'crash' }]]);
+});
+
+// No way is known to make the later ones crash.
+it.concurrent.runIf(qemuMajor() === 7)("says that a crash of QEMU itself is not the program's", async () => {
+  const { exitCode, stdout, stderr } = await ohmscope(['check', '--json', attachGuest('ends.c'), '--', 'emulator']);
+  expect([exitCode, JSON.parse(stdout).findings]).toEqual([2, []]);
+  expect(stderr).toMatch(/QEMU itself crashed, saying "qemu.*Assertion.*no crash of the program/);
+});
+
+it.concurrent('gives up on a library that never finishes starting', async () => {
+  const program = await make(`echo '__attribute__((constructor)) void spin(void) { for (;;) pause(); }' > spin.c
+    gcc -shared -fPIC -include unistd.h spin.c -o libspin.so; ${BUILD} -Wl,--no-as-needed "$PWD/libspin.so"`);
+  await expect(checkGuest({ kind: 'launch', program }, { probe: { startLimitSeconds: 0.5 } })).rejects.toThrow(
+    'did not reach its first instruction within 0.5 s',
+  );
 });

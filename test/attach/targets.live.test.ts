@@ -7,10 +7,9 @@ import { buildProgram } from '../../src/toolchain/build.js';
 import { findQemu } from '../../src/toolchain/find-qemu.js';
 import { CLI, compile, ohmscope, STUDENT, scratchDirectory } from '../helpers/programs.js';
 import { TestTerminal } from '../helpers/terminal.js';
-import { attachGuest, Background, freshPath, record, startServe, until } from './helpers.js';
+import { attachGuest, Background, freshPath, qemuMajor, record, startServe, until } from './helpers.js';
 
 const directory = scratchDirectory();
-const qemuMajor = Number(/version (\d+)/.exec((await execa(findQemu(), ['--version'])).stdout)?.[1]);
 let talkers = '';
 
 beforeAll(async () => {
@@ -67,7 +66,7 @@ describe('record --attach', () => {
   });
 
   // Older ones have no such option.
-  it.runIf(qemuMajor >= 10)('joins a QEMU with suspend=n halfway', async () => {
+  it.runIf(qemuMajor() >= 10)('joins a QEMU with suspend=n halfway', async () => {
     const { guest, socket } = await plainQemu(',suspend=n');
     await guest.goesOn();
     const { trace } = await record(directory, ['--attach', socket, '--switches', '20']);
