@@ -1,4 +1,4 @@
-# A thread function returns to here. Its result is in rax, and ohmthread_exit wants it in rdi.
+# Part e: a thread function returns to here. Its result is in rax, and ohmthread_exit wants it in rdi.
 
         .text
         .globl  call_ohmthread_exit

@@ -1,93 +1,107 @@
-/* The timer, and the clock that deadlines are measured on.
- *
- * That clock stands still while a debugger holds the program. Otherwise every sleep would be over after one step of
- * slow motion. A hold shows as a SIGALRM that arrives much later than it was due.
- */
-#include "internal.h"
+/* The clock for deadlines stands still while a debugger holds the program. Otherwise every sleep would be over after
+ * one step of slow motion. A hold shows as a SIGALRM that arrives much later than it was due. */
+#include "clock.h"
 
-#include <limits.h>
 #include <sys/time.h>
 
+#include "hooks.h"
+#include "kernel.h"
+#include "report.h"
+
 #define HOLD_THRESHOLD (SECOND / 40)
-#define LONGEST_WAIT_SECONDS (LONG_MAX / SECOND / 4)
+#define SHORT_SLICE (SECOND / 20000)
 
-static long quantum_us, signal_due, time_held;
+static long timer_due, signal_due, time_held;
 
-long setting(const char *name, long least, long most, long fallback) {
-  const char *text = getenv(name);
-  if (!text || !*text) return fallback;
-  char *end;
-  long value = strtol(text, &end, 10);
-  if (!*end && value >= least && value <= most) return value;
-  complain("ohmthread: %s must be a whole number from %ld to %ld; using %ld\n", name, least, most, fallback);
-  return fallback;
+static long quantum(void) {
+  static long ns;
+  if (!ns) ns = setting("OHMTHREAD_QUANTUM_US", 50, 3600000000, 10000) * 1000;
+  return ns;
 }
 
-static long real_time(void) {
+static long time_on(clockid_t clock) {
   struct timespec time;
-  clock_gettime(CLOCK_MONOTONIC, &time);
-  return nanoseconds(&time);
+  read_clock(clock, &time);
+  return time.tv_sec * SECOND + time.tv_nsec;
+}
+
+/* Also takes note of a hold. */
+static long real_time(void) {
+  long time = time_on(CLOCK_MONOTONIC);
+  if (signal_due && time - signal_due > HOLD_THRESHOLD && !has_virtual_clock()) {
+    time_held += time - signal_due;
+    signal_due = time + quantum();
+  }
+  return time;
 }
 
 long now(void) {
   long time = real_time();
-  if (signal_due && time - signal_due > HOLD_THRESHOLD) {
-    time_held += time - signal_due;
-    signal_due = time + quantum_us * 1000;
-  }
   return time - time_held;
 }
 
 void expect_signal_now(void) {
-  long time = now();
-  signal_due = time + time_held;
-}
-
-static void set_timer(long us) {
-  struct timeval period = {us / 1000000, us % 1000000};
-  setitimer(ITIMER_REAL, &(struct itimerval){period, period}, NULL);
-  /* A tick that fell due in the meantime belongs to the quantum that has ended. */
-  signals_t tick = SIGNAL_BIT(SIGALRM);
-  syscall(SYS_rt_sigtimedwait, &tick, NULL, &(struct timespec){0, 0}, sizeof tick);
-}
-
-void start_quantum(void) {
-  if (!quantum_us) quantum_us = setting("OHMTHREAD_QUANTUM_US", 50, 3600000000, 10000);
-  expect_signal_now();
-  signal_due += quantum_us * 1000;
-  set_timer(quantum_us);
-}
-
-void stop_timer(void) {
-  signal_due = NEVER;
-  set_timer(0);
-}
-
-bool is_duration(const struct timespec *time) {
-  return time->tv_sec >= 0 && time->tv_nsec >= 0 && time->tv_nsec < SECOND;
-}
-
-long nanoseconds(const struct timespec *duration) {
-  long seconds = duration->tv_sec < LONGEST_WAIT_SECONDS ? duration->tv_sec : LONGEST_WAIT_SECONDS;
-  return seconds * SECOND + duration->tv_nsec;
-}
-
-long deadline_after(const struct timespec *duration) {
-  return now() + nanoseconds(duration);
-}
-
-/* Returns 0, EINVAL, or ETIMEDOUT if the time has passed. A null `until` means no deadline. */
-int deadline_at(clockid_t clock, const struct timespec *until, long *deadline) {
-  struct timespec time;
-  *deadline = NEVER;
-  if (!until) return 0;
-  if (until->tv_nsec < 0 || until->tv_nsec >= SECOND || clock_gettime(clock, &time) != 0) return EINVAL;
-  if (until->tv_sec < time.tv_sec || (until->tv_sec == time.tv_sec && until->tv_nsec <= time.tv_nsec)) return ETIMEDOUT;
-  *deadline = deadline_after(&(struct timespec){until->tv_sec - time.tv_sec, until->tv_nsec - time.tv_nsec});
-  return 0;
+  signal_due = real_time();
 }
 
 struct timespec time_until(long deadline) {
   long left = deadline - now();
-  return left > 0 ? (struct timespec){left / SECOND, left % SECOND} : (struct timespec){0, 0};
+  return timespec_of(left > 0 ? left : 0);
+}
+
+static struct timeval timeval_of(long ns) {
+  return (struct timeval){ns / SECOND, ns % SECOND / 1000};
+}
+
+static void set_timer(long first, long period) {
+  timer_due = signal_due = first ? real_time() + first : NEVER;
+  setitimer(ITIMER_REAL, &(struct itimerval){timeval_of(period), timeval_of(first)}, NULL);
+  /* A tick that fell due in the meantime belongs to the quantum that has ended. */
+  signals_t tick = SIGNAL_BIT(SIGALRM);
+  struct timespec no_wait = {0, 0};
+  siginfo_t info;
+  if (SYSTEM_CALL(SYS_rt_sigtimedwait, &tick, &info, &no_wait, sizeof tick) > 0) claim_alarm(&info);
+}
+
+void start_quantum(void) {
+  set_timer(quantum(), quantum());
+}
+
+/* Setting the timer costs about as much as the rest of a switch. So it is set a hundredth longer than the quantum, and
+ * the voluntary switches that follow within that margin leave it alone. */
+void ensure_whole_quantum(void) {
+  if (timer_due - real_time() >= quantum()) signal_due = timer_due;
+  else set_timer(quantum() + quantum() / 100000 * 1000, quantum());
+}
+
+void stop_timer(void) {
+  set_timer(0, 0);
+}
+
+/* The kernel thread's CPU time that has been shared out among the threads, and when that was last done. */
+static long charged, charged_at;
+
+static void charge(int id, bool exactly) {
+  long time = real_time(), used = time - charged_at;
+  /* The CPU clock takes a system call. A slice as short as this is taken to have had the CPU throughout. */
+  if (exactly || used > SHORT_SLICE) used = time_on(CLOCK_THREAD_CPUTIME_ID) - charged;
+  if (used < 0) used = 0;
+  extras[id].cpu_time += used;
+  charged += used;
+  charged_at = time;
+}
+
+/* For the thread whose slice has just ended. */
+void charge_cpu_time(int id) {
+  charge(id, false);
+}
+
+long cpu_time_of(int id) {
+  if (id == self()) charge(id, true);
+  return extras[id].cpu_time;
+}
+
+/* The kernel starts a forked child's clock at 0. */
+void reset_cpu_time(void) {
+  extras[self()].cpu_time = charged = charged_at = 0;
 }

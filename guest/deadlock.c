@@ -1,14 +1,26 @@
 /* The report when all threads are blocked for good. */
-#include "internal.h"
+#include "idle.h"
+#include "names.h"
+#include "report.h"
 
 #define MOST_LINES 20
+
+static const char *const AWAITED[] = {
+    [REASON_MUTEX] = "mutex",
+    [REASON_CONDITION] = "condition",
+    [REASON_SEMAPHORE] = "semaphore",
+    [REASON_RWLOCK] = "read-write lock",
+    [REASON_BARRIER] = "barrier",
+    [REASON_FUTEX] = "the future, atomic or futex at",
+};
 
 /* The thread that this one waits for, or 0 where anyone could wake it. */
 static int blocker(int id) {
   const tcb_t *thread = &threads[id];
   if (thread->state != THREAD_WAITING) return 0;
   if (thread->reason == REASON_JOIN) return (tcb_t *)thread->waits_on - threads;
-  int owner = thread->reason == REASON_MUTEX ? ((ohmthread_mutex_t *)thread->waits_on)->owner : 0;
+  /* Both kinds of lock begin with the id of their owner. */
+  int owner = thread->reason == REASON_MUTEX || thread->reason == REASON_RWLOCK ? *(int *)thread->waits_on : 0;
   return owner > 0 && owner < MAXTHREADS ? owner : 0;
 }
 
@@ -18,19 +30,17 @@ static void describe_wait(int id) {
   complain("  %s ", describe_thread(id));
   if (thread->reason == REASON_JOIN) {
     complain("joins thread %d\n", other);
-  } else if (thread->reason == REASON_MUTEX) {
-    complain("waits for mutex %s, held by thread %d%s\n", describe_address(thread->waits_on), other,
-             threads[other].state == THREAD_WAITING ? "" : ", which has ended");
-  } else {
-    const char *kind = thread->reason == REASON_CONDITION ? "condition" : "semaphore";
-    complain("waits for %s %s\n", kind, describe_address(thread->waits_on));
+    return;
   }
+  complain("waits for %s %s", AWAITED[thread->reason], describe_address(thread->waits_on));
+  if (other) complain(", held by thread %d%s", other, threads[other].state == THREAD_WAITING ? "" : ", which has ended");
+  complain("\n");
 }
 
 void report_deadlock(void) {
   static short reached_from[MAXTHREADS];
   static bool shown[MAXTHREADS];
-  fflush(stdout);
+  fflush_unlocked(stdout);
   complain("ohmthread: deadlock: every thread is blocked\n");
 
   for (int start = 1; start < MAXTHREADS; start++) {

@@ -1,25 +1,50 @@
-/* What the last thread to block does while none can run. */
-#include "internal.h"
+#include "idle.h"
 
-/* Sleepers without a deadline are in pause(), and a handler may post a semaphore. */
-static bool signal_could_help(void) {
-  if (sleeping.first) return true;
-  if (!has_signal_handlers()) return false;
+#include "clock.h"
+#include "hooks.h"
+#include "kernel.h"
+#include "lists.h"
+#include "outside.h"
+
+/* Shared words are looked at often at first, when an answer is likeliest, and then less and less. */
+#define SHORTEST_PAUSE (SECOND / 20000)
+#define LONGEST_PAUSE (SECOND / 100)
+
+static long earlier_of(long one, long other) {
+  return one == NEVER || (other != NEVER && other < one) ? other : one;
+}
+
+/* A signal handler may post a semaphore or wake a futex. */
+static bool handler_could_wake_a_thread(void) {
   for (int id = 1; id < MAXTHREADS; id++) {
-    if (threads[id].state == THREAD_WAITING && threads[id].reason == REASON_SEMAPHORE) return true;
+    if (threads[id].state != THREAD_WAITING) continue;
+    if (threads[id].reason == REASON_SEMAPHORE || threads[id].reason == REASON_FUTEX) return true;
   }
   return false;
+}
+
+/* Sleepers without a deadline are in pause(), and mean to wait for a signal. */
+static bool is_deadlocked(const idle_terms_t *terms) {
+  if (terms->deadline || io_waiters.first || word_waiters.first || sleeping.first) return false;
+  return !(terms->handles_signals && handler_could_wake_a_thread());
+}
+
+static void wait_in_kernel(const idle_terms_t *terms) {
+  for (long pause = SHORTEST_PAUSE;; pause = pause < LONGEST_PAUSE / 2 ? 2 * pause : LONGEST_PAUSE) {
+    long until = earlier_of(terms->deadline, word_waiters.first ? now() + pause : NEVER);
+    struct timespec timeout = time_until(until);
+    bool timed_out = poll_descriptors(until ? &timeout : NULL, &terms->mask);
+    poll_words();
+    if (!timed_out || ready.first || until == terms->deadline) return;
+  }
 }
 
 void wait_while_idle(void) {
   /* Signals get in only during the wait itself, so that none slips between the test and the wait. */
   signals_t before = change_mask(SIG_BLOCK, ASYNCHRONOUS_SIGNALS);
-  if (!held_signals) {
-    long deadline = earliest_deadline();
-    if (!deadline && !io_waiters.first && !signal_could_help()) report_deadlock();
-    struct timespec timeout = time_until(deadline);
-    signals_t mask = blocked_by_all() | SIGNAL_BIT(SIGALRM);
-    poll_io_waiters(deadline ? &timeout : NULL, &mask);
-  }
+  idle_terms_t terms = idle_terms();
+  terms.deadline = earlier_of(terms.deadline, earliest_deadline());
+  if (!terms.has_work && is_deadlocked(&terms)) report_deadlock();
+  if (!terms.has_work) wait_in_kernel(&terms);
   change_mask(SIG_SETMASK, before);
 }

@@ -47,13 +47,14 @@ typedef struct {
   int type;
   int shared;  /* between processes */
   int process; /* the owner's, when shared */
+  short protocol, ceiling;
 } ohmthread_mutex_t;
 
 typedef struct {
   ohmthread_queue_t waiters;
   int clock;
   int shared;
-  unsigned signals; /* counted only when shared */
+  unsigned signals, waiting; /* counted only when shared */
 } ohmthread_cond_t;
 
 typedef struct {
@@ -65,8 +66,8 @@ typedef struct {
 
 typedef int ohmthread_once_t;
 
-#define OHMTHREAD_MUTEX_INITIALIZER {0, 0, {0, 0}, 0, 0, 0}
-#define OHMTHREAD_COND_INITIALIZER {{0, 0}, 0, 0, 0}
+#define OHMTHREAD_MUTEX_INITIALIZER {0, 0, {0, 0}, 0, 0, 0, 0, 0}
+#define OHMTHREAD_COND_INITIALIZER {{0, 0}, 0, 0, 0, 0}
 #define OHMTHREAD_ONCE_INIT 0
 
 int ohmthread_create(pthread_t *thr, void *(*function)(void *), void *arg);

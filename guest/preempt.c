@@ -1,14 +1,20 @@
 /* Decides whether a thread can be preempted where the timer found it.
  *
- * The C library sees a single thread, so a switch in the middle of malloc or printf would let the next thread walk
+ * The C library believes that it has a single thread, so a switch in the middle of malloc or printf would let the next thread walk
  * into half-changed data. The switch is put off instead: the return address that leads from the library back into the
  * program is swapped for deferred_return, which raises SIGALRM. That costs nothing until a tick lands in a library.
  */
-#include "internal.h"
+#include "preempt.h"
 
 #include <setjmp.h>
 #include <sys/auxv.h>
 #include <unwind.h>
+
+#include "blocked_call.h"
+#include "critical.h"
+#include "lists.h"
+#include "outside.h"
+#include "stack.h"
 
 extern char __executable_start[], etext[];
 #pragma GCC visibility push(hidden)
@@ -95,55 +101,26 @@ _Unwind_Reason_Code deferral_personality(void) {
   return _URC_CONTINUE_UNWIND;
 }
 
-static bool park_until_ready(int fd, short events) {
+/* While a call is blocked, other threads can run. One that waits for a descriptor goes on the list for those. */
+static bool can_leave_blocked_call(const greg_t *regs) {
   extra_t *me = &extras[tid];
-  me->parked_fd = (struct pollfd){.fd = fd, .events = events};
-  if (syscall(SYS_poll, &me->parked_fd, 1, 0) != 0) return false;
-  me->fds = &me->parked_fd;
-  me->fd_count = 1;
+  kernel_wait_t wait = kernel_wait(regs, &me->parked_fd);
+  if (wait != WAITS_FOR_DESCRIPTOR) return wait == WAITS_OTHERWISE;
+  /* All threads print to stdout and stderr, so a printf to those must finish. */
+  if (me->parked_fd.events == POLLOUT && me->parked_fd.fd <= STDERR_FILENO) return false;
+  name_descriptors(&me->parked_fd, 1);
   begin_wait(&io_waiters, REASON_IO, NULL, NEVER);
   return true;
 }
 
-/* The system call that a library is about to make, or -1. A signal sets a blocked call up to be made again. */
-long next_system_call(const greg_t *regs) {
-  const unsigned char *code = (const unsigned char *)regs[REG_RIP];
-  return !in_program(regs[REG_RIP]) && code[0] == 0x0f && code[1] == 0x05 ? regs[REG_RAX] : -1;
-}
-
-/* While a call such as the read inside fgets is blocked, other threads can run. */
-static bool waits_in_kernel(const greg_t *regs) {
-  switch (next_system_call(regs)) {
-  case SYS_read:
-  case SYS_readv:
-  case SYS_recvfrom:
-  case SYS_recvmsg:
-  case SYS_accept:
-  case SYS_accept4: return park_until_ready(regs[REG_RDI], POLLIN);
-  case SYS_write:
-  case SYS_writev:
-  case SYS_sendto:
-  case SYS_sendmsg: /* all threads print to stdout and stderr, so a printf to those must finish */
-    return regs[REG_RDI] > STDERR_FILENO && park_until_ready(regs[REG_RDI], POLLOUT);
-  case SYS_wait4:
-  case SYS_waitid:
-  case SYS_connect:
-  case SYS_flock:
-  case SYS_fcntl:
-  case SYS_mq_timedsend:
-  case SYS_mq_timedreceive:
-  case SYS_futex: return true;
-  default: return false;
-  }
-}
-
-bool preempt_or_defer(ucontext_t *uc) {
+/* Returns true if the switch can take place now. If not, it sees to it that SIGALRM comes again as soon as it can. */
+bool preempt_or_defer(const ucontext_t *uc) {
   const greg_t *regs = uc->uc_mcontext.gregs;
-  /* One of the program's handlers is using the signal stack, which all threads share. */
+  /* A handler that was installed behind the runtime's back is using the signal stack, which all threads share. */
   if ((unsigned long)regs[REG_RSP] - (unsigned long)uc->uc_stack.ss_sp < uc->uc_stack.ss_size) return false;
-  if (waits_in_kernel(regs)) return true;
+  if (can_leave_blocked_call(regs)) return true;
   preemption_due = 1; /* the next call of the runtime is a chance too */
-  if (extras[tid].locked_files) return false;
+  if (extras[tid].unpreemptible) return false;
   if (in_program(regs[REG_RIP])) return true;
 
   walk_stack();
@@ -152,22 +129,4 @@ bool preempt_or_defer(ucontext_t *uc) {
     *swapped_slot = (unsigned long)deferred_return;
   }
   return false;
-}
-
-/* The library's own lock would let every thread in. Not being preempted keeps the others out. */
-REPLACES void flockfile(FILE *file) {
-  (void)file;
-  extras[self()].locked_files++;
-}
-
-REPLACES int ftrylockfile(FILE *file) {
-  flockfile(file);
-  return 0;
-}
-
-REPLACES void funlockfile(FILE *file) {
-  (void)file;
-  enter_runtime();
-  extras[self()].locked_files--;
-  leave_runtime();
 }

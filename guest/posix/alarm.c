@@ -1,7 +1,18 @@
 /* The program's own alarm, which is one more deadline, since the scheduler has the real timer. */
-#include "../internal.h"
+#include "signals.h"
 
 #include <sys/time.h>
+
+#include "../lifecycle.h"
+#include "wait.h"
+
+long alarm_at;
+static long alarm_interval;
+
+void ring_alarm(void) {
+  alarm_at = alarm_interval ? now() + alarm_interval : NEVER;
+  signal_process(&(siginfo_t){.si_signo = SIGALRM, .si_code = SI_KERNEL});
+}
 
 static struct timespec from_timeval(struct timeval time) {
   return (struct timespec){time.tv_sec, time.tv_usec * 1000};
@@ -18,7 +29,7 @@ int ohmthread_getitimer(int which, struct itimerval *timer) {
   enter_runtime();
   long left = alarm_at - now();
   timer->it_value = to_timeval(!alarm_at ? 0 : left > 0 ? left : 1);
-  timer->it_interval = to_timeval(alarm_interval);
+  timer->it_interval = to_timeval(alarm_at ? alarm_interval : 0);
   return leave_with(0);
 }
 

@@ -1,7 +1,9 @@
 /* What a thread can be asked about. The attribute objects themselves are the C library's. */
-#include "../internal.h"
+#include "posix.h"
 
 #include <sys/resource.h>
+
+#include "../stack.h"
 
 extern void *__libc_stack_end;
 
@@ -41,19 +43,5 @@ REPLACES int pthread_getschedparam(pthread_t id, int *policy, struct sched_param
   if (!exists(id)) return ESRCH;
   *policy = SCHED_OTHER;
   param->sched_priority = 0;
-  return 0;
-}
-
-REPLACES int pthread_setname_np(pthread_t id, const char *name) {
-  if (!exists(id)) return ESRCH;
-  if (strlen(name) >= sizeof extras[id].name) return ERANGE;
-  strcpy(extras[id].name, name);
-  return 0;
-}
-
-REPLACES int pthread_getname_np(pthread_t id, char *name, size_t size) {
-  if (!exists(id)) return ESRCH;
-  if (size < sizeof extras[id].name) return ERANGE;
-  strcpy(name, extras[id].name);
   return 0;
 }

@@ -1,5 +1,7 @@
 /* Condition variables. */
-#include "../internal.h"
+#include "wait.h"
+
+#include "mutex.h"
 
 _Static_assert(sizeof(ohmthread_cond_t) <= sizeof(pthread_cond_t), "must fit");
 
@@ -8,20 +10,24 @@ int ohmthread_cond_init(ohmthread_cond_t *cond, const ohmthread_condattr_t *attr
   if (!attr) return 0;
   pthread_condattr_getclock(attr, &cond->clock);
   pthread_condattr_getpshared(attr, &cond->shared);
+  cond->shared = cond->shared && is_shared_memory(cond);
   return 0;
 }
 
+/* Waiters on a shared condition look at it until they have woken up, so it must last until the last has. */
 int ohmthread_cond_destroy(ohmthread_cond_t *cond) {
-  return cond->waiters.first ? EBUSY : 0;
+  if (cond->waiters.first) return EBUSY;
+  if (cond->shared) wait_until_zero(&cond->waiting, REASON_CONDITION, cond);
+  return 0;
 }
 
-/* Each signal wakes all waiters on a shared condition, which POSIX allows. */
+/* A signal wakes the waiters of all processes, which POSIX allows. */
 static int wait_shared(ohmthread_cond_t *cond, unsigned signals, long deadline) {
-  while (__atomic_load_n(&cond->signals, __ATOMIC_ACQUIRE) == signals) {
-    if (cancel_is_due()) return EAGAIN;
-    if (block_briefly(REASON_CONDITION, cond, deadline) == ETIMEDOUT) return ETIMEDOUT;
+  int result = EAGAIN;
+  while (result != ETIMEDOUT && !cancel_is_due() && __atomic_load_n(&cond->signals, __ATOMIC_ACQUIRE) == signals) {
+    result = wait_on_word(&cond->signals, signals, true, REASON_CONDITION, cond, deadline);
   }
-  return 0;
+  return result;
 }
 
 int ohmthread_cond_clockwait(ohmthread_cond_t *cond, ohmthread_mutex_t *mutex, int clock,
@@ -32,15 +38,19 @@ int ohmthread_cond_clockwait(ohmthread_cond_t *cond, ohmthread_mutex_t *mutex, i
   int result = deadline_at(clock, until, &deadline);
   if (result == EINVAL) return leave_with(EINVAL);
   unsigned signals = cond->signals;
+  bool shared = cond->shared;
+  if (shared) __sync_fetch_and_add(&cond->waiting, 1);
   int error = unlock_mutex(mutex);
+  if (error && shared) count_down(&cond->waiting);
   if (error) return leave_with(error);
 
   /* Even asynchronous cancellation has to wait until the mutex is ours again. */
-  extra_t *me = &extras[self()];
+  posix_thread_t *me = current();
   bool at_once = me->cancel_at_once;
   me->cancel_at_once = false;
-  if (result == 0 && cond->shared) result = wait_shared(cond, signals, deadline);
-  else if (result == 0) result = block(&cond->waiters, REASON_CONDITION, cond, deadline);
+  if (result == 0 && shared) result = wait_shared(cond, signals, deadline);
+  else if (result == 0) result = wait_in(&cond->waiters, REASON_CONDITION, cond, deadline);
+  if (shared) count_down(&cond->waiting);
   lock_mutex(mutex, CLOCK_REALTIME, NULL);
   me->cancel_at_once = at_once;
 
@@ -58,8 +68,12 @@ int ohmthread_cond_wait(ohmthread_cond_t *cond, ohmthread_mutex_t *mutex) {
 
 int ohmthread_cond_signal(ohmthread_cond_t *cond) {
   enter_runtime();
-  if (cond->shared) __sync_fetch_and_add(&cond->signals, 1);
-  else if (cond->waiters.first) wake(cond->waiters.first, 0);
+  if (cond->shared) {
+    __sync_fetch_and_add(&cond->signals, 1);
+    wake_all_on(&cond->signals);
+  } else if (cond->waiters.first) {
+    wake(cond->waiters.first, 0);
+  }
   return leave_with(0);
 }
 

@@ -1,5 +1,5 @@
 /* Thread-specific data. */
-#include "../internal.h"
+#include "posix.h"
 
 #include <limits.h>
 
@@ -37,12 +37,12 @@ REPLACES int pthread_key_delete(pthread_key_t key) {
 }
 
 REPLACES void *pthread_getspecific(pthread_key_t key) {
-  const struct specific *own = extras[self()].specifics;
+  const struct specific *own = current()->specifics;
   return own && is_key(key) && own[key].generation == keys[key].generation ? (void *)own[key].value : NULL;
 }
 
 REPLACES int pthread_setspecific(pthread_key_t key, const void *value) {
-  extra_t *me = &extras[self()];
+  posix_thread_t *me = current();
   if (!is_key(key)) return EINVAL;
   if (!me->specifics && !(me->specifics = calloc(PTHREAD_KEYS_MAX, sizeof *me->specifics))) return ENOMEM;
   me->specifics[key].generation = keys[key].generation;
@@ -51,8 +51,7 @@ REPLACES int pthread_setspecific(pthread_key_t key, const void *value) {
 }
 
 void destroy_specifics(void) {
-  extra_t *me = &extras[self()];
-  me->cancel_disabled = true; /* the thread is ending anyway */
+  posix_thread_t *me = current();
   if (!me->specifics) return;
   for (int round = 0; round < PTHREAD_DESTRUCTOR_ITERATIONS; round++) {
     for (pthread_key_t key = 0; key < PTHREAD_KEYS_MAX; key++) {

@@ -1,8 +1,9 @@
 /* Mutexes. Unlocking wakes a waiter but leaves the mutex free, since handing it over every time would cost a switch
  * per lock. Only a waiter that has been woken in vain gets it handed over, so none starves. */
-#include "../internal.h"
+#include "wait.h"
 
-#include <limits.h>
+#include "../preempt.h"
+#include "mutex.h"
 
 _Static_assert(sizeof(ohmthread_mutex_t) <= sizeof(pthread_mutex_t), "must fit");
 _Static_assert(offsetof(ohmthread_mutex_t, type) == offsetof(pthread_mutex_t, __data.__kind), "static initialisers");
@@ -10,10 +11,15 @@ _Static_assert(offsetof(ohmthread_mutex_t, type) == offsetof(pthread_mutex_t, __
 int ohmthread_mutex_init(ohmthread_mutex_t *mutex, const ohmthread_mutexattr_t *attr) {
   *mutex = (ohmthread_mutex_t)OHMTHREAD_MUTEX_INITIALIZER;
   if (!attr) return 0;
-  int robust;
+  int robust, protocol, ceiling;
   pthread_mutexattr_gettype(attr, &mutex->type);
   pthread_mutexattr_getpshared(attr, &mutex->shared);
   pthread_mutexattr_getrobust(attr, &robust);
+  mutex->shared = mutex->shared && is_shared_memory(mutex);
+  pthread_mutexattr_getprotocol(attr, &protocol);
+  pthread_mutexattr_getprioceiling(attr, &ceiling);
+  mutex->protocol = protocol;
+  mutex->ceiling = ceiling;
   return robust ? ENOTSUP : 0;
 }
 
@@ -26,6 +32,7 @@ static bool is_mine(const ohmthread_mutex_t *mutex) {
 }
 
 static bool checks_owner(const ohmthread_mutex_t *mutex) {
+  if (mutex->protocol == PTHREAD_PRIO_INHERIT) return true;
   return mutex->type == PTHREAD_MUTEX_RECURSIVE || mutex->type == PTHREAD_MUTEX_ERRORCHECK;
 }
 
@@ -46,7 +53,7 @@ static int try_lock(ohmthread_mutex_t *mutex) {
 }
 
 int lock_mutex(ohmthread_mutex_t *mutex, clockid_t clock, const struct timespec *until) {
-  extra_t *me = &extras[self()];
+  posix_thread_t *me = current();
   int error;
   me->passed_over = false;
   while ((error = try_lock(mutex)) == EBUSY) {
@@ -54,8 +61,9 @@ int lock_mutex(ohmthread_mutex_t *mutex, clockid_t clock, const struct timespec 
     long deadline;
     if ((error = deadline_at(clock, until, &deadline))) return error;
     if (mutex->shared) {
-      block_briefly(REASON_MUTEX, mutex, deadline);
-    } else if (block(&mutex->waiters, REASON_MUTEX, mutex, deadline) == 0) {
+      int owner = __atomic_load_n(&mutex->owner, __ATOMIC_RELAXED);
+      if (owner) wait_on_word(&mutex->owner, owner, true, REASON_MUTEX, mutex, deadline);
+    } else if (wait_in(&mutex->waiters, REASON_MUTEX, mutex, deadline) == 0) {
       if (me->passed_over && is_mine(mutex)) return 0;
       me->passed_over = true;
     }
@@ -70,11 +78,13 @@ int unlock_mutex(ohmthread_mutex_t *mutex) {
     return 0;
   }
   int waiter = mutex->waiters.first;
-  int heir = waiter && extras[waiter].passed_over ? waiter : 0;
+  int heir = waiter && posix_threads[waiter].passed_over ? waiter : 0;
+  bool shared = mutex->shared; /* another process may destroy it as soon as it is free */
   mutex->process = 0;
   mutex->depth = heir ? 1 : 0;
   __atomic_store_n(&mutex->owner, heir, __ATOMIC_RELEASE);
   if (waiter) wake(waiter, 0);
+  if (shared) wake_word(&mutex->owner, 1, ~0U);
   return 0;
 }
 
@@ -101,6 +111,25 @@ int ohmthread_mutex_unlock(ohmthread_mutex_t *mutex) {
   if (unwinding) return 0;
   enter_runtime();
   return leave_with(unlock_mutex(mutex));
+}
+
+REPLACES int pthread_mutex_getprioceiling(const pthread_mutex_t *handle, int *ceiling) {
+  const ohmthread_mutex_t *mutex = (const ohmthread_mutex_t *)handle;
+  if (mutex->protocol != PTHREAD_PRIO_PROTECT) return EINVAL;
+  *ceiling = mutex->ceiling;
+  return 0;
+}
+
+REPLACES int pthread_mutex_setprioceiling(pthread_mutex_t *handle, int ceiling, int *old) {
+  ohmthread_mutex_t *mutex = (ohmthread_mutex_t *)handle;
+  if (mutex->protocol != PTHREAD_PRIO_PROTECT) return EINVAL;
+  if (ceiling < sched_get_priority_min(SCHED_FIFO) || ceiling > sched_get_priority_max(SCHED_FIFO)) return EINVAL;
+  enter_runtime();
+  bool locks = !is_mine(mutex);
+  if (locks) lock_mutex(mutex, CLOCK_REALTIME, NULL);
+  *old = mutex->ceiling;
+  mutex->ceiling = ceiling;
+  return leave_with(locks ? unlock_mutex(mutex) : 0);
 }
 
 ALSO_NAMED(pthread_mutex_init, ohmthread_mutex_init);

@@ -1,14 +1,16 @@
 /* One-time initialisation. */
-#include "../internal.h"
+#include "wait.h"
 
 enum { NOT_RUN, RUNNING, DONE };
 
-static queue_t waiters;
+#ifndef __EXCEPTIONS
+#error "Compile with -fexceptions, so that an exception from the function can leave the flag unset."
+#endif
 
 static void finish(ohmthread_once_t *once, int state) {
   enter_runtime();
   *once = state;
-  wake_all(&waiters);
+  wake_all_on(once);
   leave_runtime();
 }
 
@@ -19,7 +21,7 @@ static void give_up(void *once) {
 int ohmthread_once(ohmthread_once_t *once, void (*function)(void)) {
   /* No short cut for DONE: every C++ throw comes by here, the one place where unwinding can be preempted. */
   enter_runtime();
-  while (*once == RUNNING) block(&waiters, REASON_CONDITION, once, NEVER);
+  while (*once == RUNNING) wait_on_word(once, RUNNING, false, REASON_CONDITION, once, NEVER);
   if (*once == DONE) return leave_with(0);
   *once = RUNNING;
   leave_runtime();

@@ -1,5 +1,5 @@
 /* The calls that the kernel never restarts after a signal handler, so that every tick would end them with EINTR. */
-#include "../internal.h"
+#include "wait.h"
 
 #include <sys/epoll.h>
 #include <sys/select.h>
@@ -13,7 +13,7 @@ REPLACES int ppoll(struct pollfd *fds, nfds_t count, const struct timespec *time
   sigset_t before;
   enter_runtime();
   if (mask) pthread_sigmask(SIG_SETMASK, mask, &before);
-  int found = wait_for_fds(fds, count, timeout ? deadline_after(timeout) : NEVER);
+  int found = wait_for_fds(fds, count, deadline_after(timeout));
   if (mask) pthread_sigmask(SIG_SETMASK, &before, NULL);
   return leave_with(found);
 }
@@ -21,12 +21,6 @@ REPLACES int ppoll(struct pollfd *fds, nfds_t count, const struct timespec *time
 REPLACES int poll(struct pollfd *fds, nfds_t count, int ms) {
   enter_runtime();
   return leave_with(wait_for_fds(fds, count, deadline_in_ms(ms)));
-}
-
-/* What poll() becomes under _FORTIFY_SOURCE. */
-REPLACES int __poll_chk(struct pollfd *fds, nfds_t count, int ms, size_t size) {
-  if (count > size / sizeof *fds) abort();
-  return poll(fds, count, ms);
 }
 
 REPLACES int pselect(int limit, fd_set *readable, fd_set *writable, fd_set *urgent, const struct timespec *timeout,
@@ -68,13 +62,30 @@ REPLACES int select(int limit, fd_set *readable, fd_set *writable, fd_set *urgen
   return found;
 }
 
-REPLACES int epoll_wait(int fd, struct epoll_event *events, int most, int ms) {
-  enter_runtime();
-  long deadline = deadline_in_ms(ms);
-  for (;;) {
-    int found = syscall(SYS_epoll_wait, fd, events, most, 0);
-    if (found != 0) return leave_with(found);
+static int wait_for_events(int fd, struct epoll_event *events, int most, long deadline, const sigset_t *mask) {
+  sigset_t before;
+  int found;
+  if (mask) pthread_sigmask(SIG_SETMASK, mask, &before);
+  while ((found = BLOCKING_CALL(SYS_epoll_wait, fd, events, most, 0)) == 0) {
     found = wait_for_fds(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, deadline);
-    if (found <= 0) return leave_with(found);
+    if (found <= 0) break;
   }
+  if (mask) pthread_sigmask(SIG_SETMASK, &before, NULL);
+  return found;
+}
+
+REPLACES int epoll_pwait(int fd, struct epoll_event *events, int most, int ms, const sigset_t *mask) {
+  enter_runtime();
+  return leave_with(wait_for_events(fd, events, most, deadline_in_ms(ms), mask));
+}
+
+REPLACES int epoll_pwait2(int fd, struct epoll_event *events, int most, const struct timespec *timeout,
+                          const sigset_t *mask) {
+  if (timeout && !is_duration(timeout)) return fail_if(EINVAL);
+  enter_runtime();
+  return leave_with(wait_for_events(fd, events, most, deadline_after(timeout), mask));
+}
+
+REPLACES int epoll_wait(int fd, struct epoll_event *events, int most, int ms) {
+  return epoll_pwait(fd, events, most, ms, NULL);
 }

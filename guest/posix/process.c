@@ -1,36 +1,23 @@
 /* What fork and exec mean for the threads and their timer. */
-#include "../internal.h"
+#include "signals.h"
 
 #include <stdarg.h>
 
-int process_id;
+#include "../lifecycle.h"
 
-/* While this is set, C++ code counts references without atomic instructions. */
-extern char __libc_single_threaded __attribute__((weak));
-
-/* Only the thread that forked lives on in the child. */
-static void forget_other_threads(void) {
+static void start_child(void) {
   enter_runtime();
-  process_id = getpid();
-  for (int id = 1; id < MAXTHREADS; id++) {
-    if (id == self() || threads[id].state == THREAD_NO_SUCH_STATE) continue;
-    withdraw(id);
-    extras[id].guard_size = 0; /* the child may still use data on that stack */
-    release_thread(id);
-  }
-  live_threads = 1;
-  alarm_at = alarm_interval = NEVER;
-  held_signals = extras[self()].pending = 0;
-  extras[self()].joined = false;
-  start_quantum();
+  forget_other_threads();
+  first_thread = self();
+  alarm_at = NEVER;
+  discard_pending(PROCESS, ~0UL);
+  discard_pending(self(), ~0UL);
+  current()->joined = false;
   leave_runtime();
 }
 
-void prepare_process(void) {
-  process_id = getpid();
-  if (&__libc_single_threaded) __libc_single_threaded = 0;
-  pthread_atfork(NULL, NULL, forget_other_threads);
-  install_handler(SIGNUDGE, dispatch_signal);
+void prepare_for_fork(void) {
+  pthread_atfork(NULL, NULL, start_child);
 }
 
 /* The timer would outlast exec, and its first tick would kill the new program. */
@@ -38,9 +25,13 @@ static int execute(const char *file, char *const argv[], char *const envp[], boo
   /* A child of vfork has no timer, and shares our memory. */
   bool has_timer = process_id == getpid();
   if (has_timer) stop_timer();
+  sigset_t blocked;
+  pthread_sigmask(SIG_BLOCK, NULL, &blocked);
+  signals_t before = change_mask(SIG_SETMASK, signals_in(&blocked)); /* the new program inherits the mask */
   if (searches) execvpe(file, argv, envp);
-  else syscall(SYS_execve, file, argv, envp);
+  else SYSTEM_CALL(SYS_execve, file, argv, envp);
   int error = errno;
+  change_mask(SIG_SETMASK, before);
   if (has_timer) start_quantum();
   return fail_if(error);
 }

@@ -1,20 +1,14 @@
 /* Semaphores. Those from the C library's sem_open() work too: they have the same value and `shared` members. */
-#include "../internal.h"
+#include "wait.h"
 
-#include <limits.h>
+#include <linux/futex.h>
 #include <semaphore.h>
 
 _Static_assert(sizeof(ohmthread_sem_t) <= sizeof(sem_t), "must fit");
 
-/* Programs often ask to share a global variable, which no other process can see. */
-static bool is_global(const void *address) {
-  extern char __executable_start[], _end[];
-  return (const char *)address >= __executable_start && (const char *)address < _end;
-}
-
 int ohmthread_sem_init(ohmthread_sem_t *sem, int shared, unsigned value) {
   if (value > SEM_VALUE_MAX) return fail_if(EINVAL);
-  *sem = (ohmthread_sem_t){.value = value, .shared = shared && !is_global(sem)};
+  *sem = (ohmthread_sem_t){.value = value, .shared = shared && is_shared_memory(sem)};
   return 0;
 }
 
@@ -36,7 +30,7 @@ int ohmthread_sem_trywait(ohmthread_sem_t *sem) {
 }
 
 static int wait_until(ohmthread_sem_t *sem, clockid_t clock, const struct timespec *until) {
-  extra_t *me = &extras[self()];
+  posix_thread_t *me = current();
   me->passed_over = false;
   cancellation_point();
   while (!add_unless(sem, -1, 0)) {
@@ -44,10 +38,10 @@ static int wait_until(ohmthread_sem_t *sem, clockid_t clock, const struct timesp
     cancellation_point();
     int error = deadline_at(clock, until, &deadline);
     if (error) return error;
-    int result = sem->shared ? block_briefly(REASON_SEMAPHORE, sem, deadline)
-                             : block(&sem->waiters, REASON_SEMAPHORE, sem, deadline);
+    int result = sem->shared ? wait_on_word(&sem->value, 0, true, REASON_SEMAPHORE, sem, deadline)
+                             : wait_in(&sem->waiters, REASON_SEMAPHORE, sem, deadline);
     if (result == 0 && me->passed_over) return 0;
-    if (result == 0) me->passed_over = true;
+    if (result == 0 && !sem->shared) me->passed_over = true;
     if (result == EINTR && (until || !me->restarts)) return EINTR;
   }
   return 0;
@@ -66,11 +60,19 @@ int ohmthread_sem_wait(ohmthread_sem_t *sem) {
   return ohmthread_sem_clockwait(sem, CLOCK_REALTIME, NULL);
 }
 
+static int post_shared(ohmthread_sem_t *sem) {
+  if (!add_unless(sem, 1, SEM_VALUE_MAX)) return EOVERFLOW;
+  /* A process that is not on this runtime waits in the kernel. */
+  if (!wake_word(&sem->value, 1, ~0U)) enter_kernel(SYS_futex, (long)&sem->value, FUTEX_WAKE, 1, 0, 0, 0);
+  return 0;
+}
+
 int ohmthread_sem_post(ohmthread_sem_t *sem) {
   enter_runtime();
-  int waiter = sem->shared ? 0 : sem->waiters.first;
+  if (sem->shared) return fail_if(leave_with(post_shared(sem)));
+  int waiter = sem->waiters.first;
   /* As with a mutex, only a waiter that has been woken in vain gets it handed over. */
-  bool handed_over = waiter && extras[waiter].passed_over;
+  bool handed_over = waiter && posix_threads[waiter].passed_over;
   if (waiter) wake(waiter, 0);
   return fail_if(leave_with(handed_over || add_unless(sem, 1, SEM_VALUE_MAX) ? 0 : EOVERFLOW));
 }

@@ -1,20 +1,10 @@
 /* Sleeping that blocks only its caller. */
-#include "../internal.h"
-
-/* Returns 0, or EINTR once one of the program's signal handlers has run. */
-int sleep_until(long deadline) {
-  int result;
-  do {
-    cancellation_point();
-    result = block(&sleeping, REASON_SLEEP, NULL, deadline);
-  } while (result != ETIMEDOUT && result != EINTR);
-  return result == EINTR ? EINTR : 0;
-}
+#include "wait.h"
 
 REPLACES int clock_nanosleep(clockid_t clock, int flags, const struct timespec *time, struct timespec *left) {
   if (!is_duration(time)) return EINVAL;
-  if (clock == CLOCK_THREAD_CPUTIME_ID || clock_getres(clock, NULL) != 0) return EINVAL;
-  if (clock == CLOCK_PROCESS_CPUTIME_ID) return ENOTSUP;
+  if (clock == CLOCK_THREAD_CPUTIME_ID || read_clock(clock, &(struct timespec){0, 0}) != 0) return EINVAL;
+  if (clock == CLOCK_PROCESS_CPUTIME_ID || clock < 0) return ENOTSUP;
   enter_runtime();
   long deadline = deadline_after(time);
   if (flags & TIMER_ABSTIME && deadline_at(clock, time, &deadline) != 0) deadline = now();

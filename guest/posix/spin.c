@@ -1,5 +1,5 @@
 /* Spin locks. With one CPU the holder cannot be running, so a waiter yields rather than spins. */
-#include "../internal.h"
+#include "posix.h"
 
 REPLACES int pthread_spin_init(pthread_spinlock_t *lock, int shared) {
   (void)shared;

@@ -10,7 +10,11 @@ import { Global } from './global.js';
 import { variableName } from './variable-name.js';
 
 const STATES: ThreadState[] = ['gone', 'ready', 'exited', 'sleeping', 'waiting'];
-const REASONS: Reason[] = ['timer', 'yield', 'sleep', 'join', 'mutex', 'condition', 'semaphore', 'exit', 'block'];
+const REASONS: Reason[] = [
+  ...(['timer', 'yield', 'sleep', 'join', 'mutex', 'condition', 'semaphore', 'exit', 'block'] as const),
+  // A trace has no words for read-write locks, barriers and futexes.
+  ...(['condition', 'condition', 'condition'] as const),
+];
 const JOURNAL = { slotsOffset: 4, slots: 64 };
 
 export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefined {
@@ -28,10 +32,16 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
   const members = new Map(shape.members.map((member) => [member.name, member]));
   let journalRead = 0;
 
-  function waitOf(reason: Reason | undefined, address: number, timed: boolean): TcbFacts['wait'] {
-    const timing = timed && { timed };
+  function waitOf(reason: Reason | undefined, field: (name: string) => bigint): TcbFacts['wait'] {
+    const address = Number(field('waits_on'));
+    // A wait that another process could end is no more a deadlock than one with a time-out.
+    const timing = (field('wake_at') !== 0n || field('polled') !== 0n) && { timed: true };
     if (reason === 'join') {
       return { kind: reason, holder: (address - (threads?.fixedAddress ?? 0)) / (shape?.type.size ?? 1), ...timing };
+    }
+    if (reason === 'block') {
+      const fd = members.has('fd') ? BigInt.asIntN(32, field('fd')) : -1n;
+      return { kind: 'other', ...(fd >= 0n && { object: fd === 0n ? 'stdin' : `fd ${fd}` }), ...timing };
     }
     const kind: Wait['kind'] =
       reason === 'mutex' || reason === 'condition' || reason === 'semaphore' ? reason : 'other';
@@ -60,7 +70,7 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
         arg: field('rdi'),
         retval: field('retval'),
         serial: field('serial'),
-        wait: state === 'waiting' ? waitOf(reason, Number(field('waits_on')), field('wake_at') !== 0n) : undefined,
+        wait: state === 'waiting' ? waitOf(reason, field) : undefined,
         stack: low && Number.isSafeInteger(high) ? { low, high } : undefined,
       };
     },

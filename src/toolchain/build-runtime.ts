@@ -1,6 +1,6 @@
 import { readdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { join } from 'node:path';
+import { basename, dirname, join } from 'node:path';
 import { UserError } from '../errors.js';
 import { packagePath } from '../paths.js';
 import { cached } from './build-cache.js';
@@ -8,7 +8,7 @@ import { compileObject, inParallel, runBinutil, type Symbols } from './build-too
 import type { Compiler } from './compiler.js';
 
 const THREAD_FUNCTION = /^(_*pthread_|sem_|ohmthread_|call_ohmthread_exit$|_ZNSt6thread15_M_start_thread)/;
-const STARTS_THREADS = /^(pthread_create$|ohmthread_|_ZNSt6thread15_M_start_thread)/;
+const STARTS_THREADS = /^(pthread_create$|thrd_create$|ohmthread_|_ZNSt6thread15_M_start_thread)/;
 const SWITCHES_THREADS = /^(setitimer|ualarm|timer_create|swapcontext|setcontext|makecontext)$/;
 const KERNEL_THREADS = /^((thrd|mtx|cnd|tss|GOMP|__kmpc)_|call_once$|clone$)/;
 
@@ -55,20 +55,37 @@ export interface Library {
   flags: string[];
   /** More options for objcopy. */
   edits?: string[];
+  /** Files that get the same name are compiled as one, which reads the system's headers once for all of them. */
+  unitOf?: (source: string) => string;
 }
 
 /** Sources of ours as one object file, in which hidden names are local and so clash with none of the program's. */
 export function buildLibrary(compiler: Compiler, library: Library, onProgress: (message: string) => void) {
-  const { name, title, files, flags, edits = [] } = library;
-  const sources = files.filter((path) => !path.endsWith('.h'));
+  const { name, title, files, flags, edits = [], unitOf = (source) => source } = library;
+  const units = new Map<string, string[]>();
+  for (const source of files.filter((path) => !path.endsWith('.h'))) {
+    units.set(unitOf(source), [...(units.get(unitOf(source)) ?? []), source]);
+  }
   return cached(name, [compiler, library], async (output, scratch) => {
     onProgress(`Building ${title}`);
     const cure = `gcc or clang with the GNU C library for x86-64 is needed for ${title}. Check CC and CFLAGS.`;
-    const parts = await inParallel(sources, availableParallelism(), async (source, index) => {
-      const object = join(scratch, `${index}.o`);
-      return { object, ...(await compileObject(compiler, source, object, flags, cure)) };
-    });
-    await runBinutil(compiler, 'ld', ['-r', ...parts.map((part) => part.object), '-o', output]);
+    const parts = await inParallel(
+      [...units.values()],
+      availableParallelism(),
+      async ([first = '', ...rest], index) => {
+        const object = join(scratch, `${index}.o`);
+        const included = rest.flatMap((source) => ['-include', source]);
+        return { object, ...(await compileObject(compiler, first, object, [...flags, ...included], cure)) };
+      },
+    );
+    // The final link would merge a section group with others of its name, whose symbols are not local.
+    await runBinutil(compiler, 'ld', [
+      '-r',
+      '--force-group-allocation',
+      ...parts.map((part) => part.object),
+      '-o',
+      output,
+    ]);
     await runBinutil(compiler, 'objcopy', ['--localize-hidden', ...edits, output]);
     return [compiler.path, ...parts.flatMap((part) => part.inputs)];
   });
@@ -76,7 +93,9 @@ export function buildLibrary(compiler: Compiler, library: Library, onProgress: (
 
 /** The runtime, made as guest/Makefile makes it. */
 export function buildRuntime(compiler: Compiler, sharedFlags: string[], onProgress: (message: string) => void) {
-  const flags = ['-std=gnu11', '-g', '-O2', ...sharedFlags, '-fPIE', '-fno-strict-aliasing'];
-  const library = { name: 'libohmthread.o', title: 'the ohmthread runtime', files: runtimeFiles(), flags };
+  const flags = ['-std=gnu11', '-g', '-O2', ...sharedFlags, '-fPIE', '-fno-strict-aliasing', '-fexceptions'];
+  // ohmthread.c stays apart, so that nothing is inlined into the code that students step through.
+  const unitOf = (path: string) => (path.endsWith('.c') && basename(path) !== 'ohmthread.c' ? dirname(path) : path);
+  const library = { name: 'libohmthread.o', title: 'the ohmthread runtime', files: runtimeFiles(), flags, unitOf };
   return buildLibrary(compiler, library, onProgress);
 }

@@ -43,10 +43,6 @@ async function runtimeFor(plan: Plan, symbols: Symbols, linked: string[], onProg
   if (!needsRuntime(symbols)) return [];
   const runtime = await buildRuntime(plan.c, plan.runtimeFlags, onProgress);
   rejectUnsupported(symbols, await symbolsOf(plan.c, [runtime]));
-  if (symbols.threadLocal.length > 0) {
-    const names = symbols.threadLocal.join(', ');
-    onProgress(`Warning: on ohmthread all threads share the thread-local ${names}. Use pthread_key_create instead.`);
-  }
   const renames = REDIRECTED.filter((name) => symbols.needed.has(name)).map(
     (name) => `--redefine-sym=${name}=ohmthread_${name}`,
   );

@@ -16,7 +16,6 @@ export interface Symbols {
   defined: Set<string>;
   /** Used, and defined by none of the objects. */
   needed: Set<string>;
-  threadLocal: string[];
 }
 
 function shortened(text: string): string {
@@ -85,13 +84,11 @@ export async function symbolsOf(
   const listing = `${await list(objects)}\n${await list(sharedLibraries, '--dynamic')}`;
   const defined = new Set<string>();
   const used: string[] = [];
-  const threadLocal: string[] = [];
-  for (const [, name = '', kind = '', type] of listing.matchAll(/^([^\s|@]+)[^|\n]*\|[^|]*\| *(\w) *\| *(\w*)/gm)) {
+  for (const [, name = '', kind = ''] of listing.matchAll(/^([^\s|@]+)[^|\n]*\|[^|]*\| *(\w) *\|/gm)) {
     if (kind === 'U') used.push(name);
     else if (/[A-Zu]/.test(kind)) defined.add(name);
-    if (type === 'TLS' && kind !== 'U') threadLocal.push(name);
   }
-  return { defined, needed: new Set(used.filter((name) => !defined.has(name))), threadLocal };
+  return { defined, needed: new Set(used.filter((name) => !defined.has(name))) };
 }
 
 /** Runs `job` on each item, a few at a time, and lets the running ones finish before it reports a failure. */

@@ -1,13 +1,19 @@
 import { linkSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
-import { describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { UserError } from '../../src/errors.js';
 import { buildProgram } from '../../src/toolchain/build.js';
-import { ohmscope, STUDENT } from '../helpers/programs.js';
-import { isolatedBuilds, run, withEnv } from './run.js';
+import { ohmscope, STUDENT, scratchDirectory } from '../helpers/programs.js';
+import { run, withEnv } from './run.js';
 
-const directory = isolatedBuilds();
+const directory = scratchDirectory();
+// These tests need a cache of their own. Without optimisation, the runtime is built into it in a third of the time.
+beforeAll(() => {
+  vi.stubEnv('OHMSCOPE_CACHE', join(directory, 'cache'));
+  vi.stubEnv('CFLAGS', '-O0');
+});
+afterAll(() => vi.unstubAllEnvs());
 
 function write(name: string, text: string, folder = mkdtempSync(join(directory, 'sources-'))): string {
   const path = join(folder, name);
@@ -73,15 +79,17 @@ int main(void) {
   });
 
   test('names the thread functions that it lacks', async () => {
-    const calls = 'clockid_t c; pthread_getcpuclockid(t, &c); thrd_yield();';
-    await expect(buildProgram([write('lacks.c', threaded('#include <threads.h>', calls))])).rejects.toThrow(
-      'ohmthread does not have pthread_getcpuclockid, thrd_yield.',
+    const calls = 'pthread_setaffinity_np(t, 0, 0); pthread_mutex_consistent(0);';
+    await expect(buildProgram([write('lacks.c', threaded('', calls))])).rejects.toThrow(
+      'ohmthread does not have pthread_mutex_consistent, pthread_setaffinity_np.',
     );
   });
 
-  test('warns of thread-local variables', async () => {
-    const messages = await messagesOf([write('tls.c', threaded('static __thread int mine;', 'mine++;'))]);
-    expect(messages.at(-1)).toContain('all threads share the thread-local mine');
+  test('runs the threads of <threads.h>', async () => {
+    const source = `#include <threads.h>
+static int nothing(void *arg) { return arg != 0; }
+int main(void) { thrd_t t; thrd_create(&t, nothing, 0); thrd_join(t, 0); return t; }`;
+    expect(await statusOf([write('c11.c', source)])).toBe(2);
   });
 });
 

@@ -1,11 +1,13 @@
+import { randomUUID } from 'node:crypto';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { beforeAll, expect, test } from 'vitest';
 import { buildProgram } from '../../src/toolchain/build.js';
-import { isolatedBuilds, testFile } from './run.js';
+import { scratchDirectory } from '../helpers/programs.js';
+import { testFile } from './run.js';
 
-const directory = isolatedBuilds();
+const directory = scratchDirectory();
 let program: string;
 beforeAll(async () => {
   program = await buildProgram([testFile('programs', 'in-libc.c')]);
@@ -13,7 +15,7 @@ beforeAll(async () => {
 
 /** Runs gdb's commands, once every thread has run and the first parser has been found inside the C library. */
 async function gdb(commands: string): Promise<string> {
-  const script = join(directory, 'commands.gdb');
+  const script = join(directory, `${randomUUID()}.gdb`);
   const start =
     'handle SIGALRM stop print pass\nrun\nwhile threads[4].state != 3 || tid != 2 || !$_any_caller_matches(".*strtol.*", 0)\ncontinue\nend';
   writeFileSync(script, `${start}\necho ===\\n\n${commands}\n`);
@@ -23,16 +25,16 @@ async function gdb(commands: string): Promise<string> {
 
 const functionsIn = (text: string) => [...text.matchAll(/^#\d+ +(?:0x\w+ in )?(\S+)/gm)].map(([, name]) => name);
 
-test("a backtrace from the C library ends at the thread's start", async () => {
+test.concurrent("a backtrace from the C library ends at the thread's start", async () => {
   expect(functionsIn(await gdb('bt')).slice(-2)).toEqual(['parser', 'ohmthread_start']);
 });
 
-test('a backtrace gets past the return address that a deferred preemption has swapped', async () => {
+test.concurrent('a backtrace gets past the return address that a deferred preemption has swapped', async () => {
   const text = await gdb('tbreak *$pc\ncontinue\nbt');
   expect(functionsIn(text).slice(-3)).toEqual(['deferred_preemption', 'parser', 'ohmthread_start']);
 });
 
-test('the TCBs and the journal tell what each thread is doing', async () => {
+test.concurrent('the TCBs and the journal tell what each thread is doing', async () => {
   const text = await gdb(
     [
       'output threads[1].reason',
@@ -53,7 +55,7 @@ test('the TCBs and the journal tell what each thread is doing', async () => {
   ).toEqual(['1', '1', '2', '3', '4', '4']);
 });
 
-test('time spent held does not count towards a sleep', async () => {
+test.concurrent('time spent held does not count towards a sleep', async () => {
   const text = await gdb('shell sleep 2.1\ncontinue\ncontinue\ncontinue\nprintf "state %d\\n", threads[4].state');
   expect(text).toContain('state 3');
 });

@@ -4,9 +4,10 @@ import { execa } from 'execa';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { packagePath } from '../../src/paths.js';
 import { EXAMPLES, exampleSources } from '../../src/toolchain/examples.js';
-import { HOSTS, isolatedBuilds, run } from './run.js';
+import { compile, scratchDirectory } from '../helpers/programs.js';
+import { HOSTS, run, testFile } from './run.js';
 
-const directory = isolatedBuilds();
+const directory = scratchDirectory();
 const example = (name: string) => join(directory, name);
 
 // The Makefile is the build that turns warnings into errors.
@@ -20,6 +21,14 @@ test('the list of examples matches the files', () => {
     files.map((name) => packagePath('guest', 'examples', name)).sort(),
   );
   expect(exampleSources('../ohmthread')).toBeUndefined();
+});
+
+test('the scheduler links and runs without the POSIX layer', async () => {
+  const objects = readdirSync(directory).filter((name) => /\.[cs]\.o$/.test(name));
+  const sources = [testFile('programs', 'scheduler-alone.c'), ...objects.map(example)];
+  const program = await compile(directory, ['-I', packagePath('guest'), ...sources]);
+  const longQuantum = { OHMTHREAD_QUANTUM_US: '60000000' };
+  expect(await run('native', program, [], longQuantum)).toMatchObject({ stdout: 'a2 b3 a2 b3 ', exitCode: 0 });
 });
 
 test('the demo has customers come and go', async () => {

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { ohmscope } from '../helpers/programs.js';
-import { isolatedBuilds, testFile } from './run.js';
+import { ohmscope, scratchDirectory } from '../helpers/programs.js';
+import { testFile } from './run.js';
 
-const directory = isolatedBuilds();
+const directory = scratchDirectory();
 
 test("unwinding survives the trap that exact mode puts in place of a thread's return address", async () => {
   const args = ['record', testFile('programs', 'unwinds.cc'), '--exact', '-o', join(directory, 'run.trace')];

@@ -4,7 +4,9 @@
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/select.h>
+#include <sys/sem.h>
 #include <sys/socket.h>
+#include <sys/uio.h>
 
 static volatile long progress;
 static int ends[2];
@@ -117,4 +119,96 @@ CASE(calls_that_must_not_block_do_not) {
   FAILS(read(999, &byte, 1), EBADF);
   fcntl(ends[0], F_SETFL, O_NONBLOCK);
   FAILS(read(ends[0], &byte, 1), EAGAIN);
+}
+
+/* Sizes that the compiler cannot know make it call the __*_chk forms under _FORTIFY_SOURCE. */
+static volatile size_t one = 1;
+
+CASE(waits_with_a_time_out_end_by_it_and_not_by_a_tick) {
+  char text[8];
+  struct timespec brief = {0, 10000000};
+  start(works, NULL);
+  OK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
+  struct pollfd fds[2] = {{ends[0], POLLIN, 0}};
+  OK(poll(fds, one, 10));
+  OK(ppoll(fds, one, &brief, NULL));
+
+  int epoll = epoll_create1(0);
+  struct epoll_event event = {.events = EPOLLIN};
+  sigset_t none;
+  sigemptyset(&none);
+  OK(epoll_ctl(epoll, EPOLL_CTL_ADD, ends[0], &event));
+  OK(epoll_pwait(epoll, &event, 1, 10, &none));
+
+  OK(setsockopt(ends[0], SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){0, 10000}, sizeof(struct timeval)));
+  struct iovec part = {text, sizeof text};
+  FAILS(read(ends[0], text, one), EAGAIN);
+  FAILS(recv(ends[0], text, one, 0), EAGAIN);
+  FAILS(recvfrom(ends[0], text, one, 0, NULL, NULL), EAGAIN);
+  FAILS(readv(ends[0], &part, 1), EAGAIN);
+  FAILS(recvmmsg(ends[0], &(struct mmsghdr){.msg_hdr = {.msg_iov = &part, .msg_iovlen = 1}}, 1, 0, NULL), EAGAIN);
+  FAILS(getc(fdopen(ends[0], "r")), EAGAIN);
+}
+
+CASE(fgets_on_a_socket_with_a_time_out_gets_its_line) {
+  char text[8];
+  OK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
+  OK(setsockopt(ends[0], SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){50, 0}, sizeof(struct timeval)));
+  start(writes_late, NULL);
+  CHECK(fgets(text, sizeof text, fdopen(ends[0], "r")));
+  OK(strcmp(text, "hi\n"));
+}
+
+THREAD(writes_in_parts) {
+  struct iovec parts[] = {{sent, 1000}, {sent + 1000, 0}, {sent + 1000, sizeof sent - 1000}};
+  return (void *)(arg ? writev(ends[1], parts, 3) : sendmsg(ends[1], &(struct msghdr){.msg_iov = parts, .msg_iovlen = 3}, 0));
+}
+
+CASE(a_long_transfer_in_parts_is_not_cut_short) {
+  for (size_t i = 0; i < sizeof sent; i++) sent[i] = i % 251;
+  OK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
+  for (long way = 0; way < 2; way++) {
+    pthread_t writer = start(writes_in_parts, (void *)way);
+    EQUAL(recv(ends[0], memset(received, 0, sizeof received), sizeof received, MSG_WAITALL), sizeof sent);
+    EQUAL(finish(writer), sizeof sent);
+    OK(memcmp(sent, received, sizeof sent));
+  }
+}
+
+static FILE *lines;
+
+THREAD(reads_a_whole_line) {
+  char text[8];
+  CHECK(fgets(text, sizeof text, lines));
+  return (void *)(long)strcmp(text, "hi\n");
+}
+
+CASE(two_threads_can_wait_on_one_stream) {
+  OK(pipe(ends));
+  lines = fdopen(ends[0], "r");
+  pthread_t cancelled = start(reads_a_whole_line, NULL);
+  usleep(3000);
+  pthread_cancel(cancelled);
+  EQUAL(finish(cancelled), PTHREAD_CANCELED);
+  pthread_t readers[] = {start(reads_a_whole_line, NULL), start(reads_a_whole_line, NULL)};
+  for (const char *text = "hi\nhi\n"; *text; text++) {
+    usleep(3000);
+    EQUAL(write(ends[1], text, 1), 1);
+  }
+  OK(finish(readers[0]) || finish(readers[1]));
+}
+
+THREAD(raises_semaphore_late) {
+  usleep(10000);
+  return (void *)(long)semop((long)arg, &(struct sembuf){0, 1, 0}, 1);
+}
+
+CASE(system_v_waits_see_no_eintr) {
+  long set = semget(IPC_PRIVATE, 1, 0600);
+  start(works, NULL);
+  int timed = semtimedop(set, &(struct sembuf){0, -1, 0}, 1, &(struct timespec){0, 10000000}) ? errno : 0;
+  start(raises_semaphore_late, (void *)set);
+  int result = semop(set, &(struct sembuf){0, -1, 0}, 1);
+  semctl(set, 0, IPC_RMID);
+  CHECK(timed == EAGAIN && result == 0);
 }

@@ -164,7 +164,7 @@ static void jump_out(int signo) { siglongjmp(escape, signo); }
 CASE(a_handler_may_jump_out_of_a_fault) {
   handle(SIGSEGV, jump_out);
   pthread_t spinner = start(spins, NULL);
-  int *volatile nowhere = NULL;
+  volatile int *volatile nowhere = NULL;
   if (!sigsetjmp(escape, 1)) *nowhere = 1;
   usleep(2000);
   done = 1;

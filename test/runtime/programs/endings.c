@@ -4,12 +4,37 @@
 #include <signal.h>
 #include <stdio.h>
 #include <string.h>
+#include <time.h>
 #include <unistd.h>
 
 pthread_mutex_t locks[2] = {PTHREAD_MUTEX_INITIALIZER, PTHREAD_MUTEX_INITIALIZER};
 pthread_cond_t never = PTHREAD_COND_INITIALIZER;
 sem_t empty;
 pthread_barrier_t both;
+
+struct bank {
+  long opened;
+  struct account {
+    char owner[20];
+    pthread_rwlock_t lock;
+  } accounts[2][3];
+};
+extern struct bank bank;
+struct bank bank;
+
+void *read_account(void *arg) {
+  pthread_rwlock_rdlock(&bank.accounts[1][2].lock);
+  return arg;
+}
+
+void *wait_for_both(void *arg) {
+  static pthread_barrier_t meeting;
+  pthread_barrier_init(&meeting, NULL, 2);
+  pthread_barrier_wait(&meeting);
+  return arg;
+}
+
+void lock_from_callback(union sigval value) { pthread_mutex_lock(value.sival_ptr); }
 
 void *lock_both(void *arg) {
   pthread_mutex_lock(&locks[(long)arg]);
@@ -63,6 +88,18 @@ int main(int argc, char **argv) {
     pthread_create(&other, NULL, wait_for_nobody, NULL);
     sem_init(&empty, 0, 0);
     sem_wait(&empty);
+  } else if (strcmp(how, "members") == 0) {
+    pthread_create(&other, NULL, wait_for_both, NULL);
+    pthread_rwlock_wrlock(&bank.accounts[1][2].lock);
+    run(read_account, 0);
+  } else if (strcmp(how, "kernel-thread") == 0) {
+    struct sigevent event = {.sigev_notify = SIGEV_THREAD, .sigev_notify_function = lock_from_callback};
+    timer_t timer;
+    event.sigev_value.sival_ptr = &locks[1];
+    run(keep_lock, 0);
+    timer_create(CLOCK_MONOTONIC, &event, &timer);
+    timer_settime(timer, 0, &(struct itimerspec){.it_value = {0, 1}}, NULL);
+    pause();
   } else if (strcmp(how, "overflow") == 0) {
     run(recurse, 100);
   } else if (strcmp(how, "large-frames") == 0) {
