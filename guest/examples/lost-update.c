@@ -29,7 +29,8 @@ static void *teller(void *arg) {
 #else
     deposit(1);
 #endif
-    if (done % 50 == 0) printf("teller %ld has paid in %d, and the balance is %ld\n", (long)arg, done, balance);
+    /* Not to stdout, where `explore --same-output` would take any other order of these lines for a failure. */
+    if (done % 50 == 0) fprintf(stderr, "teller %ld has paid in %d, and the balance is %ld\n", (long)arg, done, balance);
     WORK_FOR_MS(1);
   }
   return NULL;

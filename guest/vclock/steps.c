@@ -4,6 +4,9 @@
 /* On a real machine a handler is over long before its timer expires again, even one that searches a big table. */
 #define LONGEST_HANDLER 65536
 
+/* What a signal or a look at the clock takes, so that no slice is shorter than a trace can tell. */
+#define KERNEL_NS 1000
+
 struct vclock __vclock = {.heartbeat_at = NEVER};
 long __vclock_schedule[MOST_TICKS];
 
@@ -45,6 +48,7 @@ void beat_if_due(void) {
 /* Reading a clock takes a step, so that a library which polls it sees it move. */
 long read_clock(bool counts_cpu) {
   __vclock.horizon++;
+  __vclock.idle_ns += KERNEL_NS;
   recount();
   return elapsed(counts_cpu);
 }
@@ -83,6 +87,7 @@ __attribute__((visibility("hidden"))) void take_step(const struct step *step) {
   if (!timer) timer = expired_timer();
   if (!timer && kind_of(step) == STEP_INPUT) timer = wait_for_stream(step);
   if (is_explored) observe_passage(step, timer, is_scheduled);
+  if (timer) __vclock.idle_ns += KERNEL_NS;
   recount();
   if (!timer) return;
   last_interrupt = steps_taken();

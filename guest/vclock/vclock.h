@@ -33,7 +33,7 @@ typedef unsigned long signals_t;
 /* src/target/guest-clock.ts reads and writes this, in this order. */
 struct vclock {
   long countdown, horizon; /* the steps so far are horizon - countdown */
-  long idle_ns;            /* the time that was skipped in waits */
+  long idle_ns;            /* the time spent in the kernel, mostly in waits */
   long quantum_ns;         /* the period of the scheduler's timer */
   long scheduled_ticks; /* how many of __vclock_schedule have had their turn */
   long seed;

@@ -5,7 +5,7 @@ import { DEFAULT_RUNS, exploreProgram } from '../explore/explore.js';
 import type { Tally } from '../explore/find-failure.js';
 import { summaryOf } from '../explore/summary.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
-import { printable } from '../text.js';
+import { printable, printableLines } from '../text.js';
 import { checkScheduleTarget, type Schedule, writeSchedule } from '../trace/schedule.js';
 import { grouped, plural } from '../trace/words.js';
 import type { ExploreCommandOptions } from './explore.js';
@@ -69,9 +69,11 @@ export async function explore(operands: string[], options: ExploreCommandOptions
   const replay = scheduleFile
     ? `\n\nTo watch it happen:\n  ${printable(replayCommand(program, options, scheduleFile))}`
     : '';
+  const hint =
+    result.failure || sameOutput ? '' : '\nA wrong result that is only printed counts as a failure with --same-output.';
   process.stdout.on('error', () => {});
   process.stdout.write(
-    `${options.json ? JSON.stringify({ ...result, scheduleFile }, null, 2) : summaryOf(result) + replay}\n`,
+    `${options.json ? printableLines(JSON.stringify({ ...result, scheduleFile }, null, 2)) : summaryOf(result) + replay + hint}\n`,
   );
   if (result.failure) return 1;
   return result.isInterrupted ? statusOfSignal(abort.signal.reason) : 0;

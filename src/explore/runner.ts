@@ -12,8 +12,8 @@ const EMULATION_FACTOR = 5;
 const ENDLESS_BUDGET = 300_000;
 
 /** A run may take this much longer than the undisturbed one before it is suspected of hanging. */
-const SPARE_STEPS = 20_000_000;
-const SPARE_MS = 200;
+const SPARE_STEPS = 1_000_000;
+const SPARE_MS = 30;
 const SLOWER_BY = 4;
 
 export interface RunnerOptions {
@@ -24,19 +24,21 @@ export interface RunnerOptions {
   strategy?: number;
 }
 
+const slownessOf = ({ isEmulated }: RunnerOptions) => (isEmulated ? EMULATION_FACTOR : 1);
+
 /**
  * The undisturbed run has no tick at all if the program can do without, so that its result is the one that no race has
  * touched. A program that spins or counts on being preempted gets its own timer.
  */
-async function runUndisturbed(worker: Worker, { seed, isEmulated }: RunnerOptions) {
-  const cpuLimitMs = ENDLESS_AFTER_MS * (isEmulated ? EMULATION_FACTOR : 1);
-  const request = { command: COMMAND.replaySteps, seed };
+async function runUndisturbed(worker: Worker, options: RunnerOptions) {
+  const cpuLimitMs = ENDLESS_AFTER_MS * slownessOf(options);
+  const request = { command: COMMAND.replaySteps, seed: options.seed };
   const timed = await worker({ ...request, timerFrom: 0, stepLimit: NEVER, cpuLimitMs });
   const tickless = await worker({
     ...request,
     timerFrom: NEVER,
     stepLimit: 2 * timed.steps + ENDLESS_BUDGET,
-    cpuLimitMs: timed.ending === ENDING.outOfSteps ? SPARE_MS : cpuLimitMs,
+    cpuLimitMs: timed.ending === ENDING.outOfSteps ? cpuLimitMs / 8 : cpuLimitMs,
   });
   const isUsable = tickless.ending === ENDING.exited && (tickless.status === 0 || tickless.status === timed.status);
   if (!isUsable || outrightSymptom(tickless)) return { usual: timed, timerFrom: 0 };
@@ -67,12 +69,16 @@ export class Runner {
     return this.usual.ending !== ENDING.exited && this.usual.ending !== ENDING.signalled;
   }
 
+  /** By how much to multiply a time that is right for a native run. */
+  get slowness(): number {
+    return slownessOf(this.options);
+  }
+
   /** Raises the limits so that a run like this one is not suspected of hanging. */
   allowFor({ steps, cpuMs }: Run): void {
-    const spareMs = SPARE_MS * (this.options.isEmulated ? EMULATION_FACTOR : 1);
     this.limits = {
       stepLimit: Math.max(this.limits.stepLimit, SLOWER_BY * steps + SPARE_STEPS),
-      cpuLimitMs: Math.max(this.limits.cpuLimitMs, SLOWER_BY * cpuMs + spareMs),
+      cpuLimitMs: Math.max(this.limits.cpuLimitMs, SLOWER_BY * cpuMs + SPARE_MS * this.slowness),
     };
   }
 

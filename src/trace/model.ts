@@ -53,6 +53,9 @@ function updatedRegisters(old: Registers, changes: Partial<Registers>): Register
 /** More than any TCB has. It keeps a strange trace from filling the memory. */
 const MOST_FIELDS = 1000;
 
+/** A damaged trace could have any number of them. */
+const MOST_SCHEDULED_TICKS = 1000;
+
 function updateFields(fields: Record<string, string>, changes: Record<string, string>) {
   for (const name in changes) {
     if (fields[name] !== undefined || Object.keys(fields).length < MOST_FIELDS) fields[name] = changes[name] as string;
@@ -155,6 +158,10 @@ export class Model {
       }
       case 'note':
         pushNote(state.notes, event);
+        break;
+      case 'scheduled':
+        state.scheduled ??= [];
+        if (state.scheduled.length < MOST_SCHEDULED_TICKS) state.scheduled.push({ t: event.t, thread: state.current });
         break;
       case 'stuck':
         state.stuck = event;

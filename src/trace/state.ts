@@ -72,6 +72,8 @@ export interface RunState {
   output: OutputLine[];
   watches: WatchedValue[];
   notes: NoteEvent[];
+  /** The ticks so far of a schedule that is being replayed, with the thread that each interrupted. */
+  scheduled?: { t: number; thread?: ThreadId }[];
   stuck?: StuckEvent;
   end?: EndEvent;
 }

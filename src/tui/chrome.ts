@@ -54,7 +54,13 @@ function tabRow({ session, state }: Scene, width: number): Line {
   });
   const found = session.checks.result?.findings.length ?? 0;
   const { runtime } = state;
-  const facts = [runtime?.signal, runtime?.quantumUs && duration(runtime.quantumUs), runtime?.current];
+  const { seed } = session.source.history.header;
+  const facts = [
+    seed !== undefined && `seed ${seed}`,
+    runtime?.signal,
+    runtime?.quantumUs && duration(runtime.quantumUs),
+    runtime?.current,
+  ];
   return spread([tabs, found > 0 && badge(String(found), BAD)], dim(`${facts.filter(Boolean).join(' · ')} `), width);
 }
 

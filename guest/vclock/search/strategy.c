@@ -82,7 +82,7 @@ void choose_strategy(long run, bool is_learning) {
   static const char turns[] = {FEW_TICKS, FEW_TICKS, HOLD_SITES, PCT, POS, HOLD_SITES, PCT, RANDOM_WALK, POS, PCT};
   plan = (__typeof__(plan)){.random = mix(request.seed, is_learning ? ~run : run), .unknown_priority = NOBODY};
   plan.strategy = is_learning ? RANDOM_WALK : request.strategy ? request.strategy : turns[run % sizeof turns];
-  plan.reach = is_learning ? CALLS : run < 4 || draw(3) ? CONFLICTS : draw(3) ? CALLS : EVERYTHING;
+  plan.reach = is_learning ? (run % 2 ? EVERYTHING : CALLS) : run < 4 || draw(3) ? CONFLICTS : draw(3) ? CALLS : EVERYTHING;
   plan.site_salt = draw(ULONG_MAX);
   plan.site_share = plan.strategy >= POS && !is_learning ? 1 << draw(3) : 1;
   plan.change_odds = 2 << draw(is_learning || draw(4) ? 5 : 12);

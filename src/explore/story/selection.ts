@@ -17,6 +17,7 @@ export interface Selection {
 export const isTick = ({ flags }: LogEntry): boolean => (flags & ENTRY.tick) !== 0;
 /** A step that a tick interrupts is logged again when it is taken. */
 export const isTaken = ({ flags }: LogEntry): boolean => (flags & (ENTRY.tick | ENTRY.timer | ENTRY.closing)) === 0;
+export const isInHandler = ({ flags }: LogEntry): boolean => (flags & ENTRY.handler) !== 0;
 export const touchesMemory = ({ address }: LogEntry): boolean => address >= LOWEST_ADDRESS;
 
 const isData = ({ size }: LogEntry) => size > 0;
@@ -41,17 +42,24 @@ function representatives(entries: LogEntry[]): LogEntry[] {
 }
 
 function aroundTick(log: LogEntry[], index: number, tick: LogEntry, lostUpdates: Selection['lostUpdates']): LogEntry[] {
-  const isOwn = (entry: LogEntry) => entry.thread === tick.thread && isTaken(entry) && !(entry.flags & ENTRY.handler);
+  const isOwn = (entry: LogEntry) => entry.thread === tick.thread && isTaken(entry) && !isInHandler(entry);
   const later = log.slice(index + 1);
   const resumption = later.findIndex(isOwn);
   const meanwhile = (resumption < 0 ? later : later.slice(0, resumption)).filter(
-    (entry) => entry.thread !== tick.thread && isTaken(entry) && touchesMemory(entry),
+    (entry) => isTaken(entry) && touchesMemory(entry),
   );
-  const isRaced = (entry: LogEntry) => meanwhile.some((other) => conflict(entry, other));
   const isOwnAccess = (entry: LogEntry) => isOwn(entry) && touchesMemory(entry);
-  const earlier = log.slice(0, index).filter(isOwnAccess).slice(-NEARBY).filter(isRaced);
+  const justBefore = log.slice(0, index).filter(isOwnAccess).slice(-NEARBY);
   // A thread that never ran again was at least about to take the step that the tick came before.
-  const following = (resumption < 0 ? [tick] : later.filter(isOwnAccess).slice(0, NEARBY)).filter(isRaced);
+  const justAfter = resumption < 0 ? [tick] : later.filter(isOwnAccess).slice(0, NEARBY);
+  const raced = [...justBefore, ...justAfter].filter((entry) => meanwhile.some((other) => conflict(entry, other)));
+  // A scheduler's handler changes the same few variables at every tick, so these count only if nothing else does.
+  const special = raced.filter(
+    ({ address }) => !meanwhile.some((other) => isInHandler(other) && other.address === address),
+  );
+  const telling = new Set(special.some(isData) ? special : raced);
+  const earlier = justBefore.filter((entry) => telling.has(entry));
+  const following = justAfter.filter((entry) => telling.has(entry));
 
   // The same variable on both sides of the tick is the likeliest story. Data explains more than a lock does.
   const again = following.find((entry) => isData(entry) && earlier.some(({ address }) => address === entry.address));
@@ -61,7 +69,7 @@ function aroundTick(log: LogEntry[], index: number, tick: LogEntry, lostUpdates:
   const own = [before, after].filter((entry) => entry !== undefined);
 
   const overwritten = meanwhile.find((entry) => isChange(entry) && entry.address === again?.address);
-  if (overwritten && before?.kind === STEP.read && again?.kind === STEP.write) {
+  if (overwritten && !isInHandler(overwritten) && before?.kind === STEP.read && again?.kind === STEP.write) {
     lostUpdates.set(again, overwritten.thread);
     return [before, overwritten, again];
   }
@@ -88,7 +96,7 @@ export function selectEntries(log: LogEntry[], endsAtFailure: boolean): Selectio
   const chosen = new Set(endsAtFailure ? beforeFailure(log) : []);
   const stillInterrupted = new Set<number>();
   log.forEach((entry, index) => {
-    if (isTaken(entry) && !(entry.flags & ENTRY.handler)) stillInterrupted.delete(entry.thread);
+    if (isTaken(entry) && !isInHandler(entry)) stillInterrupted.delete(entry.thread);
     if (!isTick(entry)) return;
     chosen.add(entry);
     if (stillInterrupted.has(entry.thread)) return;

@@ -4,7 +4,7 @@ import { shortened } from '../../trace/words.js';
 import { ENTRY, type LogEntry, type Run } from '../protocol.js';
 import type { StoryLine } from '../result.js';
 import type { Symptom } from '../symptom.js';
-import { isTaken, isTick, type Selection, selectEntries, touchesMemory } from './selection.js';
+import { isInHandler, isTaken, isTick, type Selection, selectEntries, touchesMemory } from './selection.js';
 import type { SourceMap } from './source-map.js';
 import { Wording } from './wording.js';
 
@@ -32,6 +32,8 @@ function threadList(threads: number[]): string {
   return `${sorted.length > 1 ? 'threads' : 'thread'} ${list}`;
 }
 
+const actorOf = (entry: LogEntry) => (isInHandler(entry) ? 'The handler' : `Thread ${entry.thread}`);
+
 class Teller {
   private readonly wording: Wording;
 
@@ -52,8 +54,7 @@ class Teller {
       turn.pattern += ` ${isTick(entry)} ${entry.stack}`;
       if (isTick(entry)) {
         const next = entries.slice(index + 1).find(({ thread }) => thread === entry.thread);
-        const isToldLater =
-          !isNewTurn && next !== undefined && !isTick(next) && next.stack.join() === entry.stack.join();
+        const isToldLater = !isNewTurn && next !== undefined && !isTick(next);
         turn.lines.push(this.lineAt(entry, this.tickSentence(entry, isToldLater)));
         return;
       }
@@ -61,7 +62,7 @@ class Teller {
         previous && isTick(previous) && turns.at(-2)?.lines.at(-1)?.text === 'Tick.' ? entries[index - 2] : previous;
       const action = this.wording.action(entry, last?.address === entry.address && !isTick(last));
       const loss = lostUpdates.has(entry) ? `, and thread ${lostUpdates.get(entry)}'s update is lost` : '';
-      turn.lines.push(this.lineAt(entry, `Thread ${entry.thread} ${action}${loss}.`));
+      turn.lines.push(this.lineAt(entry, `${actorOf(entry)} ${action}${loss}.`));
     });
     return turns;
   }
@@ -73,7 +74,7 @@ class Teller {
     const place = this.map.placeOf(last);
     if (kind === 'assertion' && place)
       return this.lineAt(last, `In thread ${last.thread}, ${message} (${place.label}).`);
-    return this.lineAt(last, `Thread ${last.thread} ${this.wording.action(last)}, and ${message}.`);
+    return this.lineAt(last, `${actorOf(last)} ${this.wording.action(last)}, and ${message}.`);
   }
 
   /** For a hang: what each thread that still runs goes on doing. */

@@ -1,7 +1,7 @@
 // Says what one step does.
 import { STEP } from '../../toolchain/clock/step-kinds.js';
-import { ENTRY, type LogEntry } from '../protocol.js';
-import { isTaken, touchesMemory } from './selection.js';
+import type { LogEntry } from '../protocol.js';
+import { isInHandler, isTaken, touchesMemory } from './selection.js';
 import type { SourceMap } from './source-map.js';
 
 const VERBS: Record<number, string> = {
@@ -50,8 +50,7 @@ export class Wording {
     const [here] = places;
     if (!here) return 'in code without debug information';
     const previous = this.log.findLast(
-      (entry) =>
-        entry.step < tick.step && entry.thread === tick.thread && isTaken(entry) && !(entry.flags & ENTRY.handler),
+      (entry) => entry.step < tick.step && entry.thread === tick.thread && isTaken(entry) && !isInHandler(entry),
     );
     const last = previous && this.map.placesOf(previous).find((place) => place.function === here.function);
     let lines = `before line ${here.line}`;

@@ -9,12 +9,13 @@ import { roundScale, type Window, wholeWindow } from '../session/zoom.js';
 import { dim } from '../text/describe.js';
 import { blank, type Content, fromCells, join, type Line, span } from '../text/line.js';
 import { clamp } from '../text/table.js';
-import { ACCENT, BOLD, FRAME, mix, threadStyle } from '../text/theme.js';
+import { ACCENT, BAD, BOLD, FRAME, mix, threadStyle } from '../text/theme.js';
 import { clock, duration } from '../text/units.js';
 import { focusedThread, idBadge, idWidth } from './threads.js';
 
 const HEIGHTS = '▁▂▃▄▅▆▇';
 const GLYPHS = { absent: ' ', exited: ' ', running: '▇', ready: '·', sleeping: '─', waiting: '░' };
+const SCHEDULED_TICK = '▼';
 const USUAL_QUANTUM_US = 10_000;
 
 export const LEGEND = dim(
@@ -36,9 +37,10 @@ function glyph(cells: LaneCell[], column: number, closeUp: boolean): string {
 }
 
 /** What comes after the cursor is greyed out. */
-function lane(cells: LaneCell[], id: ThreadId, cursor: number, closeUp: boolean): Line {
+function lane(cells: LaneCell[], id: ThreadId, cursor: number, closeUp: boolean, marks: number[]): Line {
   return fromCells(
     cells.map((_, column) => {
+      if (marks.includes(column)) return [SCHEDULED_TICK, mix(BOLD, BAD)];
       const character = glyph(cells, column, closeUp);
       if (column > cursor || character === GLYPHS.sleeping) return [character, FRAME];
       return [character, threadStyle(id)];
@@ -104,10 +106,14 @@ function Lanes({ window, ids, scale, ...panel }: LanesProps): ReactNode {
       Math.min(columns, Math.floor((scene.history.latest.t - fromUs) / columnUs)),
     ].join(),
   );
+  const marksOf = (id: ThreadId) =>
+    (scene.history.latest.scheduled ?? [])
+      .filter(({ thread }) => thread === id)
+      .map(({ t }) => Math.floor((t - fromUs) / columnUs));
   const rows: Content[] = shown.map((id, row) => [
     ' ',
     idBadge(id, scene, digits),
-    lane(lanes[row] ?? [], id, cursor, columnUs <= quantumOf(scene)),
+    lane(lanes[row] ?? [], id, cursor, columnUs <= quantumOf(scene), marksOf(id)),
   ]);
   if (hasAxis) rows[height - 1] = [blank(digits + 3), timeAxis(window, columns, cursor)];
   return <Panel note={join([position, dim(scale)], dim(' · '))} rows={rows} {...panel} />;
@@ -119,14 +125,17 @@ export function Timeline(size: Size): ReactNode {
   const scene = useScene();
   const { player, zoom } = scene.session;
   const { columns } = useMeasures(size);
-  const usualColumnUs = quantumOf(scene) / ('factor' in player.speed ? 2 : 5);
-  const window = zoom.window({ t: player.t, endUs: scene.history.latest.t, columns, usualColumnUs });
+  const { scheduled, t: endUs } = scene.history.latest;
+  // A race often plays out in a small part of one quantum.
+  const fittingUs = scheduled ? (endUs + 1) / columns : Infinity;
+  const usualColumnUs = Math.min(fittingUs, quantumOf(scene) / ('factor' in player.speed ? 2 : 5));
+  const window = zoom.window({ t: player.t, endUs, columns, usualColumnUs });
   const scale = zoom.whole ? 'whole run' : scaleOf(window);
   return (
     <Lanes
       title="Timeline"
       scale={scale}
-      legend={LEGEND}
+      legend={[LEGEND, scheduled && ['  ', span(SCHEDULED_TICK, BAD), dim(" the schedule's tick")]]}
       window={window}
       ids={laneIds(scene, window.fromUs)}
       {...size}
