@@ -7,7 +7,7 @@ import { userInfo } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { execa } from 'execa';
 import { packagePath } from '../../src/paths.js';
-import { withPackages } from '../../src/toolchain/apt.js';
+import { withApt } from '../../src/toolchain/apt.js';
 import { findOnPath } from '../../src/toolchain/find-on-path.js';
 import { TestTerminal } from '../../test/helpers/terminal.js';
 import { build } from '../build.mjs';
@@ -19,12 +19,10 @@ async function findSshd(): Promise<string[]> {
   const installed = findOnPath('sshd');
   if (installed) return [installed];
   const root = join(scratch, 'sshd');
-  await withPackages(
-    { packages: ['openssh-server'], withDependencies: true, onProgress: console.error },
-    async (files) => {
-      for (const file of files) await execa('dpkg-deb', ['--extract', file, root]);
-    },
-  );
+  await withApt(console.error, async (apt) => {
+    const files = await apt.download(['openssh-server'], { withDependencies: true });
+    for (const file of files) await execa('dpkg-deb', ['--extract', file, root]);
+  });
   return ['env', `LD_LIBRARY_PATH=${root}/usr/lib/x86_64-linux-gnu`, join(root, 'usr/sbin/sshd')];
 }
 

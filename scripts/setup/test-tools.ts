@@ -4,9 +4,9 @@ import { delimiter } from 'node:path';
 import { execa } from 'execa';
 import { messageOf, UserError } from '../../src/errors.js';
 import { cachePath } from '../../src/paths.js';
-import { hasApt, withPackages } from '../../src/toolchain/apt.js';
+import { hasApt, withApt } from '../../src/toolchain/apt.js';
 import { findOnPath } from '../../src/toolchain/find-on-path.js';
-import { installCommand, packagesOf, type Tool } from '../../src/toolchain/install-command.js';
+import { aptPackagesOf, installCommand, type Tool } from '../../src/toolchain/install-command.js';
 
 const PREREQUISITES: Tool[] = ['gcc', 'make'];
 const FETCHABLE: Tool[] = ['tmux', 'gdb', 'gdbserver', 'clang', 'g++', 'readelf', 'pgrep', 'ps'];
@@ -36,7 +36,8 @@ function writeWrapper(name: string, bin: string): void {
 async function unpack(tools: Tool[], onProgress: (message: string) => void): Promise<void> {
   onProgress(`Fetching ${tools.join(', ')} for the tests into ${cachePath('tools')}, which needs no root`);
   mkdirSync(cachePath('tools', 'bin'), { recursive: true });
-  await withPackages({ packages: packagesOf(tools), withDependencies: true, onProgress }, async (files) => {
+  await withApt(onProgress, async (apt) => {
+    const files = await apt.download(aptPackagesOf(tools), { withDependencies: true });
     for (const file of files) await execa('dpkg-deb', ['--extract', file, cachePath('tools', 'root')]);
   });
   for (const name of tools.flatMap((tool) => (tool === 'clang' ? [tool, 'clang++'] : [tool]))) {

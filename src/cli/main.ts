@@ -18,7 +18,7 @@ import { register as replay } from './replay.js';
 import { register as report } from './report.js';
 import { register as run } from './run.js';
 import { register as serve } from './serve.js';
-import { refuseMistypedCommand, withOptionOfOtherCommands } from './suggestions.js';
+import { refuseMistypedCommand, refuseOptionsKeptByNpm, withOptionOfOtherCommands } from './suggestions.js';
 
 const { version } = JSON.parse(readFileSync(packagePath('package.json'), 'utf8')) as { version: string };
 const program = new Command('ohmscope')
@@ -51,6 +51,7 @@ completion(program);
 // With nobody left to read our messages, the work still goes on.
 process.stderr.on('error', () => {});
 try {
+  refuseOptionsKeptByNpm(program, process.env);
   refuseMistypedCommand(program, process.argv.slice(2));
   await program.parseAsync();
 } catch (error) {

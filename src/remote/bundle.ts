@@ -18,10 +18,6 @@ export const BOOTSTRAP =
 
 /** Our own files go into the remote cache, so that the runtime is compiled there once and not at every run. */
 const UNPACK = `(packed) => {
-  if (parseInt(process.versions.node) < 20) {
-    console.error('Node there is ' + process.version + '. Install Node 20.19 or later.');
-    process.exit(2);
-  }
   const fs = require('fs'), os = require('os'), path = require('path'), env = process.env;
   const { job, version, own, users } = JSON.parse(require('zlib').gunzipSync(Buffer.from(packed, 'base64')));
   const unpack = (files, parent) => {

@@ -2,34 +2,61 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { execa } from 'execa';
 import { startQemu } from '../launch/qemu.js';
-import { cachePath } from '../paths.js';
+import { cachePath, packagePath } from '../paths.js';
 import { buildProgram } from '../toolchain/build.js';
+import { findCompiler } from '../toolchain/compiler.js';
+import { newerQemuOnOffer } from '../toolchain/fetch-qemu.js';
 import { findOnPath } from '../toolchain/find-on-path.js';
+import { findQemu } from '../toolchain/find-qemu.js';
 import { installCommand, type Tool } from '../toolchain/install-command.js';
+import { FIRST_FAST_QEMU, isFastQemu, type Version, versionOf } from '../toolchain/qemu-version.js';
 import { automaticBackends, diagnose } from './backends.js';
-import { asDiagnosis, type Finding, isDiagnosis, lookForCompiler, lookForQemu } from './host.js';
+import { type Diagnosis, diagnosisOf, failureOf } from './diagnosis.js';
+
+/** What was found, with advice if it works but is slow, or else why it cannot be used. */
+export type ToolState = { found: string; slow?: string[] } | Diagnosis;
 
 export interface Examination {
-  findings: [subject: string, finding: Finding][];
+  findings: [subject: string, state: ToolState][];
   canGoLive: boolean;
   verdict: string;
 }
 
-async function withVersion(finding: Finding): Promise<Finding> {
-  if (isDiagnosis(finding)) return finding;
-  const { stdout } = await execa(finding.found, ['--version'], { reject: false, stdin: 'ignore', timeout: 10_000 });
-  const version = /\s(\d+\.\d+(?:\.\d+)?)/.exec(stdout ?? '')?.[1];
-  return version ? { found: `${finding.found} (${version})` } : finding;
+const withVersion = (path: string, version = versionOf(path)) => (version ? `${path} (${version.join('.')})` : path);
+
+async function adviceOnSlowQemu(version: Version): Promise<string[]> {
+  const newer = await newerQemuOnOffer(version);
+  const fast = FIRST_FAST_QEMU.join('.');
+  const elsewhere = [
+    `Debian's qemu-user is statically linked, so that of a newer Debian runs here too: unpack it with \`dpkg-deb -x\`,`,
+    `and set OHMSCOPE_QEMU. The steps are under "A faster QEMU" in ${packagePath('docs', 'platforms.md')}.`,
+  ];
+  return [
+    `This one is slow: a watched switch costs it about ten times what it costs QEMU ${fast} or later.`,
+    ...(newer ? [`\`ohmscope doctor --fix\` fetches QEMU ${newer.join('.')} from your apt sources.`] : []),
+    ...(newer && isFastQemu(newer) ? [] : elsewhere),
+  ];
 }
 
-function lookFor(tool: Tool, purpose: string): Finding {
+async function examineQemu(): Promise<ToolState> {
+  const failure = failureOf(findQemu);
+  if (failure) return failure;
+  const path = findQemu();
+  const version = versionOf(path);
+  const slow = version && !isFastQemu(version) ? await adviceOnSlowQemu(version) : undefined;
+  return { found: withVersion(path, version), slow };
+}
+
+const examineCompiler = (language: 'c' | 'c++'): ToolState =>
+  failureOf(() => findCompiler(language)) ?? { found: withVersion(findCompiler(language).path) };
+
+function lookFor(tool: Tool, purpose: string): ToolState {
   const found = findOnPath(tool);
   return found ? { found } : { problem: `Needed only for ${purpose}.`, cure: `Run: ${installCommand([tool])}` };
 }
 
-async function tryGuest(): Promise<Finding> {
+async function tryGuest(): Promise<ToolState> {
   const directory = mkdtempSync(join(tmpdir(), 'ohmscope-doctor-'));
   const leftovers = [directory];
   try {
@@ -45,19 +72,23 @@ async function tryGuest(): Promise<Finding> {
       cure: 'Try it with LDFLAGS=-static, or set QEMU_LD_PREFIX.',
     };
   } catch (error) {
-    return asDiagnosis(error);
+    return diagnosisOf(error);
   } finally {
     for (const path of leftovers) rmSync(path, { recursive: true, force: true });
   }
 }
 
 async function examineLinux(findings: Examination['findings']): Promise<boolean> {
-  const [qemu, compiler] = await Promise.all([withVersion(lookForQemu()), withVersion(lookForCompiler())]);
+  const [qemu, compiler] = [await examineQemu(), examineCompiler('c')];
   findings.push(['QEMU', qemu], ['compiler', compiler]);
-  const trial = isDiagnosis(qemu) || isDiagnosis(compiler) ? undefined : await tryGuest();
+  const trial = 'found' in qemu && 'found' in compiler ? await tryGuest() : undefined;
   if (trial) findings.push(['a guest', trial]);
-  findings.push(['g++', lookFor('g++', 'C++ sources')], ['gdbserver', lookFor('gdbserver', 'attach --pid')]);
-  return trial !== undefined && !isDiagnosis(trial);
+  const cpp = examineCompiler('c++');
+  findings.push(
+    ['g++', 'found' in cpp ? cpp : { ...cpp, problem: 'Needed only for C++ sources.' }],
+    ['gdbserver', lookFor('gdbserver', 'attach --pid')],
+  );
+  return trial !== undefined && 'found' in trial;
 }
 
 export async function examine(): Promise<Examination> {

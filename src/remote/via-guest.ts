@@ -1,5 +1,4 @@
-// A guest that is built and run on another machine, with the relay at the far end of a pipe.
-import { spawn } from 'node:child_process';
+// A guest that is built and run on another machine, with the remote agent at the other end of a pipe.
 import type { Duplex } from 'node:stream';
 import { UserError } from '../errors.js';
 import { overPipes } from '../gdb/transport.js';
@@ -8,19 +7,11 @@ import { adviceOn } from '../launch/program-sources.js';
 import { readProgram } from '../launch/read-program.js';
 import type { Guest } from '../target/guest.js';
 import { isBuildInput } from '../toolchain/inputs.js';
-import { argumentsToRun, type Backend, nameOfBackend } from './backends.js';
+import { type Backend, nameOfBackend, runRemotely } from './backends.js';
 import { BOOTSTRAP, packBundle, READY, type RemoteLaunch } from './bundle.js';
 
 export interface ViaOptions extends RemoteLaunch {
   backend: Backend;
-}
-
-/** The terminal's Ctrl-C is for ohmscope alone, but ssh must keep the terminal to ask for a password. */
-function start(backend: Backend) {
-  const args = argumentsToRun(backend, BOOTSTRAP);
-  if (process.platform === 'win32') return spawn(backend.tool, args, { windowsHide: backend.tool !== 'ssh' });
-  if (backend.tool === 'ssh') return spawn('/bin/sh', ['-c', 'trap "" INT; exec ssh "$@"', 'sh', ...args]);
-  return spawn(backend.tool, args, { detached: true });
 }
 
 function becomesReady(stream: Duplex): Promise<boolean> {
@@ -42,7 +33,7 @@ export async function openViaGuest({ backend, ...launch }: ViaOptions): Promise<
   const program = executable === undefined ? undefined : await readProgram(executable);
   const advice = executable !== undefined && program && adviceOn(executable, program);
   const bundle = packBundle(launch);
-  const child = start(backend);
+  const child = runRemotely(backend, BOOTSTRAP);
   const transport = { ...overPipes(child, nameOfBackend(backend)), stderr: undefined };
   transport.stream.write(bundle);
   if (await becomesReady(transport.stream)) return { ...(await guestBehind(transport, { program })), ...advice };

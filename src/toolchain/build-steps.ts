@@ -3,8 +3,17 @@ import { availableParallelism } from 'node:os';
 import { basename, join } from 'node:path';
 import { packagePath } from '../paths.js';
 import { buildRuntime, needsRuntime, rejectUnsupported, runtimeFiles } from './build-runtime.js';
-import { compileObject, inParallel, runBinutil, runCompiler, type Symbols, symbolsOf } from './build-tools.js';
+import {
+  compileObject,
+  findFile,
+  inParallel,
+  runBinutil,
+  runCompiler,
+  type Symbols,
+  symbolsOf,
+} from './build-tools.js';
 import { buildClock, clockFiles, compileWithSteps, warnOfCompiledInputs } from './clock/build-clock.js';
+import { mendMathLibrary } from './cross.js';
 import { explainLinkFailure } from './link-failure.js';
 import type { Plan } from './plan.js';
 
@@ -81,7 +90,7 @@ export async function compileAndLink(plan: Plan, output: string, scratch: string
   const libraries = [
     ...group(archives).flatMap((word) => ['-Xlinker', word]),
     ...plan.sharedLibraries,
-    ...(plan.linker.cross ? ['-static'] : []),
+    ...(plan.linker.cross ? ['-static', ...mendMathLibrary(await findFile(plan.linker, 'libm.a'), scratch)] : []),
     ...plan.linkFlags,
     '-lm',
     '-pthread',

@@ -48,6 +48,12 @@ export async function runBinutil(compiler: Compiler, tool: 'ld' | 'nm' | 'objcop
   return (await run(path.trim(), args, failure)).output;
 }
 
+/** Where the compiler has one of its libraries. Just the name, if it has none. */
+export async function findFile(compiler: Compiler, name: string): Promise<string> {
+  const failure = { problem: `The compiler could not look for ${name}:`, cure: 'Check CC and CXX.' };
+  return (await run(compiler.path, [...compiler.args, `-print-file-name=${name}`], failure)).output.trim();
+}
+
 /** The files named by a rule that the compiler wrote for make. */
 function prerequisites(rule: string): string[] {
   const names = rule.replaceAll('\\\n', ' ').match(/(?:\\ |[^ \n])+/g) ?? [];

@@ -1,7 +1,7 @@
 import { resolve } from 'node:path';
 import { UserError } from '../errors.js';
 import { findOnPath, isExecutableFile } from './find-on-path.js';
-import { installCommand } from './install-command.js';
+import { hasCrossPackages, installCommand } from './install-command.js';
 
 export type Language = 'c' | 'c++';
 
@@ -54,11 +54,10 @@ export function findCompiler(language: Language = 'c', host: Host = process): Co
   const path = names.map(locate).find(Boolean);
   if (path) return { path, args: [], cross };
   const gnu = language === 'c' ? 'gcc' : 'g++';
-  const install = cross ? `sudo apt-get install ${gnu}-x86-64-linux-gnu libc6-dev-amd64-cross` : installCommand([gnu]);
   throw new UserError(
     `No ${language.toUpperCase()} compiler for x86-64 Linux was found (looked for ${names.join(', ')}).`,
-    host.platform === 'linux'
-      ? `Install one with \`${install}\`, or name yours in ${variable}.`
-      : `Build in a Linux container or virtual machine, or name a cross compiler in ${variable}.`,
+    host.platform === 'linux' && (!cross || hasCrossPackages())
+      ? `Install one with \`${installCommand([gnu], cross)}\`, or name yours in ${variable}.`
+      : `Build in a Linux container with --via docker or --via podman, or name a cross compiler in ${variable}.`,
   );
 }

@@ -24,13 +24,26 @@ const USUAL_PACKAGES: PackageManager['packages'] = { readelf: 'binutils', pgrep:
 
 const hostManager = () => MANAGERS.find(({ program }) => findOnPath(program)) ?? APT;
 
-export function packagesOf(tools: Tool[]): string[] {
-  const { packages } = hostManager();
-  return [...new Set(tools.map((tool) => packages[tool] ?? USUAL_PACKAGES[tool] ?? tool))];
+/** On another CPU the plain gcc cannot build a guest. */
+const APT_CROSS_PACKAGES: PackageManager['packages'] = {
+  gcc: 'gcc-x86-64-linux-gnu libc6-dev-amd64-cross',
+  'g++': 'g++-x86-64-linux-gnu',
+};
+
+function packagesOf(tools: Tool[], { packages }: Pick<PackageManager, 'packages'>): string[] {
+  return [...new Set(tools.flatMap((tool) => (packages[tool] ?? USUAL_PACKAGES[tool] ?? tool).split(' ')))];
 }
 
+export function aptPackagesOf(tools: Tool[], cross = false): string[] {
+  return packagesOf(tools, { packages: { ...APT.packages, ...(cross && APT_CROSS_PACKAGES) } });
+}
+
+/** Only apt is known to have a whole cross toolchain for x86-64, with its C library. */
+export const hasCrossPackages = (): boolean => hostManager() === APT;
+
 /** The one command that installs these tools on this Linux distribution. */
-export function installCommand(tools: Tool[]): string {
-  const { program, install } = hostManager();
-  return ['sudo', program, install, ...packagesOf(tools)].join(' ');
+export function installCommand(tools: Tool[], cross = process.arch !== 'x64'): string {
+  const manager = hostManager();
+  const packages = manager === APT ? aptPackagesOf(tools, cross) : packagesOf(tools, manager);
+  return ['sudo', manager.program, manager.install, ...packages].join(' ');
 }
