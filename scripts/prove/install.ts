@@ -1,12 +1,12 @@
 // Installs the committed state from a tarball and from a git URL into a read-only prefix, and uses it as an ordinary user.
 import assert from 'node:assert/strict';
-import { cpSync, existsSync, mkdirSync, writeFileSync } from 'node:fs';
-import { delimiter, join } from 'node:path';
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
+import { delimiter, dirname, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { execa } from 'execa';
 import { packagePath } from '../../src/paths.js';
 import { TestTerminal } from '../../test/helpers/terminal.js';
-import { AS_ORDINARY_USER, directoryForOrdinaryUser, scratch, shown } from './common.js';
+import { AS_ORDINARY_USER, directoryForOrdinaryUser, fetchNode, scratch, shown } from './common.js';
 
 /** The expected errors would be missing if the types were `any`. */
 const TEST_OF_ANOTHER_PROJECT = `
@@ -62,15 +62,48 @@ async function tryAsOrdinaryUser(prefix: string, home: string): Promise<void> {
   shown("  builds and records a user's C file");
 }
 
-async function tryFromProject(source: string, project: string): Promise<void> {
+/** The oldest and the newest that the peer range allows. The newest needs a newer Node. */
+const VITEST_OF = { tarball: { vitest: '5', node: '22' }, git: { vitest: '3.2.0', node: '20' } };
+
+async function tryFromProject(
+  source: string,
+  project: string,
+  versions: { vitest: string; node: string },
+): Promise<void> {
+  const env = { PATH: (await fetchNode('node-linux-x64', versions.node)) + delimiter + process.env.PATH };
+  const run = (command: string, ...args: string[]) => execa(command, args, { cwd: project, env });
   mkdirSync(project);
   writeFileSync(join(project, 'own.test.ts'), TEST_OF_ANOTHER_PROJECT);
   writeFileSync(join(project, 'package.json'), '{ "private": true, "type": "module" }');
-  await npm(project, 'install', source, 'vitest@4', 'typescript@5', '@types/node@20');
+  await run(
+    'npm',
+    'install',
+    '--no-audit',
+    source,
+    `vitest@${versions.vitest}`,
+    'typescript@5',
+    `@types/node@${versions.node}`,
+  );
+  // Without --skipLibCheck, a clash between our declarations and vitest's is an error.
   const strictly = ['--strict', '--noEmit', '--module', 'nodenext', '--target', 'esnext', '--types', 'node'];
-  await execa('npx', ['tsc', ...strictly, 'own.test.ts'], { cwd: project });
-  await execa('npx', ['vitest', 'run'], { cwd: project });
-  shown('  ohmscope and ohmscope/vitest work, with their types, from another project');
+  await run('npx', 'tsc', ...strictly, 'own.test.ts');
+  await run('npx', 'vitest', 'run');
+  shown(`  ohmscope and ohmscope/vitest work, with their types, from a project on vitest ${versions.vitest}`);
+}
+
+function checkLinksOfDocs(installed: string): void {
+  const docs = join(installed, 'docs');
+  const pages = [join(installed, 'README.md'), ...readdirSync(docs).map((name) => join(docs, name))];
+  const broken = pages
+    .filter((page) => page.endsWith('.md'))
+    .flatMap((page) =>
+      [...readFileSync(page, 'utf8').matchAll(/\]\((?!\w+:|#)([^)#]+)/g)].map(([, link = '']) =>
+        join(dirname(page), link),
+      ),
+    )
+    .filter((target) => !existsSync(target));
+  assert.deepEqual(broken, []);
+  shown('  holds every file that its docs link to');
 }
 
 const clone = join(scratch, 'clone');
@@ -88,11 +121,12 @@ for (const [kind, source] of Object.entries(sources)) {
       !existsSync(join(installed, 'node_modules', 'ink')),
   );
   shown(`installed from the ${kind} source, with notices in place of the bundled packages`);
+  checkLinksOfDocs(installed);
   await execa('chmod', ['-R', 'a-w', prefix]);
   try {
     await tryAsOrdinaryUser(prefix, await directoryForOrdinaryUser(`home-${kind}`));
   } finally {
     await execa('chmod', ['-R', 'u+w', prefix]);
   }
-  await tryFromProject(source, join(scratch, `project-${kind}`));
+  await tryFromProject(source, join(scratch, `project-${kind}`), VITEST_OF[kind as keyof typeof sources]);
 }

@@ -29,8 +29,8 @@ export interface ProgramMatchers {
 }
 
 declare module 'vitest' {
-  // biome-ignore lint/suspicious/noExplicitAny: the type parameter must repeat vitest's own
-  interface Matchers<T = any> extends TraceMatchers, ProgramMatchers {}
+  // Its type parameters differ between versions of vitest. They all have defaults, so they may be left out.
+  interface Matchers extends TraceMatchers, ProgramMatchers {}
 }
 
 expect.extend({
