@@ -1,21 +1,29 @@
 // npm run prove:debian13 -- [--keep DIRECTORY] [--suite]
 // Uses the committed state on Debian 13 in a chroot, with that system's own Node, gcc, glibc and QEMU.
-import { cpSync, rmSync } from 'node:fs';
+import { cpSync, realpathSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { execa } from 'execa';
 import { packagePath } from '../../src/paths.js';
+import { findOnPath } from '../../src/toolchain/find-on-path.js';
 import { Chroot, ORDINARY_USER } from './chroot.js';
 import { scratch, shown } from './common.js';
 import { proveEverydayUse } from './everyday-use.js';
 
-const PACKAGES = 'nodejs npm gcc g++ libc6-dev make clang qemu-user gdb gdbserver tmux procps zsh fish';
+const PACKAGES = 'nodejs gcc g++ libc6-dev make clang qemu-user gdb gdbserver tmux procps zsh fish';
 const HOME = `/home/${ORDINARY_USER}`;
 const CLONE = `${HOME}/ohmscope`;
 
 const { values } = parseArgs({ options: { keep: { type: 'string' }, suite: { type: 'boolean' } } });
 const root = await Chroot.open(values.keep ?? join(scratch, 'root'), 'trixie', 'amd64');
 await root.once('tools', () => root.run(`apt-get update; apt-get install --yes --no-install-recommends ${PACKAGES}`));
+// Debian's npm comes in hundreds of packages, and any npm will do.
+await root.once('npm', async () => {
+  cpSync(join(realpathSync(findOnPath('npm') ?? 'npm'), '..', '..'), root.path('usr/local/lib/npm'), {
+    recursive: true,
+  });
+  await root.run('ln -s ../lib/npm/bin/npm-cli.js /usr/local/bin/npm');
+});
 const versions = 'node --version; for tool in gcc ldd qemu-x86_64; do $tool --version | head -1; done';
 shown(`Debian 13 has ${(await root.run(versions)).replaceAll('\n', '; ')}`);
 

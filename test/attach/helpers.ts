@@ -15,7 +15,7 @@ export const attachGuest = (name: string) => packagePath('test', 'attach', 'gues
 
 export const qemuMajor = () => versionOf(findQemu())?.[0] ?? 0;
 
-export const until = <T>(look: () => T | Promise<T>) => vi.waitUntil(look, { timeout: 60_000, interval: 10 });
+export const until = <T>(look: () => T | Promise<T>) => vi.waitUntil(look, { timeout: 60_000, interval: 40 });
 
 /** A process that is killed when the test ends, with all that it has printed. */
 export class Background {

@@ -6,7 +6,8 @@ import { findOnPath } from '../../src/toolchain/find-on-path.js';
 const CONTAINER = `case $1 in
   image) test -e "$0.image" ;;
   build) : > "$0.image" ;;
-  run) while [ "$1" != node ]; do shift; done; exec "$@" ;;
+  run) case " $* " in *" --log-driver=none "*) ;; *) echo "this would log the protocol" >&2; exit 1 ;; esac
+    while [ "$1" != node ]; do shift; done; exec "$@" ;;
 esac`;
 
 const SCRIPTS = {
@@ -29,3 +30,10 @@ export function pathWith(parent: string, standIns: (keyof typeof SCRIPTS)[], rea
   for (const name of realTools) symlinkSync(findOnPath(name) ?? name, join(PATH, name));
   return { PATH, remoteTemporary };
 }
+
+/** The environment in which Node believes that it runs on another kind of machine. */
+export const pretending = (facts: object) => ({
+  NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(
+    `for (const [name, value] of Object.entries(${JSON.stringify(facts)})) Object.defineProperty(process, name, { value })`,
+  )}`,
+});

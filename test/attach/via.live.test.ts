@@ -1,7 +1,9 @@
 import { mkdirSync, readdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
+import { packagePath } from '../../src/paths.js';
+import { openGuest } from '../../src/session/open-guest.js';
 import { buildProgram } from '../../src/toolchain/build.js';
 import { CLI, ohmscope, STUDENT, scratchDirectory } from '../helpers/programs.js';
 import { attachGuest, Background, record, until } from './helpers.js';
@@ -63,6 +65,18 @@ it('sends an executable, and loses none of a flood of output', async () => {
   );
   const { stdout } = await record(directory, ['--via', 'wsl', await buildProgram([source])], { PATH });
   expect(stdout.split('\n').map(Number)).toEqual(Array.from({ length: 3000 }, (_, index) => index));
+});
+
+it("names the runtime's sources as this machine does, and not by their copies over there", async () => {
+  vi.stubEnv('PATH', PATH);
+  const programs = [attachGuest('talkers.c')];
+  const guest = await openGuest({ kind: 'via', backend: { tool: 'wsl' }, programs, build: {} }).finally(
+    vi.unstubAllEnvs,
+  );
+  await guest.close();
+  const files = guest.program.debug?.sourceFiles.filter((file) => !file.startsWith('/usr/'));
+  expect(files).toEqual(expect.arrayContaining([...programs, packagePath('guest', 'ohmthread.c')]));
+  expect(files?.filter((file) => !file.startsWith(packagePath()))).toEqual([]);
 });
 
 it('shows a compile error under the name that the file has here', async () => {

@@ -5,7 +5,7 @@ import { execa } from 'execa';
 import { describe, expect, it } from 'vitest';
 import { packagePath } from '../../src/paths.js';
 import { Background, until } from '../attach/helpers.js';
-import { pathWith } from '../attach/stand-ins.js';
+import { pathWith, pretending } from '../attach/stand-ins.js';
 import { ohmscope, scratchDirectory } from '../helpers/programs.js';
 
 const directory = scratchDirectory();
@@ -19,13 +19,6 @@ function machine(...tools: [Parameters<typeof pathWith>[1], string[]?]) {
 const start = (env: Record<string, string>, ...args: string[]) =>
   execa(process.execPath, [START, ...args], { env, reject: false });
 const script = (path: string, text: string) => writeFileSync(path, `#!/bin/sh\n${text}\n`, { mode: 0o755 });
-
-/** Node as it is on another kind of machine. */
-const pretending = (facts: object) => ({
-  NODE_OPTIONS: `--import=data:text/javascript,${encodeURIComponent(
-    `for (const [name, value] of Object.entries(${JSON.stringify(facts)})) Object.defineProperty(process, name, { value })`,
-  )}`,
-});
 
 /** Has no lists until it is updated into a private directory. Only its qemu-user holds an emulator, as in Debian 13. */
 function withStandInForApt(versions = ['7.2', '11.1.0', '10.0.0']) {

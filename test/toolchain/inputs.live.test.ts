@@ -2,7 +2,9 @@ import { mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
+import { linesOf } from '../../src/probe/inspect/source-files.js';
 import { buildProgram } from '../../src/toolchain/build.js';
+import { pretending } from '../attach/stand-ins.js';
 import { ohmscope, scratchDirectory } from '../helpers/programs.js';
 
 const directory = scratchDirectory();
@@ -70,4 +72,20 @@ test.concurrent('refuses build flags for an executable, even one that is named l
   const cwd = await project({ 'a.c': 'int main() {}' }, 'gcc a.c -o a.o');
   const { exitCode, stderr } = await ohmscope(['check', '-DFIXED', 'a.o'], { cwd });
   expect([exitCode, stderr]).toEqual([2, expect.stringContaining('is built already')]);
+});
+
+test.concurrent('a cross compiler links although its libm.a names archives that are not there', async () => {
+  const cwd = await project(
+    { 'a.c': '#include <math.h>\nint main(int count, char **words) { return cbrt(27 * count) + 0.5; }' },
+    `mkdir cross; libm=$(gcc -print-file-name=libm.a); ln -s "$(dirname "$libm")"/libm-*.a cross/libm-cross.a
+     echo 'GROUP ( /usr/lib/nowhere/libm-cross.a )' > cross/libm.a`,
+  );
+  const env = { ...pretending({ arch: 'arm64' }), CC: `gcc -B${cwd}/cross/` };
+  expect(await ohmscope(['build', 'a.c', '-o', 'a'], { cwd, env })).toMatchObject({ exitCode: 0 });
+  expect(await statusOf(join(cwd, 'a'))).toBe(3);
+});
+
+test.concurrent('a source shows its umlauts, in Latin-1 as in UTF-8', async () => {
+  const folder = await project({ 'old.c': Buffer.from('/* Rückgabe */', 'latin1'), 'new.c': '/* Rückgabe */' });
+  for (const name of ['old.c', 'new.c']) expect(linesOf(join(folder, name))).toEqual(['/* Rückgabe */']);
 });
