@@ -22,6 +22,8 @@ export interface ProbeOptions extends RuntimeOptions {
   clock?: ClockOptions;
   /** Give up on a guest whose libraries take longer than this to start. */
   startLimitSeconds?: number;
+  /** The guest has no timer, and sends its ticks itself. */
+  ownTicks?: boolean;
   /** Someone is at a screen: breakpoints pause, threads stay inspectable after the end, and floods are thinned. */
   interactive?: boolean;
 }

@@ -18,6 +18,7 @@ import type { ProbeOptions } from './options.js';
 import type { OutputBuffer } from './output-buffer.js';
 import { Sampler } from './sampler.js';
 import { StuckHandler } from './stuck-handler.js';
+import { OwnTicks } from './ticks/own-ticks.js';
 import { RealTimer } from './ticks/real-timer.js';
 import { ScheduledTicks } from './ticks/scheduled-ticks.js';
 import { Ticks } from './ticks/ticks.js';
@@ -53,7 +54,9 @@ export function buildParts(setup: Setup) {
   const controls = new Controls();
   const timer = target.clock
     ? new VirtualClock(target, target.clock, options, controls)
-    : new RealTimer(guest, target, threads, diagnostics, options.exact || followsStacks ? 'several' : 'one');
+    : options.ownTicks
+      ? new OwnTicks(target)
+      : new RealTimer(guest, target, threads, diagnostics, options.exact || followsStacks ? 'several' : 'one');
   const ticks = new Ticks(target, timer, options.signal ?? traits.tickSignal);
   const frames = new SignalFrames(target, ticks.source, traits.switchesByFrame === 'unknown');
   const announceRuntime = (): void => {

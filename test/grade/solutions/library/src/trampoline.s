@@ -1,0 +1,4 @@
+        .globl  after_return
+after_return:
+        mov     %rax, %rdi
+        call    ohmthread_exit
