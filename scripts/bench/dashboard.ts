@@ -10,6 +10,8 @@ import { cpuSeconds, ROUNDS, residentMegabytes, scratch, summary } from './suppo
 const CPU_SAMPLE_MS = 10_000;
 const WRITTEN = scratch('written');
 
+type Use<T> = (terminal: TestTerminal, startMs: number) => Promise<T>;
+
 /** Presses a key, and gives the milliseconds until the program has written the marker. */
 async function timeKey(terminal: TestTerminal, key: string, marker: string): Promise<number> {
   writeFileSync(WRITTEN, '');
@@ -17,6 +19,21 @@ async function timeKey(terminal: TestTerminal, key: string, marker: string): Pro
   await terminal.press(key);
   while (!readFileSync(WRITTEN, 'utf8').includes(marker)) await delay(2);
   return performance.now() - since;
+}
+
+/** The milliseconds from the start of a command until it has written the marker to its terminal. */
+export async function timeToMarker(command: string[], marker: string): Promise<number> {
+  return withTerminal(command, marker, async (_, startMs) => startMs);
+}
+
+async function withTerminal<T>(command: string[], marker: string, use: Use<T>): Promise<T> {
+  const terminal = await TestTerminal.open(['sh', '-c', 'read -r _; exec "$@"', 'sh', ...command]);
+  try {
+    await terminal.tap(WRITTEN);
+    return await use(terminal, await timeKey(terminal, 'Enter', marker));
+  } finally {
+    await terminal.close();
+  }
 }
 
 let installing: Promise<string> | undefined;
@@ -32,16 +49,10 @@ async function install(): Promise<string> {
   return command;
 }
 
-async function withDashboard<T>(use: (terminal: TestTerminal, startMs: number) => Promise<T>): Promise<T> {
+async function withDashboard<T>(use: Use<T>): Promise<T> {
   installing ??= install();
-  const terminal = await TestTerminal.open(['sh', '-c', 'read -r _; exec "$@"', 'sh', await installing]);
-  try {
-    await terminal.tap(WRITTEN);
-    // The name of a thread that the demo has created.
-    return await use(terminal, await timeKey(terminal, 'Enter', 'baker'));
-  } finally {
-    await terminal.close();
-  }
+  // The marker is the name of a thread that the demo has created.
+  return withTerminal([await installing], 'baker', use);
 }
 
 async function percentOfCore(pid: number): Promise<string> {

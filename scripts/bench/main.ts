@@ -4,6 +4,7 @@ import { execa } from 'execa';
 import { findQemu } from '../../src/toolchain/find-qemu.js';
 import { build } from '../build.mjs';
 import { memory, responsiveness } from './dashboard.js';
+import { grading } from './grading.js';
 import { manyThreads, printing, shortQuantum, spinning } from './overhead.js';
 import { ROUNDS } from './support.js';
 
@@ -14,7 +15,7 @@ const USUAL = {
   'many-threads': manyThreads,
   dashboard: responsiveness,
 };
-const PARTS: Record<string, () => Promise<unknown>> = { ...USUAL, memory, traces: () => import('./trace.js') };
+const PARTS: Record<string, () => Promise<unknown>> = { ...USUAL, memory, grading, traces: () => import('./trace.js') };
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
 const unknown = chosen.find((name) => !PARTS[name]);

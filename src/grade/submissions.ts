@@ -79,7 +79,7 @@ function holdsSolution(submission: Submission): boolean {
   }
 }
 
-/** Each subfolder, unless the folder is itself one submission: it has sources or a makefile, and is no class. */
+/** Each subfolder, unless the folder is itself one submission: it has sources, a makefile or `src`, and is no class. */
 export function findSubmissions(path: string): { submissions: Submission[]; isClass: boolean } {
   const folder = Buffer.from(resolve(path));
   let entries: Entry[];
@@ -93,7 +93,9 @@ export function findSubmissions(path: string): { submissions: Submission[]; isCl
     .filter(({ stats }) => stats.isDirectory())
     .map(({ name, path: subfolder }) => ({ name, folder: subfolder }))
     .sort((a, b) => a.name.localeCompare(b.name, 'en', { numeric: true }));
-  const hasOwnFiles = entries.some(({ name, stats }) => stats.isFile() && (isCSource(name) || isMakefile(name)));
+  const hasOwnFiles = entries.some(({ name, stats }) =>
+    stats.isFile() ? isCSource(name) || isMakefile(name) : name === 'src',
+  );
   if (hasOwnFiles && subfolders.filter(holdsSolution).length < 2) {
     return { submissions: [{ name: basename(resolve(path)), folder }], isClass: false };
   }

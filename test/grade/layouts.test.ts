@@ -57,7 +57,8 @@ test.each<[string, Files, string[]]>([
   ],
   ["a class with the teacher's own", { 'model.c': LIBRARY, 'x/s.c': LIBRARY, 'y/s.c': LIBRARY }, ['x', 'y']],
   ['one with an old version', { 's.c': LIBRARY, 'old/s.c': EARLY }, ['one with an old version']],
-  ['one with a makefile', { Makefile: '', 'src/s.c': LIBRARY, 'include/s.h': '' }, ['one with a makefile']],
+  ['one with src', { 'src/s.c': LIBRARY, 'include/s.h': '' }, ['one with src']],
+  ['one with a makefile', { Makefile: '', 'lib/s.c': LIBRARY, 'include/s.h': '' }, ['one with a makefile']],
 ])('the submissions in %s', (name, files, expected) => {
   const { submissions } = findSubmissions(writeFolder(join(directory, name), files));
   expect(submissions.map((submission) => submission.name)).toEqual(expected);
