@@ -32,6 +32,7 @@ export interface GuestOptions extends BuildFlags {
   switchAt?: string[];
   watch?: string[];
   break?: string[];
+  source?: boolean;
 }
 
 const LAUNCH_ONLY = ['qemu', 'quantum', 'seed', 'schedule', 'via', 'includeDir', 'define', 'libraryDir', 'library'];
@@ -81,6 +82,9 @@ export function addProbeOptions(command: Command): Command {
     .option('--signal <name>', 'the signal of the timer')
     .option('--switch-at <function>', 'a function that switches threads outside the handler', repeatable);
 }
+
+export const addSourceOption = (command: Command): Command =>
+  command.option('--no-source', "keep the program's source and code out of the trace");
 
 export function addAttachOptions(command: Command): Command {
   return command
@@ -179,6 +183,6 @@ export async function guestSpecFrom(
 }
 
 export function probeOptionsFrom(options: GuestOptions): ProbeOptions {
-  const { exact, current, threads, signal, switchAt } = options;
-  return { exact, current, threads, signal, switchAt, watches: options.watch, breaks: options.break };
+  const { exact, current, threads, signal, switchAt, source } = options;
+  return { exact, source, current, threads, signal, switchAt, watches: options.watch, breaks: options.break };
 }

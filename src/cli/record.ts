@@ -1,5 +1,5 @@
 import type { Command } from 'commander';
-import { addGuestOptions, type GuestOptions, seconds, wholeNumber } from './guest-options.js';
+import { addGuestOptions, addSourceOption, type GuestOptions, seconds, wholeNumber } from './guest-options.js';
 
 export interface RecordCommandOptions extends GuestOptions {
   output: string;
@@ -19,7 +19,7 @@ export function register(program: Command): void {
     .option('--duration <seconds>', 'stop after this much guest time', seconds)
     .option('--exact', 'also keep what the handler leaves in the ucontext, at every switch')
     .option('--force', 'replace the trace if it exists');
-  addGuestOptions(command).action(async (operands: string[], options: RecordCommandOptions) => {
+  addGuestOptions(addSourceOption(command)).action(async (operands: string[], options: RecordCommandOptions) => {
     const { record } = await import('./recorder.js');
     process.exitCode = await record(operands, options);
   });

@@ -6,6 +6,7 @@ import { openRun } from '../session/open-run.js';
 import { disableOptimizingJit } from '../session/optimizing-jit.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
 import type { EndEvent, TraceEvent } from '../trace/events.js';
+import { HOLDS_SOURCE } from '../trace/excerpts.js';
 import { NameTable } from '../trace/names.js';
 import { endSentence, plural } from '../trace/words.js';
 import { TraceWriter } from '../trace/writer.js';
@@ -71,7 +72,11 @@ export async function record(operands: string[], options: RecordCommandOptions):
     (isHeld) => holdRun(run, isHeld),
     (bytes) => progress?.makeRoom(bytes),
   );
-  const run = await openRun(spec, { ...probeOptionsFrom(options), switches, seconds: duration }, passThrough.add);
+  const run = await openRun(
+    spec,
+    { ...probeOptionsFrom(options), switches, seconds: duration, replayable: true },
+    passThrough.add,
+  );
 
   let writer: TraceWriter | undefined;
   try {
@@ -79,11 +84,13 @@ export async function record(operands: string[], options: RecordCommandOptions):
     const shown = new Progress();
     progress = shown;
     const names = new NameTable();
+    let holdsSource = false;
     const consume = (events: TraceEvent[]) => {
       writer?.write(events);
       for (const event of events) {
         shown.t = event.t;
         names.apply(event);
+        holdsSource ||= event.type === 'source';
         if (event.type === 'switch') shown.switches = event.seq;
         if (event.type !== 'note') continue;
         passThrough.flush();
@@ -100,6 +107,7 @@ export async function record(operands: string[], options: RecordCommandOptions):
     writer.close();
     if (end.how === 'signal') tell(`ohmscope: ${endSentence(end, names)}`);
     if (process.stderr.isTTY) tell(`recorded ${shown.summary} to ${output}`);
+    if (process.stderr.isTTY && holdsSource) tell(HOLDS_SOURCE);
     return exitStatus(end);
   } finally {
     progress?.end();

@@ -94,8 +94,9 @@ async function textOf(value: Value, options: DescribeOptions): Promise<string> {
   if (hex && type.kind !== 'float' && (isScalar(type) || isPointer(value))) {
     return `0x${BigInt.asUintN(8 * Math.min(type.size, 16), readInteger(type, bytes)).toString(16)}`;
   }
-  // A number that merely looks like an address is still declared as a number.
-  const text = type.kind === 'int' ? String(readInteger(type, bytes)) : formatValue(type, bytes, nameOf);
+  const text = formatValue(type, bytes, nameOf);
+  // An integer that looks like an address may still be a count.
+  if (type.kind === 'int' && text.startsWith('0x')) return `${readInteger(type, bytes)} (${text})`;
   if (isPointer(value)) return pointerText(value, text, options);
   const [code = 0] = bytes;
   return isText(type) && code >= 0x20 && code < 0x7f ? `${text} '${String.fromCharCode(code)}'` : text;

@@ -24,6 +24,10 @@ export interface ProbeOptions extends RuntimeOptions {
   startLimitSeconds?: number;
   /** The guest has no timer, and sends its ticks itself. */
   ownTicks?: boolean;
+  /** Threads will be looked at later, so events also carry backtraces, source, code and, in exact mode, variables. */
+  replayable?: boolean;
+  /** False keeps the program's source and code out of the events. */
+  source?: boolean;
   /** Someone is at a screen: breakpoints pause, threads stay inspectable after the end, and floods are thinned. */
   interactive?: boolean;
 }

@@ -18,6 +18,8 @@ export interface RecordOptions extends Omit<BuildSettings, 'virtualClock'>, Cloc
   exact?: boolean;
   /** Also write the trace to this file. */
   output?: string;
+  /** False keeps the program's source and code out of `output`. */
+  source?: boolean;
   /** Replace `output` if it exists. */
   force?: boolean;
   /** Globals to record at each switch. */
@@ -36,7 +38,7 @@ export async function recordRun(options: RecordOptions): Promise<{ header: Trace
   // Here `output` is the trace, and not the program.
   const program = await resolveProgram([options.program].flat(), { ...options, virtualClock, output: undefined });
   const spec = { kind: 'launch' as const, program, qemu, ...settled };
-  const run = await openRun(spec, { ...options, seconds: duration, watches: watch });
+  const run = await openRun(spec, { ...options, seconds: duration, watches: watch, replayable: Boolean(output) });
   const events: TraceEvent[] = [];
   let writer: TraceWriter | undefined;
   try {

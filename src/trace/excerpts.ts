@@ -118,3 +118,5 @@ export class Excerpts {
     this.isSorted = true;
   }
 }
+
+export const HOLDS_SOURCE = "The trace holds parts of the program's source and code. --no-source leaves them out.";

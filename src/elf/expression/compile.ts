@@ -144,7 +144,10 @@ class Compiler {
         'It is thread-local, a constant, in a library or optimised away. For the last, make it volatile or use -O0.';
       this.fail(node, `${name} has no fixed address in the program`, cure);
     }
-    const names = [...(this.locals?.keys() ?? []), ...debug.variables.map((variable) => variable.name)];
+    const names = [
+      ...[...(this.locals?.keys() ?? [])].filter((each) => !each.startsWith('$')),
+      ...debug.variables.map((variable) => variable.name),
+    ];
     const problem =
       this.locals && file === undefined
         ? `There is no variable ${name} in this frame or among the globals`

@@ -4,10 +4,20 @@ import { AT, TAG } from '../dwarf/constants.js';
 import type { Entry } from '../dwarf/entry.js';
 import { type Location, locationAt } from '../dwarf/location-lists.js';
 import { type Scope, variablesOf } from '../dwarf/scopes.js';
+import { pointerTo, VOID } from '../dwarf/types.js';
 import type { Type } from '../type.js';
 import { evaluate } from '../unwind/evaluate.js';
 import type { Frame } from '../unwind/unwind.js';
-import { bytesOf, loadInteger, OPTIMISED_OUT, type ReadMemory, UNREADABLE, type Value, valueAt } from '../value.js';
+import {
+  bytesOf,
+  integerValue,
+  loadInteger,
+  OPTIMISED_OUT,
+  type ReadMemory,
+  UNREADABLE,
+  type Value,
+  valueAt,
+} from '../value.js';
 import { Absent, FrameMachine, isInScratchRegister, type Piece, type Stack } from './frame-machine.js';
 
 export interface FrameContext extends Stack {
@@ -25,6 +35,8 @@ export interface Local {
 const NOT_DECODED = 'not decoded';
 const UNKNOWN: Type = { kind: 'unknown', name: '?', size: 0 };
 const WORD: Type = { kind: 'int', name: 'unsigned long', size: 8, signed: false, isChar: false };
+/** rbp, rsp and rip. */
+const ADDRESS_REGISTERS = [6, 7, 16];
 const MOST_READS = 16;
 
 /** Thrown to leave an expression until the memory that it needs has been read. */
@@ -148,10 +160,12 @@ export async function readLocals(context: FrameContext, scope: Scope): Promise<L
   );
 }
 
-/** A general register of a frame, by its DWARF number. */
+/** A general register of a frame, by its DWARF number. As in gdb, those that always hold an address are pointers. */
 export async function readRegister(frame: Frame, number: number, read: ReadMemory): Promise<Value> {
-  const value = frame.registers?.[number];
-  if (typeof value === 'bigint') return { type: WORD, bytes: bytesOf(value, 8) };
-  const saved = value && (await loadInteger(valueAt(WORD, Number(value.savedAt)), read));
-  return typeof saved === 'bigint' ? { type: WORD, bytes: bytesOf(saved, 8) } : { type: WORD, absent: 'not saved' };
+  const type = ADDRESS_REGISTERS.includes(number)
+    ? pointerTo('void *', () => VOID)
+    : { ...WORD, name: 'long', signed: true };
+  const known = frame.registers?.[number];
+  const value = typeof known === 'object' ? await loadInteger(valueAt(WORD, Number(known.savedAt)), read) : known;
+  return typeof value === 'bigint' ? integerValue(type, value) : { type, absent: 'not saved' };
 }

@@ -31,6 +31,8 @@ export interface Frame {
   isSignalFrame: boolean;
   /** The stack address that `pc` was read from. */
   returnSlot?: number;
+  /** Its caller lies in memory that could not be read. */
+  isCutOff?: boolean;
   /** By DWARF number. Those that a call need not preserve are the callee's, unless it saved them. */
   registers?: readonly RegisterValue[];
 }
@@ -152,6 +154,8 @@ export function unwind(options: UnwindOptions): UnwindResult {
   } catch (error) {
     if (!(error instanceof Stop || error instanceof DamageError)) throw error;
     const reason = error instanceof Stop ? error.reason : undefined;
+    const last = frames.at(-1);
+    if (last && reason?.kind === 'unreadable') last.isCutOff = true;
     return { frames, stop: reason ?? { kind: 'no-info', pc: frames.at(-1)?.pc ?? 0 } };
   }
 }

@@ -1,7 +1,7 @@
 // The events of a run in the making: keeps time from running backwards, and names each address once.
 
 import type { AddressSpace } from '../../target/address-space.js';
-import { type Hex, type TraceEvent, toHex } from '../../trace/events.js';
+import { type Hex, type Place, type TraceEvent, toHex } from '../../trace/events.js';
 
 export class EventBuffer {
   private batch: TraceEvent[] = [];
@@ -9,6 +9,8 @@ export class EventBuffer {
   private readonly symbols = new Set<number>();
   /** The time of the latest event. */
   t = 0;
+  /** May add to a place, and add the events that go before it. */
+  completePlace?: (place: Place, address: number) => void;
 
   constructor(
     private readonly space: AddressSpace,
@@ -31,7 +33,9 @@ export class EventBuffer {
     if (!this.places.has(address)) {
       this.places.add(address);
       const source = this.sourceOf?.(address);
-      this.add({ type: 'place', t: this.t, ...this.space.placeAt(address), ...(source && { source }) });
+      const place = { ...this.space.placeAt(address), ...(source && { source }) };
+      this.completePlace?.(place, address);
+      this.add({ type: 'place', t: this.t, ...place });
     }
     return toHex(address);
   }

@@ -42,7 +42,16 @@ function replaces(next: MeasuredRange, known: MeasuredRange | undefined): boolea
   return next.low !== known?.low || next.high !== known?.high || next.source !== known.source;
 }
 
+/** Is told after the events have been added. */
+export interface ThreadObserver {
+  /** Its function or its argument is new. */
+  identified(thread: ThreadId, entry: ReportedThread): void;
+  /** It has new registers. */
+  seen(thread: ThreadId, entry: ReportedThread, frames: readonly Frame[], hasBacktrace: boolean): void;
+}
+
 export class ThreadTable {
+  observer?: ThreadObserver;
   private readonly threads = new Map<ThreadId, ReportedThread>();
 
   constructor(
@@ -104,6 +113,7 @@ export class ThreadTable {
       changes.stackUsed = entry.stackUsed = used;
     if (fields && Object.keys(fields).length > 0) changes.fields = fields;
     if (Object.keys(changes).length > 0) this.events.add({ type: 'thread', t, thread, ...changes });
+    if (changes.arg || changes.name) this.observer?.identified(thread, entry);
     if (state === 'gone') this.threads.delete(thread);
   }
 
@@ -130,6 +140,7 @@ export class ThreadTable {
     if (withBacktrace)
       event.backtrace = frames.slice(0, MAX_RECORDED_FRAMES).map(({ lookupPc }) => this.events.place(lookupPc));
     this.events.add(event);
+    this.observer?.seen(thread, entry, frames, withBacktrace);
     return hasChanged;
   }
 }

@@ -44,13 +44,7 @@ export class FrameScope {
   async print(text: string, hex = false): Promise<VariableValue> {
     const { space, image } = this;
     const options = { read: image.read, nameOf: space.nameOf, hex, isOpen: (path: string[]) => path.length === 1 };
-    const value = await this.evaluate(text);
-    const tree = await describeValue(text, value, options);
-    const isAddress = /^\$\w+$/.test(text) && /^\d{6,}$/.test(tree.text);
-    // A register is an integer, but one this large is read as an address.
-    return isAddress
-      ? { ...tree, text: `0x${BigInt(tree.text).toString(16)} ${space.nameOf(BigInt(tree.text)) ?? ''}`.trim() }
-      : tree;
+    return describeValue(text, await this.evaluate(text), options);
   }
 
   async complete(text: string): Promise<Completion> {

@@ -5,6 +5,7 @@ import { posix } from 'node:path';
 
 const LARGEST_SOURCE_BYTES = 4 << 20;
 const LONGEST_LINE = 300;
+const SOURCE_FILE = /\.(?:[ch]|[ch]pp|[ch]xx|cc|hh|inc|inl|s|asm)$/i;
 
 const files = new Map<string, { changedAt: number; lines: string[] }>();
 
@@ -26,3 +27,7 @@ function readLines(path: string): string[] | undefined {
 
 /** A program that was built elsewhere may have its sources in the working directory. */
 export const linesOf = (path: string): string[] | undefined => readLines(path) ?? readLines(posix.basename(path));
+
+/** For text that goes into a trace, which is passed on: debug information can name any file. */
+export const shareableLinesOf = (path: string): string[] | undefined =>
+  SOURCE_FILE.test(path) ? linesOf(path) : undefined;
