@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import { UserError } from '../errors.js';
+import type { DashboardOptions } from '../tui/dashboard.js';
 import {
   addAttachOptions,
   addProbeOptions,
@@ -21,10 +22,10 @@ export function register(program: Command): void {
     .description('watch a guest that is running already; quitting leaves it running')
     .argument('[TARGET]', "a socket path, a port, HOST:PORT or '| command' (default: your one `ohmscope serve`)");
   addProbeOptions(addWatchOptions(addAttachOptions(command))).action(
-    async (target: string | undefined, options: GuestOptions) => {
+    async (target: string | undefined, options: GuestOptions & DashboardOptions) => {
       if (target !== undefined && options.pid) throw new UserError('Both a TARGET and --pid were given.', 'Give one.');
       const attach = options.pid ? undefined : (target ?? (await onlyServedGuest()));
-      await watch(await guestSpecFrom([], { ...options, attach }, 'empty'), probeOptionsFrom(options));
+      await watch(await guestSpecFrom([], { ...options, attach }, 'empty'), probeOptionsFrom(options), options);
     },
   );
 }

@@ -1,7 +1,9 @@
 import type { Command } from 'commander';
 import { printable } from '../text.js';
 import { CUT_SHORT } from '../trace/words.js';
-import { hasTerminal } from './watch.js';
+import type { DashboardOptions } from '../tui/dashboard.js';
+import { hasTerminal } from '../tui/keyboard.js';
+import { addScreenOptions } from './watch.js';
 
 /** Without a terminal, a trace is printed as it is read, at the pace of whoever reads the pipe. */
 async function print(path: string): Promise<void> {
@@ -29,7 +31,7 @@ async function print(path: string): Promise<void> {
 }
 
 /** `notice` stays on the screen, or goes to stderr when there is no terminal. */
-export async function replay(path: string, notice?: string): Promise<void> {
+export async function replay(path: string, notice?: string, screen?: DashboardOptions): Promise<void> {
   if (!hasTerminal()) {
     if (notice) process.stderr.write(`${printable(notice)}\n`);
     return print(path);
@@ -40,16 +42,15 @@ export async function replay(path: string, notice?: string): Promise<void> {
   ]);
   const history = await openHistory(path);
   try {
-    await showDashboard({ history, notice });
+    await showDashboard({ history, notice }, screen);
   } finally {
     history.close();
   }
 }
 
 export function register(program: Command): void {
-  program
-    .command('replay')
+  addScreenOptions(program.command('replay'))
     .description('travel through a recorded trace in the dashboard')
     .argument('<TRACE>', 'a file from `ohmscope record`, or from the r key')
-    .action((path: string) => replay(path));
+    .action((path: string, options: DashboardOptions) => replay(path, undefined, options));
 }

@@ -1,5 +1,6 @@
 // A live guest on the dashboard, or as plain lines where there is no terminal.
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import type { Command } from 'commander';
 import { codeOf } from '../errors.js';
 import type { ProbeOptions } from '../probe/options.js';
 import type { GuestSpec } from '../session/open-guest.js';
@@ -7,25 +8,33 @@ import { disableOptimizingJit } from '../session/optimizing-jit.js';
 import { openThreadedRun } from '../session/threaded-run.js';
 import { stoppingOnSignals } from '../signals.js';
 import { fileError } from '../trace/file-errors.js';
-import type { LiveStatus } from '../trace/live.js';
+import type { LiveProgress, LiveStatus } from '../trace/live.js';
+import type { DashboardOptions } from '../tui/dashboard.js';
+import { hasTerminal } from '../tui/keyboard.js';
 import { holdRun, watchBacklog } from './backlog.js';
 
-export const hasTerminal = (): boolean => Boolean(process.stdout.isTTY && process.stdin.isTTY);
+export const addScreenOptions = (command: Command): Command =>
+  command.option('--no-mouse', 'leave the mouse to the terminal, for copying text');
 
-async function watchOnDashboard(spec: GuestSpec, options: ProbeOptions): Promise<void> {
+async function watchOnDashboard(spec: GuestSpec, options: ProbeOptions, screen: DashboardOptions): Promise<void> {
   // The guest starts on the probe's thread while this one loads the screen.
   const [live, { showDashboard }, { createHistory }] = await Promise.all([
-    openThreadedRun({ spec, options: { ...options, interactive: true } }),
+    openThreadedRun({ spec, options: { ...options, interactive: true, replayable: true } }),
     import('../tui/dashboard.js'),
     import('../trace/run-history.js'),
   ]);
   const history = createHistory(live.header);
   const listeners = new Set<() => void>();
   let latest: LiveStatus = { state: 'running' };
+  let progress: LiveProgress | undefined;
   live.start({
     events: (events) => history.append(events),
     status(status) {
       latest = status;
+      for (const listener of listeners) listener();
+    },
+    progress(given) {
+      progress = given;
       for (const listener of listeners) listener();
     },
   });
@@ -34,7 +43,10 @@ async function watchOnDashboard(spec: GuestSpec, options: ProbeOptions): Promise
     return () => void listeners.delete(listener);
   };
   try {
-    await showDashboard({ history, live, status: { current: () => latest, subscribe } });
+    await showDashboard(
+      { history, live, status: { current: () => latest, progress: () => progress, subscribe } },
+      screen,
+    );
   } finally {
     await stoppingOnSignals(() => {}, live.close);
     history.close();
@@ -66,7 +78,7 @@ async function watchAsLines(spec: GuestSpec, options: ProbeOptions): Promise<voi
   throwIfLost(end);
 }
 
-export function watch(spec: GuestSpec, options: ProbeOptions): Promise<void> {
+export function watch(spec: GuestSpec, options: ProbeOptions, screen: DashboardOptions = {}): Promise<void> {
   disableOptimizingJit();
-  return hasTerminal() ? watchOnDashboard(spec, options) : watchAsLines(spec, options);
+  return hasTerminal() ? watchOnDashboard(spec, options, screen) : watchAsLines(spec, options);
 }

@@ -14,6 +14,7 @@ import type { VariableValue } from '../trace/excerpts.js';
 import type {
   Available,
   Completion,
+  DebugPoint,
   FrameChoice,
   Inspection,
   InspectionRequest,
@@ -22,11 +23,13 @@ import type {
   LiveRun,
 } from '../trace/live.js';
 import type { EndFacts } from './ending.js';
+import { DebugPoints } from './inspect/debug-points.js';
 import { completeLocation } from './inspect/expressions.js';
 import { ProgressMonitor } from './inspect/progress-monitor.js';
 import type { ProbeOptions } from './options.js';
 import { OutputBuffer } from './output-buffer.js';
 import { buildParts, type Parts, type Setup } from './parts.js';
+import { recordReplayDetails } from './replay/replay-details.js';
 import { RunLoop } from './run-loop.js';
 import { StallMonitor } from './stall-monitor.js';
 import { startClock } from './ticks/virtual-clock.js';
@@ -40,6 +43,7 @@ export class Probe implements LiveRun {
   readonly header: TraceHeader;
   private readonly parts: Parts;
   private readonly loop: RunLoop;
+  private readonly debugPoints: DebugPoints;
   private readonly progress: ProgressMonitor | undefined;
   private listener: LiveListener | undefined;
   private running: Promise<void> | undefined;
@@ -51,6 +55,8 @@ export class Probe implements LiveRun {
     if (options.clock) this.header.seed = options.clock.seed;
     this.parts = buildParts({ ...setup, publish: () => this.publish() });
     this.loop = new RunLoop(this.parts, (status) => this.listener?.status(status));
+    if (options.replayable) recordReplayDetails(this.parts);
+    this.debugPoints = new DebugPoints(this.parts);
     if (options.interactive) this.progress = new ProgressMonitor(this.parts, (each) => this.listener?.progress?.(each));
   }
 
@@ -117,6 +123,18 @@ export class Probe implements LiveRun {
   async complete(what: 'expression' | 'location', text: string, choice: FrameChoice): Promise<Available<Completion>> {
     const { target, inspector } = this.parts;
     return what === 'location' ? { value: completeLocation(target.space, text) } : inspector.complete(text, choice);
+  }
+
+  async points(): Promise<DebugPoint[]> {
+    return this.debugPoints.all;
+  }
+
+  addPoint(kind: DebugPoint['kind'], text: string): Promise<Available<DebugPoint[]>> {
+    return this.debugPoints.add(kind, text);
+  }
+
+  removePoints(ids: number[]): Promise<Available<DebugPoint[]>> {
+    return this.debugPoints.remove(ids);
   }
 
   async type(text: string | null): Promise<void> {

@@ -38,6 +38,9 @@ export function openThreadedRun(setup: WorkerSetup): Promise<LiveRun> {
     inspect: query('inspect'),
     print: query('print'),
     complete: query('complete'),
+    points: query('points'),
+    addPoint: query('addPoint'),
+    removePoints: query('removePoints'),
     type: query('type'),
     close() {
       post({ kind: 'close' });

@@ -147,6 +147,10 @@ export interface LiveQueries {
   inspect(thread: ThreadId, request?: InspectionRequest): Promise<Inspection>;
   print(expression: string, choice: FrameChoice, hex?: boolean): Promise<Available<VariableValue>>;
   complete(what: 'expression' | 'location', text: string, choice: FrameChoice): Promise<Available<Completion>>;
+  /** Each of these three gives all points, the newest last. */
+  points(): Promise<DebugPoint[]>;
+  addPoint(kind: DebugPoint['kind'], text: string): Promise<Available<DebugPoint[]>>;
+  removePoints(ids: number[]): Promise<Available<DebugPoint[]>>;
   /** Gives the guest input. Null ends it. */
   type(text: string | null): Promise<void>;
 }

@@ -1,12 +1,16 @@
 import { Writable } from 'node:stream';
 import { Box, type Instance, render } from 'ink';
 import { Component, type ReactNode } from 'react';
-import { ENDING_SIGNALS } from '../signals.js';
+import { stoppingOnSignals } from '../signals.js';
 import { printableLines } from '../text.js';
+import { HOLDS_SOURCE } from '../trace/excerpts.js';
 import { App } from './app.js';
 import { Canvas } from './canvas.js';
 import { CanvasContext } from './components/rows.js';
+import { handleSuspension } from './job-control.js';
+import { openKeyboard } from './keyboard.js';
 import { FrameScheduler } from './session/frame-scheduler.js';
+import type { MouseEvent } from './session/input.js';
 import { press } from './session/keys.js';
 import { Session } from './session/session.js';
 import type { Source } from './session/source.js';
@@ -35,14 +39,12 @@ class ErrorBoundary extends Component<{ onError(error: unknown): void; children:
   }
 }
 
-/** After a hang-up, reading, writing and leaving raw mode all fail, and there is nobody left to tell. */
-function onTerminalLoss(listener: () => void): void {
-  process.stdin.on('error', listener);
-  process.stdout.on('error', listener);
+export interface DashboardOptions {
+  mouse?: boolean;
 }
 
 /** Shows a run until the user quits or a signal comes. However it ends, the terminal is left as it was found. */
-export async function showDashboard(source: Source): Promise<void> {
+export async function showDashboard(source: Source, { mouse = true }: DashboardOptions = {}): Promise<void> {
   let quit = (): void => {};
   let fail = (_error: unknown): void => {};
   const finished = new Promise<void>((resolve, reject) => {
@@ -56,10 +58,16 @@ export async function showDashboard(source: Source): Promise<void> {
     }
   };
 
-  const terminal = new Terminal(process.stdout);
+  const keyboard = openKeyboard();
+  const terminal = new Terminal(process.stdout, keyboard);
+  const suspension = handleSuspension(terminal, source);
   const canvas = new Canvas((rows) => guarded(() => terminal.show(rows)));
   const frames = new FrameScheduler(() => guarded(draw));
-  const session = new Session(source, frames.soon, quit);
+  const session = new Session(
+    source,
+    { redraw: frames.soon, redrawNow: frames.now, quit, suspend: suspension.suspend },
+    mouse,
+  );
   let ink: Instance | undefined;
 
   function onKey(name: string): void {
@@ -68,15 +76,23 @@ export async function showDashboard(source: Source): Promise<void> {
     frames.now();
   }
 
+  function onMouse(event: MouseEvent): void {
+    if (session.prompt) return;
+    session.dismiss();
+    guarded(() => canvas.dispatch(event));
+    frames.now();
+  }
+
   function draw(): void {
     const { player } = session;
     player.advance();
+    terminal.reportMouse(session.usesMouse);
     // An absolute box takes up no room, which leaves Ink nothing to draw.
     const tree = (
       <ErrorBoundary onError={fail}>
         <CanvasContext value={canvas}>
           <Box position="absolute">
-            <App session={session} onKey={onKey} width={terminal.columns} height={terminal.rows} />
+            <App session={session} onKey={onKey} onMouse={onMouse} width={terminal.columns} height={terminal.rows} />
           </Box>
         </CanvasContext>
       </ErrorBoundary>
@@ -84,31 +100,34 @@ export async function showDashboard(source: Source): Promise<void> {
     // Debug mode spares Ink its timers and its handling of the cursor.
     const stdout = DISCARDED_OUTPUT as NodeJS.WriteStream;
     if (ink) ink.rerender(tree);
-    else ink = render(tree, { stdout, debug: true, exitOnCtrlC: false, isScreenReaderEnabled: false });
+    else ink = render(tree, { stdin: keyboard, stdout, debug: true, exitOnCtrlC: false, isScreenReaderEnabled: false });
     if (player.moving && !player.steersGuest) frames.soon();
   }
 
   const subscriptions = [source.history.subscribe(frames.soon), source.status?.subscribe(frames.now)];
   terminal.on('resized', frames.now);
-  onTerminalLoss(quit);
-  for (const signal of ENDING_SIGNALS) process.on(signal, quit);
+  // After a hang-up, reading, writing and leaving raw mode all fail, and there is nobody left to tell.
+  for (const stream of [keyboard, process.stdout]) stream.on('error', quit);
   process.on('uncaughtException', fail);
-  try {
-    draw();
-    // A live run is checked as it goes, which is cheap. A trace may be long, so it waits until the user asks.
-    if (source.live) void session.checks.start();
-    await finished;
-  } finally {
-    frames.stop();
-    session.close();
-    for (const unsubscribe of subscriptions) unsubscribe?.();
-    terminal.restore();
-    ink?.unmount();
-    process.off('uncaughtException', fail);
-    for (const signal of ENDING_SIGNALS) process.off(signal, quit);
-  }
+  await stoppingOnSignals(quit, async () => {
+    try {
+      draw();
+      // A live run is checked as it goes, which is cheap. A trace may be long, so it waits until the user asks.
+      if (source.live) void session.checks.start();
+      await finished;
+    } finally {
+      frames.stop();
+      suspension.stop();
+      session.close();
+      for (const unsubscribe of subscriptions) unsubscribe?.();
+      terminal.restore();
+      ink?.unmount();
+      process.off('uncaughtException', fail);
+    }
+  });
   const { saved, failure } = session.recorder;
   const command = process.env.npm_lifecycle_event === 'start' ? 'npm start --' : 'ohmscope';
   for (const path of saved) process.stdout.write(`Recorded to ${path}. See it again with: ${command} replay ${path}\n`);
+  if (saved.length > 0 && source.history.excerpts.hasSource) process.stdout.write(`${HOLDS_SOURCE}\n`);
   if (failure) process.stdout.write(`${printableLines(failure)}\n`);
 }

@@ -4,10 +4,11 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
+import { Tmux } from './tmux.js';
 
 /** Only bounds a hang. */
 const PATIENCE_MS = 60_000;
-const POLL_MS = 40;
+const POLL_MS = 25;
 
 /** Keeps the pane open after the program, and tells how it ended and in what mode it left the terminal. */
 const SHELL = `before=$(stty -g); "$@"; status=$?
@@ -31,14 +32,22 @@ function shows(screen: string, marker: Marker): boolean {
 
 export class TestTerminal {
   private readonly directory = mkdtempSync(join(tmpdir(), 'scope-tmux-'));
+  private readonly server: Tmux;
+
+  private constructor(session: string[]) {
+    this.server = new Tmux(join(this.directory, 'socket'), session);
+  }
 
   static async open(command: string[], options: TerminalOptions = {}): Promise<TestTerminal> {
     const { columns = 120, rows = 40, cwd = process.cwd(), env = {} } = options;
-    const terminal = new TestTerminal();
-    const settings = Object.entries({ TERM: 'xterm-256color', ...env }).map(([name, value]) => `${name}=${value}`);
+    const settings = Object.entries({ TERM: 'xterm-256color', LC_ALL: 'C.UTF-8', ...env }).map(
+      ([name, value]) => `${name}=${value}`,
+    );
     const program = ['env', '-u', 'NO_COLOR', '-u', 'FORCE_COLOR', ...settings, 'sh', '-c', SHELL, 'sh', ...command];
     const size = ['-x', String(columns), '-y', String(rows)];
-    await terminal.tmux('set', '-g', 'status', 'off', ';', 'new-session', '-d', ...size, '-c', cwd, ...program);
+    const terminal = new TestTerminal([...size, '-c', cwd, ...program]);
+    // The screen is read when it is wanted, so the stream of output is not. Before 3.2, tmux sends it anyway.
+    await terminal.tmux('refresh-client', '-f', 'no-output').catch(() => {});
     return terminal;
   }
 
@@ -55,12 +64,8 @@ export class TestTerminal {
   async waitFor(marker: Marker): Promise<string> {
     const deadline = performance.now() + PATIENCE_MS;
     for (;;) {
-      const screen = await this.screen();
-      if (shows(screen, marker)) {
-        // tmux may have read only a part of the frame that brought the marker.
-        const whole = await this.screen();
-        return shows(whole, marker) ? whole : screen;
-      }
+      const [before, screen, after] = await Promise.all([this.isMidFrame(), this.screen(), this.isMidFrame()]);
+      if (!before && !after && shows(screen, marker)) return screen;
       if (EXITED.test(screen) || performance.now() > deadline) {
         throw new Error(`the screen never showed ${String(marker)}:\n${screen}`);
       }
@@ -92,25 +97,32 @@ export class TestTerminal {
     return Number((await execa('pgrep', ['-P', await this.property('pane_pid')])).stdout);
   }
 
-  /** Waits for the program to end. `restored` means the main screen, a cursor, wrapping and the old line mode. */
+  /** Waits for the program to end. `restored` means the main screen, a cursor, wrapping, no mouse reports and the old line mode. */
   async exit(): Promise<{ status: number; restored: boolean }> {
     const [, status, mode] = EXITED.exec(await this.waitFor(EXITED)) ?? [];
     return { status: Number(status), restored: mode === 'kept' && (await this.isRestored()) };
   }
 
   async isRestored(): Promise<boolean> {
-    const flags = await Promise.all(['alternate_on', 'cursor_flag', 'wrap_flag'].map((name) => this.property(name)));
-    return flags.join('') === '011';
+    const flags = await Promise.all(
+      ['alternate_on', 'cursor_flag', 'wrap_flag', 'mouse_any_flag'].map((name) => this.property(name)),
+    );
+    return flags.join('') === '0110';
   }
 
   /** Hangs up on the program, as closing the window does. Safe to call twice. */
   async close(): Promise<void> {
-    await this.tmux('kill-server').catch(() => {});
+    await this.server.kill();
     rmSync(this.directory, { recursive: true, force: true });
   }
 
-  private async tmux(...args: string[]): Promise<string> {
-    const socket = join(this.directory, 'socket');
-    return (await execa('tmux', ['-u', '-f', '/dev/null', '-S', socket, ...args])).stdout;
+  /** tmux may have read only a part of a frame. The dashboard ends each with its hidden cursor in the corner. */
+  private async isMidFrame(): Promise<boolean> {
+    const state = await this.tmux('display-message', '-p', '#{alternate_on} #{cursor_flag} #{cursor_x},#{cursor_y}');
+    return state.startsWith('1 0 ') && !state.endsWith(' 0,0');
+  }
+
+  private tmux(...command: string[]): Promise<string> {
+    return this.server.run(...command);
   }
 }

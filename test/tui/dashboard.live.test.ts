@@ -2,15 +2,15 @@ import { mkdtempSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, it } from 'vitest';
-import { packagePath } from '../../src/paths.js';
+import { buildProgram } from '../../src/toolchain/build.js';
 import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
 import type { TestTerminal } from '../helpers/terminal.js';
 import { readAll } from '../trace/helpers.js';
-import { dashboard, edgeWidths, switchOn } from './helpers.js';
+import { dashboard, edgeWidths, guest, switchOn } from './helpers.js';
 
 const directory = scratchDirectory();
-const ENDLESS = ['run', ...STUDENT, '--', '100000'];
-const guest = (name: string) => packagePath('test', 'tui', 'guests', name);
+const [student, nappers] = await Promise.all([buildProgram(STUDENT), buildProgram([guest('nappers.c')])]);
+const ENDLESS = ['run', student, '--', '100000'];
 
 const passes = (terminal: TestTerminal, seq: number) => terminal.waitFor((screen) => switchOn(screen) > seq);
 
@@ -22,7 +22,7 @@ async function pause(terminal: TestTerminal) {
 }
 
 describe('a live run', () => {
-  it('shows threads, registers and the TCB, also where Ink believes itself to be in CI', async () => {
+  it("shows threads, registers, the TCB and any thread's source, backtrace and stack, also where Ink believes itself to be in CI", async () => {
     const terminal = await dashboard(ENDLESS, { env: { CI: 'true' } });
     await terminal.waitFor(/add\(3\) +exited → 42/);
     await terminal.press('Down', 'Down');
@@ -31,6 +31,10 @@ describe('a live run', () => {
     expect(screen).toMatch(/rsp +[0-9a-f]+ stack of 2/);
     expect(screen).toMatch(/state +1 THREAD_ACTIVE/);
     expect(screen).toMatch(/count\(1\) .* count student\.c:\d+/);
+
+    await terminal.press('Enter');
+    expect(await terminal.waitFor(/Thread 2 count.*Source student\.c.*#0 count/s)).toMatch(/Disassembly/);
+    await terminal.waitFor('↩ call_ohmthread_exit');
   });
 
   it('pauses, steps switch by switch, looks back, and goes on in slow motion', async () => {
@@ -57,23 +61,18 @@ describe('a live run', () => {
     await terminal.waitFor(/tid = \d+ \(was \d+\)/);
   });
 
-  it('shows the source, backtrace and stack of any thread while it runs', async () => {
-    const terminal = await dashboard(ENDLESS);
-    await passes(terminal, 10);
-    await terminal.press('Down', 'Down', 'Enter');
-    await terminal.waitFor(/Thread 2 count.*Source student\.c.*Disassembly.*↩ call_ohmthread_exit.*#0 count/s);
-  });
-
   it('records from the start of the run, and finishes the file when the user quits', async () => {
     const cwd = mkdtempSync(join(directory, 'record-'));
-    const terminal = await dashboard(ENDLESS, { cwd });
+    const terminal = await dashboard(['run', nappers], { cwd });
     await passes(terminal, 10);
     await terminal.press('r');
-    const seq = switchOn(await passes(terminal, switchOn(await terminal.waitFor('● rec student.trace'))));
+    const seq = switchOn(await passes(terminal, switchOn(await terminal.waitFor('● rec nappers.trace'))));
     await terminal.press('q');
     await terminal.exit();
-    expect(await terminal.screen()).toContain('ohmscope replay student.trace');
-    const { events } = await readAll(join(cwd, 'student.trace'));
+    expect(await terminal.screen()).toMatch(
+      /ohmscope replay nappers\.trace\nThe trace holds parts of the program's source/,
+    );
+    const { events } = await readAll(join(cwd, 'nappers.trace'));
     const numbers = events.flatMap((event) => (event.type === 'switch' ? event.seq : []));
     expect(numbers.slice(0, seq)).toEqual(Array.from({ length: seq }, (_, index) => index + 1));
     expect(events.at(-1)).toMatchObject({ type: 'end', how: 'stopped' });
@@ -105,13 +104,6 @@ describe('a live run', () => {
     await terminal.press('Home', '4');
     expect(await terminal.waitFor('The whole run')).toContain('! The timer was stretched');
   });
-
-  it('stays after a crash, and says how and where', async () => {
-    const terminal = await dashboard(['run', guest('crash.c')]);
-    await terminal.waitFor(/SIGSEGV in thread 2 at stumble, crash\.c:4/);
-    await terminal.press('3');
-    await terminal.waitFor(/▶ +4 +\*\(volatile int \*\)nowhere = 1;/);
-  });
 });
 
 describe('however it ends', () => {
@@ -120,7 +112,7 @@ describe('however it ends', () => {
 
   async function started() {
     const temporary = mkdtempSync(join(directory, 'tmp-'));
-    const terminal = await dashboard(ENDLESS, { env: { TMPDIR: temporary } });
+    const terminal = await dashboard(['run', nappers], { env: { TMPDIR: temporary } });
     await passes(terminal, 3);
     expect(await strays(temporary)).not.toBe('');
     return { terminal, temporary };

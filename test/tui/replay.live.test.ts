@@ -73,7 +73,7 @@ describe('in a terminal', () => {
     await terminal.press('>', '2');
     await terminal.waitFor('Record with --exact to keep it');
     await terminal.press('3');
-    await terminal.waitFor('Source, disassembly and stack are read from a live program');
+    await terminal.waitFor(/The recording holds no source.*keeps variables only if it was recorded with --exact/s);
   });
 
   it('draws the charts, and still ends properly at a signal afterwards', async () => {

@@ -11,15 +11,22 @@ const NOT_CODE = /\/\/.*|\/\*[\s\S]*?\*\/|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])+
 const POINTER = String.raw`((?:[\w:]+\s+){0,3}[\w:]+\s*\*+)`;
 const LONGEST_FUNCTION_LINES = 400;
 
+function untilClosingBrace(text: string): string {
+  let depth = 1;
+  for (const { 0: brace, index } of text.matchAll(/[{}]/g)) {
+    depth += brace === '{' ? 1 : -1;
+    if (depth === 0) return text.slice(0, index);
+  }
+  return text;
+}
+
 /** `lines` begin with the one that names the function. */
 export function findArgumentUse(lines: string[]): ArgumentUse | undefined {
   const text = lines.slice(0, LONGEST_FUNCTION_LINES).join('\n').replace(NOT_CODE, ' ');
   const [, declared = '', name, rest = ''] =
     new RegExp(String.raw`\(\s*${POINTER}\s*(\w+)\s*\)[^{;]*\{(.*)`, 's').exec(text) ?? [];
   if (!name) return undefined;
-  let depth = 1;
-  const end = [...rest.matchAll(/[{}]/g)].find(([brace]) => (depth += brace === '{' ? 1 : -1) === 0)?.index;
-  const body = rest.slice(0, end);
+  const body = untilClosingBrace(rest);
   const uses = [
     String.raw`\(\s*${POINTER}\s*\)\s*(?:${name}\b|\(\s*${name}\s*\))`,
     String.raw`_cast\s*<\s*${POINTER}\s*>\s*\(\s*${name}\s*\)`,

@@ -1,4 +1,5 @@
 import type { ReactNode } from 'react';
+import type { MouseEvent } from '../session/input.js';
 import { dim } from '../text/describe.js';
 import { type Content, clip, join, span, spread, widthOf, wrap } from '../text/line.js';
 import { ACCENT, BOLD, mix } from '../text/theme.js';
@@ -27,5 +28,12 @@ export function Pages({ headline, headlineRows, pages, ...size }: Props): ReactN
       ? spread(clip(text, size.width - widthOf(pageTabs) - 1), pageTabs, size.width)
       : text;
   });
-  return down([pane(Rows, { rows }), headlineRows], pages[shown ?? ''])(size);
+  const onMouse = ({ kind, x, y }: MouseEvent) => {
+    const isOnTabs = kind === 'click' && y === headlineRows - 1 && x >= size.width - widthOf(pageTabs);
+    const clicked = Object.keys(pages).findLast(
+      (_, index) => size.width - x <= widthOf(names.slice(index)) + names.length - index,
+    );
+    if (isOnTabs) session.pager.turnTo(clicked);
+  };
+  return down([pane(Rows, { rows, onMouse }), headlineRows], pages[shown ?? ''])(size);
 }

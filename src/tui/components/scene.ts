@@ -13,7 +13,7 @@ export interface Size {
 export interface Scene extends Naming {
   session: Session;
   history: History;
-  /** In order of id. */
+  /** Those that the filter lets through, in the chosen order. */
   threads: ThreadModel[];
   selected: ThreadModel | undefined;
   /** The terminal is small, so panels have a rule on top and no box. */

@@ -1,13 +1,14 @@
-// Source, disassembly, backtrace and stack: what a debugger shows of a stopped thread.
+// Source, disassembly and stack: what a debugger shows of a stopped thread.
 import type { ReactNode } from 'react';
 import type { Available, Inspection } from '../../trace/live.js';
 import { fileAndLine } from '../../trace/names.js';
 import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Size, useScene } from '../components/scene.js';
-import { dim, explainValue } from '../text/describe.js';
-import { type Content, expandTabs, join, span } from '../text/line.js';
+import type { MouseEvent } from '../session/input.js';
+import { dim, explainValue, keyName } from '../text/describe.js';
+import { type Content, expandTabs, span } from '../text/line.js';
 import { around } from '../text/table.js';
-import { ACCENT, BOLD, DIM, GOOD, mix, NAME, WARNING } from '../text/theme.js';
+import { ACCENT, BAD, BOLD, DIM, GOOD, INVERSE, mix, NAME, WARNING } from '../text/theme.js';
 import { hexDigits } from './registers.js';
 
 type Props<Part extends keyof Inspection> = Size & Pick<Inspection, Part>;
@@ -15,6 +16,9 @@ type Props<Part extends keyof Inspection> = Size & Pick<Inspection, Part>;
 export function rowsOf<Value>(available: Available<Value>, room: Size, rows: (value: Value) => Content[]): Content[] {
   return 'value' in available ? rows(available.value) : placeholder(available.unavailable, room);
 }
+
+/** Names the key that moves the arrow keys into a panel. */
+export const focusHint = (key: string, isFocused: boolean): Content => !isFocused && [keyName(key), dim(' selects')];
 
 const pointer = (here: boolean): Content => span(here ? '▶' : ' ', GOOD);
 
@@ -33,18 +37,49 @@ function highlight(text: string, here: boolean): Content {
   });
 }
 
-export function SourceCode({ source, ...size }: Props<'source'>): ReactNode {
+/** Only the Thread view's source is `isSelectable`: that of a walk follows the handler. */
+export function SourceCode({ source, isSelectable, ...size }: Props<'source'> & { isSelectable?: boolean }): ReactNode {
+  const { session } = useScene();
   const room = useRoom(size);
-  const rows = rowsOf(source, room, ({ line, lines }) => {
-    const index = lines.findIndex(({ number }) => number === line);
-    const digits = Math.max(3, String(lines.at(-1)?.number).length);
-    return around(lines, index, room.height).map(({ number, text }) => [
-      pointer(number === line),
-      span(`${String(number).padStart(digits)} `, number === line ? mix(BOLD, GOOD) : DIM),
-      highlight(expandTabs(text, 4).trimEnd(), number === line),
-    ]);
-  });
-  return <Panel title="Source" subject={'value' in source && fileAndLine(source.value)} rows={rows} {...size} />;
+  const isFocused = isSelectable === true && session.focus === 'source';
+  const { path, line = 0, lines = [] } = 'value' in source ? source.value : {};
+  const cursor = (isFocused && session.frame.line) || line;
+  const shown = around(
+    lines,
+    lines.findLastIndex(({ number }) => number <= cursor),
+    room.height,
+  );
+  const digits = Math.max(3, String(lines.at(-1)?.number).length);
+  const rows = rowsOf(source, room, () =>
+    shown.map(({ number, text }, y) => {
+      const style = mix(number === line ? mix(BOLD, GOOD) : DIM, isFocused && number === cursor ? INVERSE : '');
+      const hasBreakpoint = session.points.onLine(path, number).length > 0;
+      // A trace may lack the lines between two places.
+      const followsGap = y > 0 && shown[y - 1]?.number !== number - 1;
+      return [
+        followsGap && number !== line ? dim('⋮') : pointer(number === line),
+        span(String(number).padStart(digits), style),
+        span(hasBreakpoint ? '●' : ' ', BAD),
+        highlight(expandTabs(text, 4).trimEnd(), number === line),
+      ];
+    }),
+  );
+  const onMouse = (event: MouseEvent) => {
+    session.focusOn('source');
+    if (event.kind === 'wheel') session.frame.moveLine(3 * event.by);
+    else session.frame.line = shown[event.y]?.number ?? session.frame.line;
+  };
+  return (
+    <Panel
+      title="Source"
+      subject={'value' in source && fileAndLine(source.value)}
+      isFocused={isFocused}
+      note={isSelectable && focusHint('l', isFocused)}
+      rows={rows}
+      onMouse={isSelectable ? onMouse : undefined}
+      {...size}
+    />
+  );
 }
 
 export function Disassembly({ disassembly, ...size }: Props<'disassembly'>): ReactNode {
@@ -61,25 +96,6 @@ export function Disassembly({ disassembly, ...size }: Props<'disassembly'>): Rea
     });
   });
   return <Panel title="Disassembly" rows={rows} {...size} />;
-}
-
-export function Backtrace({ backtrace, ...size }: Props<'backtrace'>): ReactNode {
-  const { names } = useScene();
-  const room = useRoom(size);
-  const rows = rowsOf(backtrace, room, ({ frames, incomplete }) => [
-    ...frames.map((frame, depth) => {
-      const named = [frame.function, names.symbol(frame.address)].find((text) => text && text !== frame.module);
-      const name = named ?? frame.address;
-      const where = fileAndLine(frame) ?? frame.module;
-      return join([dim(`#${depth}`), span(name, frame.file ? BOLD : ''), where && dim(where)], ' ');
-    }),
-    ...(incomplete ? placeholder(`… ${incomplete}`, room) : []),
-  ]);
-  const hidden = rows.length - room.height;
-  // The outermost frames tell whose stack this is, so it is the middle that is left out.
-  const outer = hidden > 0 && 'value' in backtrace ? Math.min(2, room.height >> 1) : 0;
-  const shown = [...rows.slice(0, room.height - outer), ...rows.slice(rows.length - outer)];
-  return <Panel title="Backtrace" note={hidden > 0 && dim(`${hidden} left out`)} rows={shown} {...size} />;
 }
 
 export function Stack({ stack, ...size }: Props<'stack'>): ReactNode {

@@ -5,10 +5,11 @@ import { plural } from '../../trace/words.js';
 import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { useScroll } from '../components/use-scroll.js';
-import { briefValue, describePlace, describeState, dim, isRunning } from '../text/describe.js';
-import { type Content, clip, span, widthOf } from '../text/line.js';
+import type { MouseEvent } from '../session/input.js';
+import { describeArgument, describePlace, describeState, dim, isRunning } from '../text/describe.js';
+import { type Content, clip, join, span, widthOf } from '../text/line.js';
 import { type Column, table } from '../text/table.js';
-import { BAD, BOLD, FRAME, GOOD, INVERSE, mix, type Style, threadStyle } from '../text/theme.js';
+import { BAD, BOLD, FRAME, GOOD, INVERSE, mix, type Style, threadStyle, WARNING } from '../text/theme.js';
 import { bytes, gauge, percent } from '../text/units.js';
 
 /** The thread that lists keep in sight. They do not chase the running thread at full speed. */
@@ -70,7 +71,7 @@ function columns(scene: Scene): Column<ThreadModel>[] {
       heading: 'function(arg)',
       width: 13,
       grow: 2,
-      cell: (thread, width) => [shortName(thread.name, width), thread.arg && dim(`(${briefValue(thread.arg, scene)})`)],
+      cell: (thread, width) => [shortName(thread.name, width), dim(describeArgument(thread, scene) ?? '')],
     },
     { heading: 'state', width: 19, grow: 2, cell: (thread) => describeState(thread, scene) },
     { heading: 'cpu', width: 4, align: 'right', cell: (thread) => percent(share(thread)) },
@@ -94,12 +95,33 @@ function columns(scene: Scene): Column<ThreadModel>[] {
 
 export function Threads(size: Size): ReactNode {
   const scene = useScene();
-  const { threads } = scene;
+  const { threads, state, session } = scene;
+  const { listing } = session;
   const room = useRoom(size);
   const focus = focusedThread(scene);
   const index = threads.findIndex((thread) => thread.id === focus);
   const { shown, position } = useScroll(threads, index, room.height - 1);
-  const rows = threads.length > 0 ? table(columns(scene), shown, room.width) : placeholder('No threads so far.', room);
-  const note = position || [scene.state.idle && dim('idle · '), dim(plural(threads.length, 'thread'))];
-  return <Panel title="Threads" note={note} rows={rows} {...size} />;
+  const empty =
+    listing.filter && state.threads.size > 0 ? 'No thread fits. F changes the filter.' : 'No threads so far.';
+  const rows = threads.length > 0 ? table(columns(scene), shown, room.width) : placeholder(empty, room);
+  const note = position || [state.idle && dim('idle · '), dim(plural(threads.length, 'thread'))];
+  const subject = join(
+    [listing.filter && span(`"${listing.filter}"`, WARNING), listing.sortKey !== 'id' && dim(`by ${listing.sortKey}`)],
+    ' ',
+  );
+  const onMouse = (event: MouseEvent) => {
+    if (event.kind === 'wheel') session.moveAmongThreads(event.by);
+    else if (event.y === 0) listing.sortByNext();
+    else session.pinned = shown[event.y - 1]?.id ?? session.pinned;
+  };
+  return (
+    <Panel
+      title="Threads"
+      subject={subject.length > 0 && subject}
+      note={note}
+      rows={rows}
+      onMouse={onMouse}
+      {...size}
+    />
+  );
 }

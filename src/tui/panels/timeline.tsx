@@ -5,6 +5,7 @@ import { Panel, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { useScroll } from '../components/use-scroll.js';
 import { useSummary } from '../components/use-summary.js';
+import type { MouseEvent } from '../session/input.js';
 import { roundScale, type Window, wholeWindow } from '../session/zoom.js';
 import { dim } from '../text/describe.js';
 import { blank, type Content, fromCells, join, type Line, span } from '../text/line.js';
@@ -64,10 +65,11 @@ export function timeAxis({ fromUs, columnUs }: Window, columns: number, cursor =
 }
 
 /** The threads of this moment, and those that ran in the window and are gone. */
-function laneIds({ state, threads }: Scene, fromUs: number): ThreadId[] {
+function laneIds({ state, threads, session: { listing } }: Scene, fromUs: number): ThreadId[] {
   const ids = new Set(threads.map((thread) => thread.id));
+  if (listing.filter) return [...ids];
   for (const event of state.switches) if (event.t >= fromUs) ids.add(event.from);
-  return [...ids].sort((a, b) => a - b);
+  return listing.sortKey === 'id' ? [...ids].sort((a, b) => a - b) : [...ids];
 }
 
 const quantumOf = ({ history }: Scene): number => Math.max(100, history.latest.runtime?.quantumUs ?? USUAL_QUANTUM_US);
@@ -116,7 +118,14 @@ function Lanes({ window, ids, scale, ...panel }: LanesProps): ReactNode {
     lane(lanes[row] ?? [], id, cursor, columnUs <= quantumOf(scene), marksOf(id)),
   ]);
   if (hasAxis) rows[height - 1] = [blank(digits + 3), timeAxis(window, columns, cursor)];
-  return <Panel note={join([position, dim(scale)], dim(' · '))} rows={rows} {...panel} />;
+  const onMouse = (event: MouseEvent) => {
+    const { session } = scene;
+    const column = event.x - digits - 3;
+    if (event.kind === 'wheel') return session.moveAmongThreads(event.by);
+    if (event.y >= 0 && column >= 0) session.player.goToTime(fromUs + (column + 0.5) * columnUs);
+    session.pinned = shown[event.y] ?? session.pinned;
+  };
+  return <Panel note={join([position, dim(scale)], dim(' · '))} rows={rows} onMouse={onMouse} {...panel} />;
 }
 
 const scaleOf = ({ columnUs }: Window): string => `${duration(columnUs)} a column`;

@@ -1,12 +1,14 @@
-import type { Key } from 'ink';
+import { askForCommand, askForFilter, askForInput, askForSearch, askForSwitch, findAgain } from './questions.js';
 import { type Session, VIEWS } from './session.js';
+
+type Action = (session: Session) => void;
 
 interface Binding {
   /** As the help shows them. */
   label: string;
   does: string;
   /** By the names that `keyNames` gives. */
-  keys: Record<string, (session: Session) => void>;
+  keys: Record<string, Action>;
 }
 
 const PAGE_ROWS = 10;
@@ -14,7 +16,12 @@ const LONG_STEP = 100;
 
 const move = (rows: number) => (session: Session) => session.moveSelection(rows);
 const step = (switches: number) => (session: Session) => session.player.step(switches);
-const faster = (session: Session) => session.player.changeSpeed(1);
+const faster: Action = ({ player }) => player.changeSpeed(1);
+const toStart: Action = ({ player }) => player.goTo(0);
+const toEnd: Action = ({ player, output }) => {
+  player.toEnd();
+  output.followEnd();
+};
 const nextView = (by: number) => (session: Session) =>
   session.show(VIEWS.at((VIEWS.indexOf(session.view) + by) % VIEWS.length) ?? session.view);
 
@@ -30,6 +37,8 @@ export const KEY_GROUPS: Record<string, Binding[]> = {
     { label: 's', does: 'walk the handler by line', keys: { s: (session) => session.walk('line') } },
     { label: 'i', does: 'walk it by instruction', keys: { i: (session) => session.walk('instruction') } },
     { label: 'c', does: 'walk it to the next change', keys: { c: (session) => session.walk('change') } },
+    { label: ':', does: 'a command, as in gdb', keys: { ':': askForCommand } },
+    { label: 't', does: 'type to the program', keys: { t: askForInput } },
     { label: 'r', does: 'record to a file, or stop', keys: { r: (session) => session.toggleRecording() } },
     { label: 'q', does: 'quit', keys: { q: (session) => session.quit() } },
   ],
@@ -41,7 +50,7 @@ export const KEY_GROUPS: Record<string, Binding[]> = {
       does: "thread's previous, next slice",
       keys: { '[': (session) => session.toSlice(-1), ']': (session) => session.toSlice(1) },
     },
-    { label: 'g', does: 'go to a switch by number', keys: { g: (session) => (session.typed = '') } },
+    { label: 'g', does: 'go to a switch by number', keys: { g: askForSwitch } },
     { label: 'Home 0', does: 'the start', keys: { home: toStart, 0: toStart } },
     { label: 'End G', does: 'the end, or back to live', keys: { end: toEnd, G: toEnd } },
   ],
@@ -57,83 +66,59 @@ export const KEY_GROUPS: Record<string, Binding[]> = {
     },
     {
       label: '↑ ↓ k j',
-      does: 'select a thread or finding',
+      does: 'select a thread or a row',
       keys: { up: move(-1), down: move(1), k: move(-1), j: move(1) },
     },
     { label: 'PgUp PgDn', does: 'ten rows at a time', keys: { pageUp: move(-PAGE_ROWS), pageDown: move(PAGE_ROWS) } },
     { label: 'Enter', does: 'open the selection', keys: { enter: (session) => session.openSelection() } },
-    { label: 'Esc', does: 'follow the running thread', keys: { escape: (session) => session.escape() } },
+    { label: 'Esc', does: 'leave it, or follow the CPU', keys: { escape: (session) => session.escape() } },
     { label: 'd', does: "the view's next page", keys: { d: ({ pager }) => pager.turn() } },
-    { label: 'o', does: 'the output, large', keys: { o: (session) => session.toggleOutput() } },
-    { label: '?', does: 'these keys', keys: { '?': (session) => (session.helping = true) } },
+    { label: '?', does: 'these keys', keys: { '?': (session) => session.showHelp() } },
   ],
   Timeline: [
     { label: 'z x', does: 'zoom in, out', keys: { z: ({ zoom }) => zoom.zoomIn(), x: ({ zoom }) => zoom.zoomOut() } },
     { label: 'a', does: 'all of the run, and back', keys: { a: ({ zoom }) => zoom.toggleWhole() } },
   ],
+  'Thread view': [
+    { label: 'v', does: 'select a variable', keys: { v: (session) => session.toggleFocus('variables') } },
+    { label: 'f', does: 'select a frame', keys: { f: (session) => session.toggleFocus('frames') } },
+    { label: 'l', does: 'select a line of the source', keys: { l: (session) => session.toggleFocus('source') } },
+    { label: 'b', does: 'breakpoint on it, or off', keys: { b: (session) => session.toggleBreakpoint() } },
+  ],
+  Lists: [
+    { label: 'o', does: 'the output, large', keys: { o: (session) => session.toggleFocus('output') } },
+    { label: '/', does: 'search it, then n and N', keys: { '/': askForSearch } },
+    { label: 'w', does: 'the watched values, large', keys: { w: (session) => session.toggleFocus('watches') } },
+    { label: 'S', does: 'sort the threads', keys: { S: ({ listing }) => listing.sortByNext() } },
+    { label: 'F', does: 'filter the threads', keys: { F: askForFilter } },
+  ],
+  Terminal: [
+    { label: 'm', does: 'mouse off, or on', keys: { m: (session) => session.toggleMouse() } },
+    { label: 'Ctrl-Z', does: 'suspend; fg comes back', keys: { 'ctrl-z': (session) => session.suspend() } },
+  ],
 };
-
-function toStart({ player }: Session): void {
-  player.goTo(0);
-}
-
-function toEnd({ player }: Session): void {
-  player.toEnd();
-}
 
 const ACTIONS = new Map(
   Object.values(KEY_GROUPS).flatMap((group) => group.flatMap(({ keys }) => Object.entries(keys))),
 );
 
-// biome-ignore format: a table
-const NAMED_KEYS: [keyof Key, string][] = [
-  ['upArrow', 'up'], ['downArrow', 'down'], ['leftArrow', 'left'], ['rightArrow', 'right'],
-  ['pageUp', 'pageUp'], ['pageDown', 'pageDown'], ['home', 'home'], ['end', 'end'], ['return', 'enter'],
-  ['escape', 'escape'], ['tab', 'tab'], ['backspace', 'backspace'], ['delete', 'backspace'],
-];
-const CONTROLS: Record<string, string> = {
-  '\r': 'enter',
-  '\n': 'enter',
-  '\t': 'tab',
-  '\x7f': 'backspace',
-  '\x03': 'ctrl-c',
-};
-
-/** Keys that are typed quickly reach Ink as one piece of input. */
-export function keyNames(input: string, key: Key): string[] {
-  if (key.tab && key.shift) return ['backtab'];
-  const named = NAMED_KEYS.find(([flag]) => key[flag]);
-  if (named) return [named[1]];
-  if (key.ctrl) return [`ctrl-${input}`];
-  // Terminal reports and keys that Ink does not know would otherwise be taken letter by letter.
-  if (/^\[[\d;?<]*[A-Z~]$/.test(input)) return [];
-  return [...input].map((character) => CONTROLS[character] ?? character);
-}
-
-function typeNumber(session: Session, typed: string, name: string): void {
-  session.typed = undefined;
-  if (/^\d$/.test(name)) session.typed = (typed + name).slice(0, 12);
-  else if (name === 'backspace') session.typed = typed.slice(0, -1);
-  else if (name === 'q') session.quit();
-  else if (name === 'enter' && typed) {
-    const { complete, latest } = session.source.history;
-    session.player.goTo(Number(typed));
-    if (Number(typed) <= latest.seq) return;
-    session.say(
-      complete
-        ? `There is no switch ${typed}: the latest is ${latest.seq}.`
-        : 'The trace has not been read that far yet.',
-    );
-  }
+/** In the large output, these are a pager's keys. */
+function outputAction({ focus, output }: Session, name: string): Action | undefined {
+  if (focus !== 'output') return undefined;
+  if (name === 'home') return () => output.scroll(-Infinity);
+  if (!output.search || (name !== 'n' && name !== 'N')) return undefined;
+  return (session) => findAgain(session, name === 'n' ? -1 : 1);
 }
 
 export function press(session: Session, name: string): void {
-  const { helping, typed } = session;
-  session.stopWalking();
-  session.message = undefined;
+  const { helping, prompt } = session;
+  if (name !== 'ctrl-z' && prompt?.press(name)) return;
+  // The answers to a row of commands stay, as in a console.
+  session.dismiss(name === ':');
   session.helping = helping && name === 'd';
   session.helpPage = session.helping ? session.helpPage + 1 : 0;
   if (name === 'ctrl-c') session.quit();
-  else if (typed !== undefined) typeNumber(session, typed, name);
-  else if (!helping || !['?', 'escape', 'enter', 'd'].includes(name)) ACTIONS.get(name)?.(session);
+  else if (!helping || !['?', 'escape', 'enter', 'd'].includes(name)) {
+    (outputAction(session, name) ?? ACTIONS.get(name))?.(session);
+  }
 }

@@ -14,7 +14,8 @@ export class Pager {
     this.shown = this.names[(this.names.indexOf(this.shown ?? '') + 1) % this.names.length];
   }
 
-  reset(): void {
-    this.shown = undefined;
+  /** Undefined is the first page. */
+  turnTo(name: string | undefined): void {
+    this.shown = name;
   }
 }

@@ -1,5 +1,5 @@
 import type { ThreadId } from '../../trace/events.js';
-import type { LiveStatus } from '../../trace/live.js';
+import type { LiveProgress, LiveStatus } from '../../trace/live.js';
 import type { RunState } from '../../trace/state.js';
 import { clamp } from '../text/table.js';
 import type { Source } from './source.js';
@@ -37,7 +37,7 @@ export class Player {
   }
 
   get t(): number {
-    return this.position?.t ?? this.source.history.latest.t;
+    return this.position?.t ?? Math.max(this.source.history.latest.t, this.progress?.t ?? 0);
   }
 
   get atPresent(): boolean {
@@ -47,6 +47,10 @@ export class Player {
   /** The live guest's status while the screen shows it. */
   get status(): LiveStatus | undefined {
     return this.atPresent ? this.source.status?.current() : undefined;
+  }
+
+  get progress(): LiveProgress | undefined {
+    return this.steersGuest ? this.source.status?.progress() : undefined;
   }
 
   get guestAlive(): boolean {
@@ -100,6 +104,11 @@ export class Player {
     const seq = clamp(wanted, 0, history.latest.seq);
     this.playing = false;
     this.position = { seq, t: seq === 0 ? 0 : history.stateAt(seq).t };
+  }
+
+  /** To the switch that began the slice around a time. */
+  goToTime(t: number): void {
+    this.goTo(this.source.history.seqAt(t));
   }
 
   toEnd(): void {

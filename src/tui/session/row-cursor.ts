@@ -8,6 +8,10 @@ export class RowCursor {
     this.index += rows;
   }
 
+  moveTo(index: number): void {
+    this.index = index;
+  }
+
   within(length: number): number {
     this.index = clamp(this.index, 0, length - 1);
     return this.index;

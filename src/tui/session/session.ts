@@ -1,59 +1,103 @@
 import type { Finding } from '../../check/finding.js';
 import type { ThreadId } from '../../trace/events.js';
-import type { RunState, ThreadModel } from '../../trace/state.js';
+import type { RunState, ThreadModel, WatchedValue } from '../../trace/state.js';
+import type { Content } from '../text/line.js';
 import { clamp } from '../text/table.js';
 import { Checks } from './checks.js';
+import { DebugPoints } from './debug-points.js';
+import { FrameSelection } from './frame-selection.js';
+import { OutputLog } from './output-log.js';
 import { Pager } from './pager.js';
 import { Player } from './player.js';
+import { Prompt, type Question } from './prompt.js';
 import { Recorder } from './recorder.js';
+import { Replies } from './replies.js';
 import { RowCursor } from './row-cursor.js';
 import type { Source } from './source.js';
+import { ThreadListing } from './thread-listing.js';
 import { walkToChange } from './walk-to-change.js';
 import { Zoom } from './zoom.js';
 
 export const VIEWS = ['Overview', 'Switch', 'Thread', 'Stats', 'Findings'] as const;
 export type ViewName = (typeof VIEWS)[number];
 
-const MESSAGE_MS = 4000;
-const KEEP_SELECTION_MS = 1500;
+/** A panel that has the arrow keys, and the view that it is in. The last two fill their view then. */
+const FOCUSES = {
+  frames: 'Thread',
+  variables: 'Thread',
+  source: 'Thread',
+  output: 'Overview',
+  watches: 'Overview',
+} as const;
+export type Focus = keyof typeof FOCUSES;
 
-export function threadsInOrder(state: RunState): ThreadModel[] {
-  return [...state.threads.values()].sort((a, b) => a.id - b.id);
+/** What the session can ask of the dashboard that shows it. */
+export interface Screen {
+  redraw(): void;
+  redrawNow(): void;
+  quit(): void;
+  suspend(): void;
 }
+
+const KEEP_SELECTION_MS = 1500;
 
 /** All that the user has chosen. Keys change it and views draw it. */
 export class Session {
   readonly player: Player;
   readonly recorder: Recorder;
   readonly checks: Checks;
+  readonly replies: Replies;
+  readonly output: OutputLog;
+  readonly points: DebugPoints;
+  readonly frame = new FrameSelection();
+  readonly listing = new ThreadListing();
   readonly zoom = new Zoom();
   readonly pager = new Pager();
   readonly statsRow = new RowCursor();
   readonly findingRow = new RowCursor();
+  readonly watchRow = new RowCursor();
+  readonly commandHistory: string[] = [];
+  readonly searchHistory: string[] = [];
+  readonly inputHistory: string[] = [];
+  /** The watched values to choose from. They are those of one moment, so that they stand still. */
+  watchList: WatchedValue[] = [];
   view: ViewName = 'Overview';
   helping = false;
   helpPage = 0;
-  /** The output fills the overview. */
-  wideOutput = false;
-  /** The digits typed so far after the go-to key. */
-  typed: string | undefined;
-  /** An answer to the last key, which fades. */
-  message: string | undefined;
+  focus: Focus | undefined;
+  prompt: Prompt | undefined;
   /** Undefined while the selection follows the running thread. */
   pinned: ThreadId | undefined;
   /** Ends a walk through the handler that goes on by itself. */
   stopWalking = (): void => {};
   private followed: { id?: ThreadId; since: number } = { since: 0 };
-  private messageTimer: NodeJS.Timeout | undefined;
+  readonly redraw: () => void;
+  readonly redrawNow: () => void;
+  readonly quit: () => void;
+  readonly suspend: () => void;
+  private readonly unsubscribe: (() => void) | undefined;
 
   constructor(
     readonly source: Source,
-    readonly redraw: () => void,
-    readonly quit: () => void,
+    screen: Screen,
+    public usesMouse: boolean,
   ) {
-    this.player = new Player(source);
-    this.recorder = new Recorder(source.history, (message) => this.say(message));
-    this.checks = new Checks(source.history, redraw);
+    const { history, live, status } = source;
+    ({ redraw: this.redraw, redrawNow: this.redrawNow, quit: this.quit, suspend: this.suspend } = screen);
+    const player = new Player(source);
+    this.player = player;
+    this.recorder = new Recorder(history, (message) => this.say(message));
+    this.checks = new Checks(history, this.redraw);
+    this.replies = new Replies(this.redrawNow);
+    this.output = new OutputLog(history, () => (player.atPresent ? Infinity : player.seq), this.redrawNow);
+    this.points = new DebugPoints(live);
+    let last = status?.current();
+    this.unsubscribe = status?.subscribe(() => {
+      const current = status.current();
+      // At a breakpoint, the thread that has reached it is the one to look at.
+      if (current !== last && current.message && player.atPresent) this.followCpu();
+      last = current;
+    });
   }
 
   get selectedFinding(): Finding | undefined {
@@ -75,16 +119,54 @@ export class Session {
     return this.followed.id;
   }
 
+  private followCpu(): void {
+    this.pinned = undefined;
+    this.frame.selectFrame(undefined);
+  }
+
   show(view: ViewName): void {
     this.view = view;
-    this.pager.reset();
-    this.wideOutput = false;
+    this.pager.turnTo(undefined);
+    this.leaveFocus();
+    this.helping = false;
     if (view === 'Findings') void this.checks.start();
   }
 
+  showHelp(): void {
+    this.helping = true;
+  }
+
+  focusOn(focus: Focus): void {
+    if (focus === this.focus) return;
+    const { state } = this.player;
+    if (this.view !== FOCUSES[focus]) this.show(FOCUSES[focus]);
+    this.pager.turnTo(undefined);
+    this.focus = focus;
+    if (this.view === 'Thread') this.frame.belongTo(this.selected(state)?.id);
+    if (focus !== 'watches') return;
+    this.watchList = [...state.watches];
+    this.watchRow.moveTo(this.watchList.length - 1);
+  }
+
+  toggleFocus(focus: Focus): void {
+    if (focus === this.focus) this.leaveFocus();
+    else this.focusOn(focus);
+  }
+
+  private leaveFocus(): void {
+    this.focus = undefined;
+    this.frame.line = undefined;
+    this.output.followEnd();
+  }
+
   openSelection(): void {
-    const finding = this.selectedFinding;
-    if (this.view !== 'Findings') {
+    const { focus, view, selectedFinding: finding } = this;
+    if (focus === 'variables') this.frame.toggleVariable();
+    else if (focus === 'source') this.toggleBreakpoint();
+    else if (focus === 'output') this.goToSliceEnd(this.output.chosen);
+    else if (focus === 'watches') this.goToWatched(this.watchList[this.watchRow.within(this.watchList.length)]);
+    else if (view === 'Thread') this.focusOn('variables');
+    else if (view !== 'Findings') {
       this.pinned ??= this.follow(this.player.state);
       this.show('Thread');
     } else if (finding) {
@@ -94,24 +176,62 @@ export class Session {
     }
   }
 
+  goToWatched(watched: WatchedValue | undefined): void {
+    if (watched && watched.thread === undefined) this.say('This is its first value, which no thread has written.');
+    else this.goToSliceEnd(watched);
+  }
+
+  /** Shows the thread that has written something, where it stood at the end of that slice. */
+  private goToSliceEnd(written: { seq?: number; thread?: ThreadId } | undefined): void {
+    if (written?.seq === undefined) return;
+    if (written.seq > this.source.history.latest.seq) this.player.toEnd();
+    else this.player.goTo(written.seq);
+    this.pinned = written.thread;
+    this.frame.selectFrame(undefined);
+    this.show('Thread');
+  }
+
   moveSelection(rows: number): void {
-    if (this.view === 'Findings') this.findingRow.move(rows);
+    const { focus, frame } = this;
+    if (focus === 'frames') frame.moveFrame(rows);
+    else if (focus === 'variables') frame.variable.move(rows);
+    else if (focus === 'source') frame.moveLine(rows);
+    else if (focus === 'output') this.output.scroll(rows);
+    else if (focus === 'watches') this.watchRow.move(rows);
+    else if (this.view === 'Findings') this.findingRow.move(rows);
     else if (this.view === 'Stats') this.statsRow.move(rows);
     else this.moveAmongThreads(rows);
   }
 
-  private moveAmongThreads(rows: number): void {
+  moveAmongThreads(rows: number): void {
     const { state } = this.player;
-    const ids = threadsInOrder(state).map((thread) => thread.id);
+    const ids = this.listing.list(state).map((thread) => thread.id);
     // While the running thread changes all the time, the first key press picks the top row.
     const from = this.pinned ?? (this.player.atFullSpeed && this.view !== 'Thread' ? undefined : this.follow(state));
     if (from === undefined) {
       this.pinned = ids[0];
       return;
     }
-    const before = ids.filter((id) => id < from).length;
-    const gone = !state.threads.has(from);
-    this.pinned = ids[clamp(before + rows - (gone && rows > 0 ? 1 : 0), 0, ids.length - 1)];
+    // A thread that is gone or filtered out lies between two rows.
+    const index = ids.includes(from) ? ids.indexOf(from) : ids.filter((id) => id < from).length - Number(rows > 0);
+    this.pinned = ids[clamp(index + rows, 0, ids.length - 1)];
+  }
+
+  toggleBreakpoint(): void {
+    const { frame, points, player } = this;
+    const { source } = frame;
+    if (!player.guestAlive) this.say('Only a live program takes breakpoints.');
+    else if (!player.atPresent) this.say('This is the past. Press End to go back to the live program.');
+    else if (this.view !== 'Thread' || !source) {
+      this.focusOn('source');
+      this.say('Choose a line with ↑ and ↓, and press b again.');
+    } else {
+      const line = frame.line ?? source.line;
+      const existing = points.onLine(source.path, line);
+      this.reply(async () =>
+        existing.length > 0 ? points.remove(existing) : [await points.add('breakpoint', `${source.path}:${line}`)],
+      );
+    }
   }
 
   toSlice(direction: 1 | -1): void {
@@ -132,16 +252,18 @@ export class Session {
     }
   }
 
-  toggleOutput(): void {
-    const wide = !this.wideOutput;
-    this.show('Overview');
-    this.wideOutput = wide;
+  /** Undoes one thing at a time: the focus, the scrolled output, the chosen thread and frame, and then the filter. */
+  escape(): void {
+    if (this.focus || this.output.bottom !== undefined) this.leaveFocus();
+    else if (this.pinned !== undefined || this.frame.frame !== undefined) this.followCpu();
+    else this.listing.filter = '';
   }
 
-  /** Closes the large output if it is open, and else lets go of the selected thread. */
-  escape(): void {
-    if (this.wideOutput) this.wideOutput = false;
-    else this.pinned = undefined;
+  toggleMouse(): void {
+    this.usesMouse = !this.usesMouse;
+    this.say(
+      this.usesMouse ? 'The mouse selects and scrolls.' : "The mouse is the terminal's again, for copying text.",
+    );
   }
 
   toggleRecording(): void {
@@ -152,17 +274,31 @@ export class Session {
 
   close(): void {
     this.stopWalking();
+    this.unsubscribe?.();
+    this.output.stop();
     this.checks.stop();
     this.recorder.stop();
   }
 
   say(message: string): void {
-    this.message = message;
-    clearTimeout(this.messageTimer);
-    this.messageTimer = setTimeout(() => {
-      this.message = undefined;
-      this.redraw();
-    }, MESSAGE_MS).unref();
-    this.redraw();
+    this.replies.say(message);
+  }
+
+  reply(work: () => Promise<Content[]>): void {
+    void this.replies.answer(work);
+  }
+
+  ask(question: Question): void {
+    const close = () => {
+      this.prompt = undefined;
+    };
+    this.prompt = new Prompt(question, close, this.redrawNow);
+  }
+
+  /** Before a key or a click: what the last one has set going, and its answer, are over. */
+  dismiss(keepsAnswers = false): void {
+    this.stopWalking();
+    this.replies.message = undefined;
+    if (!keepsAnswers) this.replies.rows = [];
   }
 }

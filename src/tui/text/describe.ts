@@ -5,7 +5,7 @@ import { addressWords, describeAddress } from '../../trace/names.js';
 import type { RunState, ThreadModel } from '../../trace/state.js';
 import { endSentence } from '../../trace/words.js';
 import { type Content, join, type Span, span } from './line.js';
-import { BAD, BOLD, DIM, GOOD, mix, NAME, type Style, threadStyle, WARNING } from './theme.js';
+import { ACCENT, BAD, BOLD, DIM, GOOD, mix, NAME, type Style, threadStyle, WARNING } from './theme.js';
 
 /** What it takes to say what a value points at. */
 export interface Naming {
@@ -14,6 +14,7 @@ export interface Naming {
 }
 
 export const dim = (text: string): Span => span(text, DIM);
+export const keyName = (name: string): Span => span(name, mix(BOLD, ACCENT));
 export const threadId = (id: ThreadId): Span => span(String(id), mix(BOLD, threadStyle(id)));
 
 export const REASON_WORDS: Record<Reason, { short: string; phrase: string; style: Style }> = {
@@ -29,6 +30,7 @@ export const REASON_WORDS: Record<Reason, { short: string; phrase: string; style
   unknown: { short: 'unknown', phrase: 'gives up the CPU', style: DIM },
 };
 
+/** Shorter than the words of a report, so that the object fits the column too. */
 const WAIT_WORDS = { mutex: 'mutex', condition: 'cond', semaphore: 'sem', other: 'waits', join: 'joins' };
 
 function describeWait(wait: Wait): Content {
@@ -115,6 +117,11 @@ export function explainValue(value: Hex, naming: Naming): Content {
 export function briefValue(value: Hex, { names }: Naming): string {
   const symbol = names.symbol(value);
   return smallNumber(value) ?? (symbol ? `&${symbol}` : value);
+}
+
+/** What a thread was started with: what its argument points at, where that is known. */
+export function describeArgument({ arg, argTarget }: ThreadModel, naming: Naming): string | undefined {
+  return arg && `(${argTarget === undefined ? briefValue(arg, naming) : `→${argTarget}`})`;
 }
 
 // biome-ignore format: a table

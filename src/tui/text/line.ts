@@ -13,7 +13,7 @@ export type Line = readonly Span[];
 export type Content = string | Span | false | undefined | readonly Content[];
 
 /** ASCII and the dashboard's own glyphs: one cell each, and nothing that a terminal obeys. */
-const SIMPLE = /^[ -~·µ×•…←-↓─-◗✓✗]*$/;
+const SIMPLE = /^[ -~·µ×•…←-↓⋮─-◗✓✗]*$/;
 /** Terminals disagree on how these change the width of their neighbours. */
 const JOINERS = /\u200d|\p{Variation_Selector}|\p{Emoji_Modifier}/gu;
 /** Bounds the work that a huge line can cause. */

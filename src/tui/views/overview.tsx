@@ -3,11 +3,13 @@ import { frameRows } from '../components/panel.js';
 import { type Size, useScene } from '../components/scene.js';
 import { across, down, pane } from '../components/split.js';
 import { LatestSwitch } from '../panels/latest-switch.js';
-import { Output, Switches, Watches } from '../panels/logs.js';
+import { Output } from '../panels/output.js';
 import { REGISTER_ROWS, Registers } from '../panels/registers.js';
+import { Switches } from '../panels/switches.js';
 import { Tcb } from '../panels/tcb.js';
 import { Threads } from '../panels/threads.js';
 import { Timeline, WholeRun } from '../panels/timeline.js';
+import { Watches } from '../panels/watches.js';
 import { clamp } from '../text/table.js';
 
 const FEWEST_LOG_ROWS = 7;
@@ -31,7 +33,8 @@ export function Overview(size: Size): ReactNode {
     pane(Tcb, {}),
   ];
 
-  if (session.wideOutput) return output(size);
+  if (session.focus === 'output') return output(size);
+  if (session.focus === 'watches') return watches(size);
   if (size.height < 13) return down([threads, listRows(0.6)], timeline)(size);
   if (size.width < 70) return down([threads, listRows(0.38)], [timeline, listRows(0.34)], output)(size);
   if (size.width < 116) {

@@ -8,6 +8,7 @@ import { useScroll } from '../components/use-scroll.js';
 import { useSummary } from '../components/use-summary.js';
 import { ShareChart, SliceHistogram } from '../panels/charts.js';
 import { idWidth, meter } from '../panels/threads.js';
+import type { MouseEvent } from '../session/input.js';
 import { dim } from '../text/describe.js';
 import { type Content, join, span } from '../text/line.js';
 import { type Column, clamp, table } from '../text/table.js';
@@ -57,7 +58,7 @@ function totals(stats: RunStats): Content {
       [bold(stats.switches), ' switches in ', bold(timeSpan(stats.durationUs))],
       [bold(Math.round(stats.switchesPerSecond)), '/s'],
       ['idle ', bold(percent(stats.idleUs / (stats.durationUs || 1)))],
-      stats.fairness !== null && ["Jain's fairness ", bold(stats.fairness.toFixed(3))],
+      stats.contendedFairness !== null && ['fairness ', bold(stats.contendedFairness.toFixed(3))],
       stats.others && dim(`${stats.others.count} short-lived threads have no row`),
     ],
     dim('  ·  '),
@@ -74,8 +75,9 @@ function Figures({ stats, ...size }: Size & { stats: RunStats }): ReactNode {
     totals(stats),
     ...table(columns(digits, position ? stats.threads[index] : undefined), shown, room.width),
   ];
-  const legend = dim('wait: from ready to running, the median');
-  return <Panel title="The whole run" note={position} legend={legend} rows={rows} {...size} />;
+  const onMouse = (event: MouseEvent) => event.kind === 'wheel' && session.statsRow.move(event.by);
+  const legend = dim('fairness: 1 if all get their share while ready · wait: median, until running');
+  return <Panel title="The whole run" note={position} legend={legend} rows={rows} onMouse={onMouse} {...size} />;
 }
 
 export function StatsView(size: Size): ReactNode {

@@ -7,13 +7,15 @@ import { frameRows, Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { across, down, type Pane, pane } from '../components/split.js';
 import { useInspection } from '../components/use-inspection.js';
-import { Backtrace, Disassembly, SourceCode, Stack } from '../panels/code.js';
+import { Backtrace } from '../panels/backtrace.js';
+import { Disassembly, SourceCode, Stack } from '../panels/code.js';
 import { Xmm } from '../panels/fpu.js';
-import { Switches } from '../panels/logs.js';
 import { noSelection, REGISTER_ROWS, Registers } from '../panels/registers.js';
+import { Switches } from '../panels/switches.js';
 import { Tcb } from '../panels/tcb.js';
 import { stackSize } from '../panels/threads.js';
-import { briefValue, describeState, dim, threadId } from '../text/describe.js';
+import { Variables } from '../panels/variables.js';
+import { describeArgument, describeState, dim, threadId } from '../text/describe.js';
 import { type Content, join, span } from '../text/line.js';
 import { BOLD } from '../text/theme.js';
 import { bytes, duration } from '../text/units.js';
@@ -22,13 +24,7 @@ function summary(thread: ThreadModel, scene: Scene): Content {
   const size = stackSize(thread);
   return join(
     [
-      [
-        'Thread ',
-        threadId(thread.id),
-        ' ',
-        span(thread.name, BOLD),
-        thread.arg && `(${briefValue(thread.arg, scene)})`,
-      ],
+      ['Thread ', threadId(thread.id), ' ', span(thread.name, BOLD), describeArgument(thread, scene)],
       describeState(thread, scene),
       `ran ${duration(thread.runUs)} in ${plural(thread.slices, 'slice')}`,
       thread.stackUsed !== undefined && `stack peak ${bytes(thread.stackUsed)}${size ? ` of ${bytes(size)}` : ''}`,
@@ -37,42 +33,36 @@ function summary(thread: ThreadModel, scene: Scene): Content {
   );
 }
 
-function layout(inspection: Inspection, size: Size, scene: Scene): Record<string, Pane> {
-  const { source, disassembly, backtrace, stack, fpu } = inspection;
-  const frame = frameRows(scene.compact);
-  const [frames, xmm, registers] = [pane(Backtrace, { backtrace }), pane(Xmm, { fpu }), pane(Registers)];
-  const tcb = pane(Tcb, { whole: true });
+function layout(inspection: Inspection, size: Size, { compact, session }: Scene): Record<string, Pane> {
+  const { source, disassembly, stack, fpu } = inspection;
+  const frame = frameRows(compact);
+  const code = pane(SourceCode, { source, isSelectable: true });
+  const instructions = pane(Disassembly, { disassembly });
+  const [frames, variables] = [pane(Backtrace, { inspection }), pane(Variables, { inspection })];
+  const [registers, xmm, tcb] = [pane(Registers), pane(Xmm, { fpu }), pane(Tcb, { whole: true })];
+  // The past has no stack to show.
+  const words = session.source.live && session.player.atPresent ? pane(Stack, { stack }) : pane(Switches);
   const registerRows = REGISTER_ROWS + frame;
-  const large = size.width >= 116 && size.height >= registerRows + 12;
   const side = Math.min(44, Math.floor(size.width * 0.45));
-  const over = (lower: Pane): [Pane, number] => [down([registers, registerRows], lower), side];
+  const belowRegisters = (lower: Pane): [Pane, number] => [down([registers, registerRows], lower), side];
 
-  if (!scene.session.source.live || !scene.session.player.atPresent) {
-    const why = pane(SourceCode, { source });
-    const past = down(frames, [why, 3 + frame]);
-    return large
-      ? { all: across(down(across(past, xmm), tcb), over(pane(Switches))) }
-      : { frames: across(past, [registers, side]), TCB: tcb, xmm };
+  if (size.width >= 150 && size.height >= 44) {
+    const left = down([code, 0.46], instructions, [xmm, 9]);
+    return { all: across(left, down([frames, 0.23], [variables, 0.42], words), belowRegisters(tcb)) };
   }
-  const [code, instructions] = [pane(SourceCode, { source }), pane(Disassembly, { disassembly })];
-  const words = pane(Stack, { stack });
-  if (large && size.width >= 150 && size.height >= 44) {
-    return {
-      all: across(
-        down([code, 0.4], instructions, [xmm, 11]),
-        down([frames, 0.22], words, [tcb, 0.46]),
-        over(pane(Switches)),
-      ),
-    };
+  if (size.width >= 116 && size.height >= registerRows + 12) {
+    const left = down([code, 0.38], [variables, 0.32], across(frames, instructions));
+    return { code: across(left, belowRegisters(words)), 'TCB, xmm': down(tcb, [xmm, 9 + frame]) };
   }
-  if (large) {
-    return {
-      code: across(down([code, 0.42], instructions, [frames, 6 + frame]), over(words)),
-      'TCB, xmm': down(tcb, [xmm, 9 + frame]),
-    };
-  }
-  const program = across(down([code, 0.6], instructions), [down([frames, 0.35], words), side]);
-  return { code: program, registers: across(tcb, [registers, side]), TCB: tcb, xmm };
+  const first =
+    size.width < 70 ? down(code, frames, variables) : down(across(code, [frames, side - 4]), [variables, 0.42]);
+  return {
+    code: first,
+    asm: across(instructions, [words, side]),
+    registers: across(tcb, [registers, side]),
+    TCB: tcb,
+    xmm,
+  };
 }
 
 function ThreadDetails({ thread, ...size }: Size & { thread: ThreadModel }): ReactNode {
