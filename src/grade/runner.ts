@@ -40,7 +40,7 @@ export class Runner {
     private readonly guest: Guest,
     readonly target: Target,
   ) {
-    this.frames = new SignalFrames(target, new OwnTicks(target), true);
+    this.frames = new SignalFrames(target, new OwnTicks(target), { realigns: true });
     guest.onOutput((_, bytes) => {
       this.stderr = (this.stderr + bytes.subarray(-LAST_WORDS_LENGTH)).slice(-LAST_WORDS_LENGTH);
     });
@@ -93,8 +93,7 @@ export class Runner {
   }
 
   private async run(): Promise<TargetStop> {
-    const mustRealign = this.target.signal !== 0 && this.frames.mustEnter;
-    return (mustRealign ? await this.frames.enter(false) : undefined) ?? this.target.run();
+    return (this.target.signal ? await this.frames.enterOnlyToAlign() : undefined) ?? this.target.run();
   }
 
   private async classify(stop: Exclude<TargetStop, { kind: 'interrupted' | 'stepped' }>): Promise<RunnerStop> {

@@ -1,6 +1,7 @@
 import { isMainThread, workerData } from 'node:worker_threads';
 import { SIGTRAP } from '../gdb/signals.js';
 import type { Guest } from '../target/guest.js';
+import { readPendingSignals } from './pending-signals.js';
 import { adviceOn } from './program-sources.js';
 import { type LaunchOptions, startQemu } from './qemu.js';
 import { readLocalLibrary, readRunnable } from './read-program.js';
@@ -19,6 +20,7 @@ export async function launchGuest(options: LaunchOptions): Promise<Guest> {
     ...advice,
     interrupt: { send: () => emulator.signal('SIGTRAP'), signal: SIGTRAP },
     raise: emulator.signal,
+    pendingSignals: () => readPendingSignals(emulator.pid),
     input: emulator.stdin,
     readLibrary: readLocalLibrary,
     onOutput: emulator.onOutput,

@@ -45,6 +45,7 @@ export interface Emulator {
   onOutput(listener: OutputListener): () => void;
   /** Reads output that is being left for the next batch. */
   catchUp(): void;
+  readonly pid: number | undefined;
   /** Sends a host signal. SIGTRAP is the one that stops the guest on every QEMU. */
   signal(name: NodeJS.Signals): void;
   /** Why the connection to a running guest went away, with the cure. */
@@ -171,6 +172,7 @@ export async function startQemu(options: LaunchOptions, batchesOutput = false): 
       explainLoss,
       close,
       signal: (name) => child.kill(name),
+      pid,
     };
   } catch (error) {
     const cause = hasEnded ? `it ${describeEnd(await ended)}` : messageOf(error);

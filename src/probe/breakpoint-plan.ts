@@ -1,39 +1,31 @@
-// The breakpoints that the probe keeps in a guest, and what each one is for.
-
-import type { RuntimeTraits } from '../runtimes/adapter.js';
-import { assemblySwitchers, functionEntries, libcPreparers, libcSwitchers } from '../runtimes/generic/switch-points.js';
+// The breakpoints that the probe keeps in a guest besides those at switches, and what each one is for.
+import { contextMakers, contextSavers } from '../runtimes/generic/switch-sites.js';
 import type { Target } from '../target/target.js';
 import { breakAddresses } from './locations.js';
 import type { ProbeOptions } from './options.js';
 
-export type Purpose = 'switch' | 'prepare' | 'exit' | 'user';
+/**
+ * `prepare`: a context is being made before the first switch, so the current-thread variable may still name main.
+ * `save`: setjmp or getcontext keeps the registers that a thread is owed.
+ */
+export type Purpose = 'prepare' | 'save' | 'exit' | 'user';
 
 export class BreakpointPlan {
   private readonly addresses: Record<Purpose, Set<number>>;
-  /** Functions that seem to switch stacks and have no breakpoint, which would slow all code on their page. */
-  readonly unhookedSwitchers: string[] = [];
 
   constructor(
     private readonly target: Target,
     options: ProbeOptions,
-    { switchesByFrame }: RuntimeTraits,
-    stopsAtExit: boolean,
+    { followsStacks, stopsAtExit }: { followsStacks: boolean; stopsAtExit: boolean },
   ) {
     const { space } = target;
-    const chosen = (options.switchAt ?? []).flatMap((name) => functionEntries(space, name, '--switch-at'));
     this.addresses = {
-      switch: new Set([...chosen, ...(switchesByFrame === 'always' ? [] : libcSwitchers(space))]),
-      prepare: new Set(switchesByFrame === 'unknown' ? libcPreparers(space) : []),
+      prepare: new Set(followsStacks ? contextMakers(space) : []),
+      save: new Set(followsStacks && options.exact ? contextSavers(space) : []),
       // The last slice ends in exit, after which the guest's memory is gone.
       exit: new Set(stopsAtExit ? space.addressesOf('_exit') : []),
       user: new Set((options.breaks ?? []).flatMap((location) => breakAddresses(space, location))),
     };
-    if (switchesByFrame === 'unknown' && chosen.length === 0)
-      this.unhookedSwitchers = assemblySwitchers(space).map(({ name }) => name);
-  }
-
-  get catchesSwitches(): boolean {
-    return this.addresses.switch.size > 0;
   }
 
   insert(): void {

@@ -1,6 +1,6 @@
 import { UserError } from '../errors.js';
-import { functionEntries } from '../runtimes/generic/switch-points.js';
 import type { AddressSpace } from '../target/address-space.js';
+import { functionEntries } from '../target/function-entries.js';
 
 /** Where `--break FUNCTION` or `--break FILE:LINE` stops. */
 export function breakAddresses(space: AddressSpace, location: string): number[] {

@@ -5,6 +5,7 @@ import type { Guest } from '../target/guest.js';
 import type { Target } from '../target/target.js';
 import { BreakpointPlan } from './breakpoint-plan.js';
 import { SignalFrames } from './contexts/signal-frames.js';
+import { Transfers } from './contexts/transfers.js';
 import { Controls } from './controls.js';
 import { Diagnostics } from './events/diagnostics.js';
 import { EventBuffer } from './events/event-buffer.js';
@@ -42,9 +43,13 @@ export function buildParts(setup: Setup) {
   const { space } = target;
   const runtime = chooseRuntime(space, options);
   const traits = runtime.adapter?.traits ?? GENERIC_TRAITS;
+  const followsStacks = traits.switchesByFrame === 'unknown' || runtime.sites.length > 0;
+  const transfers = followsStacks
+    ? new Transfers(target, runtime.sites, { exact: Boolean(options.exact), attached: setup.attached })
+    : undefined;
   // A guest that cannot be interrupted could not be rid of a breakpoint at its exit, and is watched exactly instead.
-  const plan = new BreakpointPlan(target, options, traits, guest.interrupt !== undefined || !traits.isKnown);
-  const followsStacks = traits.switchesByFrame === 'unknown' || plan.catchesSwitches;
+  const stopsAtExit = guest.interrupt !== undefined || followsStacks;
+  const plan = new BreakpointPlan(target, options, { followsStacks, stopsAtExit });
 
   const events = new EventBuffer(space, options.exact ? sourceLineReader(space) : undefined);
   const diagnostics = new Diagnostics(events);
@@ -56,12 +61,19 @@ export function buildParts(setup: Setup) {
     ? new VirtualClock(target, target.clock, options, controls)
     : options.ownTicks
       ? new OwnTicks(target)
-      : new RealTimer(guest, target, threads, diagnostics, options.exact || followsStacks ? 'several' : 'one');
+      : new RealTimer(
+          { guest, target, threads, diagnostics, transfers },
+          options.exact || followsStacks ? 'several' : 'one',
+        );
   const ticks = new Ticks(target, timer, options.signal ?? traits.tickSignal);
-  const frames = new SignalFrames(target, ticks.source, traits.switchesByFrame === 'unknown');
+  const frames = new SignalFrames(target, ticks.source, {
+    realigns: traits.switchesByFrame === 'unknown',
+    outliveSwitches: followsStacks,
+    interruptedCall: () => transfers?.interruptedCall,
+  });
   const announceRuntime = (): void => {
     const { adapter } = sampler;
-    if (adapter) diagnostics.describe(adapter, ticks.signal, ticks.source.setQuantumUs, plan.unhookedSwitchers);
+    if (adapter) diagnostics.describe(adapter, ticks.signal, ticks.source.setQuantumUs);
   };
   const sampler: Sampler = new Sampler({ ...setup, runtime, followsStacks, detector, threads, announceRuntime });
   const stuckHandler = new StuckHandler({ target, frames, detector, events, followsStacks });
@@ -73,6 +85,8 @@ export function buildParts(setup: Setup) {
   return {
     ...setup,
     plan,
+    transfers,
+    sites: runtime.sites,
     followsStacks,
     events,
     diagnostics,

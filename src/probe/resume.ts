@@ -7,7 +7,7 @@ import type { Parts } from './parts.js';
 const LONG_QUANTUM_US = 50_000;
 
 /** Whether each tick is followed into the handler and out again. */
-function isExact({ options, controls, guest, ticks }: Parts): boolean {
+export function isExact({ options, controls, guest, ticks }: Parts): boolean {
   // A breakpoint may lie in the handler, where a walk needs the frame as it was on entry.
   const mayBreak = Boolean(options.interactive && options.breaks?.length);
   const isAsked = options.exact || mayBreak || controls.isWatchingClosely;
@@ -17,16 +17,15 @@ function isExact({ options, controls, guest, ticks }: Parts): boolean {
 function allowsFastPath(parts: Parts): boolean {
   const { guest, inspector, ticks, detector, instruments } = parts;
   const isNeeded = isExact(parts) || inspector.isWanted || ticks.source.starves(detector.idleSlices);
-  return guest.owned && !isNeeded && !ticks.source.doubtsNextTick && instruments.isEmpty;
+  return guest.owned && !isNeeded && !ticks.source.doubtsNextTick && !instruments.wantTick();
 }
 
 /** Delivers the tick in hand, if there is something to do inside the handler. Returns a stop that came up. */
 async function enterHandler(parts: Parts): Promise<TargetStop | undefined> {
   const { frames, ticks, diagnostics, detector, instruments, announceRuntime } = parts;
   const starves = ticks.source.starves(detector.idleSlices);
-  const followsToEnd = isExact(parts) || starves;
-  if (!followsToEnd && !frames.mustEnter) return undefined;
-  const stop = await frames.enter(followsToEnd);
+  if (!isExact(parts) && !starves && !frames.mustEnter) return undefined;
+  const stop = await frames.enter();
   if (frames.hasRealigned) diagnostics.realigned();
   if (frames.open) await instruments.at({ kind: 'handler-entry', frame: frames.open });
   if (stop || !starves || !frames.open) return stop;
@@ -38,11 +37,11 @@ async function enterHandler(parts: Parts): Promise<TargetStop | undefined> {
 
 /** At the sigreturn trampoline, `resumesAt` is the next thread's rip. */
 export async function runToNextStop(parts: Parts, resumesAt?: number): Promise<TargetStop> {
-  const { target, sampler, ticks, options, controls } = parts;
+  const { target, sampler, ticks, options, controls, transfers } = parts;
   const mustRun = options.exact || controls.isWatchingClosely;
   const early = await ticks.source.beforeResume({ tickSignal: ticks.signal, resumesAt, mustRun });
   if (early) return early;
-  if (!ticks.isDue) return target.run();
+  if (!ticks.isDue) return transfers?.run() ?? target.run();
   if (sampler.isSteady && allowsFastPath(parts)) return passTicksOn(target, sampler, () => allowsFastPath(parts));
   return (await enterHandler(parts)) ?? target.run();
 }

@@ -45,7 +45,11 @@ export class RunLoop {
     this.parts.controls.nudge();
   }
 
-  async run(): Promise<EndFacts> {
+  run(): Promise<EndFacts> {
+    return this.loop().finally(() => this.parts.ticks.source.end?.());
+  }
+
+  private async loop(): Promise<EndFacts> {
     const { target, guest, options, publish } = this.parts;
     await this.handler.begin();
     publish();

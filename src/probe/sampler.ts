@@ -1,18 +1,16 @@
 // Reads the guest at a stop, and hands the snapshots to the switch detector in their order.
 import { setImmediate as endOfTurn } from 'node:timers/promises';
-import type { UnwindResult } from '../elf/index.js';
+import type { Frame } from '../elf/index.js';
 import type { RegisterFile } from '../gdb/register-file.js';
 import type { Cause, RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider } from '../runtimes/adapter.js';
 import { providerFor, type RuntimeChoice } from '../runtimes/choose.js';
 import { Discovery } from '../runtimes/generic/discovery.js';
-import { Stacks } from '../runtimes/generic/stacks.js';
-import { switchedContexts } from '../runtimes/generic/switch-points.js';
 import { Global } from '../runtimes/global.js';
-import { isInHandler, unwindCopy, unwindLive } from '../target/backtrace.js';
+import { unwindCopy, unwindLive } from '../target/backtrace.js';
 import { type Cpu, cpuOfStub } from '../target/cpu.js';
 import { hasJustRaised } from '../target/syscalls.js';
 import type { HandlerPass, ThreadId } from '../trace/events.js';
-import { reasonByCallers } from './events/reasons.js';
+import type { Position } from './contexts/transfers.js';
 import type { StopSnapshot } from './events/snapshot.js';
 import type { SwitchDetector } from './events/switch-detector.js';
 import type { ThreadTable } from './events/thread-table.js';
@@ -30,7 +28,7 @@ const STOPS_AFTER_OUTPUT = 200;
 
 interface Needs extends Setup {
   runtime: RuntimeChoice;
-  /** Switches also happen outside the handler, so each stop has to tell which stack it is on. */
+  /** Switches also happen outside the handler, so each sample comes with a `position`. */
   followsStacks: boolean;
   detector: SwitchDetector;
   threads: ThreadTable;
@@ -41,46 +39,51 @@ interface SampleOptions {
   /** Someone is looking: read all TCBs and the whole stack, and finish before the guest goes on. */
   thorough?: boolean;
   raised?: boolean;
-  /** At the sigreturn trampoline, the registers are those that the handler left, not the CPU's. */
-  end?: { pass: HandlerPass; resumed: Cpu };
+  pass?: HandlerPass;
+  /** At the sigreturn trampoline, the registers that count are those that the handler left, not the CPU's. */
+  resumed?: Cpu;
+  position?: Position;
 }
 
 /** Gets the thread that runs at the stop, if any is known. */
 type Sequel = (thread: ThreadId | undefined) => void;
+
+/** A stop that waits for the discovery to end, and what waits behind it. */
+interface Held {
+  snapshot: StopSnapshot;
+  sequels: Sequel[];
+}
 
 export class Sampler {
   /** The stub's registers when each thread was last seen, for their SSE state. */
   readonly lastRegisters = new Map<ThreadId, RegisterFile>();
 
   private chosen: { adapter: RuntimeAdapter; provider: ThreadProvider } | undefined;
-  private discovery: Discovery<StopSnapshot> | undefined;
-  /** What waits behind each snapshot that the discovery holds back. */
-  private readonly sequels = new Map<StopSnapshot | undefined, Sequel[]>();
-  private heldBack: StopSnapshot | undefined;
+  private discovery: Discovery<Held> | undefined;
+  private latestHeld: Held | undefined;
   private readonly decoding = new InOrder();
   private calmStops = 0;
-  private readonly stacks = new Stacks();
   private readonly watches: Global[];
 
   constructor(private readonly parts: Needs) {
-    const { target, runtime, attached, options } = parts;
+    const { target, runtime, attached, options, followsStacks } = parts;
     const { space, memory } = target;
     const { adapter } = runtime;
-    if (adapter) this.chosen = { adapter, provider: providerFor(adapter, space, memory, attached) };
-    else this.discovery = new Discovery(space, memory, attached, runtime.threads);
+    if (adapter && !followsStacks) this.chosen = { adapter, provider: providerFor(adapter, space, memory, attached) };
+    else this.discovery = new Discovery(space, memory, attached, runtime);
     this.watches = (options.watches ?? []).map((text) => Global.compile(space, text));
   }
 
   /** Undefined until the runtime has been discovered. */
   get adapter(): RuntimeAdapter | undefined {
-    return this.chosen?.adapter;
+    return this.chosen?.adapter ?? this.parts.runtime.adapter;
   }
 
   get provider(): ThreadProvider | undefined {
     return this.chosen?.provider;
   }
 
-  /** Whether stops are being held back until the runtime is known. */
+  /** Whether stops are being held back until it is known which thread each one belongs to. */
   get isHoldingBack(): boolean {
     return this.discovery?.hasSeenThreads === true;
   }
@@ -98,7 +101,7 @@ export class Sampler {
 
   /** For events that must follow those of the latest sample, which may come much later than its stop. */
   afterSample(sequel: Sequel): void {
-    if (this.discovery) this.sequels.set(this.heldBack, [...(this.sequels.get(this.heldBack) ?? []), sequel]);
+    if (this.isHoldingBack) this.latestHeld?.sequels.push(sequel);
     else this.decoding.add(Promise.resolve(), () => this.runSequel(sequel));
   }
 
@@ -127,40 +130,38 @@ export class Sampler {
   }
 
   /** When this resolves the guest may go on, although the detector may get the snapshot only later. */
-  async sample(cause: Cause, { thorough = false, raised = false, end }: SampleOptions = {}): Promise<void> {
-    const { target, followsStacks } = this.parts;
+  async sample(cause: Cause, options: SampleOptions = {}): Promise<void> {
+    const { thorough = false, raised = false, pass, resumed, position } = options;
+    const { target } = this.parts;
     const { space, memory, registers, now: t } = target;
-    this.parts.output.catchUp();
-    // The slice's output was written before the stop, so one whole turn of the event loop later it has been read.
-    await endOfTurn();
-    await endOfTurn();
-    const output = this.parts.output.take();
+    const output = await this.takeOutput();
     await this.drained();
 
-    const cpuNow = () => end?.resumed ?? cpuOfStub(registers);
-    let unwound: Promise<UnwindResult> | undefined;
-    const unwindAll = () => (unwound ??= end ? unwindLive(space, memory, end.resumed) : target.backtrace());
-    const stack = thorough || followsStacks ? await unwindAll() : undefined;
-    const stackId = stack && followsStacks ? this.stacks.identify(stack) : undefined;
-    const rsp = end ? Number(end.resumed.rsp) : registers.address('rsp');
-    const request: SampleRequest = { cause, t, rsp, thorough, stackId, frames: async () => (await unwindAll()).frames };
-    if (cause === 'switch-call') request.contexts = await switchedContexts(space, memory, cpuNow());
-    const isVoluntary = stack && (raised || (cause === 'switch-call' && !isInHandler(stack.frames)));
-    request.isExit = isVoluntary && !this.adapter?.traits.isKnown && reasonByCallers(space, stack.frames) === 'exit';
+    const cpu = () => position?.cpu ?? resumed ?? cpuOfStub(registers);
+    let unwound: Promise<Frame[]> | undefined = position && Promise.resolve(position.whereabouts.frames);
+    const frames = () =>
+      (unwound ??= (resumed ? unwindLive(space, memory, resumed) : target.backtrace()).then((stack) => stack.frames));
+    if (thorough) await frames();
+    const rsp = resumed ? Number(resumed.rsp) : registers.address('rsp');
+    const request: SampleRequest = { cause, t, rsp, thorough, frames, whereabouts: position?.whereabouts };
     const watches = await Promise.all(
       this.watches.map(async (watch): Promise<[string, string]> => [watch.text, await watch.readText(memory, space)]),
     );
-    const snapshot = ({ frames }: UnwindResult, cpu: Cpu): StopSnapshot => {
-      return { cause, t, cpu, frames, whole: thorough, stackId, raised, pass: end?.pass, output, watches };
-    };
+    const common = { cause, t, whole: thorough, raised, pass, output, watches, ...(position && factsOf(position)) };
 
-    if (this.discovery && stack) return this.holdBack(this.discovery, request, snapshot(stack, cpuNow()));
+    if (this.discovery && position) {
+      return this.holdBack(this.discovery, request, position, { ...common, cpu: cpu(), frames: await frames() });
+    }
     const observed = await this.provider?.observe(request);
     const needsCopy = !unwound && !space.isUserCode(target.rip);
     const copy = needsCopy && target.client.readAvailable(rsp, STACK_COPY_BYTES[raised ? 'shallow' : 'deep']);
-    this.decoding.add(Promise.all([observed?.view, unwound, copy]), ([view = { threads: [] }, live, top]) => {
-      const cpu = cpuNow();
-      this.report(snapshot(live ?? unwindCopy(space, cpu, top || NOTHING), cpu), view, registers);
+    this.decoding.add(Promise.all([observed?.view, unwound, copy]), ([view = { threads: [] }, whole, top]) => {
+      const now = cpu();
+      this.report(
+        { ...common, cpu: now, frames: whole ?? unwindCopy(space, now, top || NOTHING).frames },
+        view,
+        registers,
+      );
     });
     if (!thorough) return;
     await this.drained();
@@ -169,19 +170,25 @@ export class Sampler {
 
   /** Chooses the runtime now, if there is anything to go by. */
   endDiscovery(): void {
-    if (!this.discovery?.hasSeenThreads) return;
-    const { backlog, ...chosen } = this.discovery.decide();
+    const { discovery, latestHeld } = this;
+    if (!discovery || !(discovery.hasSeenThreads || (this.parts.runtime.adapter && latestHeld))) return;
+    const { backlog, ...chosen } = discovery.decide();
     this.discovery = undefined;
     this.chosen = chosen;
     this.parts.announceRuntime();
-    const views = new Map<StopSnapshot | undefined, RuntimeView>(backlog);
-    for (const [snapshot, sequels] of this.sequels)
-      if (!views.has(snapshot)) for (const each of sequels) this.runSequel(each);
-    for (const [snapshot, view] of backlog) {
+    for (const [{ snapshot, sequels }, view] of backlog) {
       this.report(snapshot, view);
-      for (const sequel of this.sequels.get(snapshot) ?? []) this.runSequel(sequel);
+      for (const sequel of sequels) this.runSequel(sequel);
     }
-    this.sequels.clear();
+  }
+
+  private async takeOutput(): Promise<StopSnapshot['output']> {
+    const { output } = this.parts;
+    output.catchUp();
+    // The slice's output was written before the stop, so one whole turn of the event loop later it has been read.
+    await endOfTurn();
+    await endOfTurn();
+    return output.take();
   }
 
   private runSequel(sequel: Sequel): void {
@@ -189,9 +196,14 @@ export class Sampler {
     if (detector.seq < (options.switches ?? Infinity)) sequel(detector.current);
   }
 
-  private async holdBack(discovery: Discovery<StopSnapshot>, request: SampleRequest, snapshot: StopSnapshot) {
-    await discovery.add(request, snapshot);
-    this.heldBack = snapshot;
+  private async holdBack(
+    discovery: Discovery<Held>,
+    request: SampleRequest,
+    { whereabouts }: Position,
+    snapshot: StopSnapshot,
+  ) {
+    this.latestHeld = { snapshot, sequels: [] };
+    await discovery.add(request, whereabouts, this.latestHeld);
     if (!discovery.hasSeenThreads) this.parts.detector.print(snapshot.output.splice(0), 0);
     if (discovery.isReady(request.t)) this.endDiscovery();
     this.parts.publish();
@@ -220,4 +232,8 @@ export class Sampler {
       threads.applyRegisters(thread, t, saved, frames, true);
     }
   }
+}
+
+function factsOf({ whereabouts, suspended, resumed, isUnseen }: Position): Partial<StopSnapshot> {
+  return { context: whereabouts.context.id, suspended, resumed, isUnseen };
 }

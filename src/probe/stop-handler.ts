@@ -5,9 +5,11 @@ import { hasJustRaised, wasBlocked } from '../target/syscalls.js';
 import type { TargetStop } from '../target/target.js';
 import { toHex } from '../trace/events.js';
 import { collectReturnProbe, plantReturnProbe } from './contexts/return-probes.js';
+import type { Position } from './contexts/transfers.js';
 import type { Ending } from './ending.js';
 import { examineFault, mayBeFatal } from './fault.js';
 import type { Parts } from './parts.js';
+import { isExact } from './resume.js';
 
 const HANDLER_STACK_BYTES = 4096;
 
@@ -31,22 +33,25 @@ export class StopHandler {
   ) {}
 
   async begin(): Promise<void> {
-    const { plan, ticks, attached, announceRuntime, instruments } = this.parts;
+    const { guest, target, plan, ticks, attached, diagnostics, announceRuntime, instruments, transfers, sites } =
+      this.parts;
     plan.insert();
+    transfers?.insert();
     ticks.source.begin(attached);
+    diagnostics.describeLimits(guest, target.space, sites);
     announceRuntime();
     if (attached) await this.sampleAnywhere();
+    else if (transfers) await this.sampleTcbs();
     await instruments.at({ kind: 'start' });
   }
 
   async handle(stop: TargetStop): Promise<Outcome> {
-    const { target, ticks, options } = this.parts;
-    if (options.exact) await this.noteReturnedValue();
-    if (stop.kind === 'breakpoint') return this.atBreakpoint(stop.address);
-    if (stop.kind === 'interrupted') return this.atInterrupt();
-    if (ticks.isDue) return this.atTick();
-    if (target.signal && mayBeFatal(target.signal)) await this.atFault();
-    return RESUME;
+    if (this.parts.options.exact) await this.noteReturnedValue();
+    // A switch may have landed at a stop of any kind, even at a tick.
+    const hasSwitched = this.parts.transfers !== undefined && (await this.atLanding());
+    const outcome = await this.handleCause(stop);
+    const isPlain = outcome.kind === 'resume' && outcome.resumesAt === undefined;
+    return hasSwitched && isPlain ? MAY_HOLD : outcome;
   }
 
   /** The run is cut short at this stop, which may be anywhere. */
@@ -56,6 +61,30 @@ export class StopHandler {
 
   private get isThorough(): boolean {
     return this.parts.options.exact || this.parts.controls.isWatchingClosely;
+  }
+
+  private async handleCause(stop: TargetStop): Promise<Outcome> {
+    const { target, ticks } = this.parts;
+    if (stop.kind === 'breakpoint') return this.atBreakpoint(stop.address);
+    if (stop.kind === 'interrupted') return this.atInterrupt();
+    if (ticks.isDue) return this.atTick();
+    if (target.signal && mayBeFatal(target.signal)) await this.atFault();
+    return RESUME;
+  }
+
+  /** Returns whether another thread has the CPU now. A scheduler's own stack is no place to rest. */
+  private async atLanding(): Promise<boolean> {
+    const { target, transfers, frames, plan, ticks, sampler, detector, controls, instruments } = this.parts;
+    const position = await transfers?.takeLanding(frames);
+    if (!position) return false;
+    plan.remove('prepare');
+    await ticks.source.atBreakpoint(target.rip, false);
+    await sampler.sample('switch-call', { thorough: this.isThorough, position });
+    await instruments.at({ kind: 'landing', isStart: position.whereabouts.landing?.isStart === true });
+    await sampler.drained();
+    if (detector.hasPendingSwitch) return false;
+    if (controls.isWatchingClosely && !sampler.isHoldingBack) await this.sampleAnywhere();
+    return true;
   }
 
   private async noteReturnedValue(): Promise<void> {
@@ -75,29 +104,25 @@ export class StopHandler {
     }
     const { raised } = tick;
     if (tick.isNewSignal) announceRuntime();
-    frames.abandon();
-    await sampler.sample('tick', { thorough: this.isThorough, raised });
+    frames.atTick();
+    await sampler.sample('tick', { thorough: this.isThorough, raised, position: await this.locate(true, raised) });
     await instruments.at({ kind: 'tick', raised });
     return { kind: 'may-hold', at: 'tick' };
   }
 
   private async atBreakpoint(address: number): Promise<Outcome> {
-    const { plan, sampler, target, detector, ticks, frames, instruments, followsStacks, announceRuntime } = this.parts;
+    const { plan, ticks, frames, instruments, transfers, announceRuntime } = this.parts;
     await instruments.at({ kind: 'breakpoint', address });
-    const isSwitchCall = plan.has('switch', address);
-    const setsTimer = await ticks.source.atBreakpoint(address, isSwitchCall);
+    const site = transfers?.siteAt(address);
+    const setsTimer = await ticks.source.atBreakpoint(address, site !== undefined);
     if (frames.isReturning) return this.atHandlerReturn();
     const isFirstSetting = setsTimer && !ticks.hasTimerFired;
     if (isFirstSetting) announceRuntime();
-    if (plan.has('prepare', address) || (isFirstSetting && followsStacks)) await sampler.sample('tcbs-only');
-    if (isSwitchCall) {
-      frames.abandon();
-      plan.remove('prepare');
-      await instruments.at({ kind: 'switch-call', function: target.space.symbolAt(address)?.name });
-      await sampler.sample('switch-call', { thorough: this.isThorough });
-      await sampler.drained();
-      // Unless it has made a switch, the next stop is a better place to rest.
-      if (!detector.hasPendingSwitch) return MAY_HOLD;
+    if (plan.has('prepare', address) || (isFirstSetting && transfers)) await this.sampleTcbs();
+    if (plan.has('save', address)) await transfers?.noteSave();
+    if (site) {
+      await transfers?.begin(site);
+      await instruments.at({ kind: 'switch-call', function: site.name });
     }
     if (plan.has('exit', address)) await this.atExit();
     return plan.has('user', address) ? this.atUserBreakpoint(address) : RESUME;
@@ -115,17 +140,21 @@ export class StopHandler {
   }
 
   private async atHandlerReturn(): Promise<Outcome> {
-    const { target, detector, threads, frames, sampler, options, guest, instruments } = this.parts;
+    const { target, detector, threads, frames, sampler, options, guest, instruments, transfers, plan } = this.parts;
     const end = await frames.finish();
     if (!end) return RESUME;
-    const { frame, pass, resumed } = end;
+    const { frame } = end;
+    const resumed = end.resumed.cpu;
+    const pass = !transfers || isExact(this.parts) ? end.pass : undefined;
     const resumesAt = Number(resumed.rip);
-    const hadRun = new Set([...threads.all()].filter(({ cpu }) => cpu));
-    await sampler.sample('sigreturn', { thorough: true, end });
+    const hadRun = pass?.start && new Set([...threads.all()].filter(({ cpu }) => cpu));
+    const position = await transfers?.atSigreturn(frame, end.resumed, end.pass !== undefined);
+    if (position?.whereabouts.landing) plan.remove('prepare');
+    await sampler.sample('sigreturn', { thorough: !transfers || this.isThorough, pass, resumed, position });
     await instruments.at({ kind: 'handler-return', frame, resumed });
     const thread = threads.get(detector.current);
-    const startsOwnFunction = pass.start && thread?.name === target.space.symbolAt(resumesAt)?.name;
-    if (thread && !hadRun.has(thread) && startsOwnFunction && options.exact && guest.owned) {
+    const startsOwnFunction = hadRun && thread?.name === target.space.symbolAt(resumesAt)?.name;
+    if (thread && startsOwnFunction && !hadRun.has(thread) && options.exact && guest.owned) {
       await plantReturnProbe(target, Number(resumed.rsp));
     }
     return { kind: 'resume', resumesAt };
@@ -173,13 +202,29 @@ export class StopHandler {
 
   /** At a stop that could be anywhere, in the middle of a switch too. */
   private async sampleAnywhere(): Promise<Frame[]> {
-    const { target, frames: signalFrames, detector, sampler, followsStacks } = this.parts;
-    const { frames } = await target.backtrace();
+    const { target, frames: signalFrames, detector, sampler, transfers } = this.parts;
+    const stack = await target.backtrace();
     // A handler may be in code that has no unwind tables.
     const depth = (signalFrames.open?.address ?? 0) - target.registers.address('rsp');
-    const isInside = isInHandler(frames) || (!followsStacks && depth > 0 && depth < HANDLER_STACK_BYTES);
-    const isMidSwitch = isInside && (detector.hasPendingSwitch || detector.current === undefined);
-    await sampler.sample(isMidSwitch ? 'tcbs-only' : 'in-thread', { thorough: true });
-    return frames;
+    const isInside = isInHandler(stack.frames) || (depth > 0 && depth < HANDLER_STACK_BYTES);
+    const isUndecided = detector.hasPendingSwitch || detector.current === undefined;
+    const isMidSwitch = (isInside && isUndecided) || transfers?.isInsideCall === true;
+    const position = await this.locate(!isMidSwitch);
+    await sampler.sample(isMidSwitch ? 'tcbs-only' : 'in-thread', { thorough: true, position });
+    return position?.whereabouts.landing ? stack.frames : (position?.whereabouts.frames ?? stack.frames);
+  }
+
+  private async sampleTcbs(): Promise<void> {
+    await this.parts.sampler.sample('tcbs-only', { position: await this.locate(false) });
+  }
+
+  private async locate(isTrusted: boolean, raised = false): Promise<Position | undefined> {
+    const { transfers, diagnostics, announceRuntime } = this.parts;
+    const position = await transfers?.locate(isTrusted, raised);
+    if (position?.isUnseen) {
+      diagnostics.missedSwitches();
+      announceRuntime();
+    }
+    return position;
   }
 }

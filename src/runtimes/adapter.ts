@@ -3,8 +3,9 @@ import type { Frame } from '../elf/index.js';
 import type { Cpu } from '../target/cpu.js';
 import type { Memory } from '../target/memory.js';
 import type { Reason, RuntimeInfo, ThreadId, ThreadState, Wait } from '../trace/events.js';
+import type { Whereabouts } from './contexts.js';
 import type { Global } from './global.js';
-import type { TcbShape } from './tcb-shape.js';
+import type { TcbInMemory, TcbShape } from './tcb-shape.js';
 
 export interface Range {
   low?: number;
@@ -48,7 +49,7 @@ export interface RuntimeAdapter {
   /** Where `threads` is a container of C++. */
   findTcb?(id: ThreadId, memory: Memory): Promise<number | undefined>;
   interpret(tcb: Buffer): TcbFacts;
-  /** Who runs while `current` has no valid value yet, given the TCBs of slots 0 and 1. */
+  /** Who runs while `current` has no valid value yet, given the TCBs of slots 0 and 1. Undefined if main has none. */
   firstThread?(value: number, slots: (TcbFacts | undefined)[]): ThreadId | undefined;
   /** The slots whose state has changed since the last call, where the runtime keeps a journal. */
   changedSlots?(memory: Memory): Promise<number[] | 'many'>;
@@ -60,16 +61,10 @@ export interface RuntimeAdapter {
 
 /**
  * Why the guest stands still. `tick`: the signal is about to be delivered. `sigreturn`: its handler is done.
- * `switch-call`: at the entry of a function that switches. `in-thread`: anywhere in a thread.
+ * `switch-call`: a function has just changed stacks. `in-thread`: anywhere in a thread.
  * `tcbs-only`: somewhere that tells nothing of the current thread's own registers or stack.
  */
 export type Cause = 'tick' | 'sigreturn' | 'switch-call' | 'in-thread' | 'tcbs-only';
-
-/** What a `ucontext` fresh from makecontext tells of the thread that it starts. */
-export interface Launch {
-  name?: string;
-  stack?: Range;
-}
 
 export interface SampleRequest {
   cause: Cause;
@@ -79,12 +74,8 @@ export interface SampleRequest {
   thorough: boolean;
   /** The whole stack that the guest is on, unwound. Only before the guest is resumed. */
   frames(): Promise<Frame[]>;
-  /** Tells stacks apart. Only for runtimes that switch outside the handler. */
-  stackId?: number;
-  /** At a switch call of libc: where the old context is saved, where the new one is, and what that starts if fresh. */
-  contexts?: { saved?: number; loaded: number; launch?: Launch };
-  /** Going by the functions that it is in, the thread is giving up the CPU for good. */
-  isExit?: boolean;
+  /** Only for runtimes that switch outside the handler. */
+  whereabouts?: Whereabouts;
 }
 
 /** What has changed about one thread. */
@@ -106,8 +97,14 @@ export interface ThreadReport {
 
 export interface RuntimeView {
   current?: ThreadId;
-  /** At a switch call: the guest is on the stack of `current`, which has therefore been running already. */
-  onItsStack?: boolean;
+  /** At a switch call: the thread that runs from here on, and what is reported once it does. */
+  next?: ThreadId;
+  afterSwitch?: ThreadReport[];
+  /** The thread that the variable names, if it has a valid value, and its TCB. */
+  named?: ThreadId;
+  namedTcb?: TcbInMemory;
+  /** At a tick: the variable has moved on to this thread, and the stack has not. */
+  namedAhead?: ThreadId;
   idle?: boolean;
   reason?: Reason;
   threads: ThreadReport[];
@@ -117,6 +114,8 @@ export interface ThreadProvider {
   /** Resolves once all reads are queued, so that the guest can be resumed while `view` is still being decoded. */
   observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }>;
   tcbAddress(thread: ThreadId): number | undefined;
+  /** Keeps an id from being given to a TCB. Absent where the runtime alone decides the ids. */
+  reserve?(thread: ThreadId): void;
   /** The next stop is unlikely to need more than a `prefetch`. */
   readonly isSteady?: boolean;
   /** Requests a fixed set of reads. The result counts only if the function that it resolves to is called. */

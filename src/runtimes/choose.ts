@@ -6,8 +6,7 @@ import type { RuntimeAdapter, ThreadProvider } from './adapter.js';
 import { exerciseAdapter } from './exercise.js';
 import { genericAdapter, tcbTypeOf } from './generic/adapter.js';
 import { guessTable } from './generic/candidates.js';
-import { StackProvider } from './generic/stack-provider.js';
-import { hasOnlyKernelThreads, mayHaveThreads } from './generic/switch-points.js';
+import { findSwitchSites, mayHaveTicks, type SwitchSite, usesKernelThreads } from './generic/switch-sites.js';
 import { Global } from './global.js';
 import { ohmthreadAdapter } from './ohmthread.js';
 import { PointerProvider } from './pointer-provider.js';
@@ -21,20 +20,21 @@ export interface RuntimeOptions {
 }
 
 export interface RuntimeChoice {
+  /** Absent if the current-thread variable has to be found by watching. */
   adapter?: RuntimeAdapter;
   threads?: Global;
+  sites: SwitchSite[];
 }
 
 export function knownRuntime(space: AddressSpace): RuntimeAdapter | undefined {
   return ohmthreadAdapter(space) ?? exerciseAdapter(space);
 }
 
-function requireDebugInfo(space: AddressSpace): void {
+function requireSymbols(space: AddressSpace): void {
   const { elf } = space.program;
-  if (space.ownModules.some((module) => module.elf.debug)) return;
-  const cause = elf.hasSymbolTable ? 'has no debug information' : 'is stripped of its symbols and debug information';
+  if (elf.hasSymbolTable || space.ownModules.some((module) => module.elf.debug)) return;
   throw new UserError(
-    `${elf.name} ${cause}, so its threads cannot be found.`,
+    `${elf.name} is stripped of its symbols and debug information, so its threads cannot be found.`,
     'Please rebuild with -g, and do not strip it.',
   );
 }
@@ -48,37 +48,44 @@ function compileThreads(space: AddressSpace, text: string): Global {
   );
 }
 
-/** Without an adapter, the current-thread variable has to be found by watching. */
-export function chooseRuntime(space: AddressSpace, options: RuntimeOptions): RuntimeChoice {
-  requireDebugInfo(space);
-  const threads = options.threads === undefined ? undefined : compileThreads(space, options.threads);
+function givenAdapter(space: AddressSpace, options: RuntimeOptions, threads?: Global): RuntimeAdapter | undefined {
   const current = options.current === undefined ? undefined : Global.compile(space, options.current);
   const known = knownRuntime(space);
   const agrees = (chosen?: Global, own?: Global) => !chosen || chosen.text === own?.text;
-  if (known && agrees(current, known.current) && agrees(threads, known.threads)) return { adapter: known };
-
-  if (current) {
-    if (!['int', 'enum', 'pointer'].includes(current.type.kind)) {
-      throw new UserError(
-        `--current ${current.text} has the type ${current.type.name}.`,
-        'Name the pointer to the running thread, or its index.',
-      );
-    }
-    const table = threads ?? (current.type.kind === 'pointer' ? undefined : guessTable(space));
-    return { adapter: genericAdapter(space, current, table) };
-  }
-  if (options.signal || options.switchAt?.length) return { threads };
-  if (hasOnlyKernelThreads(space)) {
+  if (known && agrees(current, known.current) && agrees(threads, known.threads)) return known;
+  if (!current) return undefined;
+  if (!['int', 'enum', 'pointer'].includes(current.type.kind)) {
     throw new UserError(
-      `${space.program.elf.name} has no user-level threads: its pthreads are the kernel's, which switches them unseen.`,
+      `--current ${current.text} has the type ${current.type.name}.`,
+      'Name the pointer to the running thread, or its index.',
+    );
+  }
+  return genericAdapter(space, current, threads ?? (current.type.kind === 'pointer' ? undefined : guessTable(space)));
+}
+
+function requireSignOfThreads(space: AddressSpace): void {
+  const { name } = space.program.elf;
+  if (usesKernelThreads(space)) {
+    throw new UserError(
+      `${name} has no user-level threads: its pthreads are the kernel's, which switches them unseen.`,
       'Name its sources instead, and they are built on ohmthread.',
     );
   }
-  if (mayHaveThreads(space)) return { threads };
+  if (mayHaveTicks(space)) return;
   throw new UserError(
-    `${space.program.elf.name} has no user-level threads: it has no \`threads\` and \`tid\`, sets no timer and switches no stacks.`,
+    `${name} has no user-level threads: it has no \`threads\` and \`tid\`, sets no timer and switches no stacks.`,
     'If it has a thread library, see --current and --switch-at. To watch a pthread program, name its sources.',
   );
+}
+
+export function chooseRuntime(space: AddressSpace, options: RuntimeOptions): RuntimeChoice {
+  requireSymbols(space);
+  const threads = options.threads === undefined ? undefined : compileThreads(space, options.threads);
+  const adapter = givenAdapter(space, options, threads);
+  const needsSites = adapter?.traits.switchesByFrame !== 'always' || options.switchAt?.length;
+  const sites = needsSites ? findSwitchSites(space, options.switchAt) : [];
+  if (!adapter && sites.length === 0 && !options.signal) requireSignOfThreads(space);
+  return { adapter, threads, sites };
 }
 
 export function providerFor(
@@ -88,7 +95,7 @@ export function providerFor(
   attached: boolean,
 ): ThreadProvider {
   const { current } = adapter;
-  if (!current) return new StackProvider(adapter, space);
+  if (!current) throw new Error('An adapter without a current-thread variable has no TCBs to provide.');
   return current.type.kind === 'pointer'
     ? new PointerProvider({ ...adapter, current }, space, memory)
     : new TableProvider({ ...adapter, current }, space, memory, attached);

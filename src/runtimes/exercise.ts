@@ -2,7 +2,7 @@
 import { readMember } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
 import type { ThreadState } from '../trace/events.js';
-import type { RuntimeAdapter } from './adapter.js';
+import type { RuntimeAdapter, TcbFacts } from './adapter.js';
 import { genericAdapter, RETVAL_MEMBER, STATE_MEMBER, stateByName } from './generic/adapter.js';
 import { Global } from './global.js';
 
@@ -37,9 +37,11 @@ export function exerciseAdapter(space: AddressSpace): RuntimeAdapter | undefined
       return facts;
     },
     firstThread(value, [zeroth, first]) {
-      if (value > 0 || (value === 0 && zeroth?.state !== 'gone')) return value;
-      // Before part f, main is no thread, and slot 1 belongs to the first created one.
-      return first?.entry && space.symbolAt(first.entry)?.name !== 'main' ? 0 : MAIN_THREAD;
+      const isAnothers = (slot?: TcbFacts) => slot?.entry && space.symbolAt(slot.entry)?.name !== 'main';
+      if (value > 1) return value;
+      // Before part f, main is no thread, and the first slot belongs to the first created one.
+      if (value === 0 && zeroth?.state !== 'gone') return isAnothers(zeroth) ? undefined : value;
+      return isAnothers(first) || (value < 0 && isAnothers(zeroth)) ? undefined : MAIN_THREAD;
     },
   };
 }

@@ -6,7 +6,6 @@ import type { ThreadId } from '../trace/events.js';
 import type { RuntimeAdapter, RuntimeView, SampleRequest, TcbFacts, ThreadProvider, ThreadReport } from './adapter.js';
 import { listTcbs } from './generic/list-tcbs.js';
 import type { Global } from './global.js';
-import { learnFromStack } from './locating.js';
 import { Rotation } from './rotation.js';
 import { ThreadRecord } from './thread-record.js';
 
@@ -19,6 +18,7 @@ export class PointerProvider implements ThreadProvider {
   private previous: ThreadRecord | undefined;
   private listedAt = -LIST_INTERVAL_US;
   private nextId = 0;
+  private reserved: ThreadId | undefined;
 
   constructor(
     private readonly adapter: RuntimeAdapter & { current: Global },
@@ -30,9 +30,13 @@ export class PointerProvider implements ThreadProvider {
     return this.byId.get(thread)?.address;
   }
 
+  reserve(thread: ThreadId): void {
+    this.reserved = thread;
+  }
+
   async observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }> {
     const { adapter, memory, previous } = this;
-    // At a glance, the variable may be ahead of the switch, or running through the TCBs in search of a thread.
+    // Away from a thread's own code, the variable may be ahead of the switch, or running through the TCBs in search of a thread.
     const settled = request.cause === 'tcbs-only' ? previous?.address : undefined;
     const pointer = settled ?? (await adapter.current.readNumber(memory)) ?? 0;
     const addresses = new Set([pointer, previous?.address ?? 0, ...(await this.listed(request))]);
@@ -40,21 +44,19 @@ export class PointerProvider implements ThreadProvider {
     for (const { address, state } of this.rotation.next(request)) if (state !== 'exited') addresses.add(address ?? 0);
     addresses.delete(0);
 
+    // The program's own stack has the first number, and a TCB that first comes up in a switch is not likely its.
+    if (request.whereabouts?.landing && this.byId.size === 0) this.nextId ||= 1;
     const tcbs = await Promise.all([...addresses].map((address) => adapter.tcb?.read(address, memory.read)));
     const threads = [...addresses].flatMap((address, index) => this.absorb(address, tcbs[index], address === pointer));
     const record = this.byAddress.get(pointer);
-    const leaver = previous && this.byId.get(previous.id) === previous ? previous : undefined;
-    threads.push(...(await learnFromStack(request, record, leaver)));
     if (record && request.cause !== 'tcbs-only') record.hasRun = true;
     this.previous = record ?? previous;
-    return {
-      view: Promise.resolve({ current: record?.id, onItsStack: record?.stackId === request.stackId, threads }),
-    };
+    return { view: Promise.resolve({ named: record?.id, namedTcb: record?.tcb, threads }) };
   }
 
   private async listed({ cause, t, thorough }: SampleRequest): Promise<number[]> {
     if (!this.adapter.threads || (!thorough && t - this.listedAt < LIST_INTERVAL_US)) return [];
-    // Glances come while threads are being made, so the list is worth another look at once.
+    // Such stops come while threads are being made, so the list is worth another look at once.
     if (cause !== 'tcbs-only') this.listedAt = t;
     return (await listTcbs(this.adapter, this.memory)).filter((address) => !this.byAddress.has(address));
   }
@@ -67,15 +69,12 @@ export class PointerProvider implements ThreadProvider {
       return isInUse ? this.admit(address, bytes, facts) : [];
     }
     const isOnCpu = known === this.previous;
-    const isReused = isCurrent && !isOnCpu && known.hasLeft;
-    if (!isReused) {
-      if (!bytes || known.hasBytes(bytes)) return [];
-      // A TCB whose id changes has been freed.
-      const isSame = facts.id === known.facts.id && (isOnCpu || !known.isReplacedBy(facts));
-      if (isSame) return [known.update(bytes, facts, true)];
-      // A thread that is still on its way out keeps its place.
-      if (isOnCpu) return [];
-    }
+    if (!bytes || known.hasBytes(bytes)) return [];
+    // A TCB whose id changes has been freed.
+    const isSame = facts.id === known.facts.id && (isOnCpu || !known.isReplacedBy(facts));
+    if (isSame) return [known.update(bytes, facts, true)];
+    // A thread that is still on its way out keeps its place.
+    if (isOnCpu) return [];
     return [this.forget(known), ...(isCurrent ? this.admit(address, bytes, facts) : [])];
   }
 
@@ -85,8 +84,8 @@ export class PointerProvider implements ThreadProvider {
     // Two live TCBs with one id mean that the member is no id. Otherwise the id has been handed out again.
     const isShared = holder !== undefined && holder === this.previous;
     const reports = holder && !isShared ? [this.forget(holder)] : [];
-    while (this.byId.has(this.nextId)) this.nextId++;
-    const id = wanted === undefined || isShared ? this.nextId++ : wanted;
+    while (this.byId.has(this.nextId) || this.nextId === this.reserved) this.nextId++;
+    const id = wanted === undefined || wanted === this.reserved || isShared ? this.nextId++ : wanted;
     const record = new ThreadRecord(id, address, this.adapter, this.space);
     this.byAddress.set(address, record);
     this.byId.set(id, record);

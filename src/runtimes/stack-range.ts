@@ -2,7 +2,7 @@
 import { readMember, type Type } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
 import type { Range } from './adapter.js';
-import { isScalar, type TcbShape } from './tcb-shape.js';
+import { isScalar, type TcbInMemory } from './tcb-shape.js';
 
 const SMALLEST_STACK = 1024;
 const LARGEST_STACK = 64 << 20;
@@ -33,12 +33,6 @@ function staticStack(space: AddressSpace, inside: number): Range | undefined {
   // A plain array may be a pool too, whose last stack ends where it does.
   if (!type || !start || (type.kind === 'array' && isScalar(type.element))) return undefined;
   return enclosingArray(type, start, inside);
-}
-
-export interface TcbInMemory {
-  shape: TcbShape;
-  address: number;
-  bytes: Buffer;
 }
 
 /** The nearest member that points a round size below the top, or somewhere below it and is named like a stack. */

@@ -6,7 +6,7 @@ import type { ThreadId } from '../trace/events.js';
 import type { RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider, ThreadReport } from './adapter.js';
 import type { Global } from './global.js';
 import { HighWater } from './high-water.js';
-import { learnFromStack, needsLocating } from './locating.js';
+import { MainWithoutTcb } from './main-without-tcb.js';
 import { Rotation } from './rotation.js';
 import { TcbTable } from './tcb-table.js';
 import { ThreadRecord } from './thread-record.js';
@@ -22,7 +22,8 @@ export class TableProvider implements ThreadProvider {
   private readonly highWater: HighWater;
   private readonly table: TcbTable;
   private previous: ThreadId | undefined;
-  private isFirstLook = true;
+  private main: MainWithoutTcb | undefined;
+  private isFirstSample = true;
 
   constructor(
     private readonly adapter: RuntimeAdapter & { current: Global },
@@ -47,15 +48,17 @@ export class TableProvider implements ThreadProvider {
     const [index, idle, changed] = await Promise.all([
       adapter.current.readNumber(memory),
       adapter.isIdle?.(memory),
-      this.table.changedSlots(this.records, this.isFirstLook && this.attached),
+      this.table.changedSlots(this.records, this.isFirstSample && this.attached),
     ]);
-    const current = await this.identify(index, request);
+    const { whereabouts } = request;
+    const current = whereabouts ? this.namedBy(index, request) : await this.identify(index, request);
     this.previous = current;
-    if (current !== undefined && current !== previous && this.records.get(current)?.hasLeft)
+    if (current !== undefined && current !== previous && this.records.get(current)?.isRemoved)
       this.records.delete(current);
-    const slots = new Set([current ?? -1, previous ?? -1, ...changed]);
+    const slots = new Set(
+      [current, previous, ...changed].filter((slot): slot is number => slot !== undefined && slot >= 0),
+    );
     for (const { id } of this.rotation.next(request)) slots.add(id);
-    slots.delete(-1);
 
     const reports = unawaited(this.readSlots(slots, current, previous));
     const known = current === undefined ? undefined : this.records.get(current);
@@ -66,16 +69,17 @@ export class TableProvider implements ThreadProvider {
       const record = current === undefined ? undefined : this.records.get(current);
       if (deepest && record === known) threads.push(deepest);
       if (record && request.cause !== 'tcbs-only') record.hasRun = true;
-      const onItsStack = record?.stackId === request.stackId;
-      return { current, idle, onItsStack, reason: record?.facts.reason, threads };
+      if (whereabouts) return { named: current, namedTcb: record?.tcb, threads };
+      threads.push(...(this.main?.reports(current, this.records) ?? []));
+      return { current, idle, reason: record?.facts.reason, threads };
     };
 
     // In a steady run the TCBs are all that is left to read, so the guest need not wait for them to be decoded.
     const isSteady = changed.length === 0 && !request.thorough && known?.state === 'ready' && adapter.traits.isKnown;
     this.isSteady = isSteady && !adapter.changedSlots && this.livingIfFew().length > 0;
-    if (isSteady && request.cause === 'tick' && !needsLocating(known, request)) return { view: finish([]) };
+    if (isSteady && request.cause === 'tick' && !known.needsLocating) return { view: finish([]) };
     await reports;
-    return { view: finish(await this.followUp(request, current, previous)) };
+    return { view: finish(await this.followUp(request, current)) };
   }
 
   async prefetch(): Promise<(rsp: number) => RuntimeView> {
@@ -104,20 +108,32 @@ export class TableProvider implements ThreadProvider {
     return living.length <= MAX_PREFETCHED && living.every(({ isLocated }) => isLocated) ? living : [];
   }
 
-  private async identify(index: number | undefined, { cause, rsp }: SampleRequest): Promise<ThreadId | undefined> {
-    const { adapter, table, previous } = this;
+  private isValid(index: number | undefined): index is number {
+    return index !== undefined && index >= 0 && index < (this.table.length ?? MAX_ID);
+  }
+
+  /** Where the stacks tell who runs, only what the variable says is wanted. */
+  private namedBy(index: number | undefined, { cause }: SampleRequest): ThreadId | undefined {
+    if (cause === 'tcbs-only' && this.previous !== undefined) return this.previous;
+    return this.isValid(index) ? index : undefined;
+  }
+
+  private async identify(index: number | undefined, request: SampleRequest): Promise<ThreadId | undefined> {
+    const { adapter, table, previous, space } = this;
     if (previous === undefined && index !== undefined && adapter.firstThread) {
       const slots = await Promise.all([0, 1].map((slot) => table.read(slot)));
       const facts = slots.map((tcb) => tcb && adapter.interpret(tcb.bytes));
       // An unsigned `tid` starts at the largest number, and means -1 by it.
-      return adapter.firstThread(index < (table.length ?? MAX_ID) ? index : -1, facts);
+      const first = adapter.firstThread(this.isValid(index) ? index : -1, facts);
+      if (first !== undefined) return first;
+      this.main = await MainWithoutTcb.at(space, request, index, facts[0]);
+      return this.main?.id ?? (this.isValid(index) ? index : 0);
     }
     // In the middle of the handler, the variable may be running through the table in search of a thread.
-    const isTrusted = cause !== 'tcbs-only' || previous === undefined;
-    const isUnset = index === 0 && adapter.firstThread !== undefined && !this.records.has(0);
-    const isValid = index !== undefined && index >= 0 && index < (table.length ?? MAX_ID) && !isUnset;
-    if (!isTrusted || isValid) return isTrusted ? index : previous;
-    return this.threadOnStack(rsp);
+    if (request.cause === 'tcbs-only' && previous !== undefined) return previous;
+    if (previous === this.main?.id && (await this.main?.stillRuns(index, request))) return previous;
+    const isUnset = index === 0 && adapter.firstThread !== undefined && !this.records.has(0) && !this.main;
+    return this.isValid(index) && !isUnset ? index : this.threadOnStack(request.rsp);
   }
 
   /** For when the variable has been overwritten. */
@@ -146,7 +162,7 @@ export class TableProvider implements ThreadProvider {
       if (!record && id !== current && (!facts || facts.state === 'gone')) continue;
       // Its TCB has been taken out of the table. The thread that leaves the CPU is still needed to tell of that.
       if (record?.address && !tcb && id !== current) {
-        record.hasLeft = true;
+        record.isRemoved = true;
         if (id !== previous) this.records.delete(id);
         reports.push({ thread: id, state: id === previous ? 'exited' : 'gone' });
         continue;
@@ -164,18 +180,19 @@ export class TableProvider implements ThreadProvider {
   }
 
   /** The reads that depend on what the TCBs said. */
-  private async followUp(request: SampleRequest, current?: ThreadId, previous?: ThreadId): Promise<ThreadReport[]> {
-    const [record, before] = [current, previous].map((id) => (id === undefined ? undefined : this.records.get(id)));
+  private async followUp(request: SampleRequest, current?: ThreadId): Promise<ThreadReport[]> {
+    const record = current === undefined ? undefined : this.records.get(current);
     const reports = await this.readHolders(request, record);
-    reports.push(...(await learnFromStack(request, record, before)));
-    if (this.isFirstLook && this.attached) {
+    const isOnItsStack = request.cause !== 'tcbs-only' && !request.whereabouts;
+    if (record?.needsLocating && isOnItsStack) reports.push(record.locate(await request.frames()));
+    if (this.isFirstSample && this.attached) {
       for (const other of this.records.values()) {
         if (other === record || other.state === 'exited' || other.address === undefined) continue;
         const saved = await this.adapter.tcb?.readSaved(this.memory, other.address);
         if (saved) reports.push({ thread: other.id, saved });
       }
     }
-    this.isFirstLook = false;
+    this.isFirstSample = false;
     return reports;
   }
 

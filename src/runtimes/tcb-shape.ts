@@ -25,6 +25,12 @@ function gregsOffset(type: Type, depth = 0): number | undefined {
   return undefined;
 }
 
+export interface TcbInMemory {
+  shape: TcbShape;
+  address: number;
+  bytes: Buffer;
+}
+
 export class TcbShape {
   /** The members with offsets into what `read` returns, which is the spans end to end. */
   readonly members: (Member & { length: number; offsetInTcb: number })[] = [];

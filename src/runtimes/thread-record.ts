@@ -2,28 +2,25 @@
 import type { Frame } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
 import type { ThreadId, ThreadState, Wait } from '../trace/events.js';
-import type { Launch, Range, RuntimeAdapter, TcbFacts, ThreadReport } from './adapter.js';
-import { isMainStack, mayBeWrapper, nameFromStack } from './naming.js';
+import type { Range, RuntimeAdapter, TcbFacts, ThreadReport } from './adapter.js';
+import { isMainStack, isProgramCode, ThreadNamer } from './naming.js';
 import { findStack, mainStack } from './stack-range.js';
+import type { TcbInMemory } from './tcb-shape.js';
 
 export class ThreadRecord {
   facts: TcbFacts = {};
   state: ThreadState = 'ready';
   stack: Range | undefined;
-  /** The stack that it was seen running on. */
-  stackId: number | undefined;
   hasRun = false;
   isLocated = false;
-  /** It was seen on its way out, so whoever has its TCB next is another thread. */
-  hasLeft = false;
-  /** Its stack has shown no more than a wrapper so far. */
-  hasWrapperName = false;
+  /** Its TCB has been taken out of the table, so whoever has the slot next is another thread. */
+  isRemoved = false;
 
   private bytes: Buffer | undefined;
   private holder: ThreadId | undefined;
-  private givenStack: Range | undefined;
   private hadState = false;
-  private isNamed = false;
+  /** Absent once its name is certain. */
+  private namer: ThreadNamer | undefined;
   private isReported = false;
 
   constructor(
@@ -31,7 +28,20 @@ export class ThreadRecord {
     public address: number | undefined,
     private readonly adapter: RuntimeAdapter,
     private readonly space: AddressSpace,
-  ) {}
+  ) {
+    this.namer = new ThreadNamer(space);
+  }
+
+  get tcb(): TcbInMemory | undefined {
+    const { address, bytes } = this;
+    const shape = this.adapter.tcb;
+    return shape && address && bytes ? { shape, address, bytes } : undefined;
+  }
+
+  /** Whether its stack can still tell where it lives or what it is called. */
+  get needsLocating(): boolean {
+    return !this.isLocated || this.namer?.isDone === false;
+  }
 
   /** Whether these facts are of another thread that has taken over the TCB. */
   isReplacedBy(facts: TcbFacts): boolean {
@@ -70,23 +80,16 @@ export class ThreadRecord {
     report.wait = this.wait;
     // Once it has run, the runtime may have saved registers over these.
     if (!this.hasRun && facts.entry) {
-      report.name = this.space.symbolAt(facts.entry)?.name;
+      // A library's own start routine, such as that of std::thread, says less than the stack will.
+      if (isProgramCode(this.space, facts.entry)) this.namer = undefined;
+      if (!this.namer || this.adapter.traits.isKnown) report.name = this.space.symbolAt(facts.entry)?.name;
       report.arg = facts.arg;
-      this.isNamed = report.name !== undefined;
     }
     if (facts.stack) {
       this.stack = facts.stack;
       this.isLocated = true;
       report.stack = facts.stack;
     }
-    return report;
-  }
-
-  start({ name, stack }: Launch): ThreadReport {
-    const report = this.report();
-    if (!this.isNamed) report.name = name;
-    this.isNamed ||= name !== undefined;
-    this.givenStack = stack;
     return report;
   }
 
@@ -107,16 +110,13 @@ export class ThreadRecord {
   locate(frames: Frame[]): ThreadReport {
     const report = this.report();
     const outermost = frames.at(-1);
-    if (!outermost || this.facts.stack) return report;
-    this.isLocated = true;
+    if (!outermost) return report;
     const isMain = isMainStack(this.space, frames);
-    if (!this.isNamed) report.name = isMain ? 'main' : nameFromStack(this.space, frames);
-    this.hasWrapperName = mayBeWrapper(report.name);
-    const { address, bytes } = this;
-    const shape = this.adapter.tcb;
-    const tcb = shape && address && bytes ? { shape, address, bytes } : undefined;
-    this.stack = isMain ? mainStack(outermost.sp) : (this.givenStack ?? findStack(this.space, outermost.sp, tcb));
-    report.stack = this.stack;
-    return report;
+    report.name = this.namer && (isMain ? 'main' : this.namer.add(frames));
+    if (isMain) this.namer = undefined;
+    if (this.isLocated) return report;
+    this.isLocated = true;
+    this.stack = isMain ? mainStack(outermost.sp) : findStack(this.space, outermost.sp, this.tcb);
+    return { ...report, stack: this.stack };
   }
 }

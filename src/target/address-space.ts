@@ -140,12 +140,11 @@ export class AddressSpace {
   }
 
   isUserCode(address: number): boolean {
-    const file = this.lineAt(address)?.file;
-    return file !== undefined && this.isUserFile(file);
+    return this.isUserFile(this.lineAt(address)?.file);
   }
 
-  isUserFile(file: string): boolean {
-    return !SYSTEM_HEADER.test(file) && !this.isRuntimeFile(file);
+  isUserFile(file: string | undefined): boolean {
+    return file !== undefined && !SYSTEM_HEADER.test(file) && !this.isRuntimeFile(file);
   }
 
   isRuntimeFile(file = ''): boolean {

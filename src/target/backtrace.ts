@@ -41,9 +41,19 @@ export async function unwindLive(space: AddressSpace, memory: Memory, cpu: Cpu):
     return result;
   // Assembly seldom has unwind tables, but at its first instruction the return address is on top of the stack.
   const pc = await memory.readPointer(only.sp);
-  if (!pc || !space.followsDirectCall(pc)) return result;
+  return pc && space.followsDirectCall(pc) ? unwindAtEntry(space, memory, cpu) : result;
+}
+
+/** The same from the first instruction of a function that has been called, with unwind tables or without. */
+export async function unwindAtEntry(space: AddressSpace, memory: Memory, cpu: Cpu): Promise<UnwindResult> {
+  const [rip, sp] = [Number(cpu.rip), Number(cpu.rsp)];
+  const module = space.moduleAt(rip);
+  if (module?.elf.callFrames().rowAt(rip - module.bias)) return unwindByTables(space, memory, cpu);
+  const callee: Frame = { pc: rip, lookupPc: rip, sp, isSignalFrame: false };
+  const pc = await memory.readPointer(sp);
+  if (!pc) return { frames: [callee], stop: { kind: 'no-info', pc: rip } };
   const callers = await unwindByTables(space, memory, { ...cpu, rip: BigInt(pc - 1), rsp: cpu.rsp + 8n });
-  return { ...callers, frames: [only, ...callers.frames.map((frame, depth) => (depth ? frame : { ...frame, pc }))] };
+  return { ...callers, frames: [callee, ...callers.frames.map((frame, depth) => (depth ? frame : { ...frame, pc }))] };
 }
 
 async function unwindByTables(space: AddressSpace, memory: Memory, cpu: Cpu): Promise<UnwindResult> {

@@ -5,6 +5,14 @@ import type { GdbClient } from '../gdb/client.js';
 
 export type OutputListener = (stream: 'stdout' | 'stderr', bytes: Buffer) => void;
 
+/** By GDB's signal numbers. */
+export interface PendingSignals {
+  /** The guest has raised it itself. */
+  isRaised(signal: number): boolean;
+  /** A timer or another process has sent it. */
+  isSent(signal: number): boolean;
+}
+
 export interface Guest {
   readonly client: GdbClient;
   readonly program: ElfFile;
@@ -21,6 +29,8 @@ export interface Guest {
   readonly warnings?: string[];
   /** For a program without debug information, the command that builds and watches the sources beside it. */
   readonly commandWithSources?: string;
+  /** The signals that wait because the guest blocks them. Absent where the process cannot be asked. */
+  readonly pendingSignals?: () => PendingSignals | undefined;
   /** A shared library, by its path in the guest. */
   readLibrary(path: string): Promise<Uint8Array | undefined>;
   onOutput(listener: OutputListener): void;

@@ -110,6 +110,11 @@ export class Target {
     return stop.kind === 'stepped' && how === 'continue' ? this.resume(how) : stop;
   }
 
+  /** Leaves a breakpoint without a step. The guest must be sure to stop again before it comes back here. */
+  runPastBreakpoint(): Promise<TargetStop> {
+    return this.resume('continue', this.breakpoints.lift(this.rip));
+  }
+
   private async resume(how: 'continue' | 'step', atNextStop?: () => void): Promise<TargetStop> {
     const stopped = this.depart(how, this.signal);
     atNextStop?.();

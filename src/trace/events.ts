@@ -198,8 +198,14 @@ export interface SuspendEvent extends Timed {
   context: Context;
   /** The function that was called, such as swapcontext. */
   function?: string;
+  /** For a call, the line of the program's own code that made it. */
+  at?: Hex;
   /** The thread sent the signal itself. */
   raised?: boolean;
+  /** When the signal came, the current-thread variable had moved on to this thread, and the stack had not. */
+  named?: ThreadId;
+  /** The signal came inside this function, which was switching threads. */
+  within?: string;
 }
 
 /** A thread goes on with these registers. Exact mode only, and only where no `pass` holds the same fact. */
@@ -211,6 +217,8 @@ export interface ResumeEvent extends Timed {
   context: Context;
   /** The function that resumed it, such as setcontext. Absent for a return from a signal handler. */
   function?: string;
+  /** Another thread has run on its stack meanwhile, and the library has copied the stack back as it was. */
+  copiedBack?: boolean;
   /** Present at the first instruction of a thread's function. */
   start?: ThreadStart;
 }

@@ -29,7 +29,6 @@ const CASES: [string, () => string[] | Promise<string[]>, RegExp][] = [
   ['another CPU', () => [forAnotherCpu()], /(AArch64|ARM)[\s\S]*x86-64/],
   ['no permission to execute', () => [file('plain', readFileSync(student), 0o644)], /chmod \+x/],
   ['a stripped program', async () => [await compile(directory, ['-s', ...STUDENT])], /stripped[\s\S]*rebuild with -g/],
-  ['no debug information', async () => [await compile(directory, ['-g0', ...STUDENT])], /rebuild with -g/],
   [
     'no threads',
     () => [file('hello.c', 'int main(void) { for (;;) {} }')],

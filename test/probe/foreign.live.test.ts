@@ -130,20 +130,17 @@ test("a program with the kernel's threads is refused, although it has a timer", 
   await expect(recordRun({ program: await compile(directory, [source, '-pthread']) })).rejects.toThrow(/the kernel's/);
 });
 
-test('switches in assembly are said to be missed, until --switch-at names the function', async () => {
-  const program = await library('swtch.c', '-DYIELDS');
-  const blind = (await recordRun({ program })).events;
-  expect(runtimeOf(blind)?.sees.allSwitches).toBe(false);
-  expect(ofType(blind, 'note').find(({ code }) => code === 'switches-missed')?.text).toContain(
-    '--switch-at swap_stacks',
-  );
-
-  const { events } = await recordRun({ program, switchAt: ['swap_stacks'] });
-  expect(runtimeOf(events)?.sees.allSwitches).toBe(true);
-  expect(ofType(events, 'switch').find(({ from }) => from === 1)?.reason).toBe('timer');
-  expect(namesOf(events)).not.toContain('swap_stacks');
-  expect(switchesSeen(events)).toEqual(switchesPrinted(events));
-});
+test.each([{}, { switchAt: ['swap_stacks'] }, { switchAt: ['rotate'] }])(
+  'switches in assembly outside the handler are followed, with %j',
+  async (options) => {
+    const { events } = await recordRun({ program: await library('swtch.c', '-DYIELDS'), ...options });
+    expect(runtimeOf(events)?.sees.allSwitches).toBe(true);
+    expect(ofType(events, 'note').find(({ code }) => code === 'own-switch')?.text).toContain('swap_stacks');
+    expect(ofType(events, 'switch').find(({ from }) => from === 1)?.reason).toBe('timer');
+    expect(namesOf(events)).not.toContain('swap_stacks');
+    expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+  },
+);
 
 test('the options override the guess, and --threads shows threads before they run', async () => {
   const program = await library('ring.c');

@@ -60,10 +60,22 @@ export class CallFrameInfo {
     return this.rows.get(pc);
   }
 
+  /** The code that one description covers. The cold half of a function has one too, but is not `isEntered` by a call. */
+  functionAt(pc: number): { start: number; end: number; isEntered: boolean } | undefined {
+    const description = this.findDescription(pc);
+    const cfa = description && this.rowAt(description.low)?.cfa;
+    return description && { start: description.low, end: description.high, isEntered: cfa?.offset === 8 };
+  }
+
   private findRow(pc: number): RuleRow | undefined {
+    const description = this.findDescription(pc);
+    return description && unlessDamaged(() => ruleRowAt(description, pc));
+  }
+
+  private findDescription(pc: number): Description | undefined {
     for (const finder of this.finders) {
       const description = unlessDamaged(() => finder()(pc));
-      if (description) return unlessDamaged(() => ruleRowAt(description, pc));
+      if (description) return description;
     }
     return undefined;
   }

@@ -1,11 +1,20 @@
-// Exact mode: the signal frame as the handler gets it, and as it leaves it at the sigreturn trampoline.
+// The signal frame as the handler gets it, and as it leaves it at the sigreturn trampoline.
 
-import { type Cpu, cpuOfGregs, FXSAVE_BYTES, fpuOfFxsave, hexRegisters, UCONTEXT } from '../../target/cpu.js';
+import {
+  type Cpu,
+  cpuOfGregs,
+  FXSAVE_BYTES,
+  fpuOfFxsave,
+  hexRegisters,
+  UCONTEXT,
+  XSAVE_BYTES,
+} from '../../target/cpu.js';
+import { hasJustRaised } from '../../target/syscalls.js';
 import type { Target, TargetStop } from '../../target/target.js';
 import type { Context, HandlerPass } from '../../trace/events.js';
-import { toHex } from '../../trace/events.js';
 import type { TickSource } from '../ticks/source.js';
 import { isMisaligned, realignFrame } from './realign.js';
+import { describeStart } from './thread-start.js';
 
 export interface FrameContent {
   cpu: Cpu;
@@ -19,30 +28,53 @@ export interface OpenFrame {
   handler: number;
   trampoline: number;
   enteredAt: number;
+  /** The guest sent the signal itself. */
+  raised: boolean;
+  /** The switching function that the signal came into. */
+  interruptedCall?: string;
 }
 
-export class SignalFrames {
-  /** The pass that the handler is in the middle of. */
-  open: OpenFrame | undefined;
+/** Frames that a jump has left behind for good are forgotten beyond this many. */
+const MOST_FRAMES = 4096;
 
+export class SignalFrames {
   /** Whether frames have had to be moved. Undefined until the first one has been seen. */
   hasRealigned: boolean | undefined;
+
+  /** The handlers that the guest is in, outermost first, as far as they were entered since the last switch. */
+  private nested: OpenFrame[] = [];
+  /** All that may still be returned from, by their address. */
+  private readonly known = new Map<number, OpenFrame>();
+  private readonly trampolines = new Set<number>();
 
   constructor(
     private readonly target: Target,
     private readonly ticks: TickSource,
-    private readonly realigns: boolean,
+    private readonly options: {
+      realigns: boolean;
+      /** A handler may switch stacks, and return only much later. Each one is then followed to its end. */
+      outliveSwitches?: boolean;
+      /** The switching function that the guest is in. */
+      interruptedCall?(): string | undefined;
+    },
   ) {}
+
+  /** The frame of the handler that the guest is in the middle of. */
+  get open(): OpenFrame | undefined {
+    return this.nested.at(-1);
+  }
 
   /** Whether each tick has to be delivered by `enter`, also outside exact mode. */
   get mustEnter(): boolean {
-    return this.realigns && this.hasRealigned !== false;
+    return this.options.outliveSwitches === true;
   }
 
   /** Delivers the tick by a single step. Returns the stop if that did not lead into a handler. */
-  async enter(followsToEnd = true): Promise<TargetStop | undefined> {
+  async enter(): Promise<TargetStop | undefined> {
     const { target } = this;
-    this.abandon();
+    this.atTick();
+    const raised = hasJustRaised(target.space, target.registers);
+    const interruptedCall = this.options.interruptedCall?.();
     const { rip } = target;
     const rsp = target.registers.address('rsp');
     const stop = await this.ticks.stepIntoHandler();
@@ -57,36 +89,85 @@ export class SignalFrames {
       // The kernel steps rip back over a system call that it restarts.
       const fits = Number(interrupted?.cpu.rsp) === rsp && [0, 2].includes(rip - Number(interrupted?.cpu.rip));
       if (!interrupted || !trampoline || !fits) continue;
-      const moves = this.realigns && isMisaligned(frame);
+      const moves = this.options.realigns && isMisaligned(frame);
       this.hasRealigned ||= moves;
       const at = moves ? await realignFrame(target, frame) : frame;
-      if (!followsToEnd) break;
-      this.open = { address: at, interrupted, handler: target.rip, trampoline, enteredAt: target.now };
-      target.addBreakpoint(trampoline);
+      this.remember({
+        address: at,
+        interrupted,
+        handler: target.rip,
+        trampoline,
+        enteredAt: target.now,
+        raised,
+        interruptedCall,
+      });
       break;
     }
     return stop.kind === 'breakpoint' ? stop : undefined;
   }
 
-  /** Other handlers, and earlier passes that were left by a jump, return through the same trampoline. */
+  /** Delivers the signal in hand only as far as is needed to align its frame, and does not follow the handler. */
+  async enterOnlyToAlign(): Promise<TargetStop | undefined> {
+    if (this.hasRealigned === false) return undefined;
+    const stop = await this.enter();
+    this.forgetAll();
+    return stop;
+  }
+
+  /** Other handlers return through the same trampoline. */
   get isReturning(): boolean {
-    return this.open?.trampoline === this.target.rip && this.open.address === this.target.registers.address('rsp');
+    return this.known.get(this.target.registers.address('rsp'))?.trampoline === this.target.rip;
   }
 
-  /** Call when `isReturning`. */
-  async finish(): Promise<{ frame: OpenFrame; pass: HandlerPass; resumed: Cpu } | undefined> {
-    const { open } = this;
-    this.abandon();
-    const resumed = open && (await this.readFrame(open.address));
-    if (!open || !resumed) return undefined;
-    const pass: HandlerPass = { interrupted: open.interrupted.context, resumed: resumed.context };
-    const start = await this.describeStart(resumed.cpu);
-    return { frame: open, pass: start ? { ...pass, start } : pass, resumed: resumed.cpu };
+  /** Call when `isReturning`. There is a `pass` if no switch lies between the handler's entry and its return. */
+  async finish(): Promise<{ frame: OpenFrame; resumed: FrameContent; pass?: HandlerPass } | undefined> {
+    const address = this.target.registers.address('rsp');
+    const frame = this.known.get(address);
+    const depth = frame ? this.nested.indexOf(frame) : -1;
+    this.nested.length = Math.max(0, depth);
+    this.known.delete(address);
+    if (!this.options.outliveSwitches) this.forgetAll();
+    const resumed = frame && (await this.readFrame(address));
+    if (!frame || !resumed) return undefined;
+    if (depth === -1) return { frame, resumed };
+    const start = await describeStart(this.target, resumed.cpu);
+    return {
+      frame,
+      resumed,
+      pass: { interrupted: frame.interrupted.context, resumed: resumed.context, ...(start && { start }) },
+    };
   }
 
-  abandon(): void {
-    if (this.open) this.target.removeBreakpoint(this.open.trampoline);
-    this.open = undefined;
+  /** Where jumps are not followed, a new tick is the only sign that the last handler was left by one. */
+  atTick(): void {
+    if (!this.options.outliveSwitches) this.forgetAll();
+  }
+
+  /** The guest has changed stacks. Returns the handlers that it was in, outermost first. */
+  leaveHandlers(): OpenFrame[] {
+    return this.nested.splice(0);
+  }
+
+  /** The guest has jumped within its thread, which ends the handlers that interrupted it at or below `rsp`. */
+  jumpedTo(rsp: number): void {
+    this.nested = this.nested.filter(({ interrupted }) => Number(interrupted.cpu.rsp) > rsp);
+  }
+
+  private remember(frame: OpenFrame): void {
+    const { known, trampolines } = this;
+    this.nested = [...this.nested.filter(({ address }) => address !== frame.address), frame];
+    known.delete(frame.address);
+    known.set(frame.address, frame);
+    if (known.size > MOST_FRAMES) known.delete(known.keys().next().value ?? 0);
+    if (!trampolines.has(frame.trampoline)) this.target.addBreakpoint(frame.trampoline);
+    trampolines.add(frame.trampoline);
+  }
+
+  private forgetAll(): void {
+    for (const trampoline of this.trampolines) this.target.removeBreakpoint(trampoline);
+    this.trampolines.clear();
+    this.known.clear();
+    this.nested = [];
   }
 
   async readFrame(frame: number): Promise<FrameContent | undefined> {
@@ -94,20 +175,8 @@ export class SignalFrames {
     const ucontext = await memory.read(frame, UCONTEXT.size);
     if (!ucontext) return undefined;
     const cpu = cpuOfGregs(ucontext, UCONTEXT.gregs);
-    const area = await memory.read(Number(ucontext.readBigUInt64LE(UCONTEXT.fpuPointer)), FXSAVE_BYTES);
+    const fpuAt = Number(ucontext.readBigUInt64LE(UCONTEXT.fpuPointer));
+    const area = (await memory.read(fpuAt, XSAVE_BYTES)) ?? (await memory.read(fpuAt, FXSAVE_BYTES));
     return { cpu, context: { regs: hexRegisters(cpu), ...(area && { fpu: fpuOfFxsave(area) }) } };
-  }
-
-  /** Only for compiled functions: an assembly stub may expect any stack that its author chose. */
-  private async describeStart({ rip, rsp, rdi }: Cpu): Promise<HandlerPass['start']> {
-    const { space, memory } = this.target;
-    const file = space.lineAt(Number(rip))?.file;
-    if (!space.isFunctionStart(Number(rip)) || !file || /\.(?:s|asm)$/i.test(file)) return undefined;
-    const [top, pointee] = await Promise.all([memory.read(Number(rsp), 8), memory.read(Number(rdi), 4)]);
-    const word = top?.readBigUInt64LE();
-    return {
-      ...(word !== undefined && { returnAddress: toHex(space.returnProbes.get(word) ?? word) }),
-      ...(pointee && { argumentPointee: pointee.readInt32LE() }),
-    };
   }
 }

@@ -1,12 +1,16 @@
 // Says in the trace what is being watched, and what the user should know about how.
 import { signalName } from '../../gdb/signals.js';
 import type { RuntimeAdapter } from '../../runtimes/adapter.js';
+import type { SwitchSite } from '../../runtimes/generic/switch-sites.js';
+import type { AddressSpace } from '../../target/address-space.js';
+import type { Guest } from '../../target/guest.js';
 import type { NoteEvent, RuntimeInfo } from '../../trace/events.js';
 import type { EventBuffer } from './event-buffer.js';
 
 export class Diagnostics {
   private readonly said = new Set<string>();
   private runtime = '';
+  private hasMissedSwitches = false;
 
   constructor(private readonly events: EventBuffer) {}
 
@@ -17,12 +21,7 @@ export class Diagnostics {
     this.events.add({ type: 'note', t: this.events.t, level, code, text });
   }
 
-  describe(
-    adapter: RuntimeAdapter,
-    tickSignal: number | undefined,
-    quantumUs: number | undefined,
-    unhooked: string[],
-  ): void {
+  describe(adapter: RuntimeAdapter, tickSignal: number | undefined, quantumUs: number | undefined): void {
     const { kind, current, threads, tcb, sees } = adapter;
     const signal = tickSignal === undefined ? undefined : signalName(tickSignal);
     const info: RuntimeInfo = {
@@ -32,7 +31,7 @@ export class Diagnostics {
       threads: threads?.text,
       quantumUs,
       fields: tcb?.members.map(({ name, type }) => ({ name, type: type.name })) ?? [],
-      sees: { ...sees, allSwitches: unhooked.length === 0 },
+      sees: { ...sees, allSwitches: !this.hasMissedSwitches },
     };
     const text = JSON.stringify(info);
     if (text !== this.runtime)
@@ -43,14 +42,30 @@ export class Diagnostics {
     const ticks = signal ? `Ticks are ${signal}` : 'No tick has come yet';
     const identity = current ? `the current thread is ${current.text}` : 'threads are told apart by their stacks';
     this.note('info', 'runtime-chosen', `${ticks}; ${identity}${threads ? `, and the TCBs are ${threads.text}` : ''}.`);
-    if (unhooked.length > 0) {
-      const options = unhooked.map((name) => `--switch-at ${name}`).join(' ');
-      this.note(
-        'warning',
-        'switches-missed',
-        `Switches outside the handler may be missed. To catch them, add ${options}`,
-      );
+  }
+
+  /** Takes effect with the next `describe`. */
+  missedSwitches(): void {
+    this.hasMissedSwitches = true;
+  }
+
+  /** What is known from the start about how well this program can be watched. */
+  describeLimits({ commandWithSources }: Guest, space: AddressSpace, sites: SwitchSite[]): void {
+    if (!space.ownModules.some(({ elf }) => elf.debug)) {
+      const cure = commandWithSources
+        ? `To see everything, run: ${commandWithSources}`
+        : 'To see everything, rebuild with -g.';
+      const text = `${space.program.elf.name} has no debug information, so its TCBs and source lines cannot be shown. ${cure}`;
+      this.note('warning', 'no-debug-info', text);
     }
+    const names = new Set(
+      sites.flatMap(
+        ({ kind, name, address }) => (kind === 'own' && space.moduleAt(address) === space.program && name) || [],
+      ),
+    );
+    if (names.size === 0) return;
+    const text = `Switches are followed in ${[...names].join(' and ')}. Under QEMU, code on the same 4 KiB page runs up to 70 times slower; aligning the routine to a page of its own avoids that.`;
+    this.note('info', 'own-switch', text);
   }
 
   realigned(): void {

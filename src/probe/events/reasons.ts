@@ -1,4 +1,6 @@
 import type { Frame } from '../../elf/index.js';
+import { programModules } from '../../runtimes/generic/libc-use.js';
+import { isProgramCode } from '../../runtimes/naming.js';
 import type { AddressSpace } from '../../target/address-space.js';
 import type { Reason, ThreadState } from '../../trace/events.js';
 
@@ -19,7 +21,13 @@ export const reasonByState = (state: ThreadState | undefined): Reason | undefine
 
 /** Why a thread of an unknown library gives up the CPU, going by the functions that it is in. */
 export function reasonByCallers(space: AddressSpace, frames: readonly Frame[]): Reason | undefined {
-  const callers = frames.filter(({ lookupPc }) => space.isUserCode(lookupPc));
+  const modules = programModules(space);
+  // A library without debug information still has names for the functions that it exports.
+  const isLibrary = (address: number) =>
+    modules.some((each) => each === space.moduleAt(address) && each !== space.program && !each.elf.debug);
+  const callers = frames.filter(
+    ({ lookupPc }) => isProgramCode(space, lookupPc) || (isLibrary(lookupPc) && space.symbolAt(lookupPc)),
+  );
   if (callers.length === 0) {
     // A thread whose function has returned is left with libc's frames, which call setcontext for its `uc_link`.
     const [callee, caller] = frames;

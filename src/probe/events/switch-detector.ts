@@ -7,6 +7,7 @@ import { isInHandler } from '../../target/backtrace.js';
 import { isAtSyscall } from '../../target/syscalls.js';
 import type { HandlerPass, Reason, ThreadId } from '../../trace/events.js';
 import type { EventBuffer } from './event-buffer.js';
+import { Handovers } from './handovers.js';
 import { reasonByCallers, reasonByState } from './reasons.js';
 import type { OutputPiece, StopSnapshot } from './snapshot.js';
 import type { ThreadTable } from './thread-table.js';
@@ -16,14 +17,15 @@ interface Departure {
   t: number;
   reason: Reason;
   isTick: boolean;
-  stackId?: number;
+  context?: number;
   /** A switch call has been seen since the tick. */
   hasJumped?: boolean;
+  namedAhead?: ThreadId;
 }
 
 /** Whether a switch call carries an earlier departure on: from inside its handler, or from a scheduler's own stack. */
-function isPartOf({ isTick, hasJumped, stackId }: Departure, call: StopSnapshot): boolean {
-  const isElsewhere = stackId !== call.stackId;
+function isPartOf({ isTick, hasJumped, context }: Departure, call: StopSnapshot): boolean {
+  const isElsewhere = context !== call.context;
   return isTick ? isInHandler(call.frames) || (hasJumped === true && isElsewhere) : isElsewhere;
 }
 
@@ -36,6 +38,7 @@ export class SwitchDetector {
   private departure: Departure | undefined;
   /** Why the current thread stopped, while none runs. */
   private idleReason: Reason | undefined;
+  private readonly handovers: Handovers;
   private readonly watched = new Map<string, string>();
 
   constructor(
@@ -44,7 +47,9 @@ export class SwitchDetector {
     private readonly space: AddressSpace,
     /** The TCBs do not say why a thread leaves, so the functions that it is in have to. */
     private readonly guessesReasons: boolean,
-  ) {}
+  ) {
+    this.handovers = new Handovers(events);
+  }
 
   forgetIdleSlices(): void {
     this.idleSlices = 0;
@@ -61,16 +66,19 @@ export class SwitchDetector {
       this.print(snapshot.output, snapshot.t);
       return;
     }
-    if (this.current === undefined) this.introduce(seen, view, this.events.t, snapshot);
-    // The switch to `seen` was made unseen, and this call is its own.
-    const hasArrived = seen !== this.current && view.onItsStack;
+    if (this.current === undefined) {
+      if (isMainStack(this.space, snapshot.frames)) view.threads.unshift({ thread: seen, name: 'main' });
+      this.introduce(seen, view, this.events.t, true);
+    }
     if (snapshot.cause === 'tcbs-only') this.describe(snapshot, view, false);
-    else if (snapshot.cause === 'switch-call' && !hasArrived) this.tellSwitchCall(snapshot, view, seen);
+    else if (snapshot.cause === 'switch-call') this.addSwitchCall(snapshot, view, seen);
     else {
+      if (snapshot.isUnseen && seen !== this.current) this.noteUnseen(snapshot.t);
       this.resolve(snapshot, view, seen);
       this.describe(snapshot, view, !view.idle);
-      if (snapshot.cause === 'tick' || snapshot.cause === 'switch-call') this.depart(snapshot, view);
+      if (snapshot.cause === 'tick') this.depart(snapshot, view);
     }
+    if (snapshot.resumed) this.handovers.resume(snapshot.t, this.current ?? seen, snapshot.resumed);
   }
 
   print(output: OutputPiece[], t: number): void {
@@ -79,28 +87,45 @@ export class SwitchDetector {
       this.events.add({ type: 'output', t, ...(thread !== undefined && { thread }), ...piece });
   }
 
-  /** The guest is still on the stack of the thread that leaves, or on the scheduler's. */
-  private tellSwitchCall(snapshot: StopSnapshot, view: RuntimeView, next: ThreadId): void {
+  /** The snapshot is of the stack that was left, which is `seen`'s or a scheduler's. */
+  private addSwitchCall(snapshot: StopSnapshot, view: RuntimeView, seen: ThreadId): void {
+    // A thread that sets the variable itself is known only now to have been running.
+    if (seen !== this.current) this.resolve(snapshot, view, seen);
     const { departure } = this;
+    const { t, suspended = [] } = snapshot;
     const goesOn = departure !== undefined && isPartOf(departure, snapshot);
     if (goesOn) departure.hasJumped = true;
     else if (departure?.isTick) this.events.add({ type: 'tick', t: departure.t });
 
     // The next thread may be a new one with an id that was in use, whose reports must wait for its birth.
-    const switches = next !== this.current;
-    const isNews = ({ thread }: { thread: ThreadId }) => switches && thread === next;
+    const { next = seen } = view;
+    const isHeir = next === seen && view.threads.some(({ thread, born }) => thread === next && born);
+    const isNews = ({ thread }: { thread: ThreadId }) => thread === next && (next !== seen || isHeir);
     this.describe(snapshot, { ...view, threads: view.threads.filter((report) => !isNews(report)) }, !goesOn);
+    this.handovers.suspend(t, seen, suspended, departure?.namedAhead);
     if (!goesOn) this.depart(snapshot, view);
-    if (!switches) return;
+    if (next === seen && !isHeir) return;
     const reason = this.departure?.reason ?? 'unknown';
     this.departure = undefined;
-    this.switchTo(next, view, snapshot.t, reason);
-    for (const report of view.threads.filter(isNews)) this.threads.apply(report, snapshot.t);
+    if (isHeir) this.introduce(next, view, t, true);
+    else this.switchTo(next, view, t, reason);
+    for (const report of [...view.threads.filter(isNews), ...(view.afterSwitch ?? [])]) this.threads.apply(report, t);
   }
 
-  private depart(snapshot: StopSnapshot, view: RuntimeView): void {
-    const { cause, t, stackId } = snapshot;
-    this.departure = { t, reason: view.reason ?? this.infer(snapshot), isTick: cause === 'tick', stackId };
+  private noteUnseen(t: number): void {
+    const text = `The program changed stacks in a way that was not seen, so switches may be missing before switch ${this.seq + 1}. Name the function that does it with --switch-at.`;
+    this.events.add({
+      type: 'note',
+      t: Math.min(t, this.departure?.t ?? t),
+      level: 'warning',
+      code: 'switches-missed',
+      text,
+    });
+  }
+
+  private depart(snapshot: StopSnapshot, { reason, namedAhead }: RuntimeView): void {
+    const { cause, t, context } = snapshot;
+    this.departure = { t, reason: reason ?? this.infer(snapshot), isTick: cause === 'tick', context, namedAhead };
   }
 
   private infer({ cause, raised, frames }: StopSnapshot): Reason {
@@ -122,46 +147,40 @@ export class SwitchDetector {
     if (seen !== this.current) this.switchTo(seen, view, t, idleReason ?? reason, pass);
     else if (idleReason && !view.idle) events.add({ type: 'wake', t });
     else if (departure?.isTick && !view.idle)
-      events.add({ type: 'tick', t, ...(pass && { pass: this.named(pass, false) }) });
+      events.add({ type: 'tick', t, ...(pass && { pass: this.handovers.named(pass, false) }) });
     if (view.idle && !idleReason) events.add({ type: 'idle', t, reason });
   }
 
   private switchTo(to: ThreadId, view: RuntimeView, t: number, reason: Reason, pass?: HandlerPass): void {
     const from = this.current ?? to;
     const leaver = this.threads.get(from);
-    if (reason === 'exit' && leaver && this.guessesReasons) {
+    if (reason === 'exit' && leaver && leaver.state !== 'exited' && this.guessesReasons) {
       this.threads.apply({ thread: from, state: 'exited' }, t);
       leaver.hasLeft = true;
     }
     this.introduce(to, view, t);
     const isFirstSlice = this.threads.get(to)?.cpu === undefined;
-    const detail = pass && { pass: this.named(pass, isFirstSlice) };
+    const detail = pass && { pass: this.handovers.named(pass, isFirstSlice) };
     this.events.add({ type: 'switch', t, seq: ++this.seq, from, to, reason, ...detail });
   }
 
   /** Makes a thread current. One that is new to us was born before it got the CPU, not when we see it. */
-  private introduce(thread: ThreadId, view: RuntimeView, t: number, first?: StopSnapshot): void {
+  private introduce(thread: ThreadId, view: RuntimeView, t: number, isRunning = false): void {
     const reports = view.threads.filter((report) => report.thread === thread);
     const known = this.threads.get(thread);
     const name = reports.findLast((report) => report.name)?.name;
-    if (!known || known.hasLeft || reports.some(({ born }) => born)) {
-      const isMain = first && isMainStack(this.space, first.frames);
-      this.threads.spawn(thread, t, name ?? (isMain ? 'main' : undefined), first !== undefined);
+    if (!known || reports.some(({ born }) => born)) {
+      this.threads.spawn(thread, t, name, isRunning);
       const birth = reports.findLastIndex(({ born }) => born);
       view.threads = view.threads.filter((report) => report.thread !== thread || reports.indexOf(report) >= birth);
       for (const report of reports) report.born = false;
-    } else if (name) this.threads.apply({ thread, name }, t);
-    this.current = thread;
-  }
-
-  private named({ start, ...pass }: HandlerPass, isFirstSlice: boolean): HandlerPass {
-    for (const { regs } of [pass.interrupted, pass.resumed]) {
-      for (const value of Object.values(regs)) this.events.value(BigInt(value));
-      this.events.place(Number(regs.rip));
+    } else {
+      // It was taken to have exited only by the functions that it was in, and comes back to clean up.
+      const revives = known.hasLeft;
+      known.hasLeft = false;
+      this.threads.apply({ thread, name, ...(revives && { state: 'ready' }) }, t);
     }
-    if (!start || !isFirstSlice) return pass;
-    if (start.returnAddress) this.events.value(BigInt(start.returnAddress));
-    return { ...pass, start };
+    this.current = thread;
   }
 
   /** What the current thread did up to this stop. */

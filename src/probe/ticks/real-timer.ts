@@ -1,10 +1,11 @@
 // Ticks from the guest's own timer. The numbers in the comments are the cases that ticks.ts explains.
-import { assemblySwitchers } from '../../runtimes/generic/switch-points.js';
+
 import { isInHandler } from '../../target/backtrace.js';
 import { cpuOfStub, sameCpu } from '../../target/cpu.js';
 import type { Guest } from '../../target/guest.js';
 import { hasJustRaised, hasJustUnblocked } from '../../target/syscalls.js';
 import type { Target, TargetStop } from '../../target/target.js';
+import type { Transfers } from '../contexts/transfers.js';
 import type { Diagnostics } from '../events/diagnostics.js';
 import type { ThreadTable } from '../events/thread-table.js';
 import type { Resumption, TickFate, TickSource } from './source.js';
@@ -18,21 +19,41 @@ const FIRST_INSTRUCTION_BYTES = 7;
 const MOST_NESTED_DROPS = 4;
 const MOST_DROPS_IN_A_WALK_STEP = 32;
 
+/** A tick that is pending after a shorter run than this has most likely fallen due during one of our stops. */
+const SHORTEST_TELLING_RUN_US = 2000;
+
+interface Needs {
+  guest: Guest;
+  target: Target;
+  threads: ThreadTable;
+  diagnostics: Diagnostics;
+  transfers: Transfers | undefined;
+}
+
+/** Our latest stop at the entry of a call that switches, until a tick has been delivered after it. */
+interface SwitchStop {
+  /** Signals that were waiting, blocked, before we stopped the guest. They are not our doing. */
+  due: (signal: number) => boolean;
+  nestedDrops: number;
+}
+
 export class RealTimer implements TickSource {
+  private readonly target: Target;
   private readonly setting: TimerSetting;
   private readonly stale: StaleTicks;
-  private inAssembly: Set<number> | undefined;
-  private lastBreakpoint: { address: number; isSwitchCall: boolean; nestedDrops: number } | undefined;
+  private lastBreakpoint: number | undefined;
+  private switchStop: SwitchStop | undefined;
+  /** The guest's time at the latest tick or switch. */
+  private runningSince = 0;
+  private droppedInSwitches = 0;
 
   constructor(
-    guest: Guest,
-    private readonly target: Target,
-    private readonly threads: ThreadTable,
-    private readonly diagnostics: Diagnostics,
+    private readonly parts: Needs,
     stopsPerTick: keyof typeof SHORTEST_QUANTUM_US,
   ) {
-    this.setting = new TimerSetting(target, SHORTEST_QUANTUM_US[stopsPerTick]);
-    this.stale = new StaleTicks(guest, target, this.setting);
+    this.target = parts.target;
+    this.setting = new TimerSetting(parts.target, SHORTEST_QUANTUM_US[stopsPerTick]);
+    this.stale = new StaleTicks(parts.guest, parts.target, this.setting);
   }
 
   get quantumUs(): number {
@@ -52,7 +73,8 @@ export class RealTimer implements TickSource {
   }
 
   async atBreakpoint(address: number, isSwitchCall: boolean): Promise<boolean> {
-    this.lastBreakpoint = { address, isSwitchCall, nestedDrops: 0 };
+    this.lastBreakpoint = address;
+    if (isSwitchCall) this.switchStop = { due: this.signalsDue(), nestedDrops: 0 };
     if (!this.setting.owns(address)) return false;
     await this.setting.intercept();
     this.reportStretch();
@@ -60,13 +82,19 @@ export class RealTimer implements TickSource {
   }
 
   async judge(raised: boolean): Promise<TickFate> {
-    const { target, stale, lastBreakpoint } = this;
-    const isStale = stale.isStale(raised, () => this.isWhereLastSeen(), lastBreakpoint?.isSwitchCall === true);
-    const isAtBreakpoint = lastBreakpoint?.address === target.rip;
-    const isMidSwitch =
-      !raised && ((await this.isInsideSwitch()) || (await this.isAtHandlerEntry()) || (await this.nestsAfterSwitch()));
-    if (!isAtBreakpoint && !isMidSwitch) this.lastBreakpoint = undefined;
-    if (!stale.canDrop || !(isStale || isAtBreakpoint || isMidSwitch)) return { kind: 'kept' };
+    const { target, stale, switchStop } = this;
+    const isStale = stale.isStale(raised, () => this.isWhereLastSeen(), switchStop !== undefined);
+    const isInsideSwitch = !raised && switchStop !== undefined && this.parts.transfers?.isInsideCall === true;
+    const isAtOurStop = this.lastBreakpoint === target.rip;
+    this.lastBreakpoint = undefined;
+    const nests = async () => !raised && ((await this.isAtHandlerEntry()) || (await this.nestsAfterSwitch()));
+    const isOurs = !switchStop?.due(target.signal) && (isStale || isAtOurStop || isInsideSwitch || (await nests()));
+    this.runningSince = target.now;
+    if (!isOurs || !stale.canDrop) {
+      this.switchStop = undefined;
+      return { kind: 'kept' };
+    }
+    if (isInsideSwitch && !isStale) this.droppedInSwitches++;
     const stop = await stale.drop(isStale);
     return stop ? { kind: 'stopped-again', stop } : { kind: 'dropped' };
   }
@@ -119,24 +147,29 @@ export class RealTimer implements TickSource {
     return end;
   }
 
+  end(): void {
+    const count = this.droppedInSwitches;
+    if (count === 0) return;
+    const text = `${count === 1 ? '1 tick' : `${count} ticks`} came inside the call that switches, just after ohmscope had stopped there, and ${count === 1 ? 'was' : 'were'} dropped. The tick is not blocked there, so one may come at that place in an unwatched run too.`;
+    this.parts.diagnostics.note('warning', 'ticks-dropped', text);
+  }
+
   private reportStretch(): void {
     const { requestedUs, stretchedUs } = this.setting;
     if (stretchedUs === undefined) return;
     const text = `The timer was stretched from ${requestedUs} µs to ${stretchedUs} µs, because a stop outlasts the quantum.`;
-    this.diagnostics.note('warning', 'timer-stretched', text, text);
+    this.parts.diagnostics.note('warning', 'timer-stretched', text, text);
   }
 
-  /** Case 4. Inside the call that switches, the next thread is current and has its signal mask, but not its stack. */
-  private async isInsideSwitch(): Promise<boolean> {
-    const { space, rip } = this.target;
-    const { lastBreakpoint: call } = this;
-    if (!call?.isSwitchCall) return false;
-    this.inAssembly ??= new Set(assemblySwitchers(space).map(({ address }) => address));
-    if (this.inAssembly.has(call.address)) return space.symbolAt(rip)?.address === call.address;
-    // Any other function of the program's own may be where it waits for a tick.
-    if (space.isUserCode(rip) || space.isUserCode(call.address)) return false;
-    const { frames } = await this.target.backtrace();
-    return frames.some(({ lookupPc }) => space.symbolAt(lookupPc)?.address === call.address);
+  /** Case 4. Where the process cannot be asked, a run of a whole quantum without a tick means that one is waiting. */
+  private signalsDue(): SwitchStop['due'] {
+    const { target, setting, stale } = this;
+    const ranUs = target.now - this.runningSince;
+    this.runningSince = target.now;
+    const pending = this.parts.guest.pendingSignals?.();
+    const mayBeTimers = !stale.isSuspicious && ranUs >= (pending ? SHORTEST_TELLING_RUN_US : setting.quantumUs);
+    if (!pending) return () => mayBeTimers || !setting.isKnownToRun;
+    return (signal) => pending.isRaised(signal) || (mayBeTimers && pending.isSent(signal));
   }
 
   /** Case 5, with SA_NODEFER. */
@@ -149,13 +182,13 @@ export class RealTimer implements TickSource {
   /** Case 5, where the resumed thread lets in a tick from our stop at the switch before it leaves its handler. */
   private async nestsAfterSwitch(): Promise<boolean> {
     const { space, registers } = this.target;
-    const { lastBreakpoint: call } = this;
-    if (!call?.isSwitchCall || !this.setting.isPeriodic || !hasJustUnblocked(space, registers)) return false;
+    const { switchStop: call } = this;
+    if (!call || !this.setting.isPeriodic || !hasJustUnblocked(space, registers)) return false;
     return isInHandler((await this.target.backtrace()).frames) && call.nestedDrops++ < MOST_NESTED_DROPS;
   }
 
   private isWhereLastSeen(): boolean {
     const cpu = cpuOfStub(this.target.registers);
-    return [...this.threads.all()].some((thread) => thread.cpu && sameCpu(thread.cpu, cpu));
+    return [...this.parts.threads.all()].some((thread) => thread.cpu && sameCpu(thread.cpu, cpu));
   }
 }

@@ -37,6 +37,8 @@ export interface TickSource {
   noteGap(gapUs: number): void;
   /** Returns a stop if something other than a stale tick came up. */
   beforeResume(resumption: Resumption): Promise<TargetStop | undefined>;
+  /** The run is over. */
+  end?(): void;
   /** Called now and then. */
   whileRunning(): void;
   /** Delivers the tick in hand by a single step. */

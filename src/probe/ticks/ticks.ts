@@ -14,7 +14,8 @@
 //  3. It fell due during a long hold elsewhere. It is dropped if it finds a thread's registers unchanged, comes within
 //     half a quantum, or is the first after a call that switches.
 //  4. It arrives at the very breakpoint where we stopped, or inside the switching call at whose entry we stopped. Our
-//     stop has made a window of nanoseconds one of a millisecond.
+//     stop has made a window of nanoseconds one of a millisecond. A tick that was already pending at that stop is the
+//     guest's own, and is delivered. The others are counted, since one of them might have come there anyway.
 //  5. It would nest in a handler that does not block it: at the handler's first instruction, or as a resumed thread
 //     unblocks it on its way out. Such frames would pile up until the stack overflows.
 //  6. It comes while the user walks through the handler.

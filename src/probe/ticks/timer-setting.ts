@@ -15,6 +15,8 @@ type Setter = (typeof SETTERS)[number];
 const SETTING_BYTES = 32;
 const RED_ZONE_BYTES = 128;
 const USUAL_QUANTUM_US = 10_000;
+/** A guest that only ever stops its timer is not held up at each of those calls for good. */
+const MOST_DISARMINGS = 64;
 const GAPS_KEPT = 9;
 /** So many slices in a row in which no register changed mean that the guest gets no time. */
 const STARVED_SLICES = 150;
@@ -27,6 +29,7 @@ export class TimerSetting {
   isPeriodic = false;
 
   private readonly hooks = new Map<number, Setter>();
+  private disarmings = 0;
   private readonly gaps: number[] = [];
   /** The guest's own call, to be made again. */
   private call: { cpu: Cpu; setter: Setter; setting: Buffer } | undefined;
@@ -56,6 +59,10 @@ export class TimerSetting {
     return this.stretchedUs ?? this.requestedUs ?? measured() ?? USUAL_QUANTUM_US;
   }
 
+  get isKnownToRun(): boolean {
+    return this.requestedUs !== undefined || this.gaps.length > 0;
+  }
+
   measure(gapUs: number): void {
     if (this.gaps.push(gapUs) > GAPS_KEPT) this.gaps.shift();
   }
@@ -67,7 +74,10 @@ export class TimerSetting {
     const setting = setter && (await client.readMemory(registers.address(setter.setting), SETTING_BYTES));
     if (!setter || !setting) return;
     const [interval = 0, expiry = 0] = timesOf(setting, setter);
-    if (expiry <= 0) return;
+    if (expiry <= 0) {
+      if (!this.call && ++this.disarmings >= MOST_DISARMINGS) this.unhook();
+      return;
+    }
     this.isPeriodic = interval > 0;
     this.call = { cpu: cpuOfStub(registers), setter, setting };
     this.requestedUs ??= Math.ceil(interval || expiry);

@@ -46,8 +46,11 @@ export const tcbTypeOf = (threads: Global): StructType | undefined =>
 const namesStates = ({ type }: Member) =>
   type.kind === 'enum' && type.values.some(({ name }) => /ready|runn/i.test(name));
 
+export const stateMemberOf = (shape: TcbShape): Member | undefined =>
+  shape.members.find(namesStates) ?? shape.scalar(STATE_MEMBER);
+
 export function interpreterFor(space: AddressSpace, shape: TcbShape): (tcb: Buffer) => TcbFacts {
-  const state = shape.members.find(namesStates) ?? shape.scalar(STATE_MEMBER);
+  const state = stateMemberOf(shape);
   const finished = shape.reader(/^(?:is_?|has_?)?(?:finished|done|exited|dead|terminated|completed)$/i);
   const id = shape.reader(ID_MEMBER);
   const arg = shape.reader(/^(?:rdi|args?|argument|param(?:eter)?s?)$/i);

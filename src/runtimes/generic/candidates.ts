@@ -50,7 +50,22 @@ function couldBeCurrent(type: Type): boolean {
 
 export const depthOf = (text: string): number => text.split(/->|\./).length - 1;
 
+/** Without debug information, a symbol's size has to tell an index from a pointer. */
+function candidatesBySymbol({ program }: AddressSpace): Global[] {
+  const nothing: Type = { kind: 'void', name: 'void', size: 0 };
+  const types: Record<number, Type> = {
+    4: { kind: 'int', name: 'int', size: 4, signed: true, isChar: false },
+    8: { kind: 'pointer', name: 'void *', size: 8, target: nothing },
+  };
+  return program.elf.symbols.flatMap(({ name: text, kind, address, size }) => {
+    const type = kind === 'object' && !text.startsWith('_') && likelihood(text) > 1 && types[size];
+    const locate = async (_read: unknown, bias: number) => address + bias;
+    return type ? new Global({ text, type, fixedAddress: address, locate }, program) : [];
+  });
+}
+
 export function currentCandidates(space: AddressSpace): Global[] {
+  if (!space.ownModules.some(({ elf }) => elf.debug)) return candidatesBySymbol(space);
   const promise = (text: string) => 2 * likelihood(text) - depthOf(text);
   return allPaths(space)
     .filter(([text, type]) => couldBeCurrent(type) && likelihood(text) >= 0)

@@ -1,170 +1,142 @@
-// Finds the current-thread variable by watching: it is the one that changes when the stack does, and back again.
+// Finds the current-thread variable by watching: it is the one that has a value of its own for each stack.
 // Every candidate is followed as if it were the one, so that no switch is lost once the winner is known.
 import type { AddressSpace } from '../../target/address-space.js';
 import type { Memory } from '../../target/memory.js';
 import type { Cause, RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider } from '../adapter.js';
-import { providerFor } from '../choose.js';
-import type { Global } from '../global.js';
+import { providerFor, type RuntimeChoice } from '../choose.js';
+import type { Whereabouts } from '../contexts.js';
 import { genericAdapter } from './adapter.js';
 import { currentCandidates, depthOf, guessTable, holdsContext, likelihood } from './candidates.js';
+import { ContextProvider } from './context-provider.js';
+import { bestFit, type Fit } from './conventions.js';
 
-const ENOUGH_RETURNS = 4;
-const ENOUGH_STOPS = 80;
-const LONGEST_WAIT_US = 2_000_000;
+/** Any one of these ends the discovery: stacks that were returned to, returns in all, stops, and time. */
+const ENOUGH = { revisited: 3, returns: 10, stops: 160, us: 2_000_000 };
 /** While there is only one stack, older stops tell nothing. */
 const KEPT_WHILE_ALONE = 4;
+const MOST_CARRIED_REPORTS = 256;
 const TOLERATED_MISFIT = 0.3;
 
 interface Contender {
   adapter: RuntimeAdapter;
   provider: ThreadProvider;
   views: RuntimeView[];
-  /** Switch calls that loaded a context from its TCB, less those that only saved one there. */
-  votes: number;
 }
 
-interface Moment<T> {
+interface HeldStop<T> {
   cause: Cause;
-  stackId: number;
+  whereabouts: Whereabouts;
   t: number;
   snapshot: T;
 }
 
-type Pair = [value: number | undefined, stackId: number];
-
-export interface Verdict<T> {
+export interface Choice<T> {
   adapter: RuntimeAdapter;
   provider: ThreadProvider;
   /** All that was seen until now, as the chosen adapter sees it. */
   backlog: [T, RuntimeView][];
 }
 
-function returnsToEarlierStacks(stackIds: number[]): number {
-  return stackIds.filter((id, index) => id !== stackIds[index - 1] && stackIds.indexOf(id) < index).length;
-}
-
-/** The share of pairs that contradict "one value for each stack". */
-function misfit(pairs: Pair[]): number {
-  const valueOnStack = new Map<number, number>();
-  const stackOfValue = new Map<number, number>();
-  let contradictions = 0;
-  let informative = 0;
-  for (const [index, [value, stackId]] of pairs.entries()) {
-    const [valueBefore, stackBefore] = pairs[index - 1] ?? [];
-    if (value === valueBefore && stackId === stackBefore) continue;
-    informative++;
-    // The program's own stack may run before the library has a thread for it.
-    if (value === undefined) contradictions += Number(stackId !== 1);
-    else {
-      contradictions += Number(
-        (valueOnStack.get(stackId) ?? value) !== value || (stackOfValue.get(value) ?? stackId) !== stackId,
-      );
-      valueOnStack.set(stackId, value);
-      stackOfValue.set(value, stackId);
-    }
-  }
-  return stackOfValue.size === 0 ? 1 : contradictions / informative;
-}
-
-/** In a round robin, the previous thread fits the stacks as well as the current one. Its TCB is not jumped to. */
-function vote({ provider, adapter }: Contender, { current }: RuntimeView, { contexts }: SampleRequest): number {
-  const tcb = current === undefined ? undefined : provider.tcbAddress(current);
-  const isInside = (address = 0) =>
-    tcb !== undefined && address >= tcb && address < tcb + (adapter.tcb?.type.size ?? 0);
-  return isInside(contexts?.loaded) ? 1 : -Number(isInside(contexts?.saved));
-}
-
 export class Discovery<T> {
   private readonly contenders: Contender[];
-  private readonly byStacks: Contender;
-  private readonly moments: Moment<T>[] = [];
+  private readonly stops: HeldStop<T>[] = [];
+  private firstSwitchAt: number | undefined;
 
-  constructor(space: AddressSpace, memory: Memory, attached: boolean, threads?: Global) {
-    const table = threads ?? guessTable(space);
-    const contender = (current?: Global): Contender => {
-      const adapter = genericAdapter(space, current, current?.type.kind === 'int' ? table : current && threads);
-      return { adapter, provider: providerFor(adapter, space, memory, attached), views: [], votes: 0 };
-    };
-    this.contenders = currentCandidates(space).map(contender);
-    this.byStacks = contender();
+  /** With an adapter in `given`, only the way in which it sets its variable remains to be found. */
+  constructor(
+    private readonly space: AddressSpace,
+    memory: Memory,
+    attached: boolean,
+    private readonly given: RuntimeChoice,
+  ) {
+    const table = given.adapter ? undefined : (given.threads ?? guessTable(space));
+    const adapters = given.adapter
+      ? [given.adapter]
+      : currentCandidates(space).map((current) =>
+          genericAdapter(space, current, current.type.kind === 'pointer' ? given.threads : table),
+        );
+    this.contenders = adapters.map((adapter) => ({
+      adapter,
+      provider: providerFor(adapter, space, memory, attached),
+      views: [],
+    }));
   }
 
   get hasSeenThreads(): boolean {
-    return this.moments.some(({ stackId }) => stackId !== this.moments[0]?.stackId);
+    return this.firstSwitchAt !== undefined;
   }
 
   /** The guest must stand still until this is done. */
-  async add(request: SampleRequest, snapshot: T): Promise<void> {
-    const all = [...this.contenders, this.byStacks];
+  async add(request: SampleRequest, whereabouts: Whereabouts, snapshot: T): Promise<void> {
+    const { contenders, stops } = this;
     await Promise.all(
-      all.map(async (contender) => {
-        const view = await (await contender.provider.observe(request)).view;
-        contender.views.push(view);
-        contender.votes += vote(contender, view, request);
-      }),
+      contenders.map(async ({ provider, views }) => views.push(await (await provider.observe(request)).view)),
     );
-    this.moments.push({ cause: request.cause, stackId: request.stackId ?? 0, t: request.t, snapshot });
-    if (this.hasSeenThreads || this.moments.length <= KEPT_WHILE_ALONE) return;
-    this.moments.shift();
+    stops.push({ cause: request.cause, whereabouts, t: request.t, snapshot });
+    if (whereabouts.landing) this.firstSwitchAt ??= request.t;
+    if (this.hasSeenThreads || stops.length <= KEPT_WHILE_ALONE) return;
+    stops.shift();
     // Reports tell only what changed, so those of a dropped stop move on to the next.
-    for (const { views } of all) {
+    for (const { views } of contenders) {
       const dropped = views.shift()?.threads ?? [];
-      views[0]?.threads.unshift(...dropped.slice(-ENOUGH_STOPS));
+      views[0]?.threads.unshift(...dropped.slice(-MOST_CARRIED_REPORTS));
     }
   }
 
   isReady(now: number): boolean {
-    if (!this.hasSeenThreads) return false;
-    const second = this.moments.find(({ stackId }) => stackId !== this.moments[0]?.stackId);
-    const waited = now - (second?.t ?? now);
-    return this.tickReturns() >= ENOUGH_RETURNS || this.moments.length >= ENOUGH_STOPS || waited > LONGEST_WAIT_US;
+    if (this.firstSwitchAt === undefined) return false;
+    const { returns } = this;
+    const hasEnoughReturns = new Set(returns).size >= ENOUGH.revisited || returns.length >= ENOUGH.returns;
+    const isOverdue = this.stops.length >= ENOUGH.stops || now - this.firstSwitchAt > ENOUGH.us;
+    return this.contenders.length === 0 || hasEnoughReturns || isOverdue;
   }
 
-  decide(): Verdict<T> {
-    const ranked = this.contenders
-      .map((contender) => ({ contender, rank: this.rank(contender) }))
+  decide(): Choice<T> {
+    const { space, stops } = this;
+    const [winner] = this.contenders
+      .map((contender) => ({ ...contender, fit: this.fit(contender) }))
+      .map((contender) => ({ ...contender, rank: this.given.adapter ? 0 : this.rank(contender, contender.fit) }))
       .filter(({ rank }) => rank > -Infinity)
       .sort((a, b) => b.rank - a.rank);
-    const { adapter, provider, views } = ranked[0]?.contender ?? this.byStacks;
-    const backlog = this.moments.map(({ snapshot }, index): [T, RuntimeView] => [
+    const convention = winner?.fit.convention;
+    if (convention?.firstHasNoTcb) winner?.provider.reserve?.(convention.first);
+    const provider = new ContextProvider(
+      space,
+      winner && { provider: winner.provider, convention: winner.fit.convention },
+    );
+    const backlog = stops.map(({ cause, whereabouts, snapshot }, index): [T, RuntimeView] => [
       snapshot,
-      views[index] ?? { threads: [] },
+      provider.interpret(cause, whereabouts, winner?.views[index] ?? { threads: [] }),
     ]);
-    return { adapter, provider, backlog };
+    return { adapter: winner?.adapter ?? genericAdapter(space), provider, backlog };
   }
 
-  private tickReturns(): number {
-    return returnsToEarlierStacks(this.moments.filter(({ cause }) => cause === 'tick').map(({ stackId }) => stackId));
+  /** The stacks that were come back to, once for each time. */
+  private get returns(): number[] {
+    return this.stops.flatMap(({ whereabouts: { landing } }) =>
+      landing && !landing.isStart ? landing.context.id : [],
+    );
   }
 
-  /** Ticks are the best evidence. Where there are too few, a switch call shows the stack of the value before it. */
-  private fit(views: RuntimeView[]): { misfit: number; returns: number } {
-    const ticksSuffice = this.tickReturns() >= 2;
-    const pairs = this.moments.flatMap(({ cause, stackId }, index): Pair[] => {
-      if (cause === 'tick') return [[views[index]?.current, stackId]];
-      return cause === 'switch-call' && index > 0 && !ticksSuffice ? [[views[index - 1]?.current, stackId]] : [];
-    });
-    const stackIds = pairs.map(([, stackId]) => stackId);
-    // A scheduler with a stack of its own comes between any two threads, and belongs to none.
-    const visits = (id: number) => stackIds.filter((other, index) => other === id && stackIds[index - 1] !== id).length;
-    const busiest = stackIds.toSorted((a, b) => visits(b) - visits(a))[0];
-    const withoutScheduler = pairs.filter(([, stackId]) => stackId !== busiest);
-    const mayHaveScheduler = !ticksSuffice && new Set(stackIds).size > 2;
-    return {
-      misfit: Math.min(misfit(pairs), mayHaveScheduler ? misfit(withoutScheduler) : 1),
-      returns: returnsToEarlierStacks(stackIds),
-    };
+  private fit({ views, provider }: Contender): Fit {
+    const observations = this.stops.map((stop, index) => ({ ...stop, view: views[index] ?? { threads: [] } }));
+    return bestFit(observations, provider.reserve !== undefined);
   }
 
-  private rank({ adapter: { current, tcb }, views, votes }: Contender): number {
-    const { misfit, returns } = this.fit(views);
+  private rank(
+    { adapter: { current, tcb }, views }: Contender,
+    { convention, misfit, threads, schedulers, support }: Fit,
+  ): number {
     const text = current?.text ?? '';
     const isTcb = current?.type.kind === 'pointer' && tcb !== undefined && holdsContext(tcb.type);
     const name = likelihood(text);
-    const support = votes / Math.max(1, this.moments.filter(({ cause }) => cause === 'switch-call').length);
-    // Until a thread has come back, a counter fits as well as anything, so the name or type has to speak for it.
-    const lacksEvidence = name <= 0 && ((returns < 2 && !isTcb) || support < -0.5);
-    if (misfit > TOLERATED_MISFIT || lacksEvidence) return -Infinity;
-    return name + 2 * Number(isTcb) + 2 * support - depthOf(text) / 2 - 10 * misfit;
+    const hasChanged = new Set(views.map(({ named }) => named)).size > 1;
+    // Until threads have come back, a counter fits as well as anything, so its name or its type has to speak for it.
+    // More is asked where it would hide a stack as a scheduler's, because the switches to that stack would be lost.
+    const isProven = hasChanged && (schedulers > 0 ? support > 0 : isTcb || new Set(this.returns).size >= 2);
+    // A variable for the previous thread looks just like one that each thread sets on arrival.
+    const mayBePrevious = convention.isSetOnArrival;
+    if (misfit > TOLERATED_MISFIT || threads < 1 || (name < 2 && (!isProven || mayBePrevious))) return -Infinity;
+    return name + 2 * Number(isTcb) + 2 * support + Number(hasChanged) - depthOf(text) / 2 - 10 * misfit;
   }
 }

@@ -1,0 +1,110 @@
+// Follows each call that switches from its entry to its landing, the first instruction on the other stack. A switch
+// counts only once it has landed, so a tick or a crash on the way cannot make us report one that did not happen.
+import type { UnwindResult } from '../../elf/index.js';
+import type { SwitchSite } from '../../runtimes/generic/switch-sites.js';
+import { unwindAtEntry } from '../../target/backtrace.js';
+import { cpuOfStub } from '../../target/cpu.js';
+import type { Target, TargetStop } from '../../target/target.js';
+import type { ContextTracker, Departure } from './context-tracker.js';
+import { type Destination, destinationOf } from './libc-contexts.js';
+
+/** Calls that were interrupted for good, as by a handler that never returns, are forgotten beyond this many. */
+const MOST_UNFINISHED = 64;
+
+export interface SwitchCall {
+  site: SwitchSite;
+  /** Absent once the change of stack has been reported, because a tick came between that and the landing. */
+  departure: Departure | undefined;
+  stack: UnwindResult;
+  destination?: Destination;
+}
+
+export class SwitchCalls {
+  private readonly sites: Map<number, SwitchSite>;
+  /** The last is the one that the guest is in, unless a handler has interrupted it. */
+  private readonly unfinished: SwitchCall[] = [];
+  /** The call whose exit the guest is being stepped through. */
+  private exiting: { call: SwitchCall; from: number } | undefined;
+
+  constructor(
+    private readonly target: Target,
+    private readonly tracker: ContextTracker,
+    sites: SwitchSite[],
+  ) {
+    this.sites = new Map(sites.map((site) => [site.address, site]));
+  }
+
+  insert(): void {
+    for (const address of this.sites.keys()) this.target.addBreakpoint(address);
+  }
+
+  siteAt(address: number): SwitchSite | undefined {
+    return this.sites.get(address);
+  }
+
+  /** The guest stands at `site`. */
+  async begin(site: SwitchSite): Promise<SwitchCall> {
+    const { target, tracker, unfinished } = this;
+    const cpu = cpuOfStub(target.registers);
+    const [stack, destination] = await Promise.all([
+      site.kind !== 'own' || site.isEntry ? unwindAtEntry(target.space, target.memory, cpu) : target.backtrace(),
+      site.kind === 'own' ? undefined : destinationOf(target, site.kind),
+    ]);
+    // A tick that was delivered right here brings the guest back to the same breakpoint.
+    const repeated = unfinished.find((call) => call.site === site && call.departure?.cpu.rsp === cpu.rsp);
+    const stale = repeated ?? (unfinished.length >= MOST_UNFINISHED ? unfinished[0] : undefined);
+    if (stale) this.finish(stale);
+    const call = { site, departure: tracker.depart(cpu, stack), stack, destination };
+    for (const address of stopsOf(call)) target.addBreakpoint(address);
+    if (stopsOf(call).length > 0) unfinished.push(call);
+    return call;
+  }
+
+  /** The call in whose code `rip` lies, where the variables and the stack may belong to different threads. */
+  callAt(rip = this.target.rip): SwitchCall | undefined {
+    const { space } = this.target;
+    return this.unfinished.findLast(({ site }) =>
+      site.kind === 'own'
+        ? rip >= site.address && rip <= Math.max(...site.exits)
+        : space.moduleAt(rip) === space.moduleAt(site.address) &&
+          !space.isUserCode(rip) &&
+          this.unfinished.at(-1)?.site === site,
+    );
+  }
+
+  /** At any stop: the call that has just landed, if one has. */
+  takeLanded(): SwitchCall | undefined {
+    const { exiting, unfinished } = this;
+    const { rip } = this.target;
+    this.exiting = undefined;
+    const hasExited = exiting !== undefined && rip !== exiting.from;
+    const call = hasExited ? exiting.call : unfinished.findLast(({ destination }) => destination?.rip === rip);
+    if (call) this.finish(call);
+    return call;
+  }
+
+  /** Runs to the next stop if the guest is at either end of a switch, and has no signal in hand. */
+  run(): Promise<TargetStop> | undefined {
+    const { target, unfinished } = this;
+    if (unfinished.length === 0 || target.signal) return undefined;
+    const { rip } = target;
+    const call = unfinished.findLast(({ site }) => site.kind === 'own' && site.exits.includes(rip));
+    if (call) {
+      this.exiting = { call, from: rip };
+      return target.run('step');
+    }
+    // The guest stops again before it can come back here, so there is no need to step off the breakpoint.
+    return unfinished.at(-1)?.site.address === rip ? target.runPastBreakpoint() : undefined;
+  }
+
+  private finish(call: SwitchCall): void {
+    this.unfinished.splice(this.unfinished.indexOf(call), 1);
+    for (const address of stopsOf(call)) this.target.removeBreakpoint(address);
+  }
+}
+
+/** Where the guest is stopped to see the landing: there itself, or one instruction before. */
+function stopsOf({ site, destination }: SwitchCall): number[] {
+  if (site.kind === 'own') return site.exits;
+  return destination?.rip === undefined ? [] : [destination.rip];
+}

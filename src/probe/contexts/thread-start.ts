@@ -1,0 +1,21 @@
+import type { Cpu } from '../../target/cpu.js';
+import type { Target } from '../../target/target.js';
+import { type ThreadStart, toHex } from '../../trace/events.js';
+
+/** Only for compiled functions: an assembly stub may expect any stack that its author chose. */
+export async function describeStart(
+  { space, memory }: Target,
+  { rip, rsp, rdi }: Cpu,
+): Promise<ThreadStart | undefined> {
+  const file = space.lineAt(Number(rip))?.file;
+  if (!space.isFunctionStart(Number(rip)) || !file || /\.(?:s|asm)$/i.test(file)) return undefined;
+  // Assembly that is written into a C file has no unwind tables, but may fall within the file's line table.
+  const { elf, bias = 0 } = space.moduleAt(Number(rip)) ?? {};
+  if (!elf?.debug?.functionAt(Number(rip) - bias)) return undefined;
+  const [top, pointee] = await Promise.all([memory.read(Number(rsp), 8), memory.read(Number(rdi), 4)]);
+  const word = top?.readBigUInt64LE();
+  return {
+    ...(word !== undefined && { returnAddress: toHex(space.returnProbes.get(word) ?? word) }),
+    ...(pointee && { argumentPointee: pointee.readInt32LE() }),
+  };
+}

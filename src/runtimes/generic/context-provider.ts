@@ -1,0 +1,129 @@
+// Threads of a library that switches outside its handler. The stacks say who runs, and the TCBs, if a variable leads
+// to them, add ids, fields and states.
+import type { AddressSpace } from '../../target/address-space.js';
+import type { ThreadId } from '../../trace/events.js';
+import type { Cause, RuntimeView, SampleRequest, ThreadProvider, ThreadReport } from '../adapter.js';
+import type { ExecutionContext, Whereabouts } from '../contexts.js';
+import { isMainStack, isProgramCode, nameFromStart, ThreadNamer } from '../naming.js';
+import { findStack, mainStack } from '../stack-range.js';
+import { type Attributed, Attribution, type Convention } from './attribution.js';
+import { evidenceOf } from './evidence.js';
+import { Numbering } from './numbering.js';
+
+const NO_TCBS: RuntimeView = { threads: [] };
+
+export interface TcbSource {
+  provider: ThreadProvider;
+  convention: Convention;
+}
+
+interface Known {
+  /** Absent once its TCB has named it. */
+  namer?: ThreadNamer;
+  /** A new life with the same TCB is told these again, since the provider reports only what changes. */
+  fields?: Record<string, string>;
+}
+
+export class ContextProvider implements ThreadProvider {
+  private readonly owners: Attribution | Numbering;
+  private readonly known = new Map<ThreadId, Known>();
+  /** The threads that have a stack, which a scheduler's stack must not be used to name. */
+  private readonly threadOf = new WeakMap<ExecutionContext, ThreadId>();
+  private firstName: string | undefined;
+  private hasFirstTcb = false;
+
+  constructor(
+    private readonly space: AddressSpace,
+    private readonly tcbs?: TcbSource,
+  ) {
+    this.owners = tcbs ? new Attribution(tcbs.convention) : new Numbering();
+  }
+
+  tcbAddress(thread: ThreadId): number | undefined {
+    return this.tcbs?.provider.tcbAddress(thread);
+  }
+
+  async observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }> {
+    const { cause, whereabouts } = request;
+    const tcbs = (await (await this.tcbs?.provider.observe(request))?.view) ?? NO_TCBS;
+    return { view: Promise.resolve(whereabouts ? this.interpret(cause, whereabouts, tcbs) : tcbs) };
+  }
+
+  /** `tcbs` is what the provider of TCBs saw at the same stop. */
+  interpret(cause: Cause, whereabouts: Whereabouts, tcbs: RuntimeView): RuntimeView {
+    const threads = tcbs.threads.map((report) => this.absorb(report));
+    const attributed = this.attribute(cause, whereabouts, tcbs);
+    const { current, next, adopted, namedAhead } = attributed;
+    if (adopted) threads.push(this.describe(adopted, whereabouts, tcbs));
+    const name = this.threadOf.get(whereabouts.context) === current && this.rename(current, whereabouts);
+    if (name) threads.push({ thread: current, name });
+    if (cause === 'switch-call') return { current, next, threads, afterSwitch: this.mainReports(attributed, false) };
+    threads.push(...this.mainReports(attributed, cause === 'sigreturn'));
+    return { current: next, threads, namedAhead };
+  }
+
+  private attribute(cause: Cause, whereabouts: Whereabouts, tcbs: RuntimeView): Attributed {
+    const { owners, space } = this;
+    if (owners instanceof Numbering) {
+      return owners.add(
+        whereabouts,
+        whereabouts.frames.some(({ lookupPc }) => isProgramCode(space, lookupPc)),
+      );
+    }
+    if (whereabouts.isExit) owners.noteExit(whereabouts.context);
+    return owners.add(evidenceOf(cause, whereabouts, tcbs));
+  }
+
+  private absorb(report: ThreadReport): ThreadReport {
+    const { thread, name, fields, state } = report;
+    // The first thread was running before its TCB was seen.
+    const isFirsts = thread === this.tcbs?.convention.first && !this.hasFirstTcb;
+    this.hasFirstTcb ||= isFirsts;
+    const isOver = (report.born && !isFirsts) || state === 'gone';
+    if (isOver && this.owners instanceof Attribution) this.owners.release(thread);
+    const known = (isOver ? undefined : this.known.get(thread)) ?? { namer: new ThreadNamer(this.space) };
+    if (name) known.namer = undefined;
+    if (fields) known.fields = { ...known.fields, ...fields };
+    if (state === 'gone') this.known.delete(thread);
+    else this.known.set(thread, known);
+    return isFirsts ? { ...report, born: false } : report;
+  }
+
+  private describe(
+    { thread, context, isNewLife }: NonNullable<Attributed['adopted']>,
+    { frames }: Whereabouts,
+    { named, namedTcb }: RuntimeView,
+  ): ThreadReport {
+    const { space } = this;
+    const earlier = this.known.get(thread);
+    const known = earlier && !isNewLife ? earlier : { namer: new ThreadNamer(space), fields: earlier?.fields };
+    this.known.set(thread, known);
+    this.threadOf.set(context, thread);
+    const report: ThreadReport = isNewLife ? { thread, born: true, fields: known.fields } : { thread };
+    const { start, top } = context;
+    if (!start && this.firstName === undefined && isMainStack(space, frames)) {
+      known.namer = undefined;
+      this.firstName = 'main';
+      return { ...report, name: this.firstName, stack: mainStack(top) };
+    }
+    const launch = known.namer && start && nameFromStart(space, start.cpu);
+    if (launch?.isCertain) known.namer = undefined;
+    const stack = start?.stack ?? findStack(space, top + (start ? 8 : 0), named === thread ? namedTcb : undefined);
+    return { ...report, name: launch?.name, stack };
+  }
+
+  private rename(thread: ThreadId, { context, frames }: Whereabouts): string | undefined {
+    return this.known.get(thread)?.namer?.add(frames, context.start?.isFunctionEntry === false);
+  }
+
+  /** A main that has no TCB is nothing that the scheduler could pick. A handler that replaces it keeps nothing of it. */
+  private mainReports({ current, next }: Attributed, isByFrame: boolean): ThreadReport[] {
+    const { first, firstHasNoTcb } = this.tcbs?.convention ?? {};
+    if (!firstHasNoTcb || current === next) return [];
+    if (next === first) return [{ thread: next, state: 'ready', name: this.firstName }];
+    if (current !== first) return [];
+    return [
+      isByFrame ? { thread: current, state: 'gone' } : { thread: current, state: 'waiting', wait: { kind: 'other' } },
+    ];
+  }
+}

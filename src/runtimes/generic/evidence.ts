@@ -1,0 +1,43 @@
+// What a stop and one candidate for the current-thread variable say about each other.
+import { readMember } from '../../elf/index.js';
+import { isInHandler } from '../../target/backtrace.js';
+import type { Cause, RuntimeView } from '../adapter.js';
+import type { Whereabouts } from '../contexts.js';
+import type { TcbInMemory } from '../tcb-shape.js';
+import type { Evidence } from './attribution.js';
+
+/** A saved rsp lies below the registers that a switch has pushed. */
+const PUSHED_BYTES = 256;
+
+function pointersIn({ shape, bytes }: TcbInMemory): number[] {
+  // A link to another TCB would also point at the registers that lie first in it.
+  const members = shape.members.filter(
+    ({ type }) =>
+      type.size === 8 && (type.kind === 'pointer' ? type.target.size !== shape.type.size : type.kind === 'int'),
+  );
+  return members.map((member) => Number(readMember(member, bytes)));
+}
+
+function referenceOf(tcb: TcbInMemory, { frames, landing, saved, loaded }: Whereabouts): Evidence['refersTo'] {
+  const pointers = pointersIn(tcb);
+  const holds = (address = 0) => address >= tcb.address && address < tcb.address + tcb.shape.type.size;
+  const refers = (record: number | undefined, rsp = 0) =>
+    holds(record) ||
+    holds(rsp) ||
+    pointers.some((to) => to === record || (to <= rsp && to > rsp - PUSHED_BYTES && to > 0));
+  const [left, entered] = [refers(saved, frames[0]?.sp), refers(loaded, landing?.rsp)];
+  // A coroutine's TCB often holds its caller's registers too.
+  if (left === entered) return undefined;
+  return left ? 'left' : 'entered';
+}
+
+export function evidenceOf(cause: Cause, whereabouts: Whereabouts, { named, namedTcb }: RuntimeView): Evidence {
+  const { context, landing, frames } = whereabouts;
+  return {
+    context,
+    landing,
+    named,
+    refersTo: landing && namedTcb && referenceOf(namedTcb, whereabouts),
+    isSettled: (cause === 'tick' || cause === 'in-thread') && !landing && !isInHandler(frames),
+  };
+}

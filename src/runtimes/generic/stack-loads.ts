@@ -1,0 +1,119 @@
+// Finds where a function gives rsp a value that did not come from rsp, which is what it means to change stacks.
+// Compiled code also assigns to rsp, for alloca and aligned frames, but only what it has saved from rsp before.
+import type { Instruction, Location } from './instructions.js';
+
+const CLOBBERED_BY_CALLS = ['rax', 'rcx', 'rdx', 'rsi', 'rdi', 'r8', 'r9', 'r10', 'r11'];
+
+export interface StackSwitch {
+  /** Where to stop before it. Every way on from here leads to one of `exits`. */
+  address: number;
+  /** `address` is the function's entry, where the return address is on top of the stack. */
+  isEntry: boolean;
+  /** It keeps the old rsp, so the caller can be resumed. */
+  savesStack: boolean;
+  /** The first returns, jumps and calls after the change, which lead into the other thread. */
+  exits: number[];
+}
+
+class FlowGraph {
+  private readonly byAddress: Map<number, Instruction>;
+
+  constructor(readonly all: Instruction[]) {
+    this.byAddress = new Map(all.map((instruction) => [instruction.address, instruction]));
+  }
+
+  /** Whether control leaves the function here for good. */
+  isExit({ flow, target }: Instruction): boolean {
+    return flow === 'leave' || (flow === 'jump' && !this.byAddress.has(target ?? 0));
+  }
+
+  successors({ flow, next, target }: Instruction): Instruction[] {
+    const goesOn = flow === 'next' || flow === 'branch' || flow === 'call';
+    return [goesOn ? next : 0, target ?? 0].flatMap((address) => this.byAddress.get(address) ?? []);
+  }
+
+  /** All that can run after `from`, going no further than those for which `isLast` holds. */
+  reach(from: Instruction[], isLast: (instruction: Instruction) => boolean): Instruction[] {
+    const reached = new Set(from);
+    for (const each of reached) if (!isLast(each)) for (const next of this.successors(each)) reached.add(next);
+    return [...reached];
+  }
+}
+
+/** GCC keeps the old rsp of a realigned frame in a register that it pushes and pops like any other. */
+function realignedFramePointer(all: Instruction[]): Location[] {
+  const [write] = all[all.findIndex(({ alignsStack }) => alignsStack) - 1]?.writes ?? [];
+  return write?.from === 'rsp' && write.to !== 'rbp' ? [write.to] : [];
+}
+
+/** For each instruction, the locations that hold a pointer into this stack on some way to it. */
+function traceStackPointers(graph: FlowGraph): Map<Instruction, Set<Location>> {
+  const always = ['rsp', ...realignedFramePointer(graph.all)];
+  const before = new Map<Instruction, Set<Location>>();
+  const everHeld = new Set(always);
+  for (const seed of graph.all) {
+    if (before.has(seed)) continue;
+    // A jump table or an exception leads here, from any place in the function.
+    before.set(seed, new Set(everHeld));
+    for (let work = [seed], instruction = work.pop(); instruction; instruction = work.pop()) {
+      const known = before.get(instruction) ?? new Set();
+      const held = new Set(known);
+      if (instruction.flow === 'call') for (const register of CLOBBERED_BY_CALLS) held.delete(register);
+      for (const { to, from = '' } of instruction.writes) {
+        // Only the function's own frame is sure to keep what is stored there.
+        const isFrameOrRegister = !to.startsWith('[') || known.has(to.slice(1, to.indexOf('+')));
+        if (known.has(from) && isFrameOrRegister) held.add(to);
+        else held.delete(to);
+      }
+      for (const location of always) held.add(location);
+      for (const location of held) everHeld.add(location);
+      for (const next of graph.successors(instruction)) {
+        const earlier = before.get(next);
+        const merged = new Set([...(earlier ?? []), ...held]);
+        if (merged.size === earlier?.size) continue;
+        before.set(next, merged);
+        work.push(next);
+      }
+    }
+  }
+  return before;
+}
+
+/** The first of the instructions that run straight into `load`. Inline assembly may push registers there. */
+function startOfBlock(graph: FlowGraph, load: Instruction): number {
+  const targets = new Set(graph.all.map(({ target }) => target));
+  let index = graph.all.indexOf(load);
+  while (graph.all[index - 1]?.flow === 'next' && !targets.has(graph.all[index]?.address)) index--;
+  return graph.all[index]?.address ?? load.address;
+}
+
+export function findStackSwitches(instructions: Instruction[]): StackSwitch[] {
+  const [entry] = instructions;
+  const graph = new FlowGraph(instructions);
+  const held = traceStackPointers(graph);
+  const isLoad = (each: Instruction) =>
+    each.writes.some(({ to, from = '' }) => to === 'rsp' && !held.get(each)?.has(from));
+  const loads = instructions.filter(isLoad);
+  if (!entry || loads.length === 0) return [];
+
+  const transfers = (each: Instruction) => each.flow === 'call' || graph.isExit(each);
+  const exitsAfter = (from: Instruction[]) => graph.reach(from, transfers).filter(transfers);
+  const addresses = (exits: Instruction[]) => exits.map(({ address }) => address);
+  const savesStack = instructions.some(({ writes }) => writes.some(({ to, from }) => from === 'rsp' && to !== 'rsp'));
+  const exits = exitsAfter(loads);
+  const alwaysSwitches = !graph.reach([entry], isLoad).some((each) => graph.isExit(each));
+  if (alwaysSwitches && exits.length > 0 && exits.every(({ flow }) => flow !== 'call')) {
+    return [{ address: entry.address, isEntry: true, savesStack, exits: addresses(exits) }];
+  }
+  const byBlock = new Map(loads.map((load) => [startOfBlock(graph, load), addresses(exitsAfter([load]))]));
+  return [...byBlock]
+    .filter(([, blockExits]) => blockExits.length > 0)
+    .map(([address, blockExits]) => ({ address, isEntry: false, savesStack, exits: blockExits }));
+}
+
+/** For a function that the user has named, although it is not seen to load rsp. */
+export function wholeFunctionAsSwitch(instructions: Instruction[]): StackSwitch[] {
+  const graph = new FlowGraph(instructions);
+  const exits = instructions.filter((each) => graph.isExit(each)).map(({ address }) => address);
+  return instructions.slice(0, 1).map(({ address }) => ({ address, isEntry: true, savesStack: true, exits }));
+}
