@@ -1,6 +1,6 @@
 // A file's text, whatever it went through: gzip and the encoding are told from the bytes, not from the name.
 import { isAscii } from 'node:buffer';
-import { createReadStream, fstatSync, open } from 'node:fs';
+import { closeSync, createReadStream, fstatSync, open, readSync } from 'node:fs';
 import { Socket } from 'node:net';
 import { addAbortSignal, pipeline } from 'node:stream';
 import { StringDecoder } from 'node:string_decoder';
@@ -30,7 +30,10 @@ async function* withWholeStart(pieces: AsyncIterable<Buffer>): AsyncGenerator<Bu
 async function* gunzipped(packed: AsyncIterable<Buffer>): AsyncGenerator<Buffer> {
   // A sync flush hands over what there is of a file that was cut short.
   const gunzip = createGunzip({ chunkSize: PIECE_BYTES, finishFlush: constants.Z_SYNC_FLUSH });
-  pipeline(packed, gunzip, () => {});
+  async function* copies() {
+    for await (const piece of packed) yield Buffer.from(piece);
+  }
+  pipeline(copies, gunzip, () => {});
   let unpacked = 0;
   for await (const piece of gunzip) {
     unpacked += piece.length;
@@ -44,12 +47,26 @@ async function* gunzipped(packed: AsyncIterable<Buffer>): AsyncGenerator<Buffer>
   }
 }
 
-/** A pipe is read as a socket, because a file's read cannot be called off and would keep the process from ending. */
+/** Reading into one buffer, and without a trip to another thread, takes a fraction of a stream's time. */
+function* regularFileBytes(fd: number, signal?: AbortSignal): Generator<Buffer> {
+  const buffer = Buffer.allocUnsafe(PIECE_BYTES);
+  try {
+    for (let length = readSync(fd, buffer); length > 0; length = readSync(fd, buffer)) {
+      yield buffer.subarray(0, length);
+      signal?.throwIfAborted();
+    }
+  } finally {
+    closeSync(fd);
+  }
+}
+
+/** A piece is valid only until the next is asked for. */
 async function* storedBytes(path: string, signal?: AbortSignal): AsyncGenerator<Buffer> {
   const fd = await promisify(open)(path, 'r');
-  const stream = fstatSync(fd).isFIFO()
-    ? new Socket({ fd, writable: false })
-    : createReadStream(path, { fd, highWaterMark: PIECE_BYTES });
+  const status = fstatSync(fd);
+  if (status.isFile()) return yield* regularFileBytes(fd, signal);
+  // A pipe is read as a socket, because a file's read cannot be called off and would keep the process from ending.
+  const stream = status.isFIFO() ? new Socket({ fd, writable: false }) : createReadStream(path, { fd });
   yield* signal ? addAbortSignal(signal, stream) : stream;
 }
 
