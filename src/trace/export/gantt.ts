@@ -133,7 +133,13 @@ export class GanttCollector {
       }
     }
     if (activity === 'absent') this.open.delete(thread);
-    else this.open.set(thread, { activity, t, wait: thread.wait, counted });
+    else if (!before) this.open.set(thread, { activity, t, wait: thread.wait, counted });
+    else {
+      before.activity = activity;
+      before.t = t;
+      before.wait = thread.wait;
+      before.counted = counted;
+    }
   }
 
   private record(span: Span, name: string, isNew: boolean) {
@@ -142,15 +148,11 @@ export class GanttCollector {
       this.ids.clear();
       for (const totals of kept) this.ids.set(totals.id, totals);
     }
-    const totals = this.ids.get(span.thread) ?? {
-      id: span.thread,
-      names: new Set(),
-      lives: 0,
-      slices: 0,
-      aliveUs: 0,
-      runUs: 0,
-    };
-    this.ids.set(span.thread, totals);
+    let totals = this.ids.get(span.thread);
+    if (!totals) {
+      totals = { id: span.thread, names: new Set(), lives: 0, slices: 0, aliveUs: 0, runUs: 0 };
+      this.ids.set(span.thread, totals);
+    }
     totals.lives += Number(isNew);
     this.threads += Number(isNew);
     if (span.activity !== 'exited') totals.aliveUs += span.toUs - span.fromUs;

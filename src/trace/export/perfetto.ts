@@ -14,6 +14,8 @@ const onTrack = (ts: number, { life }: ThreadModel) => `"cat":"sched","ts":${ts}
 interface Slice {
   thread: ThreadModel;
   ts: number;
+  /** The members that say where it starts, which its flows repeat. */
+  start: string;
 }
 
 export const perfetto: ExporterFactory = ({ header }, { fromUs, toUs }, write) => {
@@ -43,18 +45,18 @@ export const perfetto: ExporterFactory = ({ header }, { fromUs, toUs }, write) =
     previous = running && t >= fromUs && running.ts <= toUs ? running : undefined;
     running = undefined;
     if (!previous) return;
-    const { thread, ts } = previous;
+    const { thread, ts, start } = previous;
     let args = `"thread":${thread.id}`;
     if (reason) args += `,"reason":"${reason}"`;
     if (reason && thread.at) args += `,"at":${labels.address(thread.at)}`;
     if (thread.wait) args += `,"wait":${labels.text(waitLabel(thread.wait))}`;
-    emitText(`"ph":"X","name":${labels.text(thread.name)},${onTrack(ts, thread)},"dur":${t - ts},"args":{${args}}`);
+    emitText(`"ph":"X","name":${labels.text(thread.name)},${start},"dur":${t - ts},"args":{${args}}`);
   }
 
   const model = new Model(
     (thread, activity, t, reason) => {
       if (reason) endSlice(t, reason);
-      if (activity === 'running') running = { thread, ts: t };
+      if (activity === 'running') running = { thread, ts: t, start: onTrack(t, thread) };
       // The name is final only now.
       if (activity === 'absent') nameTrack(thread);
     },
@@ -66,8 +68,8 @@ export const perfetto: ExporterFactory = ({ header }, { fromUs, toUs }, write) =
     if (event.type === 'switch' && previous && running) {
       // A flow binds to the slices whose ts, pid, tid and cat it repeats.
       const flow = `"id":${event.seq},"name":"${event.reason}"`;
-      emitText(`"ph":"s",${flow},${onTrack(previous.ts, previous.thread)}`);
-      emitText(`"ph":"f","bp":"e",${flow},${onTrack(ts, running.thread)}`);
+      emitText(`"ph":"s",${flow},${previous.start}`);
+      emitText(`"ph":"f","bp":"e",${flow},${running.start}`);
     } else if (event.type === 'output') {
       const tid = model.state.threads.get(event.thread ?? Number.NaN)?.life ?? pid;
       emit({
