@@ -33,6 +33,17 @@ export class BreakpointPlan {
       for (const address of addresses) this.target.addBreakpoint(address);
   }
 
+  get hasUserBreakpoints(): boolean {
+    return this.addresses.user.size > 0;
+  }
+
+  /** The guest must stand still. */
+  setUserBreakpoints(addresses: number[]): void {
+    this.remove('user');
+    this.addresses.user = new Set(addresses);
+    for (const address of this.addresses.user) this.target.addBreakpoint(address);
+  }
+
   has(purpose: Purpose, address: number): boolean {
     return this.addresses[purpose].has(address);
   }

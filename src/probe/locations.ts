@@ -2,11 +2,11 @@ import { UserError } from '../errors.js';
 import type { AddressSpace } from '../target/address-space.js';
 import { functionEntries } from '../target/function-entries.js';
 
-/** Where `--break FUNCTION` or `--break FILE:LINE` stops. */
-export function breakAddresses(space: AddressSpace, location: string): number[] {
+/** Where a breakpoint at FUNCTION or FILE:LINE stops. `command` is what to call it in an error. */
+export function breakAddresses(space: AddressSpace, location: string, command = '--break'): number[] {
   const [, file, line] = /^(.+):(\d+)$/.exec(location) ?? [];
   if (!file) {
-    return functionEntries(space, location, '--break').map((entry) => {
+    return functionEntries(space, location, command).map((entry) => {
       const { elf, bias = 0 } = space.moduleAt(entry) ?? {};
       return (elf?.debug?.afterPrologue(entry - bias) ?? entry - bias) + bias;
     });
@@ -16,7 +16,7 @@ export function breakAddresses(space: AddressSpace, location: string): number[] 
   );
   if (addresses.length > 0) return addresses;
   throw new UserError(
-    `--break ${location}: the program has no code at or after that line of ${file}.`,
+    `${command} ${location}: the program has no code at or after that line of ${file}.`,
     'Name one of its source files, built with -g, and a line inside a function.',
   );
 }

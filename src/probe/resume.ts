@@ -7,9 +7,9 @@ import type { Parts } from './parts.js';
 const LONG_QUANTUM_US = 50_000;
 
 /** Whether each tick is followed into the handler and out again. */
-export function isExact({ options, controls, guest, ticks }: Parts): boolean {
+export function isExact({ options, controls, guest, ticks, plan }: Parts): boolean {
   // A breakpoint may lie in the handler, where a walk needs the frame as it was on entry.
-  const mayBreak = Boolean(options.interactive && options.breaks?.length);
+  const mayBreak = options.interactive && plan.hasUserBreakpoints;
   const isAsked = options.exact || mayBreak || controls.isWatchingClosely;
   return isAsked || !guest.interrupt || ticks.source.quantumUs >= LONG_QUANTUM_US;
 }

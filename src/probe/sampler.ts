@@ -63,7 +63,7 @@ export class Sampler {
   private latestHeld: Held | undefined;
   private readonly decoding = new InOrder();
   private calmStops = 0;
-  private readonly watches: Global[];
+  private watches: Global[];
 
   constructor(private readonly parts: Needs) {
     const { target, runtime, attached, options, followsStacks } = parts;
@@ -144,9 +144,7 @@ export class Sampler {
     if (thorough) await frames();
     const rsp = resumed ? Number(resumed.rsp) : registers.address('rsp');
     const request: SampleRequest = { cause, t, rsp, thorough, frames, whereabouts: position?.whereabouts };
-    const watches = await Promise.all(
-      this.watches.map(async (watch): Promise<[string, string]> => [watch.text, await watch.readText(memory, space)]),
-    );
+    const watches = await this.readWatches();
     const common = { cause, t, whole: thorough, raised, pass, output, watches, ...(position && factsOf(position)) };
 
     if (this.discovery && position) {
@@ -180,6 +178,18 @@ export class Sampler {
       this.report(snapshot, view);
       for (const sequel of sequels) this.runSequel(sequel);
     }
+  }
+
+  /** The guest must stand still. The values of this moment are reported, so that the next change has a writer. */
+  async setWatches(watches: Global[]): Promise<void> {
+    this.watches = watches;
+    const values = await this.readWatches();
+    this.afterSample(() => this.parts.detector.startWatching(values));
+  }
+
+  private readWatches(): Promise<StopSnapshot['watches']> {
+    const { memory, space } = this.parts.target;
+    return Promise.all(this.watches.map(async (watch) => [watch.text, await watch.readText(memory, space)]));
   }
 
   private async takeOutput(): Promise<StopSnapshot['output']> {

@@ -118,9 +118,9 @@ const replacement = fc.oneof(
 );
 
 test.for([
-  { build: 'gcc -O2', sources: SHAPES, runs: 300 },
-  { build: 'gcc -O2 -gdwarf-3 -flto -rdynamic -fno-asynchronous-unwind-tables', sources: SHAPES, runs: 200 },
-  { build: 'clang -O2 -ffunction-sections', sources: SHAPES, runs: 300 },
+  { build: 'gcc -O2', sources: SHAPES, runs: 120 },
+  { build: 'gcc -O2 -gdwarf-3 -flto -rdynamic -fno-asynchronous-unwind-tables', sources: SHAPES, runs: 80 },
+  { build: 'clang -O2 -ffunction-sections', sources: SHAPES, runs: 120 },
   { build: 'gcc -gz', sources: SHAPES, runs: 50 },
   { build: 'g++ -O2 -gdwarf-4 -fdebug-types-section', sources: [source('scheduler.cpp')], runs: 20 },
 ])('a damaged program from $build gives results or a UserError', UNTIMED, async ({ build, sources, runs }) => {

@@ -42,13 +42,30 @@ const CPP_EXPRESSIONS = [
 /** gcc moves this line to main.cold, below main, and gdb then wrongly breaks at the start of main. */
 const ABORT_LINE = 79;
 
-function built(build: string, sources: string[]) {
-  const result = {} as { program: string; elf: ElfFile; debug: DebugInfo };
+const FUNCTIONS = { c: ['main', 'next_id', 'queue_length'], cpp: ['Scheduler::yield', 'take', 'main'] };
+const BREAK_LINES = Array.from({ length: 26 }, (_, index) => 60 + index).filter((line) => line !== ABORT_LINE);
+const BREAK_PLACES = [...BREAK_LINES.map((line) => `shapes.c:${line}`), ...FUNCTIONS.c];
+
+interface Built {
+  elf: ElfFile;
+  debug: DebugInfo;
+  /** Those of every byte of the functions. */
+  addresses: number[];
+  facts: Facts;
+}
+
+/** gdb is asked once for each build, since starting it takes longer than any question. */
+function built(build: string, sources: string[], names: string[], question: object) {
+  const result = {} as Built;
   beforeAll(async () => {
     const [compiler, ...flags] = build.split(' ');
-    result.program = await compile(directory, [...flags, ...sources], compiler);
-    result.elf = open(result.program);
+    const program = await compile(directory, [...flags, ...sources], compiler);
+    result.elf = open(program);
     result.debug = debugOf(result.elf);
+    const functions = names.flatMap((name) => result.debug.functionNamed(name));
+    expect(functions.length).toBeGreaterThanOrEqual(names.length);
+    result.addresses = functions.flatMap(({ low, high }) => Array.from({ length: high - low }, (_, at) => low + at));
+    result.facts = await askGdb<Facts>(program, 'facts', { ...question, addresses: result.addresses });
   });
   return result;
 }
@@ -62,8 +79,7 @@ function layout(type: Type) {
   ]);
 }
 
-async function compareValues(program: string, debug: DebugInfo, expressions: string[], withNames: boolean) {
-  const { values } = await askGdb<Facts>(program, 'facts', { expressions });
+function compareValues({ debug, facts: { values } }: Built, expressions: string[], withNames: boolean) {
   for (const [index, text] of expressions.entries()) {
     const { type, fixedAddress } = compileExpression(debug, text);
     const { name, ...expected } = present(values[index]);
@@ -73,35 +89,25 @@ async function compareValues(program: string, debug: DebugInfo, expressions: str
   }
 }
 
-async function compareLines(program: string, debug: DebugInfo, names: string[]) {
-  const functions = names.flatMap((name) => debug.functionNamed(name));
-  expect(functions.length).toBeGreaterThanOrEqual(names.length);
-  const addresses = functions.flatMap(({ low, high }) => Array.from({ length: high - low }, (_, at) => low + at));
-  const { lines } = await askGdb<Facts>(program, 'facts', { addresses });
+function compareLines({ debug, addresses, facts: { lines } }: Built) {
   const ours = addresses.map((address) => debug.lineAt(address)).map((at) => (at ? `${at.file}:${at.line}` : null));
   expect(ours).toEqual(lines);
 }
 
 describe.each(C_BUILDS)('%s', (build) => {
-  const c = built(build, SHAPES);
+  const c = built(build, SHAPES, FUNCTIONS.c, { expressions: C_EXPRESSIONS, places: BREAK_PLACES });
 
-  test('addresses, layouts and type names are those of gdb', () =>
-    compareValues(c.program, c.debug, C_EXPRESSIONS, true));
+  test('addresses, layouts and type names are those of gdb', () => compareValues(c, C_EXPRESSIONS, true));
 
-  test('every byte of code has the line that gdb gives it', () =>
-    compareLines(c.program, c.debug, ['main', 'next_id', 'queue_length']));
+  test('every byte of code has the line that gdb gives it', () => compareLines(c));
 
-  test('lines and functions break where gdb breaks', async () => {
-    const lines = Array.from({ length: 26 }, (_, index) => 60 + index).filter((line) => line !== ABORT_LINE);
-    const functions = ['main', 'next_id', 'queue_length'];
-    const places = [...lines.map((line) => `shapes.c:${line}`), ...functions];
-    const { breakpoints } = await askGdb<Facts>(c.program, 'facts', { places });
+  test('lines and functions break where gdb breaks', () => {
     const ours = [
-      ...lines.map((line) => c.debug.addressesOfLine('guests/shapes.c', line)),
-      ...functions.map((name) => c.debug.functionNamed(name).map(({ low }) => c.debug.afterPrologue(low))),
+      ...BREAK_LINES.map((line) => c.debug.addressesOfLine('guests/shapes.c', line)),
+      ...FUNCTIONS.c.map((name) => c.debug.functionNamed(name).map(({ low }) => c.debug.afterPrologue(low))),
     ];
-    const labelled = (all: number[][]) => all.map((addresses, index) => `${places[index]} ${addresses}`);
-    expect(labelled(ours)).toEqual(labelled(breakpoints));
+    const labelled = (all: number[][]) => all.map((addresses, index) => `${BREAK_PLACES[index]} ${addresses}`);
+    expect(labelled(ours)).toEqual(labelled(c.facts.breakpoints));
     const unlikely = present(c.debug.addressesOfLine('shapes.c', ABORT_LINE)[0]);
     expect([c.debug.functionAt(unlikely)?.name, c.debug.lineAt(unlikely)?.line]).toEqual(['main', ABORT_LINE]);
     expect(c.debug.addressesOfLine('apes.c', 70)).toEqual([]);
@@ -140,12 +146,11 @@ describe.each(C_BUILDS)('%s', (build) => {
 });
 
 describe.each(CPP_BUILDS)('%s', (build) => {
-  const cpp = built(build, [source('scheduler.cpp')]);
+  const cpp = built(build, [source('scheduler.cpp')], FUNCTIONS.cpp, { expressions: CPP_EXPRESSIONS });
 
-  test('addresses and layouts are those of gdb', () => compareValues(cpp.program, cpp.debug, CPP_EXPRESSIONS, false));
+  test('addresses and layouts are those of gdb', () => compareValues(cpp, CPP_EXPRESSIONS, false));
 
-  test('every byte of code has the line that gdb gives it', () =>
-    compareLines(cpp.program, cpp.debug, ['Scheduler::yield', 'take', 'main']));
+  test('every byte of code has the line that gdb gives it', () => compareLines(cpp));
 
   test('names are qualified', () => {
     const { elf, debug } = cpp;

@@ -1,5 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { unwind } from '../../src/elf/index.js';
+import { memoized } from '../../src/elf/lookup.js';
 import { compile, scratchDirectory } from '../helpers/programs.js';
 import { askGdb, optionsFor, present, type Snapshot, source } from './helpers.js';
 
@@ -23,10 +24,13 @@ function expectFramesOfGdb(snapshot: Snapshot) {
   for (const { pc, returnSlot } of frames.slice(1)) expect(options.readWord(present(returnSlot))).toBe(BigInt(pc));
 }
 
-async function snapshots(build: string, question: object) {
+const programOf = memoized((build: string) => {
   const [compiler, ...flags] = build.split(' ');
-  return askGdb<Snapshot[]>(await compile(directory, [...flags, source('stacks.c')], compiler), 'stacks', question);
-}
+  return compile(directory, [...flags, source('stacks.c')], compiler);
+});
+
+const snapshots = async (build: string, question: object) =>
+  askGdb<Snapshot[]>(await programOf(build), 'stacks', question);
 
 describe.each(['gcc -O0', 'gcc -O2', 'gcc -O2 -static', 'gcc -O2 -fno-asynchronous-unwind-tables', 'clang -O2'])(
   '%s',

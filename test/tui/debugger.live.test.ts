@@ -4,10 +4,15 @@ import { describe, expect, it } from 'vitest';
 import { buildProgram } from '../../src/toolchain/build.js';
 import { CLI, compile, ohmscope, scratchDirectory } from '../helpers/programs.js';
 import { readAll } from '../trace/helpers.js';
-import { command, dashboard, guest, open } from './helpers.js';
+import { command, dashboard, guest, open, switchOn } from './helpers.js';
 
 const directory = scratchDirectory();
 const JOBS = await buildProgram([guest('jobs.c')]);
+const lineOf = (text: string) =>
+  readFileSync(guest('jobs.c'), 'utf8')
+    .split('\n')
+    .findIndex((line) => line.includes(text)) + 1;
+const COUNTS = lineOf('/* counts */');
 const SMALL = { columns: 80, rows: 24 };
 
 describe('a live run', () => {
@@ -35,6 +40,47 @@ describe('a live run', () => {
     await terminal.waitFor('Did you mean job?');
   });
 
+  it('takes breakpoints and watches while it runs, with completion, and lets go of them', async () => {
+    const terminal = await dashboard(['run', JOBS]);
+    await terminal.waitFor('round 2');
+    await terminal.press(':b wor', 'Tab');
+    await terminal.waitFor(':b worker');
+    await terminal.press('C-u', `b jobs.c:${COUNTS}`, 'Enter');
+    await terminal.waitFor(`Thread 2 reached worker, jobs.c:${COUNTS}`);
+    await terminal.press(':wa', 'Tab');
+    await terminal.waitFor(/:watch +Tab/);
+    await terminal.press('rounds_', 'Tab');
+    await terminal.waitFor(':watch rounds_done');
+    await terminal.press('Enter');
+    await terminal.waitFor('Watch 2: rounds_done');
+    await terminal.press('3');
+    const round = Number(
+      /round +(\d+) +int/.exec(await terminal.waitFor(new RegExp(`▶ *${COUNTS}●.*round +\\d+ +int`, 's')))?.[1],
+    );
+    await command(terminal, 'c');
+    await terminal.waitFor(new RegExp(`paused.*round +${round + 1} +int`, 's'));
+
+    await terminal.press('b');
+    await terminal.waitFor('Deleted: Breakpoint 1');
+    await terminal.press('l', 'Down', 'b');
+    await terminal.waitFor(`Breakpoint 3 in worker, jobs.c:${COUNTS + 1}`);
+    await command(terminal, 'd 3');
+    await terminal.waitFor('Deleted: Breakpoint 3');
+    await terminal.press('Space', '1');
+    await terminal.waitFor(`round ${round + 6}`);
+
+    await terminal.press('w');
+    const rows = [
+      ...(await terminal.waitFor('w closes')).matchAll(/(\d+) +2 rounds_done (\d+) +\+1 +(\w+) jobs\.c:(\d+)/g),
+    ];
+    const [, seq, , , line] = rows.at(-2) ?? expect.fail('fewer than two values were watched');
+    await terminal.press('Up', 'Enter');
+    const screen = await terminal.waitFor(
+      new RegExp(`HISTORY.*Thread 2 worker.*Source jobs\\.c:${line} .*▶ *${line} `, 's'),
+    );
+    expect(switchOn(screen)).toBe(Number(seq));
+  });
+
   it('has the variables of a program that has crashed', async () => {
     const terminal = await dashboard(['run', guest('crash.c')]);
     await terminal.waitFor(/SIGSEGV in thread 2 at stumble, crash\.c:4/);
@@ -43,6 +89,8 @@ describe('a live run', () => {
     await command(terminal, 't 1');
     await command(terminal, 'p thread');
     await terminal.waitFor('thread = 2');
+    await command(terminal, 'b main');
+    await terminal.waitFor('The program has ended.');
   });
 
   it('says for how long there has been no switch, and where the program stands', async () => {

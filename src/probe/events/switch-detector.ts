@@ -81,6 +81,16 @@ export class SwitchDetector {
     if (snapshot.resumed) this.handovers.resume(snapshot.t, this.current ?? seen, snapshot.resumed);
   }
 
+  /** From now on just these are watched. Those that are new have their first values. */
+  startWatching(values: StopSnapshot['watches']): void {
+    const { events, watched } = this;
+    for (const name of watched.keys()) if (!values.some(([wanted]) => wanted === name)) watched.delete(name);
+    for (const [name, value] of values.filter(([wanted]) => !watched.has(wanted))) {
+      watched.set(name, value);
+      events.add({ type: 'watch', t: events.t, name, value });
+    }
+  }
+
   print(output: OutputPiece[], t: number): void {
     const { current: thread } = this;
     for (const piece of output)

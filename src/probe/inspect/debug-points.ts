@@ -43,7 +43,7 @@ export class DebugPoints {
 
   private enter(kind: DebugPoint['kind'], text: string): void {
     const { space } = this.parts.target;
-    const addresses = kind === 'breakpoint' ? breakAddresses(space, text) : [];
+    const addresses = kind === 'breakpoint' ? breakAddresses(space, text, 'break') : [];
     const watched = kind === 'watch' ? Global.compile(space, text) : undefined;
     const places = addresses.flatMap((address) => framesAt(space, address).slice(0, 1));
     const point = {
@@ -56,7 +56,13 @@ export class DebugPoints {
   }
 
   private change(edit: () => void): Promise<Available<DebugPoint[]>> {
-    void edit;
-    return Promise.resolve({ unavailable: 'Breakpoints and watches are set with --break and --watch.' });
+    const { inspector, plan, sampler } = this.parts;
+    return inspector.whenStopped(async () => {
+      if (inspector.hasEnded) throw new UserError('The program has ended.');
+      edit();
+      plan.setUserBreakpoints(this.entries.flatMap(({ addresses }) => addresses));
+      await sampler.setWatches(this.entries.flatMap(({ watched }) => watched ?? []));
+      return this.all;
+    });
   }
 }

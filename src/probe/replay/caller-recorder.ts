@@ -1,12 +1,14 @@
 // Short backtraces for every switch. Each is spelled out once, and named only when a thread's has changed.
 import type { Frame } from '../../elf/index.js';
-import type { AddressSpace } from '../../target/address-space.js';
+import { unwindCopy } from '../../target/backtrace.js';
+import type { Target } from '../../target/target.js';
 import type { ThreadId } from '../../trace/events.js';
 import type { EventBuffer } from '../events/event-buffer.js';
 import type { ReportedThread } from '../events/thread-table.js';
 import { framesAt, isOwn } from '../inspect/frames.js';
 
 const MOST_FRAMES = 16;
+const STACK_COPY_BYTES = 4096;
 /** Recursion can make new ones without end. Beyond these, a new one is recorded as unknown. */
 const MOST_BACKTRACES = 5000;
 
@@ -16,12 +18,29 @@ export class CallerRecorder {
   private readonly ownAddresses = new Map<number, boolean>();
 
   constructor(
-    private readonly space: AddressSpace,
+    private readonly target: Target,
     private readonly events: EventBuffer,
   ) {}
 
+  /** A quick stop reads no more of the stack than it takes to find the program's own code. */
   record(thread: ThreadId, entry: ReportedThread, frames: readonly Frame[]): void {
-    const { events, ids, space } = this;
+    const { cpu, stack } = entry;
+    if (!cpu || !frames.at(-1)?.isCutOff) {
+      this.report(thread, entry, frames);
+      return;
+    }
+    const { client, space } = this.target;
+    const used = (stack?.high ?? 0) - Number(cpu.rsp);
+    // The answer comes at the next stop, before its switch is reported. A thread that is off the CPU keeps its stack.
+    client.readAvailable(Number(cpu.rsp), used > 0 ? Math.min(used, STACK_COPY_BYTES) : STACK_COPY_BYTES).then(
+      (top) => entry.cpu === cpu && this.report(thread, entry, unwindCopy(space, cpu, top).frames),
+      () => {},
+    );
+  }
+
+  private report(thread: ThreadId, entry: ReportedThread, frames: readonly Frame[]): void {
+    const { events, ids } = this;
+    const { space } = this.target;
     const index = Math.max(
       0,
       frames.findIndex(({ lookupPc }) => lookupPc === entry.at),
@@ -46,7 +65,7 @@ export class CallerRecorder {
   }
 
   private isOwn(address: number): boolean {
-    const known = this.ownAddresses.get(address) ?? framesAt(this.space, address).some(isOwn);
+    const known = this.ownAddresses.get(address) ?? framesAt(this.target.space, address).some(isOwn);
     this.ownAddresses.set(address, known);
     return known;
   }

@@ -8,7 +8,7 @@ import { VariableRecorder } from './variable-recorder.js';
 export function recordReplayDetails(parts: Parts): void {
   const { target, events, threads, instruments, options } = parts;
   const source = new SourceRecorder(target.space, events, options.source !== false);
-  const callers = new CallerRecorder(target.space, events);
+  const callers = new CallerRecorder(target, events);
   const args = new ArgumentRecorder(parts);
   const variables = options.exact ? new VariableRecorder(parts) : undefined;
   if (variables) instruments.add(variables);

@@ -6,7 +6,7 @@ import { type Scene, type Size, useScene } from '../components/scene.js';
 import { useScroll } from '../components/use-scroll.js';
 import type { MouseEvent } from '../session/input.js';
 import { describePlace, dim } from '../text/describe.js';
-import { type Content, pad, span, spread, widthOf } from '../text/line.js';
+import { type Content, pad, span, widthOf } from '../text/line.js';
 import { last } from '../text/table.js';
 import { BAD, BOLD, DIM, INVERSE, mix } from '../text/theme.js';
 import { writer } from './switches.js';
@@ -24,7 +24,7 @@ function place({ at }: WatchedValue, { names }: Scene, width: number): Content {
   if (!at) return undefined;
   const known = names.place(at);
   const forms = [describePlace(at, names), dim(fileAndLine(known) ?? ''), dim(known?.line ? `:${known.line}` : '')];
-  return forms.find((form) => widthOf(form) < width);
+  return forms.find((form) => widthOf(form) <= width);
 }
 
 /** A busy variable must not push a quiet one off the list. */
@@ -49,17 +49,21 @@ export function Watches(size: Size): ReactNode {
   const nameWidth = Math.min(isFocused ? 40 : 16, Math.max(0, ...shown.map(({ name }) => widthOf(name))));
   const digits = idWidth(all.map(({ thread }) => thread ?? 0));
   const numberWidth = String(all.at(-1)?.seq ?? 0).length;
-  const rows = shown.map((watched) => {
+  const values = shown.map((watched) => {
     const { name, value, thread, seq } = watched;
     const ofName = all.filter((other) => other.name === name);
     const position = ofName.indexOf(watched);
-    const left = [
+    return [
       span((thread === undefined ? '' : String(seq)).padStart(numberWidth), watched === all[index] ? INVERSE : DIM),
       [' ', writer(thread, digits), ' ', pad(dim(name), nameWidth), ' '],
       [span(value, position === ofName.length - 1 ? BOLD : ''), difference(watched, ofName[position - 1])],
     ];
-    return spread(left, place(watched, scene, room.width - widthOf(left)), room.width);
   });
+  const valueWidth = Math.max(0, ...values.map(widthOf)) + 1;
+  const rows = shown.map((watched, y) => [
+    pad(values[y], Math.min(valueWidth, room.width)),
+    place(watched, scene, room.width - valueWidth),
+  ]);
   const onMouse = (event: MouseEvent) => {
     if (event.kind === 'click') return session.goToWatched(shown[event.y]);
     session.focusOn('watches');

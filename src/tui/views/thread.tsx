@@ -48,7 +48,7 @@ function layout(inspection: Inspection, size: Size, { compact, session }: Scene)
 
   if (size.width >= 150 && size.height >= 44) {
     const left = down([code, 0.46], instructions, [xmm, 9]);
-    return { all: across(left, down([frames, 0.23], [variables, 0.42], words), belowRegisters(tcb)) };
+    return { all: across([left, 0.4], down([frames, 0.23], [variables, 0.42], words), belowRegisters(tcb)) };
   }
   if (size.width >= 116 && size.height >= registerRows + 12) {
     const left = down([code, 0.38], [variables, 0.32], across(frames, instructions));
