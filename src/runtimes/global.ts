@@ -33,7 +33,9 @@ export class Global {
     let firstError: unknown;
     for (const module of space.ownModules) {
       try {
-        if (module.elf.debug) return new Global(compileExpression(module.elf.debug, text, prefers), module);
+        const threadLocalBlock = () => space.threadLocals.blockOf(module);
+        if (module.elf.debug)
+          return new Global(compileExpression(module.elf.debug, text, prefers, threadLocalBlock), module);
       } catch (error) {
         firstError ??= error;
       }

@@ -5,6 +5,7 @@ import { UserError } from '../errors.js';
 import type { GdbClient } from '../gdb/client.js';
 import { type Place, toHex } from '../trace/events.js';
 import { AT_ENTRY, AT_SYSINFO_EHDR, parsePairs, readLinkMap } from './link-map.js';
+import { ThreadLocals } from './thread-locals.js';
 
 const VDSO = '[vdso]';
 const VDSO_BYTES = 16384;
@@ -37,6 +38,7 @@ function moduleOf(path: string, elf: ElfFile, bias: number): Module {
 
 export class AddressSpace {
   readonly modules: Module[];
+  readonly threadLocals: ThreadLocals;
   /** Code from this directory is the bundled runtime's, which is not where a user wants to be told a thread is. */
   runtimeDirectory: string | undefined;
   /** Return addresses that the probe has swapped on a stack, and the real ones. */
@@ -48,6 +50,7 @@ export class AddressSpace {
     private readonly readLibrary: (path: string) => Promise<Uint8Array | undefined>,
   ) {
     this.modules = [program];
+    this.threadLocals = new ThreadLocals(client, this.modules);
   }
 
   /** The guest must stand still. */

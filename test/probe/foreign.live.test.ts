@@ -24,6 +24,8 @@ describe('with no options, the variable is found and no switch is lost', () => {
     ['ring.c', '-O0 -DSCHEDULER -DNO_TIMER', undefined, 'whose_turn'],
     ['ring.c', '-O2 -static -DNO_TIMER', undefined, 'whose_turn'],
     ['ring.c', '-O0 -DNAMELESS', 'SIGVTALRM', 'whose_turn'],
+    ['ring.c', '-O2 -DLOCAL', 'SIGVTALRM', 'whose_turn'],
+    ['ring.c', '-O0 -DLOCAL -static -DNO_TIMER', undefined, 'whose_turn'],
     ['jump.cpp', '-O0', 'SIGPROF', 'green::Scheduler::running'],
     ['jump.cpp', '-O2 -D_FORTIFY_SOURCE=0', 'SIGPROF', 'green::Scheduler::running'],
     ['swtch.c', '-O2', 'SIGUSR1', 'pool.slot'],

@@ -31,6 +31,11 @@ export class DebugInfo {
     return this.statics.all();
   }
 
+  /** The address of each is an offset into the module's block of thread-local variables. */
+  get threadLocals(): Variable[] {
+    return this.statics.threadLocals();
+  }
+
   /** By its qualified name, or by the end of that. Undefined if that fits several equally well. */
   variable(name: string): Variable | undefined {
     const matches = this.variablesNamed(name);

@@ -1,7 +1,15 @@
 import { AT } from './constants.js';
 import type { Entry } from './entry.js';
 
-const OP = { addr: 0x03, piece: 0x93, addrx: 0xa1 };
+const OP = {
+  addr: 0x03,
+  piece: 0x93,
+  addrx: 0xa1,
+  const4u: 0x0c,
+  const8u: 0x0e,
+  tlsAddress: 0x9b,
+  gnuTlsAddress: 0xe0,
+};
 
 export interface Placement {
   address: number;
@@ -31,4 +39,13 @@ export function placementsOf(variable: Entry): Placement[] {
   }
   // Linkers give what they drop the address 0 or -1.
   return [...placements, { address }].filter((each) => each.address > 0 && Number.isSafeInteger(each.address));
+}
+
+/** The offset of a thread-local variable within its module's block of them. */
+export function threadLocalOffsetOf(variable: Entry): number | undefined {
+  const location = variable.block(AT.location);
+  const size = location && !location.done && { [OP.const4u]: 4, [OP.const8u]: 8 }[location.u8()];
+  if (!size) return undefined;
+  const offset = location.uint(size);
+  return !location.done && [OP.tlsAddress, OP.gnuTlsAddress].includes(location.u8()) ? offset : undefined;
 }

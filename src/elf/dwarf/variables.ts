@@ -4,7 +4,7 @@ import type { Type } from '../type.js';
 import { AT, TAG } from './constants.js';
 import type { Entry } from './entry.js';
 import type { Lines } from './lines.js';
-import { type Placement, placementsOf } from './locations.js';
+import { type Placement, placementsOf, threadLocalOffsetOf } from './locations.js';
 import { endsInName, qualifiedName } from './names.js';
 import type { Types } from './types.js';
 import type { Dwarf } from './unit.js';
@@ -52,6 +52,14 @@ export class Variables {
     if (found.size === 0) this.rejectSplitDwarf();
     return [...found.values()];
   });
+  /** The address of each is an offset into the module's block of thread-local variables. */
+  readonly threadLocals = lazy(() =>
+    this.entriesWith(AT.location).flatMap((entry) => {
+      const offset = threadLocalOffsetOf(entry);
+      const name = offset === undefined ? undefined : qualifiedName(entry);
+      return name && offset !== undefined ? this.variable(entry, name, offset) : [];
+    }),
+  );
   readonly byAddress = lazy(() => groupBy(this.all(), (variable) => variable.address));
   private readonly globalsByName = lazy(() =>
     groupBy(this.entriesWith(AT.name).filter(isGlobal), (entry) => entry.name),

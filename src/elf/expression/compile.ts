@@ -12,6 +12,9 @@ import { DOUBLE, typeNamed } from './type-names.js';
 
 type Preference = (variable: Variable) => boolean;
 
+/** Where the module's thread-local variables lie now, if they have been set up. */
+type ThreadLocalBlock = () => Promise<number | undefined>;
+
 /** The variables of a frame, and its registers under names such as `$rsp`. They hide globals. */
 export type Locals = ReadonlyMap<string, Value>;
 
@@ -53,6 +56,7 @@ class Compiler {
     private readonly text: string,
     private readonly prefers: Preference,
     private readonly locals?: Locals,
+    private readonly threadLocalBlock?: ThreadLocalBlock,
   ) {}
 
   whole(): Operand {
@@ -118,9 +122,24 @@ class Compiler {
     if (self?.type.kind === 'pointer' && findMember(self.type.target, name)) {
       return this.member(node, pointee(constant(self), self.type), name);
     }
+    const threadLocal = file === undefined ? this.threadLocal(name) : undefined;
+    if (threadLocal) return threadLocal;
     const { type, address } = this.variable(node, name, file);
     if (type.kind === 'void') this.fail(node, `The type of ${name} is not recorded`, 'Rebuild with -g, not -g1.');
     return { type, fixedAddress: address, evaluate: async (_read, bias) => ({ type, address: address + bias }) };
+  }
+
+  private threadLocal(name: string): Operand | undefined {
+    const { debug, threadLocalBlock } = this;
+    if (!threadLocalBlock || debug.variablesNamed(name).length > 0) return undefined;
+    const variable = debug.threadLocals.find((each) => `::${each.name}`.endsWith(`::${name}`));
+    if (!variable) return undefined;
+    const { type, address: offset } = variable;
+    const evaluate = async () => {
+      const block = await threadLocalBlock();
+      return { type, address: block === undefined ? undefined : block + offset };
+    };
+    return { type, evaluate };
   }
 
   private variable(node: Node, name: string, file?: string): Variable {
@@ -215,8 +234,13 @@ function literalOf(node: Node): number | undefined {
 }
 
 /** For an expression over globals that is read again and again. `prefers` chooses among variables of the same name. */
-export function compileExpression(debug: DebugInfo, text: string, prefers: Preference = () => true): Expression {
-  const { type, fixedAddress, evaluate } = new Compiler(debug, text, prefers).whole();
+export function compileExpression(
+  debug: DebugInfo,
+  text: string,
+  prefers: Preference = () => true,
+  threadLocalBlock?: ThreadLocalBlock,
+): Expression {
+  const { type, fixedAddress, evaluate } = new Compiler(debug, text, prefers, undefined, threadLocalBlock).whole();
   return { text, type, fixedAddress, locate: async (read, bias) => (await evaluate(read, bias)).address };
 }
 

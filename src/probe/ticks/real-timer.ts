@@ -88,7 +88,11 @@ export class RealTimer implements TickSource {
     const isAtOurStop = this.lastBreakpoint === target.rip;
     this.lastBreakpoint = undefined;
     const nests = async () => !raised && ((await this.isAtHandlerEntry()) || (await this.nestsAfterSwitch()));
-    const isOurs = !switchStop?.due(target.signal) && (isStale || isAtOurStop || isInsideSwitch || (await nests()));
+    // A tick that comes where we stopped was not blocked, so it cannot have been waiting.
+    if (switchStop && isAtOurStop) switchStop.due = () => false;
+    const wasDue =
+      switchStop?.due(target.signal) && (!isInsideSwitch || hasJustUnblocked(target.space, target.registers));
+    const isOurs = !wasDue && (isStale || isAtOurStop || isInsideSwitch || (await nests()));
     this.runningSince = target.now;
     if (!isOurs || !stale.canDrop) {
       this.switchStop = undefined;

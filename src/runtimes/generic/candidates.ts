@@ -36,7 +36,10 @@ function* paths(text: string, type: Type, pointers: number, depth = 0): Generato
 }
 
 function allPaths(space: AddressSpace): [string, Type][] {
-  const variables = space.ownModules.flatMap(({ elf }) => elf.debug?.variables ?? []);
+  const variables = space.ownModules.flatMap(({ elf }) => [
+    ...(elf.debug?.variables ?? []),
+    ...(elf.debug?.threadLocals ?? []),
+  ]);
   const own = variables.filter(({ name }) => !/^(?:std::|__)/.test(name));
   return own.flatMap(({ name, type }) => [...paths(name, type, 2)]);
 }

@@ -21,6 +21,8 @@ export interface Fit {
   convention: Convention;
   /** Contradictions for each stop that could have brought one. */
   misfit: number;
+  /** Whether the variable has plainly disagreed with this reading. */
+  isContradicted: boolean;
   /** How many stacks it names, besides the first. */
   threads: number;
   /** How many stacks it takes for a scheduler's. */
@@ -78,6 +80,7 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
   return {
     convention,
     misfit,
+    isContradicted: attribution.contradictions >= 1,
     threads: threads.size - 1,
     schedulers,
     support: counts.entered / Math.max(1, counts.landings),

@@ -125,7 +125,7 @@ export class Discovery<T> {
 
   private rank(
     { adapter: { current, tcb }, views }: Contender,
-    { convention, misfit, threads, schedulers, support }: Fit,
+    { convention, misfit, isContradicted, threads, schedulers, support }: Fit,
   ): number {
     const text = current?.text ?? '';
     const isTcb = current?.type.kind === 'pointer' && tcb !== undefined && holdsContext(tcb.type);
@@ -136,7 +136,8 @@ export class Discovery<T> {
     const isProven = hasChanged && (schedulers > 0 ? support > 0 : isTcb || new Set(this.returns).size >= 2);
     // A variable for the previous thread looks just like one that each thread sets on arrival.
     const mayBePrevious = convention.isSetOnArrival;
-    if (misfit > TOLERATED_MISFIT || threads < 1 || (name < 2 && (!isProven || mayBePrevious))) return -Infinity;
+    if (misfit > TOLERATED_MISFIT || threads < 1 || (name < 2 && (!isProven || isContradicted || mayBePrevious)))
+      return -Infinity;
     return name + 2 * Number(isTcb) + 2 * support + Number(hasChanged) - depthOf(text) / 2 - 10 * misfit;
   }
 }

@@ -2,7 +2,8 @@
  * called as a plain function. It prints its own switches as "from>to".
  *
  *   SCHEDULER  every switch goes through a scheduler context with a stack of its own
- *   HIDDEN     the current thread is thread-local, so no variable names it
+ *   HIDDEN     the current thread is kept in disguise, so no variable names it
+ *   LOCAL      the current thread is thread-local
  *   NO_TIMER   threads only yield
  *   NAMELESS   the TCBs are a global array, and have neither an id nor a typed function
  */
@@ -32,7 +33,10 @@ struct fibre {
   ucontext_t context;
 };
 
-#ifdef HIDDEN
+#if defined HIDDEN
+static _Alignas(8) char disguise[8];
+#define whose_turn (*(struct fibre *volatile *)disguise)
+#elif defined LOCAL
 static __thread struct fibre *volatile whose_turn;
 #else
 static struct fibre *volatile whose_turn;

@@ -1,0 +1,167 @@
+// Libraries that switch in unusual ways are followed with no options.
+import { join } from 'node:path';
+import { execa } from 'execa';
+import { describe, expect, test } from 'vitest';
+import { record } from '../../src/index.js';
+import { recordRun } from '../../src/session/record.js';
+import '../../src/vitest/index.js';
+import { ofType, printed, switchesPrinted, switchesSeen } from '../helpers/live.js';
+import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
+import { finalNames, foreign, switchesByName, turnsSeen } from './following.js';
+
+const directory = scratchDirectory();
+const eventsOf = async (name, flags = '', options = {}) =>
+  (await recordRun({ program: await foreign(directory, name, flags), ...options })).events;
+const currentOf = (events) => ofType(events, 'runtime').at(-1)?.current;
+const linesOf = (events) => printed(events).trim().split('\n');
+
+async function withLibrary(name, ...libraryFlags) {
+  const library = join(directory, `lib${name}.so`);
+  await execa('gcc', [...libraryFlags, '-DLIBRARY', '-shared', '-fPIC', guestSource(`foreign/${name}`), '-o', library]);
+  return eventsOf(name, library);
+}
+
+describe.concurrent('the switches are the turns that the threads print', () => {
+  test.each([
+    ['generators.c', '-O0', 'running'],
+    ['generators.c', '-O2 -DRESTORES', 'running'],
+    ['generators.c', '-O0 -DSTALE -DSTORAGE=__thread', 'running'],
+    ['inline.c', '-O0', 'active'],
+    ['inline.c', '-O0 -DBY_FRAME', 'active'],
+    ['inline.c', '-O2 -DON_ARRIVAL -static', 'active'],
+  ])('%s %s', async (name, flags, current) => {
+    const events = await eventsOf(name, flags);
+    expect(currentOf(events)).toBe(current);
+    expect(linesOf(events).length).toBeGreaterThan(12);
+    expect(turnsSeen(events)).toEqual(linesOf(events));
+  });
+
+  test('a shared library whose current thread is thread-local', async () => {
+    const events = await withLibrary('tls-library.c', '-g');
+    expect(currentOf(events)).toBe('loom.active');
+    expect(turnsSeen(events)).toEqual(linesOf(events));
+  });
+});
+
+describe.concurrent('other ways to switch', () => {
+  const backAndForth = (times) => Array.from({ length: times }, () => ['main>echo', 'echo>main']).flat();
+
+  test.each([
+    ['assembly-switch.c', '-O0'],
+    ['assembly-switch.c', '-O2 -no-pie'],
+    ['inherited-rbp.c', '-O0'],
+  ])('%s %s', async (name, flags) => {
+    expect(switchesByName(await eventsOf(name, flags))).toEqual(backAndForth(5));
+  });
+
+  test('a library without debug information', async () => {
+    expect(switchesByName(await withLibrary('library-without-g.c'))).toEqual(backAndForth(3));
+  });
+
+  test('a function keeps its name when the executable has the same', async () => {
+    const program = join(directory, 'echo');
+    await execa('gcc', ['-g', guestSource('foreign/inherited-rbp.c'), '-o', program]);
+    const { events } = await recordRun({ program });
+    expect(finalNames(events)).toEqual(['main', 'echo']);
+  });
+
+  test('a return through uc_link is an exit', async () => {
+    const events = await eventsOf('generators.c');
+    expect(ofType(events, 'switch').flatMap(({ from, reason }) => (reason === 'exit' ? from : []))).toEqual([1, 2]);
+  });
+
+  test('coroutines on one copied stack stay apart', async () => {
+    expect(finalNames(await eventsOf('copied-stacks.c'))).toEqual(['main', 'ping', 'pong']);
+  });
+
+  test.each(['-O0', '-O2'])('also when they all run one function and switch in assembly, at %s', async (level) => {
+    const events = await eventsOf('shared-stack.c', level, { exact: true });
+    const resumed = ofType(events, 'switch').flatMap(({ to }) => (to === 0 ? [] : `${to}`));
+    expect(resumed).toEqual(linesOf(events));
+    expect(ofType(events, 'resume').some(({ copiedBack }) => copiedBack)).toBe(true);
+  });
+
+  test('nested ticks make up no switch', async () => {
+    const events = await eventsOf('nested-tick.c');
+    const seen = switchesSeen(events);
+    expect(seen).toEqual(seen.map((_, index) => `${index % 4}>${(index + 1) % 4}`));
+    // The timer runs on while the program prints.
+    expect(seen.length).toBeGreaterThanOrEqual(Number.parseInt(printed(events), 10));
+    expect(seen.slice(0, 40)).toHaveLength(40);
+  });
+
+  test("a scheduler's own stack is no thread, although only one switch ever happens", async () => {
+    const events = await eventsOf('scheduler-stack.c', '', { switches: 1 });
+    expect(currentOf(events)).toBe('current');
+    expect(switchesByName(events)).toEqual(['main>busy']);
+    expect(ofType(events, 'note').map(({ code }) => code)).not.toContain('no-threads');
+  });
+
+  test.each(['', '-DRAISED'])(
+    'a tick that was pending before our stop still arrives inside the switch %s',
+    async (flags) => {
+      expect((await eventsOf('open-context.c', flags)).at(-1)).toMatchObject({ how: 'exit', status: 3 });
+    },
+  );
+
+  test('a switch that was not seen is said to be, where it shows', async () => {
+    const events = await eventsOf('generated-switch.c');
+    const note = events.findIndex((event) => event.type === 'note' && event.code === 'switches-missed');
+    expect(events[note]).toMatchObject({ text: expect.stringContaining('before switch 1') });
+    expect(note).toBeLessThan(events.findIndex(({ type }) => type === 'switch'));
+    expect(ofType(events, 'runtime').at(-1)?.sees.allSwitches).toBe(false);
+  });
+});
+
+describe.concurrent('in exact mode, a thread is resumed with the registers that it was suspended with', () => {
+  test.each([
+    ['ring.c', '-O0', ['call swapcontext', 'signal']],
+    ['jump.cpp', '-O2 -D_FORTIFY_SOURCE=0', ['call sigsetjmp', 'signal']],
+    ['swtch.c', '-O0', ['call swap_stacks', 'signal']],
+  ])('%s %s', async (name, flags, means) => {
+    const events = await eventsOf(name, flags, { exact: true });
+    const suspensions = new Map(ofType(events, 'suspend').map((event) => [event.id, event]));
+    const pairs = ofType(events, 'resume').flatMap((resume) =>
+      resume.id ? { resume, suspend: suspensions.get(resume.id) } : [],
+    );
+    const kinds = pairs.map(({ suspend }) => [suspend.by, suspend.function].filter(Boolean).join(' '));
+    expect([...new Set(kinds)].sort()).toEqual(means);
+    for (const { resume, suspend } of pairs) {
+      const { rip, rsp, rbx, rbp, r12, r15 } = suspend.context.regs;
+      expect(resume).toMatchObject({ thread: suspend.thread, context: { regs: { rip, rsp, rbx, rbp, r12, r15 } } });
+    }
+    expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+  });
+});
+
+describe.concurrent('the exercise before part f, where main is no thread', () => {
+  test.each([
+    ['separate arrays', '-DARRAYS'],
+    ['TCBs from slot 1', '-DFIRST=1'],
+    ['TCBs from slot 0, and a tid that starts at 0', '-DFIRST=0 -DTID=0'],
+  ])('%s', async (_, flags) => {
+    const program = await compile(directory, [...flags.split(' '), guestSource('main-left-behind.c')]);
+    const trace = await record(program, { switches: 10 });
+    expect(switchesByName([...trace.events]).slice(0, 5)).toEqual([
+      'main>one',
+      'one>two',
+      'two>three',
+      'three>one',
+      'one>two',
+    ]);
+    expect(trace).toBeRoundRobin();
+  });
+});
+
+test.concurrent('a solution without debug information shows what its symbols allow', async () => {
+  const { events } = await recordRun({ program: await compile(directory, ['-g0', ...STUDENT]), args: ['20'] });
+  expect(ofType(events, 'note')[0]).toMatchObject({ code: 'no-debug-info', level: 'warning' });
+  expect(currentOf(events)).toBe('tid');
+  expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+  expect(finalNames(events)).toEqual(['main', 'count', 'count', 'add', 'add']);
+});
+
+test.concurrent("a std::thread is named after the user's function", async () => {
+  const { events } = await recordRun({ program: guestSource('std-threads.cpp') });
+  expect(finalNames(events)).toEqual(['main', 'miller', 'baker']);
+});
