@@ -16,6 +16,8 @@ export default defineConfig({
     include: ['test/**/*.test.{ts,tsx}', 'examples/**/*.test.ts'],
     exclude: [...configDefaults.exclude, ...(HOST_RUNS_GUESTS ? [] : [LIVE_TESTS])],
     globalSetup: 'test/helpers/global-setup.ts',
+    setupFiles: 'test/helpers/file-setup.ts',
+    isolate: false,
     // By default one core stays free, which on two cores means one file at a time, although most tests mostly wait.
     maxWorkers: availableParallelism() + 2,
     // Tests wait for conditions; this only bounds a hang on a loaded machine.
