@@ -1,10 +1,11 @@
-// npm run prove:debian13 -- [--keep DIRECTORY] [--suite]
+// npm run prove:debian13 -- [--keep DIRECTORY] [--suite [TEST FILTER]...]
 // Uses the committed state on Debian 13 in a chroot, with that system's own Node, gcc, glibc and QEMU.
 import { cpSync, realpathSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { execa } from 'execa';
 import { packagePath } from '../../src/paths.js';
+import { shellWord } from '../../src/text.js';
 import { findOnPath } from '../../src/toolchain/find-on-path.js';
 import { Chroot, ORDINARY_USER } from './chroot.js';
 import { scratch, shown } from './common.js';
@@ -14,7 +15,10 @@ const PACKAGES = 'nodejs gcc g++ libc6-dev make clang qemu-user gdb gdbserver tm
 const HOME = `/home/${ORDINARY_USER}`;
 const CLONE = `${HOME}/ohmscope`;
 
-const { values } = parseArgs({ options: { keep: { type: 'string' }, suite: { type: 'boolean' } } });
+const { values, positionals } = parseArgs({
+  options: { keep: { type: 'string' }, suite: { type: 'boolean' } },
+  allowPositionals: true,
+});
 const root = await Chroot.open(values.keep ?? join(scratch, 'root'), 'trixie', 'amd64');
 await root.once('tools', () => root.run(`apt-get update; apt-get install --yes --no-install-recommends ${PACKAGES}`));
 // Debian's npm comes in hundreds of packages, and any npm will do.
@@ -36,6 +40,6 @@ await root.run(`chown -R ${ORDINARY_USER}: ${HOME}`);
 const ohmscope = [...root.prefix(ORDINARY_USER), 'node', `${CLONE}/scripts/start.mjs`];
 await proveEverydayUse(ohmscope, { sources: { here: root.path(HOME), there: HOME } });
 if (values.suite) {
-  await root.run(`cd ${CLONE}; npm test`, ORDINARY_USER, 'inherit');
-  shown('the whole suite passes');
+  await root.run(`cd ${CLONE}; npm test -- ${positionals.map(shellWord).join(' ')}`, ORDINARY_USER, 'inherit');
+  shown('the tests pass');
 }

@@ -45,8 +45,11 @@ export async function proveEverydayUse(ohmscope: string[], setting: Setting): Pr
     // The handler's own name is on the screen in any case, so this looks for a numbered line of its source.
     await waitFor(terminal, (screen) => screen.includes('in the handler') && /▶ *\d+ +\S/.test(screen));
     assert.doesNotMatch(await terminal.screen(), /cannot be read/);
-    await terminal.press('c');
-    await waitFor(terminal, /tid = \d+ \(was \d+\)/);
+    for (let screen = await terminal.screen(); !/tid = \d+ \(was \d+\)/.test(screen); ) {
+      const before = screen;
+      await terminal.press('c');
+      screen = await waitFor(terminal, (now) => now !== before && now.includes('in the handler'));
+    }
     shown("the walk goes through the handler with the runtime's source, until tid changes");
     await terminal.press('q');
     assert.deepEqual(await terminal.exit(), { status: 0, restored: true });
