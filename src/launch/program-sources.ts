@@ -17,8 +17,7 @@ const isAssembly = (path: string) => /\.s$/i.test(path);
 
 function staleSourceWarnings(path: string, program: ElfFile): string[] {
   const builtAt = statOf(path)?.mtimeMs;
-  // A program in the cache is built again whenever a source changes.
-  if (builtAt === undefined || path.startsWith(cachePath())) return [];
+  if (builtAt === undefined) return [];
   const newer = (program.debug?.sourcesAndHeaders ?? [])
     .filter((file) => !SYSTEM_FILE.test(file) && !file.startsWith(packagePath('guest')))
     .filter((file) => isFile(file) && (statOf(file)?.mtimeMs ?? builtAt) > builtAt)
@@ -60,8 +59,10 @@ function commandWithSources(path: string, program: ElfFile): string | undefined 
 }
 
 export function adviceOn(path: string, program: ElfFile): Pick<Guest, 'warnings' | 'commandWithSources'> {
+  // A program in the cache has no sources beside it, and is built again whenever one changes.
+  if (path.startsWith(cachePath())) return {};
   return {
     warnings: staleSourceWarnings(path, program),
-    commandWithSources: program.debug ? undefined : commandWithSources(path, program),
+    commandWithSources: commandWithSources(path, program),
   };
 }

@@ -41,7 +41,7 @@ export type Parts = ReturnType<typeof buildParts>;
 export function buildParts(setup: Setup) {
   const { guest, target, options } = setup;
   const { space } = target;
-  const runtime = chooseRuntime(space, options);
+  const runtime = chooseRuntime(space, options, guest.commandWithSources);
   const traits = runtime.adapter?.traits ?? GENERIC_TRAITS;
   const followsStacks = traits.switchesByFrame === 'unknown' || runtime.sites.length > 0;
   const transfers = followsStacks

@@ -30,12 +30,12 @@ export function knownRuntime(space: AddressSpace): RuntimeAdapter | undefined {
   return ohmthreadAdapter(space) ?? exerciseAdapter(space);
 }
 
-function requireSymbols(space: AddressSpace): void {
+function requireSymbols(space: AddressSpace, commandWithSources?: string): void {
   const { elf } = space.program;
   if (elf.hasSymbolTable || space.ownModules.some((module) => module.elf.debug)) return;
   throw new UserError(
     `${elf.name} is stripped of its symbols and debug information, so its threads cannot be found.`,
-    'Please rebuild with -g, and do not strip it.',
+    `Please rebuild with -g, and do not strip it.${commandWithSources ? ` Or run: ${commandWithSources}` : ''}`,
   );
 }
 
@@ -63,12 +63,12 @@ function givenAdapter(space: AddressSpace, options: RuntimeOptions, threads?: Gl
   return genericAdapter(space, current, threads ?? (current.type.kind === 'pointer' ? undefined : guessTable(space)));
 }
 
-function requireSignOfThreads(space: AddressSpace): void {
+function requireSignOfThreads(space: AddressSpace, commandWithSources?: string): void {
   const { name } = space.program.elf;
   if (usesKernelThreads(space)) {
     throw new UserError(
       `${name} has no user-level threads: its pthreads are the kernel's, which switches them unseen.`,
-      'Name its sources instead, and they are built on ohmthread.',
+      `Name its sources instead, and they are built on ohmthread${commandWithSources ? `: ${commandWithSources}` : '.'}`,
     );
   }
   if (mayHaveTicks(space)) return;
@@ -78,13 +78,17 @@ function requireSignOfThreads(space: AddressSpace): void {
   );
 }
 
-export function chooseRuntime(space: AddressSpace, options: RuntimeOptions): RuntimeChoice {
-  requireSymbols(space);
+export function chooseRuntime(
+  space: AddressSpace,
+  options: RuntimeOptions,
+  commandWithSources?: string,
+): RuntimeChoice {
+  requireSymbols(space, commandWithSources);
   const threads = options.threads === undefined ? undefined : compileThreads(space, options.threads);
   const adapter = givenAdapter(space, options, threads);
   const needsSites = adapter?.traits.switchesByFrame !== 'always' || options.switchAt?.length;
   const sites = needsSites ? findSwitchSites(space, options.switchAt) : [];
-  if (!adapter && sites.length === 0 && !options.signal) requireSignOfThreads(space);
+  if (!adapter && sites.length === 0 && !options.signal) requireSignOfThreads(space, commandWithSources);
   return { adapter, threads, sites };
 }
 

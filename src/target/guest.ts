@@ -27,7 +27,7 @@ export interface Guest {
   readonly input?: Writable;
   /** What the user should know about the program's files. */
   readonly warnings?: string[];
-  /** For a program without debug information, the command that builds and watches the sources beside it. */
+  /** The command that builds and watches the sources that lie beside the executable. */
   readonly commandWithSources?: string;
   /** The signals that wait because the guest blocks them. Absent where the process cannot be asked. */
   readonly pendingSignals?: () => PendingSignals | undefined;
