@@ -39,10 +39,6 @@ export interface Instrument {
 export class Instruments {
   private readonly all: Instrument[] = [];
 
-  get isEmpty(): boolean {
-    return this.all.length === 0;
-  }
-
   add(instrument: Instrument): void {
     this.all.push(instrument);
   }

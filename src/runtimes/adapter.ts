@@ -55,8 +55,6 @@ export interface RuntimeAdapter {
   changedSlots?(memory: Memory): Promise<number[] | 'many'>;
   isIdle?(memory: Memory): Promise<boolean>;
   mutexOwner?(memory: Memory, mutex: number): Promise<ThreadId | undefined>;
-  /** Stacks start as zeros, so the deepest word that is not zero is the high-water mark. */
-  zeroedStacks?: boolean;
 }
 
 /**

@@ -5,7 +5,6 @@ import { type Memory, unawaited } from '../target/memory.js';
 import type { ThreadId } from '../trace/events.js';
 import type { RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider, ThreadReport } from './adapter.js';
 import type { Global } from './global.js';
-import { HighWater } from './high-water.js';
 import { MainWithoutTcb } from './main-without-tcb.js';
 import { Rotation } from './rotation.js';
 import { TcbTable } from './tcb-table.js';
@@ -13,13 +12,13 @@ import { ThreadRecord } from './thread-record.js';
 
 const MAX_ID = 2 ** 31 - 1;
 const MAX_MUTEXES_A_STOP = 16;
+const DEEPEST_STACK_BYTES = 8 << 20;
 const MAX_PREFETCHED = 8;
 
 export class TableProvider implements ThreadProvider {
   isSteady = false;
   private readonly records = new Map<ThreadId, ThreadRecord>();
   private readonly rotation = new Rotation(this.records);
-  private readonly highWater: HighWater;
   private readonly table: TcbTable;
   private previous: ThreadId | undefined;
   private main: MainWithoutTcb | undefined;
@@ -31,7 +30,6 @@ export class TableProvider implements ThreadProvider {
     private readonly memory: Memory,
     private readonly attached: boolean,
   ) {
-    this.highWater = new HighWater(memory);
     this.table = new TcbTable(adapter, memory);
   }
 
@@ -62,12 +60,9 @@ export class TableProvider implements ThreadProvider {
 
     const reports = unawaited(this.readSlots(slots, current, previous));
     const known = current === undefined ? undefined : this.records.get(current);
-    const gauged = known && adapter.zeroedStacks && unawaited(this.highWater.measure(known, request));
     const finish = async (extra: ThreadReport[]): Promise<RuntimeView> => {
       const threads = [...(await reports), ...extra];
-      const deepest = await gauged;
       const record = current === undefined ? undefined : this.records.get(current);
-      if (deepest && record === known) threads.push(deepest);
       if (record && request.cause !== 'tcbs-only') record.hasRun = true;
       if (whereabouts) return { named: current, namedTcb: record?.tcb, threads };
       threads.push(...(this.main?.reports(current, this.records) ?? []));
@@ -138,7 +133,10 @@ export class TableProvider implements ThreadProvider {
 
   /** For when the variable has been overwritten. */
   private threadOnStack(rsp: number): ThreadId | undefined {
-    const owner = [...this.records.values()].find(({ stack }) => stack?.low && rsp >= stack.low && rsp < stack.high);
+    const depthIn = ({ stack }: ThreadRecord) => (stack && stack.high > rsp ? stack.high - rsp : Infinity);
+    const [owner] = [...this.records.values()]
+      .filter((record) => depthIn(record) < DEEPEST_STACK_BYTES)
+      .sort((a, b) => depthIn(a) - depthIn(b));
     return owner?.id ?? this.previous;
   }
 

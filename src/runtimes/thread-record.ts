@@ -4,7 +4,7 @@ import type { AddressSpace } from '../target/address-space.js';
 import type { ThreadId, ThreadState, Wait } from '../trace/events.js';
 import type { Range, RuntimeAdapter, TcbFacts, ThreadReport } from './adapter.js';
 import { isMainStack, isProgramCode, ThreadNamer } from './naming.js';
-import { findStack, mainStack } from './stack-range.js';
+import { mainStack } from './stack-range.js';
 import type { TcbInMemory } from './tcb-shape.js';
 
 export class ThreadRecord {
@@ -116,7 +116,7 @@ export class ThreadRecord {
     if (isMain) this.namer = undefined;
     if (this.isLocated) return report;
     this.isLocated = true;
-    this.stack = isMain ? mainStack(outermost.sp) : findStack(this.space, outermost.sp, this.tcb);
+    this.stack = isMain ? mainStack(outermost.sp) : { high: outermost.sp };
     return { ...report, stack: this.stack };
   }
 }

@@ -55,6 +55,7 @@ export const POSITIONS: { [Type in EventType]: readonly (keyof EventOf<Type>)[] 
   stall: ['forUs'],
   fault: ['signal'],
   'exit-by-return': [],
+  'exit-returned': [],
 };
 
 export function isEventType(type: string): type is EventType {

@@ -42,7 +42,7 @@ export interface PreparedEvent extends Timed {
  */
 export const MISPLACEMENTS = ['low-end', 'ss_sp', 'outside'] as const;
 
-/** The thread starts on a stack that does not lie in this memory. */
+/** The thread starts on a stack that does not lie in this memory, or gives makecontext such a stack. */
 export interface MisplacedEvent extends Timed {
   type: 'misplaced';
   how: (typeof MISPLACEMENTS)[number];
@@ -133,7 +133,10 @@ export interface StallEvent extends Timed {
   inside?: string;
   /** The number of the system call in which it waits. */
   syscall?: number;
+  /** The handler has neither returned nor switched. */
   inHandler?: boolean;
+  /** It is on a stack that belongs to no thread, and that it has come to before. */
+  inScheduler?: boolean;
   tick?: TickStatus;
   /** `callers` are the lines of the program's own code that led there, innermost first. */
   blockedBy?: { how: (typeof BLOCKERS)[number]; function?: string; callers: Hex[] };
@@ -164,6 +167,11 @@ export interface ExitByReturnEvent extends Timed {
   type: 'exit-by-return';
 }
 
+/** A tick finds a thread that has exited back in its own function, so `ohmthread_exit` has returned. */
+export interface ExitReturnedEvent extends Timed {
+  type: 'exit-returned';
+}
+
 export type MeasurementEvent =
   | MeasuringEvent
   | HandlerEvent
@@ -177,4 +185,5 @@ export type MeasurementEvent =
   | CorruptEvent
   | StallEvent
   | FaultEvent
-  | ExitByReturnEvent;
+  | ExitByReturnEvent
+  | ExitReturnedEvent;

@@ -153,6 +153,7 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
     inside: optional(text),
     syscall: optional(number),
     inHandler: optional(flag),
+    inScheduler: optional(flag),
     tick: optional(
       z.object({
         signal: text,
@@ -174,6 +175,7 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
     inside: optional(text),
   },
   'exit-by-return': {},
+  'exit-returned': {},
 };
 
 export const EVENTS = Object.fromEntries(

@@ -1,5 +1,5 @@
 // What every instrument is given.
-import type { Frame } from '../../elf/index.js';
+import { type Frame, importAt } from '../../elf/index.js';
 import type { AddressSpace } from '../../target/address-space.js';
 import type { Hex, ThreadId } from '../../trace/events.js';
 import type { MeasurementEvent } from '../../trace/measurements.js';
@@ -48,10 +48,25 @@ export function contextOf(parts: MeasuringParts): Context {
 export const ownCallers = (space: AddressSpace, frames: readonly Frame[]): number[] =>
   frames.map(({ lookupPc }) => lookupPc).filter((address) => space.isUserCode(address));
 
+/** The function that a call instruction names. The callee's own frame is gone if it has ended in a tail call. */
+function calleeBefore(space: AddressSpace, returnAddress: number): string | undefined {
+  const module = space.moduleAt(returnAddress);
+  const code = Buffer.from(space.codeAt(returnAddress - 6, 6) ?? []);
+  const isThroughGot = code[0] === 0xff && code[1] === 0x15;
+  if (!module || !(isThroughGot || space.followsDirectCall(returnAddress))) return undefined;
+  const target = returnAddress + code.readInt32LE(2);
+  return importAt(module.elf, target - module.bias)?.replace(/@\w+$/, '') ?? space.symbolAt(target)?.name;
+}
+
 /** The library function that the innermost of those lines has called. */
 export function calledFunction(space: AddressSpace, frames: readonly Frame[]): string | undefined {
   const own = frames.findIndex(({ lookupPc }) => space.isUserCode(lookupPc));
-  // Templates of the standard library, and the runtime's own functions, lie between.
-  const called = frames.slice(0, own === -1 ? 1 : own).findLast(({ lookupPc }) => !space.isInSystemHeader(lookupPc));
-  return called && space.placeAt(called.lookupPc).function;
+  // Templates of the standard library lie between.
+  const index = frames
+    .slice(0, own === -1 ? 1 : own)
+    .findLastIndex(({ lookupPc }) => !space.isInSystemHeader(lookupPc));
+  const [called, caller] = [frames[index], frames[index + 1]];
+  if (!called) return undefined;
+  const named = own !== -1 && caller && !called.isSignalFrame ? calleeBefore(space, caller.pc) : undefined;
+  return named ?? space.placeAt(called.lookupPc).function;
 }

@@ -7,7 +7,7 @@ import type { Target } from '../../target/target.js';
 import { toHex } from '../../trace/events.js';
 import type { FaultEvent } from '../../trace/measurements.js';
 import type { Instrument, Moment } from '../instrument.js';
-import { type Context, calledFunction } from './context.js';
+import { type Context, calledFunction, ownCallers } from './context.js';
 import { decodeAccesses, failedAccess } from './failed-access.js';
 
 /** Where glibc keeps rsp and rip in a jmp_buf. */
@@ -15,6 +15,8 @@ const JMP_BUF = { rsp: 48, rip: 56 };
 /** Less than any signal frame, with the red zone above it. */
 const SMALLEST_SIGNAL_FRAME_BYTES = 1024;
 const LARGEST_SIGNAL_FRAME_BYTES = 4096;
+
+const EXIT_FUNCTION = 'ohmthread_exit';
 
 type Cause = Pick<FaultEvent, 'access' | 'address' | 'cause'>;
 
@@ -51,6 +53,8 @@ export class Endings implements Instrument {
   async at(moment: Moment): Promise<void> {
     const { target, emit, options } = this.context;
     if (moment.kind === 'tick') this.switchCall = undefined;
+    if (moment.kind === 'tick' && options.exact && (await this.hasExitReturned()))
+      emit(() => ({ type: 'exit-returned' }));
     if (moment.kind === 'switch-call') {
       const at = userAddress(target.space, (await target.backtrace()).frames);
       this.switchCall = { name: moment.function, argument: target.registers.address('rdi'), at };
@@ -89,6 +93,25 @@ export class Endings implements Instrument {
       [JMP_BUF.rsp, JMP_BUF.rip].map((offset) => memory.readPointer(argument + offset)),
     );
     return isCode(target, rip) || (await memory.read(rsp - 8, 8)) !== undefined;
+  }
+
+  private async hasExitReturned(): Promise<boolean> {
+    const { target, threads, detector, isBundled } = this.context;
+    const { space } = target;
+    const thread = threads.get(detector.current);
+    const [exit] = thread?.state === 'exited' && !isBundled ? space.addressesOf(EXIT_FUNCTION) : [];
+    if (exit === undefined || thread?.name === EXIT_FUNCTION) return false;
+    const callers = ownCallers(space, (await target.backtrace()).frames);
+    // It may have been inlined, so its lines count and not its addresses.
+    const [first, last] = [exit, exit + (space.symbolAt(exit)?.size ?? 1) - 1].map((address) => space.lineAt(address));
+    const isInExit = (address: number) => {
+      const { file, line = 0 } = space.lineAt(address) ?? {};
+      return (
+        space.symbolAt(address)?.address === exit ||
+        (file === first?.file && line >= (first?.line ?? 0) && line <= (last?.line ?? 0) + 2)
+      );
+    };
+    return callers.some((address) => space.symbolAt(address)?.name === thread?.name) && !callers.some(isInExit);
   }
 
   /** No function of the program, nor the C library's start-up code, has called exit. */

@@ -4,7 +4,8 @@ import { loadDisassembler } from '../../trace/disassembly.js';
 import type { FaultEvent } from '../../trace/measurements.js';
 
 const LONGEST_INSTRUCTION = 15;
-const NEEDS_ALIGNMENT = /^(?:V?mov(?:ap[sd]|dqa|nt)|F?x(?:save|rstor)|(?!V|Mov|Lddqu|Pcmp[ei]str))/;
+/** Of the instructions with an operand of 16 bytes or more: the aligned moves, and all of SSE that are no moves. */
+const NEEDS_ALIGNMENT = /^(?:V?mov(?:ap[sd]|dqa|nt)|F?x(?:save|rstor)|(?!V|Mov|Lddqu|Pcmp[ei]str))/i;
 
 export interface Access {
   address: bigint;

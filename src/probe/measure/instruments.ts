@@ -1,8 +1,37 @@
-// The measurements of a run.
+// The measurements of a run. Any run has its stacks measured and its faults explained; the rest is for exact mode.
 import type { Instrument } from '../instrument.js';
+import { Allocations } from './allocations.js';
+import { Blockers } from './blockers.js';
 import { contextOf, type MeasuringParts } from './context.js';
 import { Endings } from './endings.js';
+import { GuestSyscalls } from './guest-syscalls.js';
+import { HandlerSetting } from './handler.js';
+import { Preemptions } from './preemptions.js';
+import { Stacks } from './stacks.js';
+import { Stalls } from './stalls.js';
+import { TcbIntegrity } from './tcb-integrity.js';
 
 export function instrumentsFor(parts: MeasuringParts): Instrument[] {
-  return parts.options.exact ? [new Endings(contextOf(parts))] : [];
+  const context = contextOf(parts);
+  const { guest, target, options, isBundled, emit } = context;
+  const allocations = new Allocations(context);
+  const always = [allocations, new Stacks(context, allocations), new Endings(context)];
+  if (!options.exact) return always;
+
+  const syscalls = new GuestSyscalls(guest, target);
+  const blockers = isBundled ? undefined : new Blockers(context);
+  const announcer: Instrument = {
+    at({ kind }) {
+      if (kind === 'start') emit(() => ({ type: 'measuring', stalls: guest.interrupt !== undefined }));
+    },
+  };
+  return [
+    announcer,
+    ...always,
+    new HandlerSetting(context, syscalls),
+    new TcbIntegrity(context),
+    new Stalls(context, syscalls, blockers),
+    // This one comes last, since it may step through the handler.
+    ...(blockers ? [blockers, new Preemptions(context)] : []),
+  ];
 }

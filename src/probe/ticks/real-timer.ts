@@ -22,6 +22,8 @@ const MOST_DROPS_IN_A_WALK_STEP = 32;
 /** A tick that is pending after a shorter run than this has most likely fallen due during one of our stops. */
 const SHORTEST_TELLING_RUN_US = 2000;
 
+const WATCHED_CALL_US = 3000;
+
 interface Needs {
   guest: Guest;
   target: Target;
@@ -46,6 +48,7 @@ export class RealTimer implements TickSource {
   /** The guest's time at the latest tick or switch. */
   private runningSince = 0;
   private droppedInSwitches = 0;
+  private watchedCallAt = Number.NEGATIVE_INFINITY;
 
   constructor(
     private readonly parts: Needs,
@@ -81,11 +84,15 @@ export class RealTimer implements TickSource {
     return true;
   }
 
+  noteWatchedCall(): void {
+    this.watchedCallAt = this.target.now;
+  }
+
   async judge(raised: boolean): Promise<TickFate> {
     const { target, stale, switchStop } = this;
     const isStale = stale.isStale(raised, () => this.isWhereLastSeen(), switchStop !== undefined);
     const isInsideSwitch = !raised && switchStop !== undefined && this.parts.transfers?.isInsideCall === true;
-    const isAtOurStop = this.lastBreakpoint === target.rip;
+    const isAtOurStop = this.lastBreakpoint === target.rip || (!raised && this.followsWatchedCall());
     this.lastBreakpoint = undefined;
     const nests = async () => !raised && ((await this.isAtHandlerEntry()) || (await this.nestsAfterSwitch()));
     // A tick that comes where we stopped was not blocked, so it cannot have been waiting.
@@ -156,6 +163,12 @@ export class RealTimer implements TickSource {
     if (count === 0) return;
     const text = `${count === 1 ? '1 tick' : `${count} ticks`} came inside the call that switches, just after ohmscope had stopped there, and ${count === 1 ? 'was' : 'were'} dropped. The tick is not blocked there, so one may come at that place in an unwatched run too.`;
     this.parts.diagnostics.note('warning', 'ticks-dropped', text);
+  }
+
+  /** Case 7. A signal that comes as the mask opens may be one that the guest raised while it was blocked. */
+  private followsWatchedCall(): boolean {
+    const { now, space, registers } = this.target;
+    return now - this.watchedCallAt < WATCHED_CALL_US && !hasJustUnblocked(space, registers);
   }
 
   private reportStretch(): void {

@@ -31,6 +31,8 @@ export interface TickSource {
   begin(attached: boolean): void;
   /** Returns whether the guest is setting its timer here. */
   atBreakpoint(address: number, isSwitchCall: boolean): Promise<boolean>;
+  /** We have held the guest at a call of malloc or free, which takes no time unwatched. */
+  noteWatchedCall?(): void;
   /** `raised` means that the guest has just sent the signal itself. */
   judge(raised: boolean): Promise<TickFate>;
   /** Two ticks of the timer came this far apart. */

@@ -19,6 +19,8 @@
 //  5. It would nest in a handler that does not block it: at the handler's first instruction, or as a resumed thread
 //     unblocks it on its way out. Such frames would pile up until the stack overflows.
 //  6. It comes while the user walks through the handler.
+//  7. It comes just after one of the few calls of malloc or free that exact mode stops at. Those stops stretch the
+//     creation of threads, which takes microseconds unwatched, over whole quanta.
 //
 // A signal that the guest raised is a yield or an exit, and is kept. The one exception is case 3 with unchanged
 // registers, where a stale tick looks exactly like the raise before it. If a dropped tick was a one-shot timer's only

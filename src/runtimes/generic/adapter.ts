@@ -3,17 +3,20 @@ import { type Member, readMember, type StructType, type Type } from '../../elf/i
 import type { AddressSpace } from '../../target/address-space.js';
 import type { ThreadState } from '../../trace/events.js';
 import type { RuntimeAdapter, RuntimeTraits, TcbFacts } from '../adapter.js';
-import type { Global } from '../global.js';
+import { Global } from '../global.js';
 import { TcbShape } from '../tcb-shape.js';
 import { containerOf } from './containers.js';
 
 const STATE_WORDS: [RegExp, ThreadState][] = [
-  [/no_?such|free|unused|empty|invalid|available|uninit/i, 'gone'],
+  [/no_?such|free|unused|empty|invalid|available|uninit|none|vacant/i, 'gone'],
   [/exit|done|finish|dead|zombie|terminat|complet|ended|cancel|killed/i, 'exited'],
-  [/ready|run|active|new|creat|scheduled/i, 'ready'],
+  [/not_?(?:ready|run)|unready|inactive|paused|stopped/i, 'waiting'],
+  [/ready|run|active|new|creat|scheduled|preempted|yield/i, 'ready'],
   [/sleep/i, 'sleeping'],
   [/block|wait|join|suspend|park/i, 'waiting'],
 ];
+/** A name that only counts the others. */
+const NO_STATE = /(?:^|_)(?:count|num|max|last|nr|n)(?:_|$)/i;
 const LARGEST_ID = 2 ** 31;
 
 export const GENERIC_TRAITS: RuntimeTraits = { switchesByFrame: 'unknown', isKnown: false };
@@ -22,12 +25,13 @@ export const STATE_MEMBER = /^(?:t_?|thread_?)?(?:state|status)$/i;
 export const RETVAL_MEMBER = /^(?:ret(?:urn)?_?val(?:ue)?|result|exit_?(?:value|status|code))$/i;
 const ID_MEMBER = /^(?:t|th|thr|u|p|u?thread|task|fiber|tcb)?_?id$/i;
 
+const stateNamed = (name: string) => STATE_WORDS.find(([words]) => words.test(name))?.[1];
+
 /** Only an enum gives its values names. */
 export function stateByName(member: Member | undefined, tcb: Buffer): ThreadState | undefined {
   if (member?.type.kind !== 'enum') return undefined;
   const value = readMember(member, tcb);
-  const name = member.type.values.find((candidate) => candidate.value === value)?.name ?? '';
-  return STATE_WORDS.find(([words]) => words.test(name))?.[1];
+  return stateNamed(member.type.values.find((candidate) => candidate.value === value)?.name ?? '');
 }
 
 /** The struct that a pointer, an array or an array of pointers leads to. */
@@ -74,14 +78,35 @@ export function interpreterFor(space: AddressSpace, shape: TcbShape): (tcb: Buff
 
 const unsigned = (value: bigint | undefined) => (value === undefined ? undefined : BigInt.asUintN(64, value));
 
-export function genericAdapter(space: AddressSpace, current?: Global, threads?: Global): RuntimeAdapter {
-  const type = current?.type.kind === 'pointer' ? structBehind(current.type) : threads && tcbTypeOf(threads);
+/** The rules rely on states only if each has a name that is understood, and one of them means that a thread is over. */
+function showsStates(shape: TcbShape): boolean {
+  const type = stateMemberOf(shape)?.type;
+  const names = type?.kind === 'enum' ? type.values.map(({ name }) => name) : [];
+  const states = names.filter((name) => !NO_STATE.test(name)).map(stateNamed);
+  return (
+    states.includes('ready') && (states.includes('exited') || states.includes('gone')) && !states.includes(undefined)
+  );
+}
+
+/** The program's one global array of these TCBs, which shows threads before they have run. */
+function arrayOf(space: AddressSpace, tcb: StructType): Global | undefined {
+  const [only, ...others] = space.ownModules
+    .flatMap(({ elf }) => elf.debug?.variables ?? [])
+    .filter(({ type }) => type.kind === 'array' && type.element.kind === 'struct' && type.element.size === tcb.size)
+    .filter(({ type }) => structBehind(type)?.members.every(({ name }, index) => name === tcb.members[index]?.name));
+  return only && others.length === 0 ? Global.find(space, only.name) : undefined;
+}
+
+export function genericAdapter(space: AddressSpace, current?: Global, given?: Global): RuntimeAdapter {
+  const type = current?.type.kind === 'pointer' ? structBehind(current.type) : given && tcbTypeOf(given);
   const tcb = type && new TcbShape(type);
+  const states = tcb !== undefined && showsStates(tcb);
+  const threads = given ?? (type && states ? arrayOf(space, type) : undefined);
+  const creation = states && threads?.type.kind === 'array' && threads.type.element.kind === 'struct';
   return {
     kind: 'other',
     traits: GENERIC_TRAITS,
-    // States are shown where their names tell, but a guess from a name is no ground for a finding.
-    sees: { creation: false, states: false, waits: false, retval: false, allSwitches: true },
+    sees: { creation, states, waits: false, retval: false, allSwitches: true },
     current,
     threads,
     tcb,

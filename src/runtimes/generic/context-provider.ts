@@ -5,7 +5,7 @@ import type { ThreadId } from '../../trace/events.js';
 import type { Cause, RuntimeView, SampleRequest, ThreadProvider, ThreadReport } from '../adapter.js';
 import type { ExecutionContext, Whereabouts } from '../contexts.js';
 import { isMainStack, isProgramCode, nameFromStart, ThreadNamer } from '../naming.js';
-import { findStack, mainStack } from '../stack-range.js';
+import { mainStack } from '../stack-range.js';
 import { type Attributed, Attribution, type Convention } from './attribution.js';
 import { evidenceOf } from './evidence.js';
 import { Numbering } from './numbering.js';
@@ -54,7 +54,7 @@ export class ContextProvider implements ThreadProvider {
     const threads = tcbs.threads.map((report) => this.absorb(report));
     const attributed = this.attribute(cause, whereabouts, tcbs);
     const { current, next, adopted, namedAhead } = attributed;
-    if (adopted) threads.push(this.describe(adopted, whereabouts, tcbs));
+    if (adopted) threads.push(this.describe(adopted, whereabouts));
     const name = this.threadOf.get(whereabouts.context) === current && this.rename(current, whereabouts);
     if (name) threads.push({ thread: current, name });
     if (cause === 'switch-call') return { current, next, threads, afterSwitch: this.mainReports(attributed, false) };
@@ -92,7 +92,6 @@ export class ContextProvider implements ThreadProvider {
   private describe(
     { thread, context, isNewLife }: NonNullable<Attributed['adopted']>,
     { frames }: Whereabouts,
-    { named, namedTcb }: RuntimeView,
   ): ThreadReport {
     const { space } = this;
     const earlier = this.known.get(thread);
@@ -108,7 +107,7 @@ export class ContextProvider implements ThreadProvider {
     }
     const launch = known.namer && start && nameFromStart(space, start.cpu);
     if (launch?.isCertain) known.namer = undefined;
-    const stack = start?.stack ?? findStack(space, top + (start ? 8 : 0), named === thread ? namedTcb : undefined);
+    const stack = start?.stack ?? { high: top + (start ? 8 : 0) };
     return { ...report, name: launch?.name, stack };
   }
 

@@ -1,0 +1,90 @@
+// Has a stopped guest make system calls that only ask, and leaves it as it was. The stub has no other way to them.
+import { PT_LOAD } from '../../elf/index.js';
+import { SIGTRAP, signalName } from '../../gdb/signals.js';
+import type { AddressSpace } from '../../target/address-space.js';
+import type { Guest } from '../../target/guest.js';
+import type { Target } from '../../target/target.js';
+
+/** `syscall`, then a `cmp`: QEMU's single step also runs the instruction behind a system call. */
+const HARMLESS_SYSCALL = Buffer.from([0x0f, 0x05, 0x48, 0x3d]);
+const ARGUMENTS = ['rdi', 'rsi', 'rdx', 'r10'];
+const CHANGED = ['rip', 'rax', 'rcx', 'r11', 'eflags', ...ARGUMENTS];
+const ANSWER_BYTES = 32;
+const MOST_TRIES = 4;
+
+/** Stands for the address at which the kernel is to put its answer. */
+export const ANSWER = Symbol('answer');
+
+/** Resolves to the answer, or to undefined if the call failed. */
+export type Ask = (number: number, ...args: (number | typeof ANSWER)[]) => Promise<Buffer | undefined>;
+
+function findSyscall({ modules }: AddressSpace): number | undefined {
+  for (const { elf, bias } of modules.toReversed()) {
+    const text = elf.section('.text');
+    const offset = text
+      ? Buffer.from(text.bytes.buffer, text.bytes.byteOffset, text.bytes.length).indexOf(HARMLESS_SYSCALL)
+      : -1;
+    if (text && offset !== -1) return text.address + bias + offset;
+  }
+  return undefined;
+}
+
+/** The end of the program's data. The stack will not do: it may be full, or the guest may be changing it. */
+function findScratch({ program: { elf, bias } }: AddressSpace): number | undefined {
+  const data = elf.segments.findLast(({ type, writable }) => type === PT_LOAD && writable);
+  return data && data.address + bias + data.memorySize - ANSWER_BYTES;
+}
+
+export class GuestSyscalls {
+  private readonly instruction: number | undefined;
+  private readonly scratch: number | undefined;
+
+  constructor(
+    private readonly guest: Guest,
+    private readonly target: Target,
+  ) {
+    this.instruction = findSyscall(target.space);
+    this.scratch = findScratch(target.space);
+  }
+
+  /** Resolves to undefined where the guest cannot be asked. */
+  async run<T>(questions: (ask: Ask) => Promise<T>): Promise<T | undefined> {
+    const { instruction, scratch, target } = this;
+    const { client, registers } = target;
+    const saved = scratch === undefined || target.signal ? undefined : await client.readMemory(scratch, ANSWER_BYTES);
+    if (instruction === undefined || scratch === undefined || !saved) return undefined;
+    // Natively, the kernel would otherwise restart the call that our interrupt has broken off, at our instruction.
+    const restart = client.layout.has('orig_rax') ? ['orig_rax'] : [];
+    const signals = new Set<number>();
+
+    const ask: Ask = async (number, ...args) => {
+      const values = args.map((value, index) => [ARGUMENTS[index], value === ANSWER ? scratch : value]);
+      for (let tries = 0; tries < MOST_TRIES; tries++) {
+        await client.writeRegisters(
+          Object.fromEntries([['rip', instruction], ['rax', number], ...values, ...restart.map((name) => [name, -1])]),
+        );
+        const stop = await client.resume('step');
+        if (stop.kind !== 'signal') return undefined;
+        if (stop.signal !== SIGTRAP && !target.interrupts.collect(stop.signal)) signals.add(stop.signal);
+        const [after, answer] = await Promise.all([client.readRegisters(), client.readMemory(scratch, ANSWER_BYTES)]);
+        if (after.address('rip') !== instruction) return after.get('rax') === 0n ? answer : undefined;
+      }
+      return undefined;
+    };
+
+    const result = await questions(ask);
+    await client.writeMemory(scratch, saved);
+    await client.writeRegisters(
+      Object.fromEntries([...CHANGED, ...restart].map((name) => [name, registers.get(name)])),
+    );
+    for (const signal of signals) this.giveBack(signal);
+    return result;
+  }
+
+  /** A signal that came meanwhile is sent again, so that it arrives as any other does. */
+  private giveBack(signal: number): void {
+    const name = signalName(signal);
+    if (this.guest.raise && /^SIG[A-Z]/.test(name)) this.guest.raise(name as NodeJS.Signals);
+    else this.target.signal = signal;
+  }
+}

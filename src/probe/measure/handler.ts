@@ -1,0 +1,32 @@
+// Tells how the tick is handled: whether the kernel resets the handler, and where the signal stack is.
+import { signalName } from '../../gdb/signals.js';
+import { UCONTEXT } from '../../target/cpu.js';
+import { toHex } from '../../trace/events.js';
+import type { Instrument, Moment } from '../instrument.js';
+import type { Context } from './context.js';
+import type { GuestSyscalls } from './guest-syscalls.js';
+import { askAction } from './signal-state.js';
+
+export class HandlerSetting implements Instrument {
+  private reported: string | undefined;
+
+  constructor(
+    private readonly context: Context,
+    private readonly syscalls: GuestSyscalls,
+  ) {}
+
+  async at(moment: Moment): Promise<void> {
+    if (moment.kind !== 'handler-entry') return;
+    const { target, ticks, emit, isBundled } = this.context;
+    const ucontext = await target.memory.read(moment.frame.address, UCONTEXT.size);
+    const [low = 0n, size = 0n] = [UCONTEXT.stackLow, UCONTEXT.stackSize].map((at) => ucontext?.readBigUInt64LE(at));
+    const setting = `${low},${size}`;
+    if (setting === this.reported) return;
+    const { signal } = ticks;
+    const asks = this.reported === undefined && signal !== undefined && !isBundled;
+    this.reported = setting;
+    const action = asks ? await this.syscalls.run((ask) => askAction(ask, signalName(signal))) : undefined;
+    const signalStack = size > 0n ? { low: toHex(low), high: toHex(low + size) } : undefined;
+    emit(() => ({ type: 'handler', resets: action === 'default' || undefined, signalStack }));
+  }
+}
