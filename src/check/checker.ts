@@ -3,34 +3,57 @@ import { printable } from '../text.js';
 import type { TraceEvent, TraceHeader } from '../trace/events.js';
 import { Model } from '../trace/model.js';
 import { NameTable } from '../trace/names.js';
-import type { CheckResult, Finding } from './finding.js';
-import type { Fault, Judge, Rule, Run } from './rule.js';
+import { shortened } from '../trace/words.js';
+import { sharedErrno } from './advice/shared-errno.js';
+import { switchInLibc } from './advice/switch-in-libc.js';
+import type { CheckResult, Finding, SourcePlace } from './finding.js';
+import { Progress } from './progress.js';
+import type { Advice, Fault, Rule, Run } from './rule.js';
 import { ADVICE_NAMES, type AdviceName, RULE_NAMES, type RuleName, requireRuleNames } from './rule-names.js';
+import { badThreadExit } from './rules/bad-thread-exit.js';
 import { crash } from './rules/crash.js';
 import { deadlock } from './rules/deadlock.js';
-import { fpuLost } from './rules/fpu-lost.js';
+import { avxInLibrary, fpuLost } from './rules/fpu-lost.js';
 import { ranAfterExit } from './rules/ran-after-exit.js';
 import { registerLost } from './rules/register-lost.js';
 import { retvalLost } from './rules/retval-lost.js';
 import { schedulerStuck } from './rules/scheduler-stuck.js';
+import { stackFreed } from './rules/stack-freed.js';
 import { stackMisaligned } from './rules/stack-misaligned.js';
 import { stackOverflow } from './rules/stack-overflow.js';
 import { stackShared } from './rules/stack-shared.js';
 import { starved } from './rules/starved.js';
+import { switchInterrupted } from './rules/switch-interrupted.js';
+import { tcbCorrupted } from './rules/tcb-corrupted.js';
+import { tickBlocked } from './rules/tick-blocked.js';
+import { describeStalled } from './stalled.js';
 
-const RULES: Record<RuleName | AdviceName, Rule> = {
+const RULES: Record<RuleName, Rule> = {
+  'switch-interrupted': switchInterrupted,
   'register-lost': registerLost,
   'fpu-lost': fpuLost,
   'stack-misaligned': stackMisaligned,
   'stack-shared': stackShared,
   'stack-overflow': stackOverflow,
+  'stack-freed': stackFreed,
+  'tcb-corrupted': tcbCorrupted,
   'retval-lost': retvalLost,
+  'bad-thread-exit': badThreadExit,
   'ran-after-exit': ranAfterExit,
+  'tick-blocked': tickBlocked,
   starved,
-  'scheduler-stuck': schedulerStuck,
   deadlock,
+  'scheduler-stuck': schedulerStuck,
   crash,
 };
+
+const ADVICE: Record<AdviceName, Advice> = {
+  'shared-errno': sharedErrno,
+  'switch-in-libc': switchInLibc,
+  'avx-in-libc': avxInLibrary,
+};
+
+const LONGEST_SOURCE_LINE = 200;
 
 export interface CheckOptions {
   /** Rules, or kinds of advice, to leave out. */
@@ -42,26 +65,64 @@ export interface Checker {
   add(events: Iterable<TraceEvent>): void;
   /** The verdict on the events so far. Later ones can also take a finding back, as when a slow handler returns. */
   result(isCutShort?: boolean): CheckResult;
+  /** Whether a rule is on its way to a verdict that it has not reached yet. */
+  needsMoreTime(): boolean;
 }
 
-function findingOf(rule: string, fault: Fault): Finding {
-  const [evidence, cure] = [printable(fault.evidence), printable(fault.cure)];
-  const { thread, count } = fault;
-  return { rule, thread, switch: fault.switch, count, message: `${evidence}: ${cure}`, evidence, cure };
+type RuleFault = Fault & { rule: string };
+
+function sourceOf({ names }: Run, { at }: Fault): SourcePlace | undefined {
+  const { function: name, file, line, source } = (at && names.place(at)) || {};
+  if (!file || !line) return undefined;
+  return {
+    ...(name && { function: printable(name) }),
+    file: printable(file),
+    line,
+    ...(source && { text: shortened(source.trim(), LONGEST_SOURCE_LINE) }),
+  };
+}
+
+function findingOf(run: Run, fault: RuleFault): Finding {
+  const { rule, thread, count, beyondExercise } = fault;
+  const evidence = printable(fault.evidence);
+  const cure = printable(beyondExercise ? `${fault.cure}; this goes beyond what the exercise asks` : fault.cure);
+  const source = sourceOf(run, fault);
+  const finding = { rule, thread, switch: fault.switch, count, message: `${evidence}: ${cure}`, evidence, cure };
+  return { ...finding, ...(source && { source }), ...(beyondExercise && { beyondExercise }) };
+}
+
+/** Where a fault's own cure is a general one, an earlier fault, of the same thread if there is one, says more. */
+function withCause(fault: RuleFault, index: number, all: RuleFault[]): RuleFault {
+  const earlier = fault.isUnexplained ? all.slice(0, index) : [];
+  const cause = earlier.find(({ thread }) => thread === fault.thread) ?? earlier[0];
+  return cause
+    ? { ...fault, cure: `this probably follows from ${cause.rule}, so mend that first: ${cause.cure}` }
+    : fault;
 }
 
 export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions = {}): Checker {
   requireRuleNames(skip);
   const names = new NameTable();
-  const model = new Model((thread, activity) => {
-    if (activity === 'running' && thread !== run.running) [run.previous, run.running] = [run.running, thread];
-    for (const { judge } of judges) judge.seeActivity?.(thread, activity);
-  });
-  const run: { -readonly [Name in keyof Run]: Run[Name] } = { header, state: model.state, names, isCutShort: false };
-  const start = (rules: readonly (RuleName | AdviceName)[]): { rule: string; judge: Judge }[] =>
-    rules.filter((rule) => !skip.includes(rule)).map((rule) => ({ rule, judge: RULES[rule](run) }));
-  const [rules, advisers] = [start(RULE_NAMES), start(ADVICE_NAMES)];
-  const judges = [...rules, ...advisers];
+  const model = new Model(
+    (thread, activity) => {
+      if (activity === 'running' && thread !== run.running) [run.previous, run.running] = [run.running, thread];
+      for (const { judge } of activityObservers) judge.seeActivity?.(thread, activity);
+    },
+    { fields: false, registers: true },
+  );
+  const { state } = model;
+  const progress = new Progress(state);
+  const run: { -readonly [Name in keyof Run]: Run[Name] } = { header, state, names, progress, isCutShort: false };
+  const isWanted = (rule: string) => !skip.includes(rule);
+  const rules = RULE_NAMES.filter(isWanted).map((rule) => ({ rule, judge: RULES[rule](run) }));
+  const advisers = ADVICE_NAMES.filter(isWanted).map((rule) => ({ rule, judge: ADVICE[rule](run) }));
+  const observers = [...rules, ...advisers];
+  const threadObservers = observers.filter(({ judge }) => judge.seeThread);
+  const activityObservers = observers.filter(({ judge }) => judge.seeActivity);
+  const faultsOf = (some: typeof observers): RuleFault[] =>
+    some
+      .flatMap(({ rule, judge }) => judge.faults().map((fault) => ({ rule, ...fault })))
+      .sort((a, b) => a.switch - b.switch);
 
   return {
     run,
@@ -69,23 +130,32 @@ export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions =
       for (const event of events) {
         names.apply(event);
         model.apply(event);
-        for (const { judge } of judges) judge.see?.(event);
+        if (event.type === 'thread' || event.type === 'regs') {
+          for (const { judge } of threadObservers) judge.seeThread?.(event);
+          continue;
+        }
+        progress.apply(event);
+        if (event.type === 'measuring') run.measuring = event;
+        for (const { judge } of observers) judge.see?.(event);
       }
     },
     result(isCutShort = false) {
       run.isCutShort = isCutShort;
-      const advice = advisers.flatMap(({ rule, judge }) => judge.faults().map((fault) => findingOf(rule, fault)));
-      const result: CheckResult = { findings: [], advice, passed: [], notApplied: [], skipped: [...new Set(skip)] };
+      const findings = faultsOf(rules)
+        .map(withCause)
+        .map((fault) => findingOf(run, fault));
+      const advice = faultsOf(advisers).map((fault) => findingOf(run, fault));
+      const result: CheckResult = { findings, advice, passed: [], notApplied: [], skipped: [...new Set(skip)] };
       for (const { rule, judge } of rules) {
-        const faults = judge.faults();
-        const reason = model.state.seq === 0 ? 'no switch between threads was seen' : judge.lacksEvidence();
-        if (faults.length > 0) result.findings.push(...faults.map((fault) => findingOf(rule, fault)));
-        else if (reason) result.notApplied.push({ rule, reason: printable(reason) });
+        if (findings.some((finding) => finding.rule === rule)) continue;
+        const reason = state.seq === 0 ? 'no switch between threads was seen' : judge.lacksEvidence();
+        if (reason) result.notApplied.push({ rule, reason: printable(reason) });
         else result.passed.push(rule);
       }
-      result.findings.sort((a, b) => a.switch - b.switch);
-      return result;
+      const stalled = describeStalled(run);
+      return stalled ? { ...result, stalled: printable(stalled) } : result;
     },
+    needsMoreTime: () => rules.some(({ judge }) => judge.needsMoreTime?.()),
   };
 }
 

@@ -1,108 +1,142 @@
-// Pairs the context with which a thread left the CPU with the one that it got back.
-import type { Context, HandlerPass, TraceEvent } from '../trace/events.js';
+// Pairs the context with which a thread left the CPU with the one that it got back, whichever way it was switched.
+import type { Context, Hex, ThreadStart, TraceEvent } from '../trace/events.js';
+import type { ArrivalEvent } from '../trace/measurements.js';
 import type { ThreadModel } from '../trace/state.js';
-import { type Fault, type Judge, NEEDS_EXACT, type Run } from './rule.js';
-import { Tally } from './tally.js';
-import { listed } from './words.js';
+import type { Run } from './rule.js';
 
-export interface Resumption {
-  thread: ThreadModel;
+/** Suspensions that a jump has left behind are never resumed, so the oldest are forgotten. */
+const MOST_OPEN = 50_000;
+/** A stub that resumes a thread keeps no more than this on its stack. */
+const LARGEST_DETOUR_BYTES = 16384;
+
+interface Suspension {
   left: Context;
   /** It was preempted. A thread that leaves through a call can only expect what any call preserves. */
   wasForced: boolean;
-  pass: HandlerPass;
-  /** The thread that the handler interrupted to resume this one. Absent at a tick. */
-  predecessor?: ThreadModel;
+  /** The function that it called to switch. */
+  leftBy?: string;
+  /** Its last line in the program's own code. */
+  at?: Hex;
+  seq: number;
 }
 
-export interface Loss {
-  name: string;
-  before: string;
-  after: string;
-  /** It is what the interrupted thread had there, so the handler did not touch it. */
-  isLeftOver: boolean;
+export interface Resumption extends Suspension {
+  thread: ThreadModel;
+  given: Context;
+  /** The handler's return from the frame of another thread's tick, or from the thread's own, or else a call. */
+  means: 'rewritten-frame' | 'own-frame' | 'call';
+  resumedBy?: string;
+  /** The thread that ran before, and its last registers. Absent if no other thread has run meanwhile. */
+  predecessor?: { thread: ThreadModel; context?: Context };
+  redZone?: ArrivalEvent['redZone'];
 }
 
-export interface Comparison {
-  losses(resumption: Resumption): Loss[];
-  /** Whether a handler that restores nothing would be caught here. */
-  isTelling(resumption: Resumption): boolean;
-  /** The reason to give when no resumption was telling. */
-  untested: string;
-  /** `lost` are all the registers that the thread has lost so far. */
-  cure(lost: string[], first: Resumption): string;
+export interface Start {
+  thread: ThreadModel;
+  context: Context;
+  start: ThreadStart;
 }
 
-function followResumptions(run: Run): (event: TraceEvent) => Resumption | undefined {
-  const suspended = new WeakMap<ThreadModel, Pick<Resumption, 'left' | 'wasForced'>>();
-  return (event) => {
-    const { running: thread, previous } = run;
-    if (!thread) return undefined;
-    if (event.type === 'tick' && event.pass) {
-      // A tick does not say whether the thread raised it.
-      const { pass } = event;
-      return { thread, left: pass.interrupted, wasForced: false, pass };
+/** The thread whose first instruction this event tells of. */
+export function startAt({ running: thread }: Run, event: TraceEvent): Start | undefined {
+  if (!thread) return undefined;
+  if (event.type === 'switch' && event.pass?.start)
+    return { thread, context: event.pass.resumed, start: event.pass.start };
+  const starts = event.type === 'resume' && event.thread === thread.id;
+  return starts && event.start ? { thread, context: event.context, start: event.start } : undefined;
+}
+
+const isSamePlace = (a: Record<'rip' | 'rsp', Hex>, b: Record<'rip' | 'rsp', Hex>) =>
+  a.rip === b.rip && a.rsp === b.rsp;
+
+/** Whether something may have been pushed for a stub to return by. */
+function hasPushed({ left, given }: Resumption): boolean {
+  const pushed = Number(left.regs.rsp) - Number(given.regs.rsp);
+  return pushed > 0 && pushed < LARGEST_DETOUR_BYTES;
+}
+
+export class Resumptions {
+  /** By the id of the `suspend`. A scheduler's own is told of one thread and resumed under another. */
+  private readonly byId = new Map<number, Suspension>();
+  /** Those that a `pass` has told of. */
+  private readonly byThread = new WeakMap<ThreadModel, Suspension>();
+  /** Threads that were resumed somewhere else, which may be a stub that leads back. */
+  private readonly detours = new WeakMap<ThreadModel, Resumption>();
+  private readonly lastContexts = new WeakMap<ThreadModel, Context>();
+
+  constructor(private readonly run: Run) {}
+
+  /** The resumptions that can be judged now that this event has come. */
+  at(event: TraceEvent): Resumption[] {
+    const settled = this.settleDetour(event);
+    const resumption = this.follow(event);
+    if (!resumption) return settled;
+    if (resumption.left.regs.rip === resumption.given.regs.rip) return [...settled, resumption];
+    // Without measurements, no arrival will be told.
+    if (!this.run.measuring) return this.isAstray(resumption) ? [resumption] : [];
+    this.detours.set(resumption.thread, resumption);
+    return settled;
+  }
+
+  private settleDetour(event: TraceEvent): Resumption[] {
+    const { running, previous } = this.run;
+    const thread = event.type === 'switch' ? previous : running;
+    const detour = thread && this.detours.get(thread);
+    if (!thread || !detour) return [];
+    if (event.type === 'arrival' && isSamePlace(event.regs, detour.left.regs)) {
+      this.detours.delete(thread);
+      return [{ ...detour, given: { ...detour.given, regs: event.regs }, redZone: event.redZone }];
     }
-    if (event.type !== 'switch') return undefined;
-    const { pass, reason } = event;
-    const departure = suspended.get(thread);
-    suspended.delete(thread);
-    if (pass && previous) suspended.set(previous, { left: pass.interrupted, wasForced: reason === 'timer' });
-    return pass && departure && { thread, ...departure, pass, predecessor: previous };
-  };
-}
+    const isSliceOver = event.type === 'switch' || event.type === 'tick' || event.type === 'fault';
+    if (!(isSliceOver || (event.type === 'end' && event.how === 'signal')) || hasPushed(detour)) return [];
+    this.detours.delete(thread);
+    return this.isAstray(detour) ? [detour] : [];
+  }
 
-/** A handler may send a thread on a detour, and an unknown runtime may have resumed it unseen in between. */
-function isComparable({ state: { runtime } }: Run, { left, pass, predecessor }: Resumption): boolean {
-  const { rip, rsp } = pass.resumed.regs;
-  if (rip === left.regs.rip && rsp === left.regs.rsp) return true;
-  if (runtime?.kind !== 'exercise' || !runtime.sees.allSwitches) return false;
-  const pushed = Number(left.regs.rsp) - Number(rsp);
-  return predecessor !== undefined || pushed <= 0;
-}
+  /** Any other runtime may have given the TCB to a new thread, or send a thread to a handler of its own. */
+  private isAstray(detour: Resumption): boolean {
+    const { runtime } = this.run.state;
+    return runtime?.kind === 'exercise' && runtime.sees.allSwitches && !hasPushed(detour);
+  }
 
-function describeLoss({ thread, wasForced, predecessor }: Resumption, { name, before, after, isLeftOver }: Loss) {
-  const left = wasForced ? 'was preempted' : predecessor ? 'gave up the CPU' : 'entered the handler';
-  const origin = predecessor && isLeftOver ? `, thread ${predecessor.id}'s value` : '';
-  return `thread ${thread.id} ${left} with ${name}=${before} and resumed with ${name}=${after}${origin}`;
-}
+  private follow(event: TraceEvent): Resumption | undefined {
+    const { running, previous, state } = this.run;
+    if (!running) return undefined;
+    if (event.type === 'suspend') {
+      const { context: left, by, raised, id, at } = event;
+      this.byId.set(id, { left, wasForced: by === 'signal' && !raised, leftBy: event.function, at, seq: state.seq });
+      if (this.byId.size > MOST_OPEN) this.byId.delete(this.byId.keys().next().value ?? id);
+      this.lastContexts.set(running, left);
+    } else if (event.type === 'resume' && event.id !== undefined) {
+      const suspension = this.byId.get(event.id);
+      this.byId.delete(event.id);
+      const means = event.function === undefined && suspension?.leftBy === undefined ? 'own-frame' : 'call';
+      return suspension && { ...this.resume(running, suspension, event.context), means, resumedBy: event.function };
+    } else if (event.type === 'tick' && event.pass) {
+      // A tick does not say whether the thread raised it.
+      const { interrupted: left, resumed } = event.pass;
+      return this.resume(running, { left, wasForced: false, seq: state.seq }, resumed);
+    } else if (event.type === 'switch') {
+      const { pass, reason, seq } = event;
+      const suspension = this.byThread.get(running);
+      this.byThread.delete(running);
+      if (!pass || !previous) return undefined;
+      this.byThread.set(previous, {
+        left: pass.interrupted,
+        wasForced: reason === 'timer',
+        at: previous.at,
+        seq: seq - 1,
+      });
+      this.lastContexts.set(previous, pass.interrupted);
+      return suspension && this.resume(running, suspension, pass.resumed);
+    }
+    return undefined;
+  }
 
-export function judgeResumptions(run: Run, comparison: Comparison): Judge {
-  const resumptionAt = followResumptions(run);
-  const tally = new Tally();
-  const details = new Map<Fault, { first: Resumption; lost: Set<string> }>();
-  const seen = { pass: false, resumption: false, telling: false };
-  return {
-    see(event) {
-      if (event.type === 'switch' && event.pass) seen.pass = true;
-      const resumption = resumptionAt(event);
-      if (!resumption || !isComparable(run, resumption)) return;
-      if (resumption.predecessor) {
-        seen.resumption = true;
-        seen.telling ||= comparison.isTelling(resumption);
-      }
-      const losses = comparison.losses(resumption);
-      const [loss] = losses;
-      if (!loss) return;
-      const describe = () => ({ evidence: describeLoss(resumption, loss), cure: '' });
-      const fault = tally.add(resumption.thread.id, run.state.seq, describe);
-      const detail = details.get(fault) ?? { first: resumption, lost: new Set() };
-      details.set(fault, detail);
-      for (const { name } of losses) detail.lost.add(name);
-    },
-    faults: () =>
-      [...details].map(([fault, { first, lost }]) => ({
-        ...fault,
-        evidence: fault.evidence + (lost.size > 1 ? `; it also lost ${listed([...lost].slice(1))}` : ''),
-        cure: comparison.cure([...lost], first),
-      })),
-    lacksEvidence() {
-      if (seen.telling) return undefined;
-      if (seen.resumption) return comparison.untested;
-      if (!run.header.exact) return NEEDS_EXACT;
-      return seen.pass
-        ? 'no thread was seen to be resumed through the signal frame'
-        : 'this runtime does not switch by rewriting the signal frame';
-    },
-  };
+  private resume(thread: ThreadModel, suspension: Suspension, given: Context): Resumption {
+    const { previous, state } = this.run;
+    const hasWaited = previous !== undefined && state.seq > suspension.seq;
+    const predecessor = hasWaited ? { thread: previous, context: this.lastContexts.get(previous) } : undefined;
+    return { ...suspension, thread, given, means: 'rewritten-frame', predecessor };
+  }
 }

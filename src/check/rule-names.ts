@@ -3,20 +3,25 @@ import { UserError } from '../errors.js';
 
 /** Findings at the same switch keep this order, which puts causes before their consequences. */
 export const RULE_NAMES = [
+  'switch-interrupted',
   'register-lost',
   'fpu-lost',
   'stack-misaligned',
   'stack-shared',
   'stack-overflow',
+  'stack-freed',
+  'tcb-corrupted',
   'retval-lost',
+  'bad-thread-exit',
   'ran-after-exit',
+  'tick-blocked',
   'starved',
-  'scheduler-stuck',
   'deadlock',
+  'scheduler-stuck',
   'crash',
 ] as const;
 
-export const ADVICE_NAMES = [] as const;
+export const ADVICE_NAMES = ['shared-errno', 'switch-in-libc', 'avx-in-libc'] as const;
 
 export type RuleName = (typeof RULE_NAMES)[number];
 export type AdviceName = (typeof ADVICE_NAMES)[number];

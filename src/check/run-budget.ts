@@ -1,11 +1,13 @@
 // When a live check has seen enough.
 import type { RunState } from '../trace/state.js';
-import { isLive } from './rule.js';
+import { liveThreads } from './threads.js';
 
 const USUAL = { ms: 3000, switches: 500 };
 const LONGEST_MS = 5000;
 /** For a guest that has had too few turns by then, because the machine is busy or its quantum is long. */
 const LONGEST_WHEN_SLOW_MS = 8000;
+/** For a rule that is on its way to a verdict, as `starved` is with a long quantum. */
+const LONGEST_FOR_A_VERDICT_MS = 30_000;
 const LONG_QUANTUM_US = 200_000;
 /** Time for a handler that is only slow to prove it. */
 const STUCK_GRACE_MS = 1500;
@@ -20,14 +22,17 @@ export class RunBudget {
   constructor(private readonly limits: { switches?: number; duration?: number }) {}
 
   /** Ask often. `ms` is the time on the wall, which under load passes much faster than the guest's. */
-  isOver({ t, seq, stuck, threads, runtime }: RunState, ms: number): boolean {
+  isOver(state: RunState, ms: number, needsMoreTime = false): boolean {
+    const { t, seq, stuck, runtime } = state;
     const hasSwitched = seq !== this.seq;
     this.seq = seq;
     if (hasSwitched) this.switchedAtMs = ms;
     if (t !== this.latest.t) this.latest = { t, ms };
+    const waitedMs = this.limits.switches === undefined ? ms : ms - this.switchedAtMs;
+    if (needsMoreTime && waitedMs < LONGEST_FOR_A_VERDICT_MS) return false;
     this.stuckAtMs = stuck ? (this.stuckAtMs ?? ms) : undefined;
     if (this.stuckAtMs !== undefined) {
-      const haveAllExited = runtime?.sees.states === true && ![...threads.values()].some(isLive);
+      const haveAllExited = runtime?.sees.states === true && liveThreads({ state }).length === 0;
       return haveAllExited || ms - this.stuckAtMs >= STUCK_GRACE_MS;
     }
     if (this.limits.duration !== undefined) return false;

@@ -1,5 +1,5 @@
 import type { ThreadId } from '../trace/events.js';
-import type { Fault } from './rule.js';
+import type { Explanation, Fault } from './rule.js';
 
 const MOST_THREADS = 50;
 
@@ -7,12 +7,12 @@ const MOST_THREADS = 50;
 export class Tally {
   private readonly byThread = new Map<ThreadId | null, Fault>();
 
-  add(thread: ThreadId, seq: number, describe: () => Pick<Fault, 'evidence' | 'cure'>): Fault {
+  add(thread: ThreadId | null, seq: number, describe: () => Explanation): Fault {
     const key = this.byThread.has(thread) || this.byThread.size < MOST_THREADS ? thread : null;
     let fault = this.byThread.get(key);
     if (!fault) {
       fault = { thread: key, switch: seq, count: 0, ...describe() };
-      if (key === null) fault.evidence = `further threads show the same; the first: ${fault.evidence}`;
+      if (key !== thread) fault.evidence = `further threads show the same; the first: ${fault.evidence}`;
       this.byThread.set(key, fault);
     }
     fault.count++;

@@ -1,20 +1,20 @@
 // `ohmscope check`, once its arguments are parsed.
 import { type Checker, createChecker } from '../check/checker.js';
+import { outcomeOf } from '../check/finding.js';
 import type { Run } from '../check/rule.js';
 import { requireRuleNames } from '../check/rule-names.js';
+import { whyUndecided } from '../check/undecided.js';
 import { UserError } from '../errors.js';
 import { disableOptimizingJit } from '../session/optimizing-jit.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
 import { printableLines } from '../text.js';
-import type { TraceEvent } from '../trace/events.js';
+import type { NoteEvent, TraceEvent } from '../trace/events.js';
 import { toStdout } from '../trace/export/destination.js';
 import { looksLikeTrace, readTrace } from '../trace/reader.js';
 import { endSentence } from '../trace/words.js';
 import type { CheckOptions } from './check.js';
 import { checkText } from './check-text.js';
 import { guestSpecFrom, probeOptionsFrom, splitOperands } from './guest-options.js';
-
-const LAST_OUTPUT_LINES = 5;
 
 async function checkRecording(path: string, args: string[], options: CheckOptions): Promise<Checker> {
   const { json: _json, skip, switches = Infinity, duration = Infinity, ...others } = options;
@@ -27,13 +27,13 @@ async function checkRecording(path: string, args: string[], options: CheckOption
   const trace = await readTrace(path);
   const checker = createChecker(trace.header, { skip });
   for await (const events of trace.events) {
-    for (const event of events) {
-      const { seq, t } = checker.run.state;
-      const isEnough = event.type !== 'end' && (seq >= switches || event.t > duration * 1e6);
-      const judged: TraceEvent = isEnough ? { type: 'end', t, how: 'stopped' } : event;
-      checker.add([judged]);
-      if (isEnough) return checker;
-    }
+    const isPastLimit = (event: TraceEvent) => event.type !== 'end' && event.t > duration * 1e6;
+    const last = events.findIndex((event) => isPastLimit(event) || (event.type === 'switch' && event.seq >= switches));
+    const limit = events[last];
+    checker.add(limit ? events.slice(0, isPastLimit(limit) ? last : last + 1) : events);
+    if (!limit) continue;
+    checker.add([{ type: 'end', t: Math.min(limit.t, Math.round(duration * 1e6)), how: 'stopped' }]);
+    break;
   }
   return checker;
 }
@@ -62,15 +62,6 @@ function ending({ state: { end }, names }: Run): string {
   return endSentence(end?.how === 'signal' ? { type: 'end', t: end.t, how: end.how, signal: end.signal } : end, names);
 }
 
-function nothingChecked({ run: { state } }: Checker): UserError {
-  const output = state.output.slice(-LAST_OUTPUT_LINES).map(({ text }) => `\n  ${text.slice(0, 200)}`);
-  const problem = state.seq === 0 ? 'no switch between threads was seen' : 'no rule had evidence';
-  return new UserError(
-    `Nothing could be checked: ${problem}.${output.length > 0 ? ` The program's last output was:${output.join('')}` : ''}`,
-    'The program must start its timer and run long enough to switch. For another runtime, see --signal, --current and --switch-at.',
-  );
-}
-
 export async function check(operands: string[], options: CheckOptions): Promise<number> {
   requireRuleNames(options.skip ?? []);
   const { program, args } = splitOperands(operands);
@@ -82,12 +73,15 @@ export async function check(operands: string[], options: CheckOptions): Promise<
 
   const result = checker.result(checker.run.state.end === undefined);
   const { header, state } = checker.run;
+  // A program that crashes or hangs before its first switch needs no hint on how to find its threads.
+  const isWorthSaying = ({ level, code }: NoteEvent) =>
+    level === 'warning' && (code !== 'no-threads' || result.findings.length === 0);
   const facts = {
     program: header.program,
     switches: state.seq,
     durationUs: state.t,
     ending: ending(checker.run),
-    warnings: state.notes.filter(({ level }) => level === 'warning').map(({ text }) => text),
+    warnings: state.notes.filter(isWorthSaying).map(({ text }) => text),
   };
   // JSON escapes only some of the characters that a terminal obeys.
   const json = () => `${printableLines(JSON.stringify({ ...result, ...facts }, null, 2))}\n`;
@@ -95,7 +89,7 @@ export async function check(operands: string[], options: CheckOptions): Promise<
 
   if (loss) throw new UserError(loss);
   if (interruption) return statusOfSignal(interruption);
-  if (result.findings.length > 0) return 1;
-  if (result.passed.length === 0) throw nothingChecked(checker);
-  return 0;
+  const outcome = outcomeOf(result);
+  if (outcome === 'undecided') throw whyUndecided(checker.run, result);
+  return outcome === 'findings' ? 1 : 0;
 }

@@ -1,12 +1,9 @@
 // What `ohmscope check` prints for people.
-import type { CheckResult, Finding } from '../check/finding.js';
-import { grouped, plural, timeSpan } from '../trace/words.js';
-import { type Content, line, pad, span, toAnsi, widthOf, wrap } from '../tui/text/line.js';
-import { BAD, BOLD, DIM, GOOD, HAS_COLOUR, mix, WARNING } from '../tui/text/theme.js';
-
-/** Of one rule's findings. One mistake usually hits every thread in the same way. */
-const MOST_SHOWN = 3;
-const WIDTH = { least: 40, most: 110 };
+import type { CheckResult } from '../check/finding.js';
+import { plural, timeSpan } from '../trace/words.js';
+import { type Content, span } from '../tui/text/line.js';
+import { BAD, BOLD, DIM, GOOD, mix, WARNING } from '../tui/text/theme.js';
+import { groupedBy, hanging, rendered, ruleRows } from './finding-rows.js';
 
 export interface RunFacts {
   program: string;
@@ -16,50 +13,22 @@ export interface RunFacts {
   warnings: string[];
 }
 
-/** Only a terminal gets its lines broken, so that a search of a log finds whole sentences. */
-function hanging(label: Content, text: Content): Content[] {
-  const { isTTY, columns } = process.stdout;
-  if (!isTTY) return [[label, text]];
-  const indent = widthOf(label);
-  const width = Math.max(WIDTH.least, Math.min(columns - 1, WIDTH.most)) - indent;
-  return wrap(text, width).map((row, index) => [index === 0 ? label : ' '.repeat(indent), row]);
-}
-
-function groupedBy<T>(items: T[], keyOf: (item: T) => string): [string, T[]][] {
-  const groups = new Map<string, T[]>();
-  for (const item of items) groups.set(keyOf(item), [...(groups.get(keyOf(item)) ?? []), item]);
-  return [...groups];
-}
-
-function ruleRows([rule, findings]: [string, Finding[]]): Content[] {
-  const shown = findings.length > MOST_SHOWN + 1 ? findings.slice(0, MOST_SHOWN) : findings;
-  const hidden = findings.length - shown.length;
-  const width = Math.max(...shown.map((finding) => `switch ${finding.switch}`.length), 'likely cure'.length);
-  const label = (text: string) => ['  ', pad(span(text, DIM), width), '  '];
-  return [
-    span(`✗ ${rule}`, mix(BOLD, BAD)),
-    ...shown.flatMap(({ switch: seq, evidence, count }) =>
-      hanging(label(`switch ${seq}`), [evidence, count > 1 && span(` (${grouped(count)} times)`, DIM)]),
-    ),
-    ...(hidden > 0 ? hanging(label(''), span(`and ${hidden} more like these, which --json lists`, DIM)) : []),
-    ...[...new Set(shown.map(({ cure }) => cure))].flatMap((cure) => hanging(label('likely cure'), span(cure, BOLD))),
-    '',
-  ];
-}
-
-function verdict({ findings, passed, notApplied }: CheckResult, broken: string[]): Content {
+function verdict({ findings, passed, notApplied, stalled }: CheckResult, broken: string[]): Content {
   const unjudged = notApplied.length > 0 && `, ${notApplied.length} could not be applied`;
   if (findings.length > 0) {
     const first = broken.length > 1 && ` Start with ${broken[0]}: the others may follow from it.`;
+    const areAllBeyond = findings.every(({ beyondExercise }) => beyondExercise);
     return [
       span(`${plural(broken.length, 'rule')} broken`, mix(BOLD, BAD)),
       `, ${passed.length} passed`,
       unjudged,
       '.',
-      first,
+      areAllBeyond ? ' The faults are real, but all of them go beyond what the exercise asks.' : first,
     ];
   }
   if (passed.length === 0) return span('No verdict: no rule could be applied.', mix(BOLD, WARNING));
+  if (stalled)
+    return span('No verdict: the program stopped switching while other threads were alive.', mix(BOLD, WARNING));
   const isThin = notApplied.length > passed.length;
   const praise = span(
     isThin ? 'No findings, but little could be judged' : 'No findings',
@@ -74,8 +43,12 @@ export function checkText(result: CheckResult, { program, switches, durationUs, 
   const rows: Content[] = [
     ...hanging('', [span(program, BOLD), extent, ending]),
     ...warnings.flatMap((warning) => hanging(span('! ', WARNING), warning)),
+    ...(result.stalled ? hanging(span('! ', WARNING), result.stalled) : []),
     '',
-    ...broken.flatMap(ruleRows),
+    ...broken.flatMap(([rule, findings]) => ruleRows(findings, span(`✗ ${rule}`, mix(BOLD, BAD)))),
+    ...groupedBy(result.advice, ({ rule }) => rule).flatMap(([rule, advice]) =>
+      ruleRows(advice, span(`! advice: ${rule}`, mix(BOLD, WARNING))),
+    ),
     ...(result.passed.length > 0 ? hanging(span('✓ passed       ', GOOD), result.passed.join(', ')) : []),
     ...groupedBy(result.notApplied, ({ reason }) => reason).flatMap(([reason, entries]) =>
       hanging(span('? not applied  ', WARNING), [entries.map(({ rule }) => rule).join(', '), span(`: ${reason}`, DIM)]),
@@ -90,6 +63,5 @@ export function checkText(result: CheckResult, { program, switches, durationUs, 
       ),
     ),
   ];
-  const render = (row: Content) => toAnsi(line(row).map((part) => (HAS_COLOUR ? part : { ...part, style: '' })));
-  return rows.map((row) => `${render(row)}\n`).join('');
+  return rendered(rows);
 }

@@ -15,7 +15,7 @@ export const addSkipOption = (command: Command): Command =>
     (rules: string, earlier: string[] = []) => [...earlier, ...rules.split(',').map((rule) => rule.trim())],
   );
 
-const EXIT_STATUS = '\nExits with 0 when clean, 1 with findings, and 2 when nothing could be checked.';
+const EXIT_STATUS = '\nExits with 0 when clean, 1 with findings, and 2 when there is no verdict.';
 
 export function register(program: Command): void {
   const command = program
@@ -24,7 +24,11 @@ export function register(program: Command): void {
     .usage('PROGRAM|TRACE [options] [-- ARGS]')
     .argument('[program...]', 'an x86-64 Linux executable, its sources, an example, or a trace')
     .option('--json', 'print the findings as JSON')
-    .option('--switches <n>', 'judge this many switches (default: those of 3 to 5 seconds)', wholeNumber())
+    .option(
+      '--switches <n>',
+      'judge this many switches (default: 3 seconds, or until starvation can be judged)',
+      wholeNumber(),
+    )
     .option('--duration <seconds>', 'judge this much guest time', seconds)
     .addHelpText('after', EXIT_STATUS);
   addGuestOptions(addSkipOption(command)).action(async (operands: string[], options: CheckOptions) => {

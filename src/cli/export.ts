@@ -39,7 +39,8 @@ async function exportTrace(path: string, options: Options) {
     FORMATS[format](),
   ]);
   const trace = await readTrace(path);
-  const text = exported(trace, { fromUs, toUs }, exporter);
+  const judged = format === 'svg' ? (await import('../check/judged-trace.js')).judged(trace) : trace;
+  const text = exported(judged, { fromUs, toUs }, exporter);
   await (output === undefined || output === '-' ? toStdout(text) : toFile(text, output, { source: path, force }));
   if (trace.cutShort) process.stderr.write(`${(await import('../trace/words.js')).CUT_SHORT}\n`);
 }

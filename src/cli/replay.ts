@@ -15,7 +15,7 @@ async function print(path: string): Promise<void> {
   const trace = await readTrace(path);
   async function* text(): AsyncIterable<string> {
     const lines: string[] = [];
-    const printer = createPlainPrinter((line) => lines.push(`${line}\n`));
+    const printer = createPlainPrinter((line) => lines.push(`${line}\n`), trace.header);
     try {
       for await (const events of trace.events) {
         printer.print(events);

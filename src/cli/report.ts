@@ -1,4 +1,5 @@
 import type { Command } from 'commander';
+import { withSummary } from '../check/summary.js';
 import { printableLines } from '../text.js';
 
 export function register(program: Command): void {
@@ -9,13 +10,16 @@ export function register(program: Command): void {
     .option('--json', 'print them as JSON')
     .option('--all', 'give every thread a row, however many there are')
     .action(async (path: string, options: { json?: boolean; all?: boolean }) => {
-      const [{ readTrace }, { buildReport }, { reportText }, { toStdout }] = await Promise.all([
+      const [{ readTrace }, { buildReport }, { reportText }, { toStdout }, { judged }] = await Promise.all([
         import('../trace/reader.js'),
         import('../trace/report.js'),
         import('../trace/report-text.js'),
         import('../trace/export/destination.js'),
+        import('../check/judged-trace.js'),
       ]);
-      const report = await buildReport(await readTrace(path));
+      const trace = judged(await readTrace(path));
+      const report = await buildReport(trace);
+      report.ending = withSummary(report.ending, trace.summary());
       // JSON escapes only some of the characters that a terminal obeys.
       await toStdout([
         options.json ? `${printableLines(JSON.stringify(report, null, 2))}\n` : reportText(report, options),

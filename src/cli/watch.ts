@@ -70,7 +70,7 @@ async function watchAsLines(spec: GuestSpec, options: ProbeOptions): Promise<voi
   const { print } = createPlainPrinter((line) => {
     process.stdout.write(`${line}\n`);
     checkBacklog();
-  });
+  }, run.header);
   const end = await stoppingOnSignals(stop, () => follow(run, print));
   // The last line's failure is told a turn later.
   await nextTurn();

@@ -9,12 +9,17 @@ import type { GuestSpec } from './open-guest.js';
 import { openRun } from './open-run.js';
 
 const ROUND_MS = 50;
+/** A constructor that never returns would otherwise hang the check before main. */
+const START_LIMIT_SECONDS = 8;
+/** On the virtual clock a run's length must not depend on the machine. Only a guest that takes no step is timed. */
+const VIRTUAL_LIMITS = { seconds: 8, stops: 4000 };
+const VIRTUAL_SILENCE_MS = 10_000;
 
 export interface CheckGuestOptions extends CheckOptions {
   /** `switches` and `seconds` replace the usual length of a run. */
   probe?: ProbeOptions;
   /** Gets each batch of events, after the rules. */
-  onEvents?: (events: TraceEvent[]) => void;
+  onEvents?: (events: TraceEvent[], checker: Checker) => void;
   /** Ends the run early. What was seen until then is still judged. */
   abort?: AbortSignal;
 }
@@ -23,17 +28,25 @@ export interface CheckGuestOptions extends CheckOptions {
 export async function checkGuest(spec: GuestSpec, options: CheckGuestOptions = {}): Promise<Checker> {
   const { skip = [], probe: watching = {}, onEvents, abort } = options;
   requireRuleNames(skip);
-  const probe = await openRun(spec, { ...watching, exact: true });
+  const hasOwnLimit = watching.switches !== undefined || watching.seconds !== undefined;
+  const limits = spec.clock && !hasOwnLimit ? VIRTUAL_LIMITS : {};
+  const probe = await openRun(spec, { startLimitSeconds: START_LIMIT_SECONDS, ...watching, ...limits, exact: true });
   const checker = createChecker(probe.header, { skip });
   const budget = new RunBudget({ switches: watching.switches, duration: watching.seconds });
   const startedAt = performance.now();
+  let heardAt = startedAt;
   const rounds = setInterval(() => {
-    if (abort?.aborted || budget.isOver(checker.run.state, performance.now() - startedAt)) void probe.close();
+    const now = performance.now();
+    const isOver = spec.clock
+      ? now - heardAt > VIRTUAL_SILENCE_MS
+      : budget.isOver(checker.run.state, now - startedAt, checker.needsMoreTime());
+    if (isOver || abort?.aborted) void probe.close();
   }, ROUND_MS);
   try {
     await follow(probe, (events) => {
+      heardAt = performance.now();
       checker.add(events);
-      onEvents?.(events);
+      onEvents?.(events, checker);
     });
   } finally {
     clearInterval(rounds);

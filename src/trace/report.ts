@@ -13,7 +13,7 @@ export interface Report extends TraceHeader, RunStats {
   notes: NoteEvent[];
   cutShort: boolean;
   end: EndEvent | null;
-  /** `end` in words. */
+  /** `end` in words. The command adds what the rules have found. */
   ending: string;
 }
 

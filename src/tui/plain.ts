@@ -1,5 +1,7 @@
+import { createChecker } from '../check/checker.js';
+import { summaryOf, withSummary } from '../check/summary.js';
 import { printable } from '../text.js';
-import type { OutputEvent, ThreadId, TraceEvent } from '../trace/events.js';
+import type { OutputEvent, ThreadId, TraceEvent, TraceHeader } from '../trace/events.js';
 import { NameTable } from '../trace/names.js';
 import { describeEnd } from './text/describe.js';
 
@@ -14,9 +16,11 @@ interface PlainPrinter {
 
 /**
  * A run as lines of text, for when there is no terminal. `write` gets each line without a line break. Its first word
- * tells its kind: switch, stdout, stderr, watch, info, warning or end.
+ * tells its kind: switch, stdout, stderr, watch, info, warning or end. With a `header`, the last line also tells what
+ * the rules have found.
  */
-export function createPlainPrinter(write: (line: string) => void): PlainPrinter {
+export function createPlainPrinter(write: (line: string) => void, header?: TraceHeader): PlainPrinter {
+  const checker = header && createChecker(header);
   const names = new Map<ThreadId, string>();
   const places = new NameTable();
   let unfinished: OutputEvent | undefined;
@@ -67,10 +71,16 @@ export function createPlainPrinter(write: (line: string) => void): PlainPrinter 
         break;
       case 'end':
         flush();
-        print('end', describeEnd(event, places));
+        print('end', withSummary(describeEnd(event, places), checker && summaryOf(checker.result())));
         break;
     }
   }
 
-  return { print: (events) => events.forEach(handle), flush };
+  return {
+    print(events) {
+      checker?.add(events);
+      events.forEach(handle);
+    },
+    flush,
+  };
 }

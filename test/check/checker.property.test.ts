@@ -1,6 +1,7 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { checkTrace, createChecker } from '../../src/check/checker.js';
+import { RULE_NAMES } from '../../src/check/rule-names.js';
 import type { TraceEvent } from '../../src/trace/events.js';
 import { seeded } from '../helpers/property.js';
 import { anyEvents, HEADER } from '../trace/helpers.js';
@@ -21,7 +22,7 @@ test('any events give each rule one verdict, however often it is asked for on th
     expect(result).toEqual(checkTrace({ header, events }));
     const { findings, passed, notApplied } = result;
     const rules = [...new Set(findings.map(({ rule }) => rule)), ...passed, ...notApplied.map(({ rule }) => rule)];
-    expect([rules.length, new Set(rules).size]).toEqual([11, 11]);
+    expect([rules.length, new Set(rules).size]).toEqual([RULE_NAMES.length, RULE_NAMES.length]);
   });
   fc.assert(property, seeded());
 });

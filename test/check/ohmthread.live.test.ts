@@ -1,6 +1,7 @@
 import { record } from 'ohmscope';
 import 'ohmscope/vitest';
 import { describe, expect, test } from 'vitest';
+import { RULE_NAMES } from '../../src/check/rule-names.js';
 import { EXAMPLES } from '../../src/toolchain/examples.js';
 import { guestSource, ohmscope } from '../helpers/programs.js';
 import { checkJson } from './run.js';
@@ -46,16 +47,29 @@ test('detached threads, whose stacks and TCBs are reused, are no finding', async
 });
 
 describe.concurrent('with no limit given, it ends by itself', () => {
-  test.each(['blocks', 'floods'])('on a program that %s', async (mishap) => {
-    const { stdout, exitCode } = await ohmscope(['check', MISHAPS, '--', mishap]);
+  test('on a program that floods its output', async () => {
+    const { stdout, exitCode } = await ohmscope(['check', MISHAPS, '--', 'floods']);
     expect(stdout).toMatch(/The program was still running[\s\S]*No findings/);
     expect(stdout).not.toContain("the guest's own output");
     expect(exitCode).toBe(0);
   });
 
+  test('on a program that has stopped switching, which is no pass', async () => {
+    const { findings, stalled, exitCode, stderr } = await checkJson([MISHAPS, '--', 'blocks']);
+    expect([findings, exitCode]).toEqual([[], 2]);
+    expect(stalled).toMatch(/no switch in the last .* No thread can run.* mishaps\.c:\d+/);
+    expect(stderr).toContain('No verdict');
+  });
+
   test('on a program that never switches, which is no pass', async () => {
-    const { passed, notApplied, exitCode, stderr } = await checkJson([MISHAPS, '--', 'has-no-timer']);
-    expect([passed.length, notApplied.length, exitCode]).toEqual([0, 11, 2]);
+    const { passed, notApplied, exitCode, stderr } = await checkJson([
+      MISHAPS,
+      '--duration',
+      '0.3',
+      '--',
+      'has-no-timer',
+    ]);
+    expect([passed.length, notApplied.length, exitCode]).toEqual([0, RULE_NAMES.length, 2]);
     expect(stderr).toContain('Nothing could be checked');
   });
 });

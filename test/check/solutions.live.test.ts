@@ -5,24 +5,24 @@ import { checkTrace } from '../../src/check/checker.js';
 import { findQemu } from '../../src/toolchain/find-qemu.js';
 import { ofType, watchLive } from '../helpers/live.js';
 import { compile, guestSource, scratchDirectory } from '../helpers/programs.js';
-import { checkJson } from './run.js';
+import { judge } from './run.js';
 
 const directory = scratchDirectory();
 const OTHER_NAMES = 'tid=running threads=table';
 
-async function check(guest: string, macros: string, switches: number, level = '-O2') {
+async function check(guest: string, macros: string, switches: number, { level = '-O2', until = '' } = {}) {
   const sources = [guestSource(`${guest}.c`), guestSource('call_ohmthread_exit.s')];
   const defines = macros.split(' ').flatMap((macro) => (macro ? `-D${macro}` : []));
   const linked = guest === 'by-swap' ? sources.slice(0, 1) : sources;
-  return checkJson([await compile(directory, [level, ...defines, ...linked]), '--switches', String(switches)]);
+  return judge(await compile(directory, [level, '-DQUANTUM_US=3000', ...defines, ...linked]), [], { switches, until });
 }
 
 describe.each(['-O0', '-O2'])('student.c at %s', (level) => {
   test('passes every rule that a solution can show', async () => {
-    const { findings, notApplied, exitCode } = await check('student', '', 80, level);
+    const { findings, notApplied, outcome } = await check('student', '', 80, { level });
     expect(findings).toEqual([]);
     expect(notApplied.map(({ rule }) => rule)).toEqual(['deadlock']);
-    expect(exitCode).toBe(0);
+    expect(outcome).toBe('clean');
   });
 
   test.each([
@@ -36,14 +36,14 @@ describe.each(['-O0', '-O2'])('student.c at %s', (level) => {
     ['SKIPS_THREAD', 70, 'starved', /thread 3 is runnable but has never run/],
     ['ALL_EXIT', 100, 'scheduler-stuck', /in (alarm_handler|can_run), student\.c:\d+, and every thread has exited/],
   ])('%s is found', async (fault, switches, rule, message) => {
-    const { findings, broken, exitCode } = await check('student', fault, switches, level);
+    const { findings, broken, outcome } = await check('student', fault, switches, { level, until: rule });
     expect(broken.filter((found, index) => index === 0 || found !== 'crash')).toEqual([rule]);
     expect(findings[0]?.message).toMatch(message);
-    expect(exitCode).toBe(1);
+    expect(outcome).toBe('findings');
   });
 
   test('a scheduler that picks at random starves no thread', async () => {
-    const { findings, passed } = await check('by-field', 'RANDOM', 100, level);
+    const { findings, passed } = await check('by-field', 'RANDOM', 100, { level });
     expect(findings).toEqual([]);
     expect(passed).toContain('register-lost');
   });
@@ -82,7 +82,7 @@ describe('other solutions', () => {
     ['by-queue', 'DROPS_THREAD', 90, 'starved', /thread 2 is runnable but did not run again/],
     ['by-queue', 'NULL_POINTER', 50, 'crash', /thread \d was ended by SIGSEGV in work, by-queue\.c:\d+$/],
   ])('%s %s is found', async (guest, macros, switches, rule, evidence) => {
-    const { findings } = await check(guest, macros, switches);
+    const { findings } = await check(guest, macros, switches, { until: rule });
     expect(findings[0]).toMatchObject({ rule, evidence: expect.stringMatching(evidence) });
   });
 
@@ -107,12 +107,10 @@ describe('other solutions', () => {
 
 describe('other runtimes', () => {
   test.each(['', 'table=threads turn=tid'])('one that leaves by swapcontext gets no finding %s', async (macros) => {
-    const { findings, notApplied, switches } = await check('by-swap', macros, 50);
+    const { findings, notApplied, state } = await check('by-swap', macros, 50);
     expect(findings).toEqual([]);
-    expect(switches).toBeGreaterThan(20);
-    expect(notApplied.map(({ rule }) => rule)).toEqual(
-      expect.arrayContaining(['register-lost', 'fpu-lost', 'retval-lost', 'scheduler-stuck', 'deadlock']),
-    );
+    expect(state.seq).toBeGreaterThan(20);
+    expect(notApplied.map(({ rule }) => rule)).toEqual(expect.arrayContaining(['retval-lost', 'deadlock']));
   });
 
   test('one that rewrites the signal frame has its registers judged, and not its states', async () => {

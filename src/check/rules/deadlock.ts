@@ -1,9 +1,13 @@
 // Threads wait for each other.
 import type { ThreadModel } from '../../trace/state.js';
-import { type Fault, isLive, type Rule } from '../rule.js';
+import { LASTING_US } from '../progress.js';
+import type { Fault, Rule, Run } from '../rule.js';
+import { blockingCall, inPlace, isLive, liveThreads, who } from '../threads.js';
 import { listed } from '../words.js';
+import { stuckStall } from './scheduler-stuck.js';
 
 const MOST_SHOWN = 8;
+const ENDS_BY_ITSELF = /sleep|timed|delay|read|write|poll|select|recv|accept/i;
 
 const waitsForGood = ({ state, wait }: ThreadModel) => state === 'waiting' && wait !== undefined && !wait.timed;
 
@@ -42,39 +46,74 @@ function cureOfCycle(cycle: ThreadModel[]): string {
     : 'let all threads lock mutexes in the same order';
 }
 
+/** Where a runtime shows only that a thread is blocked, a deadlock needs all of them to be so, and to stay so. */
+function blockedForGood(run: Run): ThreadModel[] {
+  const { state, names, progress, running } = run;
+  const live = liveThreads(run);
+  if (!state.runtime?.sees.states || live.some((thread) => thread.state !== 'waiting')) return [];
+  if (stuckStall(run)) return live;
+  const waitsForOthers = (thread: ThreadModel) => {
+    const name = names.place(blockingCall(run, thread) ?? '')?.function;
+    return name !== undefined && !ENDS_BY_ITSELF.test(name);
+  };
+  // A scheduler that finds nothing to run may also give up, and end the process under main's feet.
+  const hasGivenUp = state.end?.how === 'exit' && live.some((thread) => thread.name === 'main' && thread !== running);
+  const hasLasted = state.end?.how !== 'exit' && state.t - progress.switchedAt >= LASTING_US;
+  return (hasGivenUp || hasLasted) && live.every(waitsForOthers) ? live : [];
+}
+
 /** It looks at the latest state alone, since a cancellation can break a cycle. */
-export const deadlock: Rule = ({ state }) => {
+export const deadlock: Rule = (run) => {
+  const { state } = run;
   const blockedAt = new WeakMap<ThreadModel, number>();
 
-  function fault(threads: ThreadModel[], summary: string, cure: string): Fault {
+  function fault(threads: ThreadModel[], evidence: string, cure: string, at = threads.at(-1)?.at): Fault {
     const seq = threads.reduce((latest, thread) => Math.max(latest, blockedAt.get(thread) ?? state.seq), 0);
-    const evidence = `${summary}: ${listed(
-      threads.map((thread) => describeWait(thread, state.threads)),
-      MOST_SHOWN,
-    )}`;
-    return { thread: threads[0]?.id ?? null, switch: seq, count: 1, evidence, cure };
+    return { thread: threads[0]?.id ?? null, switch: seq, count: 1, evidence, cure, at };
+  }
+
+  const nameUnlessPlace = ({ name, at }: ThreadModel) =>
+    run.names.place(at ?? '')?.function === name ? '' : ` (${name})`;
+
+  function describeWaits(threads: ThreadModel[]): string {
+    const waits = threads.map((thread) => describeWait(thread, state.threads));
+    const places = threads.map(
+      (thread) => `thread ${thread.id}${nameUnlessPlace(thread)} stands${inPlace(run, thread.at)}`,
+    );
+    return `${listed(waits, MOST_SHOWN)}${threads.every(({ at }) => at) ? `; ${listed(places, MOST_SHOWN)}` : ''}`;
   }
 
   function cycleFault(cycle: ThreadModel[]): Fault {
     const ids = cycle.map(({ id }) => id);
     const shown = [...ids.slice(0, MOST_SHOWN), ...(ids.length > MOST_SHOWN ? ['…'] : []), ids[0]];
-    return fault(cycle, `the cycle ${shown.join(' → ')}`, cureOfCycle(cycle));
+    return fault(cycle, `the cycle ${shown.join(' → ')}: ${describeWaits(cycle)}`, cureOfCycle(cycle));
+  }
+
+  function faultsByStates(): Fault[] {
+    const blocked = blockedForGood(run);
+    const places = blocked.map((thread) => blockingCall(run, thread) ?? thread.at);
+    const waits = blocked.map((thread, index) => `${who(thread)} waits${inPlace(run, places[index])}`);
+    const evidence = `${listed(waits, MOST_SHOWN)}, and no thread is left to wake ${waits.length === 1 ? 'it' : 'them'}`;
+    const cure =
+      'look for a wake-up that is missing, or that came before the wait began: test the condition and go to sleep in one step, with the tick blocked';
+    return blocked.length > 0 ? [fault(blocked, evidence, cure, places[0])] : [];
   }
 
   return {
     seeActivity(thread, activity) {
       if (activity === 'waiting') blockedAt.set(thread, state.seq);
+      else blockedAt.delete(thread);
     },
     faults() {
-      if (!state.runtime?.sees.waits) return [];
+      if (!state.runtime?.sees.waits) return faultsByStates();
       const cycles = cyclesAmong(state.threads);
       if (cycles.length > 0) return cycles.map(cycleFault);
       // While the program runs, a signal handler could still post a semaphore.
-      const live = state.idle && state.end?.how === 'exit' ? [...state.threads.values()].filter(isLive) : [];
+      const live = state.idle && state.end?.how === 'exit' ? liveThreads(run) : [];
       const isHopeless = (thread: ThreadModel) => waitsForGood(thread) && thread.wait?.kind !== 'other';
       if (live.length === 0 || !live.every(isHopeless)) return [];
       const cure = 'look for an unlock, signal or post that is missing, or that came before the wait began';
-      return [fault(live, 'every thread is blocked', cure)];
+      return [fault(live, `every thread is blocked: ${describeWaits(live)}`, cure)];
     },
     lacksEvidence: () => (state.runtime?.sees.waits ? undefined : 'this runtime does not show what a thread waits for'),
   };

@@ -1,40 +1,98 @@
-// x87 or SSE state differs between preemption and resumption.
+// x87, SSE or AVX state differs between a thread's suspension and its resumption.
 import { type FpuRegisters, toHex } from '../../trace/events.js';
-import { judgeResumptions, type Loss, type Resumption } from '../resumption.js';
-import type { Rule } from '../rule.js';
+import { type Comparison, judgeLosses, type Loss } from '../losses.js';
+import type { Resumption } from '../resumption.js';
+import { type Advice, followsExercise, type Rule, type Run } from '../rule.js';
 
-const numbered = (prefix: string, count: number) => Array.from({ length: count }, (_, index) => `${prefix}${index}`);
+const numbered = (prefix: string, count: number, suffix = '') =>
+  Array.from({ length: count }, (_, index) => `${prefix}${index}${suffix}`);
 const X87_STACK = numbered('st', 8);
-const ALL = [...numbered('xmm', 16), ...X87_STACK, 'mxcsr', 'fcw', 'ftw', 'fsw'];
+const UPPER_HALVES = numbered('ymm', 16, 'h');
+const FXSAVE = [...numbered('xmm', 16), ...X87_STACK, 'mxcsr', 'fcw', 'ftw', 'fsw'];
 const PRESERVED_BY_CALLS = ['mxcsr', 'fcw'];
 const MXCSR_CONTROL_BITS = 0xffc0;
+const COPY_XSAVE =
+  'struct _libc_fpstate ends before the upper halves of the AVX registers, so copy the whole xsave area, whose size stands at byte 468 of it';
 
 function read(fpu: FpuRegisters, name: string, wasForced: boolean): string | undefined {
-  if (name === 'mxcsr' && !wasForced) return toHex(Number(fpu.mxcsr) & MXCSR_CONTROL_BITS);
+  if (name === 'mxcsr' && !wasForced && fpu.mxcsr) return toHex(Number(fpu.mxcsr) & MXCSR_CONTROL_BITS);
   const depth = X87_STACK.indexOf(name);
-  if (depth === -1) return fpu[name];
+  if (depth === -1 || fpu[name] === undefined) return fpu[name];
   // The tags go by physical register, and st0 is the one that the status word points at.
   const physical = ((Number(fpu.fsw) >> 11) + depth) & 7;
   return (Number(fpu.ftw) >> physical) & 1 ? fpu[name] : 'empty';
 }
 
-function differences({ left, wasForced, pass }: Resumption, given: FpuRegisters | undefined): Loss[] {
+function differences(names: string[], resumption: Resumption, given: FpuRegisters | undefined): Loss[] {
+  const { left, wasForced, predecessor } = resumption;
   const found: Loss[] = [];
   if (!left.fpu || !given) return found;
-  for (const name of wasForced ? ALL : PRESERVED_BY_CALLS) {
+  for (const name of names) {
     const before = read(left.fpu, name, wasForced);
-    const after = read(given, name, wasForced);
+    // A signal frame leaves out an upper half that is zero, and the stub has none at all.
+    const after =
+      read(given, name, wasForced) ?? (name.startsWith('ymm') && resumption.means !== 'call' ? '0x0' : undefined);
     if (before === after || before === undefined || after === undefined || before === 'empty') continue;
-    found.push({ name, before, after, isLeftOver: after === read(pass.interrupted.fpu ?? {}, name, wasForced) });
+    found.push({ name, before, after, isLeftOver: after === read(predecessor?.context?.fpu ?? {}, name, wasForced) });
   }
   return found;
 }
 
+const wasInOwnCode = ({ names }: Run, { left }: Resumption) => names.place(left.regs.rip)?.file !== undefined;
+
+function owed(run: Run, resumption: Resumption): string[] {
+  if (!resumption.wasForced) return PRESERVED_BY_CALLS;
+  return wasInOwnCode(run, resumption) ? [...FXSAVE, ...UPPER_HALVES] : FXSAVE;
+}
+
+function cure(run: Run, lost: string[], first: Resumption): ReturnType<Comparison['cure']> {
+  const { means, wasForced, resumedBy = 'the switch' } = first;
+  if (means === 'call' && wasForced) {
+    return {
+      cure: `${resumedBy} does not restore the floating-point registers; switch inside the handler and let the thread return from it`,
+    };
+  }
+  if (means === 'call') {
+    const how = /jmp/.test(resumedBy)
+      ? `${resumedBy} does not restore them, so keep them in the TCB`
+      : `let ${resumedBy} save and restore them`;
+    return {
+      cure: `a call must preserve MXCSR and the x87 control word: ${how}, with stmxcsr and ldmxcsr, fnstcw and fldcw`,
+    };
+  }
+  return {
+    cure: lost.every((name) => UPPER_HALVES.includes(name))
+      ? COPY_XSAVE
+      : 'copy all that uc_mcontext.fpregs points at (not the pointer) into the TCB and back',
+    beyondExercise: followsExercise(run),
+  };
+}
+
 export const fpuLost: Rule = (run) =>
-  judgeResumptions(run, {
-    losses: (resumption) => differences(resumption, resumption.pass.resumed.fpu),
-    cure: () => 'copy all that uc_mcontext.fpregs points at (not the pointer) into the TCB and back',
-    isTelling: (resumption) =>
-      resumption.wasForced && differences(resumption, resumption.pass.interrupted.fpu).length > 0,
+  judgeLosses(run, {
+    losses: (resumption) => differences(owed(run, resumption), resumption, resumption.given.fpu),
+    cure: (lost, first) => cure(run, lost, first),
+    isTelling(resumption) {
+      const { wasForced, means, predecessor } = resumption;
+      // The kernel restores a thread's own frame whole, whatever the others have done meanwhile.
+      if (wasForced && means === 'own-frame') return true;
+      const isOwedAll = wasForced || run.progress.ticks === 0;
+      return isOwedAll && differences(owed(run, resumption), resumption, predecessor?.context?.fpu).length > 0;
+    },
     untested: 'no preempted thread had floating-point state of its own to lose',
+  });
+
+/**
+ * The C library's string functions use AVX for a few instructions at a time. Whether a tick falls there is chance,
+ * so a finding would come and go from run to run.
+ */
+export const avxInLibrary: Advice = (run) =>
+  judgeLosses(run, {
+    losses: (resumption) =>
+      resumption.wasForced && !wasInOwnCode(run, resumption)
+        ? differences(UPPER_HALVES, resumption, resumption.given.fpu)
+        : [],
+    cure: () => ({ cure: `the C library's string functions use AVX; ${COPY_XSAVE}` }),
+    isTelling: () => false,
+    untested: '',
   });

@@ -1,33 +1,45 @@
 // A zombie is scheduled.
-import type { ThreadModel } from '../../trace/state.js';
+import type { ThreadId } from '../../trace/events.js';
 import { NO_STATES, type Rule } from '../rule.js';
 import { Tally } from '../tally.js';
 
 export const ranAfterExit: Rule = (run) => {
+  const { state } = run;
   const tally = new Tally();
-  const leftAt = new WeakMap<ThreadModel, number>();
-  const seen = { exit: false, switchAfterExit: false };
+  /** By id, since the model forgets a thread whose TCB is released. A new thread clears its id. */
+  const exits = new Map<ThreadId, number>();
+  let firstExit = Number.POSITIVE_INFINITY;
   return {
-    see(event) {
-      const { running, previous, state } = run;
-      if (event.type !== 'switch' || !running || !state.runtime?.sees.states) return;
-      seen.switchAfterExit ||= seen.exit;
-      if (previous?.state === 'exited' && !leftAt.has(previous)) {
-        leftAt.set(previous, event.seq);
-        seen.exit = true;
+    seeThread(event) {
+      if (event.type !== 'thread' || !event.state) return;
+      if (event.state !== 'exited' && event.state !== 'gone') exits.delete(event.thread);
+      else if (!exits.has(event.thread)) {
+        exits.set(event.thread, state.seq + 1);
+        firstExit = Math.min(firstExit, state.seq + 1);
       }
-      if (running.state !== 'exited') return;
-      const when = leftAt.has(running) ? ` at switch ${leftAt.get(running)}` : '';
+    },
+    see(event) {
+      const { running } = run;
+      if (event.type === 'spawn') exits.delete(event.thread);
+      if (event.type !== 'switch' || !running || state.runtime?.sees.states === false || !exits.has(running.id)) return;
+      const exit = exits.get(running.id) ?? event.seq;
+      const when = exit < event.seq ? ` at switch ${exit}` : '';
       tally.add(running.id, event.seq, () => ({
         evidence: `thread ${running.id} exited${when} and got the CPU again at switch ${event.seq}`,
-        cure: 'when the handler looks for the next thread, skip all whose state is not THREAD_ACTIVE',
+        cure:
+          state.runtime?.kind === 'exercise'
+            ? 'when the handler looks for the next thread, skip all whose state is not THREAD_ACTIVE'
+            : 'when the scheduler picks the next thread, skip those that have exited, and never put one back into the ready queue',
+        at: running.at,
       }));
     },
     faults: () => tally.faults,
     lacksEvidence() {
-      if (!run.state.runtime?.sees.states) return NO_STATES;
-      if (seen.switchAfterExit) return undefined;
-      return seen.exit ? 'the run ended right after the first exit' : 'no thread exited while others went on';
+      if (state.runtime?.sees.states === false) return NO_STATES;
+      if (firstExit < state.seq) return undefined;
+      return Number.isFinite(firstExit)
+        ? 'the run ended right after the first exit'
+        : 'no thread exited while others went on';
     },
   };
 };

@@ -27,6 +27,7 @@ export const retvalLost: Rule = (run) => {
     tally.add(id, run.state.seq, () => ({
       evidence: `thread ${id} returned ${shown(value)} from ${name}, but its TCB holds ${shown(retval)}${origin}`,
       cure: 'a function returns its value in rax and ohmthread_exit takes it in rdi, so let threads return into call_ohmthread_exit, which moves it there, and store it in retval',
+      at: thread.at,
     }));
   }
 

@@ -1,28 +1,64 @@
-// The handler does not return.
-import type { StuckEvent } from '../../trace/events.js';
-import { describeAddress } from '../../trace/names.js';
+// The handler does not return, or the scheduler spins with no thread to pick.
+import type { Hex, StuckEvent } from '../../trace/events.js';
 import { timeSpan } from '../../trace/words.js';
-import { isLive, NEEDS_EXACT, type Rule } from '../rule.js';
+import type { Stall } from '../progress.js';
+import { type Explanation, faultNow, NEEDS_EXACT, type Rule, type Run } from '../rule.js';
+import { inPlace, liveThreads } from '../threads.js';
 
-export const schedulerStuck: Rule = (run) => {
+const STUCK_AFTER_US = 1_000_000;
+const FUTEX = 202;
+
+/** Whether the stall is one of a scheduler that will never go on. */
+function isHopeless(run: Run, stall: Stall): boolean {
+  const { inHandler, inScheduler, syscall } = stall.latest;
+  const states = run.state.runtime?.sees.states ? liveThreads(run).map(({ state }) => state) : undefined;
+  if (!inHandler)
+    return stall.spinsInOwnCode && (inScheduler === true || states?.every((state) => state === 'waiting') === true);
+  // A handler that looks at the clock, or sleeps, may be waiting for a blocked thread's time to come.
+  return syscall === FUTEX || stall.spinsInOwnCode || states?.every((state) => state === 'ready') === true;
+}
+
+/** The stall in which the scheduler is stuck, if it is. */
+export function stuckStall(run: Run): Stall | undefined {
+  const { standstill } = run.progress;
+  const hasLasted = standstill && standstill.lengthUs >= STUCK_AFTER_US && run.state.end?.how !== 'exit';
+  return hasLasted && isHopeless(run, standstill) ? standstill : undefined;
+}
+
+function explain(run: Run, situation: string, at: Hex | undefined): Explanation {
   const { state } = run;
-  let stuck: StuckEvent | undefined;
-  let hasReturned = false;
-
-  function explain(): { circumstance: string; cure: string } {
-    const threads = state.runtime?.sees.states ? [...state.threads.values()] : [];
-    if (threads.length === 0 || threads.some((thread) => thread.state === 'ready')) {
-      return {
-        circumstance: '',
-        cure: 'check that its search for the next thread wraps around and ends after one lap',
-      };
-    }
-    const haveExited = !threads.some(isLive);
+  const { inside, syscall } = run.progress.standstill?.latest ?? {};
+  if (inside && syscall === FUTEX) {
     return {
-      circumstance: haveExited ? ', and every thread has exited' : ', and no thread is runnable',
-      cure: `end the search for the next thread after one lap, and ${haveExited ? 'call exit() when none is left' : 'find out why the waiting threads are never woken'}`,
+      evidence: `${situation}: it waits for a lock in ${inside}, called${inPlace(run, at)}`,
+      cure: `do not call ${inside} in the handler: the interrupted thread may hold the same lock of the C library, so only async-signal-safe functions may be called there`,
+      at,
     };
   }
+  const place = `${situation},${inside ? ` in ${inside}, called` : ''}${inPlace(run, at)}`;
+  const live = liveThreads(run);
+  if (!state.runtime?.sees.states || state.threads.size === 0 || live.some((thread) => thread.state === 'ready')) {
+    const cure =
+      syscall === undefined
+        ? 'check that its search for the next thread wraps around and ends after one lap'
+        : 'do not wait in the handler while a thread could run';
+    return { evidence: place, cure, at };
+  }
+  const haveExited = live.length === 0;
+  return {
+    evidence: `${place}, and ${haveExited ? 'every thread has exited' : 'no thread is runnable'}`,
+    cure: `end the search for the next thread after one lap, and ${haveExited ? 'call exit() when none is left' : 'find out why the waiting threads are never woken'}`,
+    at,
+    beyondExercise: haveExited && state.runtime.kind === 'exercise',
+  };
+}
+
+export const schedulerStuck: Rule = (run) => {
+  const { state, progress } = run;
+  let stuck: StuckEvent | undefined;
+  let hasReturned = false;
+  const notReturned = (thread: number | undefined, forUs: number) =>
+    `the handler interrupted ${thread === undefined ? 'the program' : `thread ${thread}`} and had not returned ${timeSpan(forUs)} later`;
 
   return {
     see(event) {
@@ -33,15 +69,29 @@ export const schedulerStuck: Rule = (run) => {
       if (goesOn || (event.type === 'end' && event.how === 'exit')) stuck = undefined;
     },
     faults() {
-      if (!stuck) return [];
+      const sample = stuckStall(run)?.latest;
+      if (sample) {
+        const situation = sample.inHandler
+          ? notReturned(run.running?.id, sample.forUs)
+          : `the scheduler has been spinning for ${timeSpan(state.t - progress.switchedAt)}`;
+        return [faultNow(run, explain(run, situation, sample.at))];
+      }
+      // Samples tell more than the mere time, where there are any.
+      if (!stuck || progress.standstill?.latest.inHandler) return [];
       const { thread, at, forUs, t } = stuck;
-      const { circumstance, cure } = explain();
-      const evidence = `the handler interrupted thread ${thread} and had not returned ${timeSpan(forUs + state.t - t)} later, in ${describeAddress(run.names, at)}${circumstance}`;
-      return [{ thread, switch: state.seq, count: 1, evidence, cure }];
+      return [{ ...faultNow(run, explain(run, notReturned(thread, forUs + state.t - t), at)), thread }];
+    },
+    needsMoreTime() {
+      const { standstill } = progress;
+      return (
+        standstill?.latest.cpuUs !== undefined && standstill.lengthUs < STUCK_AFTER_US && isHopeless(run, standstill)
+      );
     },
     lacksEvidence() {
       if (!run.header.exact) return NEEDS_EXACT;
-      const isFollowed = hasReturned && state.runtime?.kind !== 'other';
+      if (progress.standstill?.latest.inHandler && state.end?.how !== 'exit')
+        return 'the handler had not returned when the run ended';
+      const isFollowed = run.measuring?.stalls || (hasReturned && state.runtime?.kind !== 'other');
       return isFollowed ? undefined : "this runtime's handler need not return in order to switch";
     },
   };

@@ -1,6 +1,7 @@
 // A thread starts against the ABI, which wants rsp + 8 to be a multiple of 16 at a function's first instruction.
 import type { ThreadModel } from '../../trace/state.js';
-import { NEEDS_EXACT, type Rule } from '../rule.js';
+import { startAt } from '../resumption.js';
+import { followsExercise, NEEDS_EXACT, type Rule } from '../rule.js';
 import { Tally } from '../tally.js';
 
 export const stackMisaligned: Rule = (run) => {
@@ -13,21 +14,26 @@ export const stackMisaligned: Rule = (run) => {
       if (run.header.attached && run.state.seq === 0) olderThanTrace.add(thread);
     },
     see(event) {
-      if (event.type !== 'switch' || !event.pass?.start || !run.running || olderThanTrace.has(run.running)) return;
+      const started = startAt(run, event);
+      if (!started || olderThanTrace.has(started.thread)) return;
       hasSeenStart = true;
-      const { rip, rsp } = event.pass.resumed.regs;
+      const { id } = started.thread;
+      const { rip, rsp } = started.context.regs;
       const remainder = BigInt(rsp) % 16n;
       if (remainder === 8n) return;
       const name = run.names.place(rip)?.function ?? rip;
-      tally.add(event.to, event.seq, () => ({
-        evidence: `thread ${event.to} started in ${name} with rsp=${rsp}, so rsp % 16 is ${remainder} where the ABI wants 8`,
+      tally.add(id, run.state.seq, () => ({
+        evidence: `thread ${id} started in ${name} with rsp=${rsp}, so rsp % 16 is ${remainder} where the ABI wants 8`,
         cure: 'round the top of the stack down to a multiple of 16, then subtract 8 for the return address; otherwise SSE code such as printf("%f") crashes',
+        at: rip,
+        // The exercise's part d pushes a return address, and so mends it in passing.
+        beyondExercise: followsExercise(run) && remainder === 0n && !run.state.runtime?.sees.retval,
       }));
     },
     faults: () => tally.faults,
     lacksEvidence() {
       if (hasSeenStart) return undefined;
-      return run.header.exact ? 'the handler was not seen to start a thread at a compiled function' : NEEDS_EXACT;
+      return run.header.exact ? 'no thread was seen to start at a compiled function' : NEEDS_EXACT;
     },
   };
 };

@@ -1,15 +1,18 @@
-// A thread leaves its stack.
+// A thread leaves its stack, or never was on it.
 import type { Hex } from '../../trace/events.js';
-import { describeAddress } from '../../trace/names.js';
+import type { FaultEvent, MisplacedEvent, OverflowEvent } from '../../trace/measurements.js';
 import type { ThreadModel } from '../../trace/state.js';
-import { NEEDS_EXACT, type Rule } from '../rule.js';
+import { grouped } from '../../trace/words.js';
+import { type Explanation, NEEDS_EXACT, type Rule, type Run } from '../rule.js';
 import { Tally } from '../tally.js';
+import { inPlace, who } from '../threads.js';
 import { byteSize } from '../words.js';
 
 /** A backtrace of this length may have been cut, and is no scheduler's or signal handler's. */
 const DEEP_FRAMES = 32;
 /** A fault this close to the bottom hit the guard page. Main's bottom is known less well: its environment lies on top. */
 const BRINK_BYTES = { thread: 4096, main: 256 << 10 };
+const RED_ZONE_BYTES = 128;
 
 function boundsOf({ stack }: ThreadModel): { low: number; size: number } | undefined {
   return stack?.low === undefined
@@ -17,24 +20,67 @@ function boundsOf({ stack }: ThreadModel): { low: number; size: number } | undef
     : { low: Number(stack.low), size: Number(stack.high) - Number(stack.low) };
 }
 
+function explainMisplaced({ running }: Run, { how, low, high, at }: MisplacedEvent): Explanation {
+  const memory = `the ${byteSize(Number(high) - Number(low))} from ${low} to ${high}`;
+  if (how === 'low-end') {
+    return {
+      evidence: `${who(running)} started at the bottom of its stack, ${memory}, so all that it pushes lands below it`,
+      cure: 'a stack grows downwards, so start rsp at the high end of its memory: its address plus its size',
+      at,
+    };
+  }
+  if (how === 'ss_sp') {
+    return {
+      evidence: `makecontext was given an ss_sp that points at the wrong end of ${memory}, so the stack lies above that memory`,
+      cure: 'set uc_stack.ss_sp to the lowest address of the memory; makecontext adds ss_size itself',
+      at,
+    };
+  }
+  return {
+    evidence: `makecontext was given an ss_size that reaches beyond ${memory}`,
+    cure: 'use the same size, in bytes, for the memory and for uc_stack.ss_size',
+    at,
+  };
+}
+
+function larger({ state }: Run, { name }: ThreadModel): string {
+  const isBundled = state.runtime?.kind === 'ohmthread';
+  const means = name === 'main' ? ' with ulimit -s' : isBundled ? ' with pthread_attr_setstacksize()' : '';
+  return `give the thread a larger stack${means}`;
+}
+
 export const stackOverflow: Rule = (run) => {
   const tally = new Tally();
   const outermostFrames = new WeakMap<ThreadModel, Hex>();
+  /** Whether rsp is on a signal stack is known only once the handler has been entered. */
+  let suspect: { thread: ThreadModel; rsp: number; what: string } | undefined;
+  let signalStack: { low: Hex; high: Hex } | undefined;
+  let fault: FaultEvent | undefined;
   let hasBounds = false;
   let hasMeasured = false;
 
-  function report(thread: ThreadModel, size: number, what: string): void {
-    const { id, name, at } = thread;
-    const where = at ? `, in ${describeAddress(run.names, at)}` : '';
-    const isBundled = run.state.runtime?.kind === 'ohmthread';
-    const means = name === 'main' ? ' with ulimit -s' : isBundled ? ' with pthread_attr_setstacksize()' : '';
-    tally.add(id, run.state.seq, () => ({
-      evidence: `thread ${id} ${what} its stack of ${byteSize(size)}${where}`,
-      cure: `look for endless recursion or a large local array, or give the thread a larger stack${means}`,
+  function report(thread: ThreadModel, what: string, at = thread.at): void {
+    const size = boundsOf(thread)?.size;
+    tally.add(thread.id, run.state.seq, () => ({
+      evidence: `thread ${thread.id} ${what} its stack${size ? ` of ${byteSize(size)}` : ''}${at ? `,${inPlace(run, at)}` : ''}`,
+      cure: `look for endless recursion or a large local array, or ${larger(run, thread)}`,
+      at,
     }));
   }
 
-  /** A thread may also run on a signal stack, a scheduler's or a coroutine's. */
+  function reportSignalFrame(
+    thread: ThreadModel,
+    { bytes, at = thread.at }: Pick<OverflowEvent, 'bytes' | 'at'>,
+  ): void {
+    const size = boundsOf(thread)?.size;
+    tally.add(thread.id, run.state.seq, () => ({
+      evidence: `the signal frame${bytes ? ` of ${grouped(bytes)} bytes` : ''} did not fit on thread ${thread.id}'s stack${size ? ` of ${byteSize(size)}` : ''} when a tick came${inPlace(run, at)}`,
+      cure: `${larger(run, thread)}: each tick puts a frame of several KiB and the handler's own calls on top of what the thread uses`,
+      at,
+    }));
+  }
+
+  /** A thread may also run on a scheduler's stack or a coroutine's. */
   function cameFromOwnStack(thread: ThreadModel, isNear: boolean): boolean {
     const { backtrace } = thread;
     const outermost = outermostFrames.get(thread);
@@ -47,37 +93,71 @@ export const stackOverflow: Rule = (run) => {
     const bounds = boundsOf(thread);
     if (!bounds || thread.name === 'main') return;
     hasBounds = true;
-    const excess = bounds.low - Number(thread.regs?.rsp);
+    const rsp = Number(thread.regs?.rsp);
+    const excess = bounds.low - rsp;
     const outermost = thread.backtrace?.at(-1);
     hasMeasured ||= run.state.runtime?.kind !== 'other' || outermost !== undefined;
     if (excess <= 0 && outermost && !outermostFrames.has(thread)) outermostFrames.set(thread, outermost);
-    if (excess > 0 && cameFromOwnStack(thread, excess <= bounds.size)) {
-      report(thread, bounds.size, `was ${byteSize(excess)} below the bottom of`);
+    const isNear = excess <= bounds.size;
+    // Without measurements, a signal stack cannot be told from a huge frame.
+    if (excess > 0 && (isNear || run.measuring) && cameFromOwnStack(thread, isNear)) {
+      suspect = { thread, rsp, what: `was ${byteSize(excess)} below the bottom of` };
+      if (!run.measuring) settleSuspect();
     }
   }
 
+  function settleSuspect(): void {
+    if (!suspect) return;
+    const { thread, rsp, what } = suspect;
+    suspect = undefined;
+    if (!(rsp >= Number(signalStack?.low) && rsp <= Number(signalStack?.high))) report(thread, what);
+  }
+
   function examineCrash(thread: ThreadModel): void {
+    if (fault?.cause === 'signal-frame') {
+      reportSignalFrame(thread, {});
+      return;
+    }
     const bounds = boundsOf(thread);
-    if (!bounds) return;
+    if (!bounds || fault?.access === 'execute' || fault?.cause) return;
     const isMain = thread.name === 'main';
-    const room = Number(thread.regs?.rsp) - bounds.low;
+    const rsp = Number(fault?.rsp ?? thread.regs?.rsp);
+    // A thread with a small stack is always near its bottom, whatever it crashes on.
+    const missed = fault?.address === undefined ? rsp : Number(fault.address);
+    if (missed < rsp - BRINK_BYTES.thread - RED_ZONE_BYTES || missed >= bounds.low + bounds.size) return;
+    const room = rsp - bounds.low;
     const brink = isMain ? BRINK_BYTES.main : Math.min(BRINK_BYTES.thread, bounds.size / 8);
-    if (room < brink && room >= (isMain ? -bounds.size : 0)) report(thread, bounds.size, 'crashed at the bottom of');
+    if (room < brink && room >= (isMain ? -bounds.size : 0)) report(thread, 'crashed at the bottom of');
   }
 
   return {
     see(event) {
-      if (event.type !== 'regs' && event.type !== 'end') return;
-      const thread = event.thread === undefined ? undefined : run.state.threads.get(event.thread);
-      if (thread && event.type === 'regs') measure(thread);
-      if (thread && event.type === 'end' && event.signal === 'SIGSEGV' && !event.emulatorBug) examineCrash(thread);
+      const { running, state } = run;
+      if (event.type === 'handler') signalStack = event.signalStack;
+      else if (event.type === 'fault') fault = event;
+      else if (event.type === 'switch' || event.type === 'tick' || event.type === 'overflow' || event.type === 'end')
+        settleSuspect();
+
+      if (event.type === 'misplaced') {
+        const thread = event.how === 'low-end' ? running?.id : undefined;
+        tally.add(thread ?? null, state.seq, () => explainMisplaced(run, event));
+      }
+      if (running && event.type === 'overflow') {
+        if (event.by === 'signal-frame') reportSignalFrame(running, event);
+        else report(running, 'has written below the bottom of', event.at);
+      }
+      const isCrash = event.type === 'end' && event.signal === 'SIGSEGV' && !event.emulatorBug;
+      const victim = isCrash && event.thread !== undefined && state.threads.get(event.thread);
+      if (victim) examineCrash(victim);
+    },
+    seeThread(event) {
+      const thread = event.type === 'regs' && run.state.threads.get(event.thread);
+      if (thread) measure(thread);
     },
     faults: () => tally.faults,
     lacksEvidence() {
       if (hasMeasured) return undefined;
-      return hasBounds
-        ? NEEDS_EXACT
-        : "the bottom of no running thread's stack could be found; check that rsp starts at the high end of its memory";
+      return hasBounds ? NEEDS_EXACT : "the bottom of no running thread's stack could be found";
     },
   };
 };

@@ -1,8 +1,11 @@
-// Two live threads' stacks overlap.
-import { toHex } from '../../trace/events.js';
+// Two live threads use the same memory as their stack.
+import { type Hex, type SuspendEvent, toHex } from '../../trace/events.js';
+import { lastPassing } from '../../trace/search.js';
 import type { ThreadModel } from '../../trace/state.js';
-import { endsAStop, isLive, lacksFullView, type Rule } from '../rule.js';
+import { Resumptions } from '../resumption.js';
+import { type Explanation, endsAStop, lacksFullView, NEEDS_EXACT, type Rule, type Run } from '../rule.js';
 import { Tally } from '../tally.js';
+import { isLive } from '../threads.js';
 
 /** Two threads that were given the same top may differ by this much in where their first frame is. */
 const SAME_TOP_BYTES = 256;
@@ -11,27 +14,31 @@ interface Extent {
   thread: ThreadModel;
   low?: number;
   high: number;
+  /** The program itself has named both ends. The memory that merely holds a stack may be a pool of several. */
+  isDeclared: boolean;
   rsp: number;
   deepest: number;
   /** The threads that it need not be held against again. */
-  settled: WeakSet<Extent>;
+  reported: WeakSet<Extent>;
 }
 
 /** One thread's stack may be a local array of another. Without its bottom, only main is believed to have one. */
 function isInFrameOf(outer: Extent, inner: Extent): boolean {
-  const low = inner.low ?? (outer.thread.name === 'main' ? inner.rsp - SAME_TOP_BYTES : 0);
+  const isMain = outer.thread.name === 'main';
+  const low = isMain ? inner.rsp - SAME_TOP_BYTES : inner.isDeclared ? (inner.low ?? 0) : 0;
   return outer.rsp <= low && inner.high < outer.high;
 }
 
-function overlap(a: Extent, b: Extent, areBoundsExact: boolean): boolean {
+function overlap(a: Extent, b: Extent): boolean {
+  if (isInFrameOf(a, b) || isInFrameOf(b, a)) return false;
   if (Math.max(a.rsp, b.rsp) < Math.min(a.high, b.high)) return true;
   if (a.low === undefined || b.low === undefined) return false;
-  // A bottom that was inferred from a TCB can be wrong, but then two stacks do not come out at the same size.
-  const areTrusted = areBoundsExact || a.high - a.low === b.high - b.low;
-  return areTrusted && Math.max(a.low, b.low) < Math.min(a.high, b.high);
+  // A pointer in a TCB may not be the bottom, but then two stacks do not come out at the same size.
+  const areByTcb = [a, b].every(({ thread }) => thread.stack?.source === 'tcb') && a.high - a.low === b.high - b.low;
+  return (areByTcb || (a.isDeclared && b.isDeclared)) && Math.max(a.low, b.low) < Math.min(a.high, b.high);
 }
 
-function describe(a: Extent, b: Extent) {
+function describe(a: Extent, b: Extent): Explanation {
   const range = ({ low, rsp, high }: Extent) => `${toHex(Math.min(low ?? rsp, rsp))} to ${toHex(high)}`;
   const pair = `thread ${a.thread.id} and thread ${b.thread.id}`;
   if (Math.abs(a.high - b.high) <= SAME_TOP_BYTES) {
@@ -46,65 +53,153 @@ function describe(a: Extent, b: Extent) {
   };
 }
 
-export const stackShared: Rule = (run) => {
-  const tally = new Tally();
-  const extents = new Map<ThreadModel, Extent>();
-  /** The stacks that are new or have grown, with the switch at which that was seen. */
-  const pending = new Map<Extent, { seq: number; isNew: boolean }>();
-  let hasCompared = false;
+/** The stacks in the order of their tops, so that each is held only against its neighbours. */
+class Extents {
+  private readonly sorted: Extent[] = [];
+  private readonly byThread = new Map<ThreadModel, Extent>();
 
-  function measure(thread: ThreadModel, hasNewBounds: boolean): void {
-    const { stack, regs } = thread;
-    if (!stack || !isLive(thread)) return;
-    let extent = extents.get(thread);
-    if (!extent || hasNewBounds) {
-      const high = Number(stack.high);
-      const low = stack.low === undefined ? undefined : Number(stack.low);
-      if (extent) pending.delete(extent);
-      extent = { thread, low, high, rsp: high - 8, deepest: high, settled: new WeakSet() };
-      extents.set(thread, extent);
-      pending.set(extent, { seq: run.state.seq, isNew: true });
-    }
-    // Outside its bounds, a thread has overflowed or is on a signal stack.
-    const rsp = Number(regs?.rsp);
-    if (rsp < extent.high && rsp >= (extent.low ?? extent.high - 2 ** 20)) extent.rsp = rsp;
-    if (extent.rsp < extent.deepest && !pending.has(extent)) pending.set(extent, { seq: run.state.seq, isNew: false });
+  get size(): number {
+    return this.sorted.length;
+  }
+
+  of(thread: ThreadModel): Extent | undefined {
+    return this.byThread.get(thread);
+  }
+
+  add(extent: Extent): void {
+    this.remove(extent.thread);
+    this.byThread.set(extent.thread, extent);
+    this.sorted.splice(this.after(extent.high), 0, extent);
+  }
+
+  remove(thread: ThreadModel): void {
+    const extent = this.byThread.get(thread);
+    if (extent) this.sorted.splice(this.sorted.lastIndexOf(extent, this.after(extent.high) - 1), 1);
+    this.byThread.delete(thread);
+  }
+
+  /** Those whose top it reaches, and the next one above. */
+  near(extent: Extent): Extent[] {
+    const from = this.after(Math.min(extent.low ?? extent.rsp, extent.rsp));
+    return this.sorted.slice(from, this.after(extent.high) + 1).filter((other) => other !== extent);
+  }
+
+  private after(address: number): number {
+    return lastPassing(this.sorted, ({ high }) => high <= address) + 1;
+  }
+}
+
+/** There is one signal stack for all threads, so the next tick overwrites the frames that a thread has left there. */
+function watchSignalStack(run: Run, tally: Tally) {
+  let parked: SuspendEvent | undefined;
+  return {
+    suspend(event: SuspendEvent, { low, high }: { low: Hex; high: Hex }): void {
+      const rsp = Number(event.context.regs.rsp);
+      if (event.by !== 'call' || rsp < Number(low) || rsp > Number(high)) return;
+      const other = parked?.thread;
+      parked = event;
+      if (other === undefined || other === event.thread) return;
+      tally.add(event.thread, run.state.seq, () => ({
+        evidence: `thread ${event.thread} and thread ${other} both switched away inside a handler that runs on the one signal stack, so the later tick has overwritten the frames of the earlier`,
+        cure: "drop SA_ONSTACK for the tick, so that its handler runs on each thread's own stack",
+        at: event.at,
+      }));
+    },
+    resume(id: number | undefined): void {
+      if (id === parked?.id) parked = undefined;
+    },
+  };
+}
+
+export const stackShared: Rule = (run) => {
+  const { state } = run;
+  const tally = new Tally();
+  const extents = new Extents();
+  const resumptions = new Resumptions(run);
+  const onSignalStack = watchSignalStack(run, tally);
+  /** The stacks that are new or have grown, with the switch at which that was seen. */
+  const pending = new Map<Extent, number>();
+  /** Where exits cannot be seen, a stack may have been handed on. It was not if its first owner is resumed on it. */
+  const takenOver = new WeakMap<ThreadModel, { by: Extent; from: Extent }>();
+  let signalStack: { low: Hex; high: Hex } | undefined;
+  let hasCompared = false;
+  let copiesStacks = false;
+
+  /** Another library may end a thread without a word in its TCB. */
+  const knowsExits = () => !lacksFullView(run) && state.runtime?.kind !== 'other';
+
+  function place(thread: ThreadModel): void {
+    const { stack, name } = thread;
+    if (!stack) return;
+    const [low, high] = [stack.low === undefined ? undefined : Number(stack.low), Number(stack.high)];
+    const isDeclared = stack.source === 'context' || (state.runtime?.kind === 'ohmthread' && name !== 'main');
+    const extent = { thread, low, high, isDeclared, rsp: high - 8, deepest: high, reported: new WeakSet() };
+    extents.add(extent);
+    pending.set(extent, state.seq);
+  }
+
+  function measure(thread: ThreadModel): void {
+    const extent = extents.of(thread);
+    if (!extent) return;
+    // Outside its bounds, a thread has overflowed or is on a signal stack. In a pool, it is on its neighbour's stack.
+    const rsp = Number(thread.regs?.rsp);
+    const floor = thread.stack?.source === 'pool' ? undefined : extent.low;
+    const isOnSignalStack = signalStack && rsp >= Number(signalStack.low) && rsp <= Number(signalStack.high);
+    if (rsp < extent.high && rsp >= (floor ?? extent.high - 2 ** 20) && !isOnSignalStack) extent.rsp = rsp;
+    if (extent.rsp < extent.deepest && !pending.has(extent)) pending.set(extent, state.seq);
     extent.deepest = Math.min(extent.deepest, extent.rsp);
   }
 
-  function compare(extent: Extent, seq: number, isNew: boolean): void {
-    const areBoundsExact = run.state.runtime?.kind === 'ohmthread' && extent.thread.name !== 'main';
-    for (const other of extents.values()) {
-      if (other === extent) continue;
-      hasCompared = true;
-      if (!overlap(extent, other, areBoundsExact && other.thread.name !== 'main') || extent.settled.has(other))
-        continue;
-      extent.settled.add(other);
-      other.settled.add(extent);
-      if (isNew && (isInFrameOf(other, extent) || isInFrameOf(extent, other))) continue;
-      tally.add(extent.thread.id, seq, () => describe(extent, other));
+  function compare(extent: Extent, seq: number): void {
+    for (const other of extents.near(extent)) {
+      if (extent.reported.has(other) || !overlap(extent, other)) continue;
+      extent.reported.add(other);
+      other.reported.add(extent);
+      if (knowsExits()) tally.add(extent.thread.id, seq, () => describe(extent, other));
+      else {
+        takenOver.set(other.thread, { by: extent, from: other });
+        extents.remove(other.thread);
+      }
     }
   }
 
   return {
     seeActivity(thread, activity) {
-      if (activity === 'absent') extents.delete(thread);
+      if (activity === 'absent') extents.remove(thread);
+    },
+    seeThread(event) {
+      if (event.type === 'thread' && !event.stack && !event.state) return;
+      const thread = state.threads.get(event.thread);
+      if (!thread) return;
+      if (event.type === 'thread' && event.stack) place(thread);
+      if (isLive(thread)) measure(thread);
+      else extents.remove(thread);
     },
     see(event) {
-      if (event.type === 'thread' || event.type === 'regs') {
-        const thread = run.state.threads.get(event.thread);
-        if (thread && !isLive(thread)) extents.delete(thread);
-        else if (thread && !lacksFullView(run)) measure(thread, event.type === 'thread' && event.stack !== undefined);
+      if (event.type === 'handler') signalStack = event.signalStack;
+      if (event.type === 'suspend' && signalStack) onSignalStack.suspend(event, signalStack);
+      if (event.type === 'resume') onSignalStack.resume(event.id);
+      copiesStacks ||= event.type === 'resume' && event.copiedBack === true;
+      if (pending.size > 0 && (endsAStop(event) || event.type === 'resume')) {
+        hasCompared ||= extents.size > 1;
+        // The later of two threads is the one to name.
+        for (const [extent, seq] of [...pending].reverse())
+          if (extents.of(extent.thread) === extent) compare(extent, seq);
+        pending.clear();
       }
-      if (!endsAStop(event)) return;
-      // The later of two threads is the one to name.
-      for (const [extent, { seq, isNew }] of [...pending].reverse()) {
-        if (extents.has(extent.thread)) compare(extent, seq, isNew);
+      for (const { thread, left } of knowsExits() ? [] : resumptions.at(event)) {
+        const { by, from } = takenOver.get(thread) ?? {};
+        takenOver.delete(thread);
+        const rsp = Number(left.regs.rsp);
+        if (by && from && rsp >= from.deepest - 2 ** 14 && rsp < from.high)
+          tally.add(by.thread.id, state.seq, () => describe(by, from));
       }
-      pending.clear();
     },
-    faults: () => tally.faults,
-    lacksEvidence: () =>
-      lacksFullView(run) ?? (hasCompared ? undefined : 'the stacks of two live threads were never known at once'),
+    faults: () => (copiesStacks ? [] : tally.faults),
+    lacksEvidence() {
+      if (copiesStacks) return 'this library copies the stacks of its threads to one place and back';
+      if (!run.header.exact && !knowsExits()) return lacksFullView(run) ?? NEEDS_EXACT;
+      return hasCompared ? undefined : 'the stacks of two live threads were never known at once';
+    },
   };
 };

@@ -5,14 +5,17 @@
 import type { ThreadModel } from '../../trace/state.js';
 import { plural, timeSpan } from '../../trace/words.js';
 import { lacksFullView, type Rule } from '../rule.js';
+import { judgeSilentTimer } from '../silent-timer.js';
 import { Tally } from '../tally.js';
+import { mayNotWantToRun, who } from '../threads.js';
 
 /** The limit is this plus the logarithm of the number of waits so far, since each is one more try at bad luck. */
 const ROUNDS = 12;
+/** A program that has run to its end has shown all that it does, and needs only this many. */
+const ROUNDS_OF_A_WHOLE_RUN = 2;
 /** A scheduler may well let several ticks pass for each switch. */
 const MONOPOLY = { ticks: 100, us: 1_000_000 };
 const SILENCE = { quanta: 20, us: 2_000_000 };
-const BLOCKING_FUNCTION = /join|wait|sleep|lock|sem|suspend|park/i;
 
 interface Wait {
   rounds: number;
@@ -23,32 +26,30 @@ interface Wait {
 }
 
 export const starved: Rule = (run) => {
-  const { state, names } = run;
+  const { state } = run;
   const tally = new Tally();
+  const timer = judgeSilentTimer(run);
   /** The runnable threads, longest wait first. */
   const waits = new Map<ThreadModel, Wait>();
+  /** Those that have waited too long, but may not have wanted to run. */
+  const mayBeBlocked = new Set<ThreadModel>();
   const slice = { ticks: 0, t: 0 };
   const total = { rounds: 0, waits: 0, ticks: 0 };
   let lastSignalAt = 0;
-
-  /** A solution can keep a thread from running without saying so in `state`. */
-  function mayNotWantToRun({ id, name, slices, lastReason, at, backtrace = at ? [at] : [] }: ThreadModel): boolean {
-    if (state.runtime?.kind !== 'exercise') return false;
-    // Until the exercise's last part, main is no thread and has no slot.
-    if (id === 0 && name === 'main' && slices === 1) return true;
-    const callers = backtrace.map((address) => names.place(address)?.function ?? '');
-    return lastReason === 'yield' && callers.some((caller) => BLOCKING_FUNCTION.test(caller));
-  }
 
   function reportWhile(isOverdue: (wait: Wait) => boolean, what: (wait: Wait) => string, cure: string): void {
     for (const [thread, wait] of waits) {
       if (!isOverdue(wait)) return;
       waits.delete(thread);
-      if (mayNotWantToRun(thread)) continue;
+      if (mayNotWantToRun(run, thread)) {
+        mayBeBlocked.add(thread);
+        continue;
+      }
       const fate = thread.slices === 0 ? 'has never run' : 'did not run again';
       tally.add(thread.id, state.seq, () => ({
-        evidence: `thread ${thread.id} is runnable but ${fate}: ${what(wait)}`,
+        evidence: `${who(thread)} is runnable but ${fate}: ${what(wait)}`,
         cure,
+        at: thread.at,
       }));
     }
   }
@@ -75,11 +76,12 @@ export const starved: Rule = (run) => {
     );
   }
 
+  /** For a run in which the timer was not measured. */
   function atEnd(): void {
     const { quantumUs, signal = 'SIGALRM' } = state.runtime ?? {};
     const silence = state.t - lastSignalAt;
     // The other timers stand still while the program is blocked.
-    if (!quantumUs || signal !== 'SIGALRM' || state.stuck) return;
+    if (!quantumUs || signal !== 'SIGALRM' || state.stuck || run.measuring?.stalls) return;
     if (silence < Math.max(SILENCE.us, SILENCE.quanta * quantumUs)) return;
     // A program may stop its timer once the threads have done their work.
     for (const thread of waits.keys()) if (thread.slices > 0) waits.delete(thread);
@@ -91,27 +93,48 @@ export const starved: Rule = (run) => {
   }
 
   function doubt(): string | undefined {
-    if (total.rounds <= ROUNDS) return 'threads competed for too few turns to tell neglect from chance';
-    const [thread, wait] = waits.entries().next().value ?? [];
-    if (!thread || !wait || total.rounds - wait.rounds < ROUNDS / 2 || mayNotWantToRun(thread)) return undefined;
-    return `thread ${thread.id} has waited long, but not yet long enough to rule out chance`;
+    const needed = state.end?.how === 'exit' ? ROUNDS_OF_A_WHOLE_RUN : ROUNDS;
+    if (total.rounds <= needed) return 'threads competed for too few turns to tell neglect from chance';
+    const longest = Math.min(ROUNDS, total.rounds) / 2;
+    const [thread] =
+      [...waits].find(([thread, wait]) => total.rounds - wait.rounds >= longest && !mayNotWantToRun(run, thread)) ?? [];
+    return thread && `thread ${thread.id} has waited long, but not yet long enough to rule out chance`;
+  }
+
+  function blindSpot(): string | undefined {
+    const [thread] = [...mayBeBlocked].filter(({ name }) => name !== 'main' && state.runtime?.kind === 'other');
+    if (thread) return `thread ${thread.id} did not run again, and may be blocked although its state does not say so`;
+    if (state.runtime?.sees.creation) return undefined;
+    if (!run.progress.hasPrepared) return 'a thread of this runtime is seen only once it runs';
+    return run.progress.unstarted.size > 0
+      ? 'a context from makecontext never ran, and may or may not be a thread'
+      : undefined;
   }
 
   return {
     seeActivity(thread, activity) {
       waits.delete(thread);
+      mayBeBlocked.delete(thread);
       if (activity !== 'ready') return;
       const limit = ROUNDS + Math.log(++total.waits);
       waits.set(thread, { rounds: total.rounds, limit, seq: state.seq, ticks: total.ticks, t: state.t });
     },
-    see({ type, t }) {
+    see(event) {
+      const { type, t } = event;
+      timer.see(event);
       if (type === 'switch' || type === 'tick' || type === 'wake') lastSignalAt = t;
       if (lacksFullView(run)) return;
       if (type === 'switch') atSwitch();
       else if (type === 'tick') atTick();
       else if (type === 'end') atEnd();
     },
-    faults: () => tally.faults,
-    lacksEvidence: () => lacksFullView(run) ?? doubt(),
+    faults: () => (tally.faults.length > 0 ? tally.faults : timer.faults()),
+    needsMoreTime() {
+      if (tally.faults.length > 0) return false;
+      if (run.progress.standstill) return timer.needsMoreTime();
+      const compete = [...waits.keys()].some((thread) => !mayNotWantToRun(run, thread));
+      return compete && !lacksFullView(run) && doubt() !== undefined;
+    },
+    lacksEvidence: () => lacksFullView(run) ?? doubt() ?? blindSpot(),
   };
 };

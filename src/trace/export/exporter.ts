@@ -13,9 +13,12 @@ export interface Exporter {
   finish(): void;
 }
 
-export type ExporterFactory = (trace: TraceStream, range: TimeRange, write: (text: string) => void) => Exporter;
+/** `summary` tells what the rules have found, once all events have been read. */
+export type Exported = TraceStream & { summary?(): string | undefined };
 
-export async function* exported(trace: TraceStream, range: TimeRange, create: ExporterFactory): AsyncGenerator<string> {
+export type ExporterFactory = (trace: Exported, range: TimeRange, write: (text: string) => void) => Exporter;
+
+export async function* exported(trace: Exported, range: TimeRange, create: ExporterFactory): AsyncGenerator<string> {
   let text = '';
   const exporter = create(trace, range, (more) => {
     text += more;

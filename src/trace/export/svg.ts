@@ -27,6 +27,7 @@ const TOP = 104;
 const RIGHT = WIDTH - MARGIN - 84;
 const LANES_HEIGHT = 510;
 const FOOTER = 106;
+const SUMMARY = { height: 32, length: 140, colour: '#b3261e' };
 const NAME_LENGTH = 22;
 /** Beyond this, connecting lines and marks would hide the slices. */
 const MOST_MARKED_SLICES = 160;
@@ -61,9 +62,9 @@ class Chart {
     this.full = { own: roundedPeak(lanes.filter((lane) => lane.id !== undefined)), others: roundedPeak(lanes) };
   }
 
-  draw(title: string, cutShort: boolean): string {
+  draw(title: string, cutShort: boolean, summary: string | undefined): string {
     const { switches, threads, fromUs, toUs, lanes } = this.gantt;
-    const height = this.bottom + FOOTER;
+    const height = this.bottom + FOOTER + (summary ? SUMMARY.height : 0);
     const facts = `${plural(switches, 'switch', 'switches')} among ${plural(threads, 'thread')} in ${timeSpan(toUs - fromUs)}`;
     const content = [
       element('title', {}, escaped(`${title}: ${facts}`)),
@@ -75,6 +76,9 @@ class Chart {
       this.marked ? this.connectors() : '',
       ...lanes.map((lane, index) => element('g', {}, `\n${this.lane(lane, index)}`)),
       this.legend(),
+      summary
+        ? label(MARGIN, height - SUMMARY.height, 17, shortened(summary, SUMMARY.length), { fill: SUMMARY.colour })
+        : '',
     ];
     const frame = { width: WIDTH, height, viewBox: `0 0 ${WIDTH} ${coordinate(height)}` };
     const font = "'Helvetica Neue', Helvetica, Arial, sans-serif";
@@ -222,7 +226,7 @@ export const svg: ExporterFactory = (trace, range, write) => {
           'Choose an earlier --from.',
         );
       }
-      write(new Chart(gantt).draw(shortened(trace.header.program, 64), trace.cutShort));
+      write(new Chart(gantt).draw(shortened(trace.header.program, 64), trace.cutShort, trace.summary?.()));
     },
   };
 };

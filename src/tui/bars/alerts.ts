@@ -1,4 +1,5 @@
 // The rows between a view and the bottom row.
+import { summaryOf, withSummary } from '../../check/summary.js';
 import type { NoteEvent } from '../../trace/events.js';
 import { CUT_SHORT } from '../../trace/words.js';
 import type { Scene } from '../components/scene.js';
@@ -20,8 +21,11 @@ function alerts(scene: Scene): [mark: string, style: Style, text: Content][] {
   const found: [string, Style, Content][] = [];
   const { end, stuck } = state;
   if (end) {
-    const well = end.how === 'stopped' || (end.how === 'exit' && !end.status);
-    found.push([well ? '■' : '✗', well ? GOOD : BAD, describeEnd(end, names)]);
+    // A replayed trace is judged only when that is needed, as it is here.
+    void session.checks.start();
+    const summary = session.checks.result && summaryOf(session.checks.result);
+    const well = !summary && (end.how === 'stopped' || (end.how === 'exit' && !end.status));
+    found.push([well ? '■' : '✗', well ? GOOD : BAD, withSummary(describeEnd(end, names), summary)]);
   }
   if (player.status?.message && !end) found.push(['▶', WARNING, player.status.message]);
   const finding = session.view !== 'Findings' && !player.moving && session.selectedFinding;

@@ -19,7 +19,7 @@ function columns(selected: Finding | undefined): Column<Finding>[] {
   return [
     {
       heading: ' rule',
-      width: 18,
+      width: 20,
       cell: (row, width) => span(` ${row.rule}`.padEnd(width), mix(BOLD, BAD, row === selected ? INVERSE : '')),
     },
     { heading: 'thread', width: 6, align: 'right', cell: (row) => row.thread !== null && threadId(row.thread) },
@@ -40,15 +40,25 @@ function List({ result, ...size }: Size & { result: CheckResult }): ReactNode {
   return <Panel title="Findings" note={position} rows={rows} {...size} />;
 }
 
-function detailRows({ evidence, cure }: Finding, room: Size): Content[] {
-  return [...labelled(dim('evidence'), evidence, room), ...labelled(dim('likely cure'), span(cure, BOLD), room)];
+function detailRows({ evidence, cure, source }: Finding, room: Size): Content[] {
+  return [
+    ...labelled(dim('evidence'), evidence, room),
+    ...(source ? labelled(dim('source'), [dim(`${source.file}:${source.line}  `), source.text], room) : []),
+    ...labelled(dim('likely cure'), span(cure, BOLD), room),
+  ];
 }
 
-function ruleRows({ passed, notApplied }: CheckResult, { history, session }: Scene, room: Size): Content[] {
+function ruleRows(
+  { passed, notApplied, advice, stalled }: CheckResult,
+  { history, session }: Scene,
+  room: Size,
+): Content[] {
   const reasons = [...new Set(notApplied.map(({ reason }) => reason))];
   const rulesFor = (reason: string): string[] =>
     notApplied.flatMap((entry) => (entry.reason === reason ? entry.rule : []));
   return [
+    ...(stalled ? labelled(span('! stalled', WARNING), stalled, room) : []),
+    ...advice.flatMap(({ message }) => labelled(span('! advice', WARNING), message, room)),
     ...(passed.length > 0 ? labelled(span('✓ passed', GOOD), passed.join(', '), room) : []),
     ...reasons.flatMap((reason) =>
       labelled(span('? not applied', WARNING), [rulesFor(reason).join(', '), dim(`: ${reason}`)], room),

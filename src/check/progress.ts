@@ -1,0 +1,101 @@
+// What several rules need to know of a run: how long it has gone without a tick or a switch, what was measured
+// meanwhile, and which threads have yet to start or cannot go on.
+import type { Hex, TraceEvent } from '../trace/events.js';
+import type { FreedEvent, StallEvent } from '../trace/measurements.js';
+import type { RunState, ThreadModel } from '../trace/state.js';
+
+/** A thread starts no further than this below the top of its stack. */
+const FIRST_FRAME_BYTES = 256;
+
+/** Samples of a program to which no tick comes. */
+export class Stall {
+  private spinSamples = 0;
+  private leftOwnCode = false;
+  private readonly first: StallEvent;
+
+  constructor(public latest: StallEvent) {
+    this.first = latest;
+    this.add(latest);
+  }
+
+  add(sample: StallEvent): void {
+    this.latest = sample;
+    this.spinSamples++;
+    this.leftOwnCode ||= sample.at === undefined || sample.inside !== undefined || sample.syscall !== undefined;
+  }
+
+  /** CPU time from the first sample to the latest. */
+  get cpuUs(): number {
+    return (this.latest.cpuUs ?? 0) - (this.first.cpuUs ?? this.latest.cpuUs ?? 0);
+  }
+
+  /** For a program that computes this is CPU time, so that a busy machine changes no verdict. */
+  get lengthUs(): number {
+    const isWaiting = this.latest.syscall !== undefined || this.latest.cpuUs === undefined;
+    return isWaiting ? this.latest.t - this.first.t : this.cpuUs;
+  }
+
+  /** It was never found in a library, so it does not wait for the clock or for input. */
+  get spinsInOwnCode(): boolean {
+    return this.spinSamples >= 3 && !this.leftOwnCode;
+  }
+}
+
+export const holds = ({ low, high }: { low: Hex; high: Hex }, address: Hex | undefined): boolean =>
+  Number(address) >= Number(low) && Number(address) <= Number(high);
+
+export class Progress {
+  /** Ticks that the timer sent, or that may have been its. */
+  ticks = 0;
+  switchedAt = 0;
+  /** Since the last tick. */
+  stall: Stall | undefined;
+  /** Since the last tick or switch. */
+  standstill: Stall | undefined;
+
+  /** The tops of the stacks that makecontext was given, and on which nothing has run. */
+  readonly unstarted = new Set<number>();
+  hasPrepared = false;
+  /** Threads whose stack was freed while they were off the CPU, and the call that did it. */
+  readonly withoutStack = new WeakMap<ThreadModel, FreedEvent & { seq: number }>();
+
+  constructor(private readonly state: RunState) {}
+
+  apply(event: TraceEvent): void {
+    if (event.type === 'prepared') {
+      this.hasPrepared = true;
+      this.unstarted.add(Number(event.high));
+    }
+    if (event.type === 'resume' && event.id === undefined) this.noteStart(Number(event.context.regs.rsp));
+    if (event.type === 'freed' && !event.holdsRsp) {
+      for (const thread of this.state.threads.values()) {
+        if (holds(event, thread.regs?.rsp)) this.withoutStack.set(thread, { ...event, seq: this.state.seq });
+      }
+    }
+    if (event.type === 'stall') {
+      for (const name of ['stall', 'standstill'] as const) {
+        if (this[name]) this[name].add(event);
+        else this[name] = new Stall(event);
+      }
+    }
+    if (event.type === 'switch' || event.type === 'wake') {
+      this.switchedAt = event.t;
+      this.standstill = undefined;
+    }
+    const isTimed = event.type === 'tick' || (event.type === 'switch' && event.reason === 'timer');
+    if (isTimed) this.ticks++;
+    const isSignal = event.type === 'suspend' ? event.by === 'signal' : event.type === 'switch' && event.pass;
+    if (isTimed || isSignal) this.stall = this.standstill = undefined;
+  }
+
+  private noteStart(rsp: number): void {
+    for (const top of this.unstarted) if (top > rsp && top - rsp <= FIRST_FRAME_BYTES) this.unstarted.delete(top);
+  }
+}
+
+/** A stall that lasts this long, and to the end of the run, is taken to last for ever. */
+export const LASTING_US = 2_000_000;
+
+/** The time that so many quanta take, and at least `leastUs`. */
+export const quanta = (quantumUs: number | undefined, count: number, leastUs: number): number =>
+  Math.max(leastUs, count * (quantumUs ?? 0));

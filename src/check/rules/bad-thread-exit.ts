@@ -1,0 +1,89 @@
+// A thread's end goes wrong: its function returns to nowhere or ends the process, or the exit function returns.
+import type { Hex } from '../../trace/events.js';
+import type { FaultEvent } from '../../trace/measurements.js';
+import type { ThreadModel } from '../../trace/state.js';
+import { startAt } from '../resumption.js';
+import { type Explanation, lacksMeasurements, type Rule } from '../rule.js';
+import { Tally } from '../tally.js';
+import { inPlace, othersAlive, who } from '../threads.js';
+import { listed } from '../words.js';
+
+const MOST_SHOWN = 4;
+
+export const badThreadExit: Rule = (run) => {
+  const { state, names } = run;
+  const tally = new Tally();
+  const starts = new WeakMap<ThreadModel, { rip: Hex; rsp: Hex }>();
+  const prepared = new Map<Hex, Hex | undefined>();
+  const finished = new WeakSet<ThreadModel>();
+  let fault: FaultEvent | undefined;
+  let hasSeenExit = false;
+  const isExercise = () => state.runtime?.kind === 'exercise';
+  const functionOf = (thread: ThreadModel) => names.place(starts.get(thread)?.rip ?? '')?.function ?? thread.name;
+  const report = (thread: ThreadModel, explanation: Explanation) => tally.add(thread.id, state.seq, () => explanation);
+
+  function reportExitReturned(thread: ThreadModel, what: string): void {
+    report(thread, {
+      evidence: `thread ${thread.id} was marked as exited, but ${isExercise() ? 'ohmthread_exit' : 'the function that ends it'} returned: ${what}`,
+      cure: isExercise()
+        ? 'end ohmthread_exit with raise(SIGALRM), and let the handler pick another thread, so that the call never returns'
+        : 'switch to another thread at the end of that function, so that the call never returns',
+      at: names.place(thread.at ?? '')?.file ? thread.at : starts.get(thread)?.rip,
+    });
+  }
+
+  function examineExit(thread: ThreadModel): void {
+    const others = othersAlive(run);
+    if (others.length === 0) return;
+    const isContext = prepared.has(thread.stack?.high ?? '');
+    const alive = `${listed(others.map(who), MOST_SHOWN)} ${others.length === 1 ? 'was' : 'were'} alive`;
+    report(thread, {
+      evidence: `thread ${thread.id} returned from ${functionOf(thread)}${isContext ? ' with a uc_link of NULL' : ' into exit()'}, which ended the process while ${alive}`,
+      cure: isContext
+        ? 'set uc_link before makecontext to a context that ends the thread, or call the function from a wrapper that ends the thread and never returns'
+        : 'let the function return into one that ends only this thread',
+      at: prepared.get(thread.stack?.high ?? '') ?? starts.get(thread)?.rip,
+    });
+  }
+
+  function examineCrash(thread: ThreadModel, { access, address, rsp }: FaultEvent): void {
+    const start = starts.get(thread);
+    // Only the return from the outermost function takes rsp above where it started.
+    const risen = Number(rsp) - Number(start?.rsp);
+    const hasRunOff = access === 'execute' || (risen > 0 && risen <= 64);
+    if (thread.state === 'exited' && thread.name !== 'main' && hasRunOff) {
+      reportExitReturned(thread, 'the thread ran on, off the top of its stack, and crashed');
+    } else if (start && risen === 8 && access === 'execute') {
+      report(thread, {
+        evidence: `thread ${thread.id} returned from ${functionOf(thread)} to ${address}, where there is no code`,
+        cure: isExercise()
+          ? 'put the address of call_ohmthread_exit on top of the new stack, where rsp points when the thread starts'
+          : 'put the address of a function that ends the thread on top of the new stack, or start the thread in a wrapper that never returns',
+        at: start.rip,
+      });
+    }
+  }
+
+  return {
+    see(event) {
+      const { running, previous } = run;
+      const started = startAt(run, event);
+      if (started && !starts.has(started.thread)) starts.set(started.thread, started.context.regs);
+      if (event.type === 'prepared') prepared.set(event.high, event.at);
+      if (event.type === 'fault') fault = event;
+      if (event.type === 'switch' && previous?.state === 'exited') {
+        hasSeenExit = true;
+        finished.add(previous);
+      }
+      // What a zombie does when it is scheduled again is the business of `ran-after-exit`.
+      if (!running || finished.has(running)) return;
+      if (event.type === 'exit-returned') reportExitReturned(running, `the thread went on${inPlace(run, running.at)}`);
+      if (event.type === 'exit-by-return') examineExit(running);
+      if (event.type === 'end' && event.how === 'signal' && fault && fault.signal === event.signal)
+        examineCrash(running, fault);
+    },
+    faults: () => tally.faults,
+    lacksEvidence: () =>
+      lacksMeasurements(run) ?? (hasSeenExit ? undefined : 'no thread was seen to end while others went on'),
+  };
+};

@@ -1,0 +1,50 @@
+// A run that has stopped switching while other threads are alive is not clean, even if no rule can say why.
+import type { TickStatus } from '../trace/measurements.js';
+import { timeSpan } from '../trace/words.js';
+import { LASTING_US, quanta } from './progress.js';
+import type { Run } from './rule.js';
+import { inPlace, othersAlive, othersRunnable, who } from './threads.js';
+import { listed } from './words.js';
+
+const SHORTEST_US = 500_000;
+const MOST_SHOWN = 4;
+
+function describeTick({ signal, blocked, action, timer }: TickStatus): string {
+  if (timer === 'never-set') return 'No timer is set.';
+  if (blocked) return `${signal} is blocked.`;
+  if (action === 'ignore') return `${signal} is ignored.`;
+  if (timer !== 'armed') return `The timer has ${timer === 'expired' ? 'expired' : 'been stopped'}.`;
+  return signal === 'SIGALRM' ? '' : `The timer of ${signal} runs only while the program computes.`;
+}
+
+/** One or two sentences on what the thread that has the CPU is doing. */
+export function whereItStands(run: Run): string {
+  const { running, progress, state } = run;
+  const sample = progress.standstill?.latest;
+  const subject = who(running).replace(/^t/, 'T');
+  if (sample && sample.at === undefined && !sample.tick) {
+    const since = inPlace(run, sample.blockedBy?.callers[0]);
+    return `${subject} does not answer an interrupt, so it has blocked every signal${since}.`;
+  }
+  const place = inPlace(run, sample?.at ?? running?.at);
+  if (state.idle) return `No thread can run. The last to run was ${who(running)}${place && `,${place}`}.`;
+  const verb = sample?.syscall === undefined ? 'runs' : 'waits';
+  const call = sample?.inside ? ` in ${sample.inside}, called` : '';
+  const doing = place ? `${subject} ${verb}${call}${place}.` : '';
+  return [doing, sample?.tick && describeTick(sample.tick)].filter(Boolean).join(' ');
+}
+
+export function describeStalled(run: Run): string | undefined {
+  const { state, progress } = run;
+  if (state.end && state.end.how !== 'stopped' && state.end.how !== 'exit') return undefined;
+  const hasExited = state.end?.how === 'exit';
+  const others = hasExited ? othersRunnable(run) : othersAlive(run);
+  // A thread that sleeps comes back by itself, and a program may do its last work alone.
+  const isExpected = hasExited || others.every(({ state }) => state === 'sleeping');
+  const silence = state.t - progress.switchedAt;
+  if (others.length === 0 || silence < quanta(state.runtime?.quantumUs, 10, isExpected ? LASTING_US : SHORTEST_US)) {
+    return undefined;
+  }
+  const alive = `${listed(others.map(who), MOST_SHOWN)} ${others.length === 1 ? 'was' : 'were'} alive`;
+  return `There was no switch in the last ${timeSpan(silence)}, although ${alive}. ${whereItStands(run)}`.trim();
+}

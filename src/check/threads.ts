@@ -1,0 +1,60 @@
+// What several rules ask about a run's threads.
+import type { Hex } from '../trace/events.js';
+import { describeAddress } from '../trace/names.js';
+import type { ThreadModel } from '../trace/state.js';
+import type { Run } from './rule.js';
+
+const BLOCKING_FUNCTION = /join|wait|sleep|lock|sem|suspend|park/i;
+
+export const isLive = ({ state }: ThreadModel): boolean => state !== 'exited' && state !== 'gone';
+
+export const liveThreads = ({ state }: Pick<Run, 'state'>): ThreadModel[] => [...state.threads.values()].filter(isLive);
+
+export const othersAlive = (run: Run): ThreadModel[] => liveThreads(run).filter((thread) => thread !== run.running);
+
+/** The frames in the program's own code, innermost first. */
+export function ownFrames({ names }: Run, { at, backtrace = at ? [at] : [] }: ThreadModel): Hex[] {
+  return backtrace.filter((address) => names.place(address)?.file !== undefined);
+}
+
+/** The outermost call that is named like a way to wait. A name decides no finding: it only holds one back. */
+export function blockingCall(run: Run, thread: ThreadModel): Hex | undefined {
+  const frames = ownFrames(run, thread);
+  const calls = frames.length > 1 ? frames.slice(0, -1) : frames;
+  return calls.findLast((address) => BLOCKING_FUNCTION.test(run.names.place(address)?.function ?? ''));
+}
+
+/** A library can keep a thread from running without saying so in its state. */
+export function mayNotWantToRun(run: Run, thread: ThreadModel): boolean {
+  const { name, slices, lastReason } = thread;
+  const { state, names, progress } = run;
+  const kind = state.runtime?.kind;
+  if (kind === 'ohmthread') return false;
+  // Older traces show main as a thread 0 before the exercise's last part, although it has no slot.
+  if (kind === 'exercise' && thread.id === 0 && name === 'main' && slices === 1) return true;
+  // A slot may have been set up and not be in use, and a thread may have been ended by another.
+  if (kind === 'other' && slices === 0) return name === '?' && progress.unstarted.size === 0;
+  if (progress.withoutStack.has(thread)) return true;
+  if (lastReason === undefined || lastReason === 'timer') return false;
+  if (lastReason !== 'yield' || blockingCall(run, thread) !== undefined) return true;
+  return kind === 'other' && !ownFrames(run, thread).some((at) => /yield/i.test(names.place(at)?.function ?? ''));
+}
+
+/** The threads that wait for the CPU: by their states, or else because they were preempted. */
+export function othersRunnable(run: Run): ThreadModel[] {
+  const seesStates = run.state.runtime?.sees.states === true;
+  return othersAlive(run).filter(
+    (thread) =>
+      thread.state === 'ready' && (seesStates ? !mayNotWantToRun(run, thread) : thread.lastReason === 'timer'),
+  );
+}
+
+/** Such as `thread 3`. Main is named, since its id differs from library to library. */
+export function who(thread: ThreadModel | undefined): string {
+  if (!thread) return 'the program';
+  return thread.name === 'main' ? `thread ${thread.id} (main)` : `thread ${thread.id}`;
+}
+
+/** Such as ` in think, din.c:24`, to be put behind a verb. */
+export const inPlace = ({ names }: Pick<Run, 'names'>, at: Hex | undefined): string =>
+  at === undefined ? '' : ` in ${describeAddress(names, at)}`;

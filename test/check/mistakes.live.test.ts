@@ -1,0 +1,192 @@
+// One mistake at a time, in libraries of several styles. Each guest is built once, and argv[1] names the mistake.
+import { describe, expect, test } from 'vitest';
+import { packagePath } from '../../src/paths.js';
+import { compile, guestSource, scratchDirectory } from '../helpers/programs.js';
+import { judge } from './run.js';
+
+const directory = scratchDirectory();
+const programs = new Map<string, Promise<string>>();
+
+function built(source: string, ...flags: string[]) {
+  const key = [source, ...flags].join(' ');
+  const sources = [packagePath('test', 'check', 'guests', source)];
+  if (source === 'frames.c') sources.push(guestSource('call_ohmthread_exit.s'));
+  const compiler = source.endsWith('.cpp') ? 'g++' : 'gcc';
+  programs.set(key, programs.get(key) ?? compile(directory, ['-U_FORTIFY_SOURCE', ...flags, ...sources], compiler));
+  return programs.get(key) as Promise<string>;
+}
+
+/** The variant, the rule of the first finding, its message, and the text of its source line. */
+type Case = [variant: string, rule: string, message: RegExp, line?: string];
+
+function findsEach(program: () => Promise<string>, cases: Case[]) {
+  test.each(cases.map(([variant, rule, message, line]) => ({ variant, rule, message, line })))(
+    '$variant is $rule',
+    async ({ variant, rule, message, line }) => {
+      const { findings } = await judge(await program(), variant.split(' '), { until: rule });
+      expect(findings[0]).toMatchObject({ rule, message: expect.stringMatching(message) });
+      if (line) expect(findings[0]?.source?.text).toContain(line);
+    },
+  );
+}
+
+async function expectClean(program: string, args: string[], applied: string[]) {
+  const { findings, passed, outcome } = await judge(program, args);
+  expect(findings).toEqual([]);
+  expect(passed).toEqual(expect.arrayContaining(applied));
+  expect(outcome).toBe('clean');
+}
+
+const REGISTERS = ['register-lost', 'fpu-lost'];
+const STACKS = ['stack-misaligned', 'stack-shared', 'stack-overflow', 'stack-freed'];
+const EXITS = ['bad-thread-exit', 'ran-after-exit'];
+const TICKS = ['tick-blocked', 'switch-interrupted', 'scheduler-stuck'];
+
+describe('a library that switches by swapcontext', () => {
+  const program = () => built('contexts.c');
+
+  test.each(['fine', 'fine-with-flag'])('is clean when %s', async (variant) => {
+    await expectClean(await program(), [variant], [...REGISTERS, ...STACKS, ...EXITS, ...TICKS, 'starved']);
+  });
+
+  findsEach(program, [
+    [
+      'returns-blocked',
+      'tick-blocked',
+      /blocked by sigprocmask in mask_ticks, .* called from try_something/,
+      'sigprocmask',
+    ],
+    ['starts-blocked', 'tick-blocked', /swapcontext in reschedule, .* uc_sigmask/, 'swapcontext'],
+    ['ticks-mid-switch', 'switch-interrupted', /in reschedule, .* current already named thread 3/, 'raise'],
+    ['one-shot', 'starved', /it_interval/],
+    ['skips-thread', 'starved', /thread 2 is runnable but has never run/],
+    ['runs-zombies', 'ran-after-exit', /thread 1 exited .* never put one back/],
+    ['frees-own-stack', 'stack-freed', /by free in thread_exit/, 'free(current->stack)'],
+    ['shares-stack', 'stack-shared', /thread 3 and thread 2 .* same stack/],
+    ['shares-signal-stack', 'stack-shared', /signal stack.*SA_ONSTACK/],
+    ['ss_sp-at-top', 'stack-overflow', /ss_sp that points at the wrong end of the 50,000 bytes/, 'makecontext'],
+    ['overflows-briefly', 'stack-overflow', /thread 1 has written below .* 50,000 bytes, in descend/, 'descend'],
+    ['overwrites-tcb', 'tcb-corrupted', /thread 3's TCB holds the state 0x78787878.* after thread 2/],
+    ['returns', 'bad-thread-exit', /thread 1 returned from work with a uc_link of NULL/, 'makecontext'],
+    [
+      'loses-wakeup',
+      'deadlock',
+      /thread 0 \(main\) waits in thread_join, .* no thread is left to wake it/,
+      'reschedule',
+    ],
+    ['locks-in-handler', 'scheduler-stuck', /lock in localtime_r, called in on_tick/, 'localtime_r'],
+    ['resets-handler', 'crash', /SIGALRM.*reset to the default action.*signal\(\)/],
+    [
+      'starts-timer-early',
+      'crash',
+      /^after a write to address 0x0, .* in reschedule(?!.*\btid\b).*set-up/,
+      'old->name',
+    ],
+  ]);
+});
+
+describe('a library in C++ that switches by siglongjmp', () => {
+  const program = () => built('jumps.cpp', '-O2');
+
+  test('is clean', async () => {
+    await expectClean(await program(), ['fine'], [...REGISTERS, ...STACKS, ...EXITS, ...TICKS]);
+  });
+
+  findsEach(program, [
+    ['forgets-mask', 'tick-blocked', /SIGVTALRM .* left by siglongjmp .*sigsetjmp\(env, 1\)/, 'siglongjmp'],
+    ['blocks-everything', 'tick-blocked', /blocked by sigprocmask/, 'sigprocmask'],
+    ['waits-in-kernel', 'starved', /counts only CPU time/, 'pause'],
+    ['misaligns', 'stack-misaligned', /rsp % 16 is 0/],
+    ['unmaps-own-stack', 'stack-freed', /by munmap/, 'munmap'],
+    ['returns', 'bad-thread-exit', /returned from .*work to 0x0/],
+    ['forgets-mangling', 'crash', /pointer mangling/, 'siglongjmp'],
+  ]);
+
+  findsEach(
+    () => built('jumps.cpp', '-O1', '-D_FORTIFY_SOURCE=2'),
+    [['fortified', 'crash', /_FORTIFY_SOURCE/, 'siglongjmp']],
+  );
+});
+
+describe('a library that switches in its own assembly', () => {
+  const program = () => built('assembly.c');
+
+  test('is clean without a timer', async () => {
+    await expectClean(await program(), ['fine'], [...REGISTERS, ...STACKS]);
+  });
+
+  findsEach(program, [
+    ['stays-blocked preemptive', 'tick-blocked', /left by switch_stack in yield/, 'switch_stack'],
+    ['returns', 'bad-thread-exit', /returned from work to 0x0/],
+  ]);
+  findsEach(
+    () => built('assembly.c', '-DFORGETS_R14'),
+    [['r14', 'register-lost', /let switch_stack save and restore r14,/]],
+  );
+  findsEach(() => built('assembly.c', '-DFORGETS_MXCSR'), [['mxcsr', 'fpu-lost', /called switch_stack with mxcsr=/]]);
+});
+
+describe('a solution that rewrites the signal frame', () => {
+  const program = () => built('frames.c');
+
+  test.each(['fine', 'fine-with-stub'])('is clean when %s', async (variant) => {
+    await expectClean(await program(), [variant], [...REGISTERS, ...STACKS, ...EXITS, ...TICKS, 'tcb-corrupted']);
+  });
+
+  findsEach(program, [
+    ['pushes-into-red-zone', 'register-lost', /red zone/],
+    ['always-writes-rdi', 'register-lost', /with rdi=/],
+    ['no-room-for-frame', 'stack-overflow', /signal frame did not fit on thread 2's stack of 512 bytes/],
+    ['small-stacks', 'stack-overflow', /signal frame of [\d,]+ bytes did not fit/],
+    ['starts-at-bottom', 'stack-overflow', /started at the bottom of its stack, the 50,000 bytes/, 'malloc'],
+    ['frees-own-stack', 'stack-freed', /by free in ohmthread_exit/, 'free('],
+    ['frees-after-many', 'stack-freed', /thread 2's stack was freed while it stood on it/],
+    ['ids-from-1', 'tcb-corrupted', /main's registers in TCB 1/],
+    ['returns-to-null', 'bad-thread-exit', /returned from work to 0x0.*call_ohmthread_exit/],
+    ['exit-returns', 'bad-thread-exit', /ohmthread_exit returned/],
+    ['exit-returns-to-loop', 'bad-thread-exit', /ohmthread_exit returned/],
+    ['skips-main', 'starved', /thread 1 \(main\) is runnable/],
+  ]);
+
+  test('names the line that writes a wrong register', async () => {
+    const { findings } = await judge(await program(), ['always-writes-rdi']);
+    expect(findings[0]).toMatchObject({
+      rule: 'register-lost',
+      source: { text: expect.stringContaining('always_rdi') },
+    });
+    expect(findings[0]?.beyondExercise).toBeUndefined();
+  });
+
+  test('one that saves three registers is told that the findings go beyond the exercise', async () => {
+    const { findings, broken } = await judge(await program(), ['three-registers'], { switches: 8 });
+    expect(broken).toEqual(REGISTERS);
+    for (const finding of findings)
+      expect(finding).toMatchObject({ beyondExercise: true, cure: expect.stringContaining('beyond') });
+  });
+
+  test('a shared errno is advice, and leaves the run clean', async () => {
+    const { advice, outcome } = await judge(await program(), ['shares-errno']);
+    expect(advice).toContainEqual(expect.objectContaining({ rule: 'shared-errno' }));
+    expect(outcome).toBe('clean');
+    expect((await judge(await program(), ['fine'])).advice).toEqual([]);
+  });
+
+  test('the upper halves of the AVX registers are owed too, where QEMU has them', async () => {
+    const { findings, state } = await judge(await program(), ['forgets-avx']);
+    const hasAvx = state.switches.some(({ pass }) => pass?.interrupted.fpu?.ymm7h !== undefined);
+    expect(findings[0]?.message ?? 'no AVX').toMatch(hasAvx ? /ymm7h=.*xsave/ : /no AVX/);
+  });
+
+  test('each stack has the bounds of its block, and its deepest use', async () => {
+    const { state } = await judge(await program(), ['fine'], { switches: 10 });
+    const { stack, stackUsed } = state.threads.get(3) ?? {};
+    expect([Number(stack?.high) - Number(stack?.low), stack?.source]).toEqual([50_000, 'heap']);
+    // rsp stays within a few words of the top, and the signal frames below it show only in the memory.
+    expect(stackUsed).toBeGreaterThan(1000);
+    expect(stackUsed).toBeLessThan(16_000);
+  });
+});
+
+describe('a handler that resumes a signal frame with setcontext', () => {
+  findsEach(() => built('signal-context.c'), [['r10', 'register-lost', /resumed by setcontext/]]);
+});
