@@ -81,6 +81,12 @@ __attribute__((constructor(101))) static void ohmscope_prepare(int count, char *
   if (ohmscope_plan[WATCHDOG]) ohmscope_start_watchdog();
 }
 
+/* A solution may leave a part of its struct sigaction unset. What it then holds must not depend on the run. */
+__attribute__((noinline)) static void ohmscope_clear_stack(void) {
+  volatile long words[1024];
+  for (int index = 0; index < 1024; index++) words[index] = 0;
+}
+
 int main(void) {
   void *(*const functions[])(void *) = {ohmscope_thread_1, ohmscope_thread_2, ohmscope_thread_3, ohmscope_thread_4};
   /* Before part c the function has no third parameter, and then does not look at it. */
@@ -88,6 +94,7 @@ int main(void) {
   for (long thread = 1; thread <= THREADS; thread++) {
     unsigned long id = NO_ID;
     ohmscope_progress(CREATING, thread, ohmscope_timer_state());
+    ohmscope_clear_stack();
     create(&id, functions[thread - 1], ohmscope_arguments[thread]);
     ohmscope_progress(CREATED, thread, id);
   }

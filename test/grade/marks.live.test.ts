@@ -28,6 +28,7 @@ const CASES: Record<string, Case[]> = {
     ['with swapcontext and static functions', contexts(), 'abcdef'],
     ['that spins until the tick after an exit', letter(RAISE, 'for (;;) {}'), 'abcdef'],
     ['that switches as soon as there is a thread', letter(START, `${START} raise(SIGALRM);`), 'abcdef'],
+    ['that links its threads already', letter('threads[id].prev = threads[id].next = 0;', 'threads[id].prev = id - 1; threads[id - 1].next = id;'), 'abcdef'],
     ['that switches at every third tick', contexts('int alt', 'static int n; if (++n % 3 && tabelle[laufend]->zustand == AKTIV) return; int alt'), 'abcdef'],
     ['that prints in its handler and reads its input', letter('int oldtid', 'printf("%f\\n", 0.5); int oldtid', START, `getchar(); sleep(0); ${START}`), 'abcdef'],
     ['to the letter, that sets rdi at each switch', letter('if (!threads[tid].started) gregs', 'gregs'), 'abcdef', /Only the first/],
@@ -45,7 +46,7 @@ const CASES: Record<string, Case[]> = {
   ],
   'part b fails': [
     ['if slot 0 is used', edited(upToPart('b'), "(PART == 'f' ? 2 : 1)", '0'), 'aBCDEF', /threads\[0\] must stay unused/],
-    ['if the links are -1', letter('.next = 0', '.next = -1'), 'aBcdef', /prev at 0, but it is -1/],
+    ['if the links are not 0', letter('.next = 0', '.next = 1'), 'aBcdef', /prev at 0, but it is 1/],
     ['if the stacks are still apart', letter('int tid', 'void *stacks[9]; int tid', 'OF(id, stack) =', 'stacks[id] =', 'OF(id, stack) +', 'stacks[id] +'), 'aBcdef', /still kept in stacks\[\]/],
     ['without links', contexts('int links, rechts;', ''), 'aBcdef', /lacks the members prev and next/],
   ],

@@ -16,14 +16,20 @@ function hasTwoUnusedIntegers({ table, slots, values }: Placement, { turns }: Ev
 }
 
 function linksProblem(tcbs: Placement, evidence: Evidence): string | undefined {
-  const { table, slots, values } = tcbs;
+  const { table, slots } = tcbs;
   const links = linksOf(table);
   if (links.length < 2 && !hasTwoUnusedIntegers(tcbs, evidence)) return 'The TCB lacks the members prev and next.';
-  // A solution that is ahead of the exercise has put the thread into a list already.
-  const isLink = (value: bigint) => value >= 0n && (value <= Math.max(...slots) || value >= LOWEST_ADDRESS);
+  const elements = evidence.turns.thread(slots.length).after?.get(table);
   for (const link of links) {
-    const stored = values.map((each) => BigInt.asIntN(8 * link.type.size, each[table.fields.indexOf(link)] ?? 0n));
-    const wrong = stored.find((value) => !isLink(value));
+    const stored = slots.map((slot) =>
+      BigInt.asIntN(8 * link.type.size, elements?.[slot]?.[table.fields.indexOf(link)] ?? 0n),
+    );
+    // A solution that is ahead of the exercise has linked its threads already, each to a different other one.
+    const isLink = (value: bigint, index: number) =>
+      ((value > 0n && value <= Math.max(...slots)) || value >= LOWEST_ADDRESS) &&
+      value !== BigInt(slots[index] ?? 0) &&
+      stored.indexOf(value) === index;
+    const wrong = stored.find((value, index) => value !== 0n && !isLink(value, index));
     if (wrong !== undefined) return `A new TCB must have ${link.name} at 0, but it is ${wrong}.`;
   }
   return undefined;
