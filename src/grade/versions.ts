@@ -22,7 +22,8 @@ interface Source {
 }
 
 const COMMENT_OR_LITERAL = /\/\*[\s\S]*?\*\/|\/\/.*|"(?:\\.|[^"\\\n])*"|'(?:\\.|[^'\\\n])*'/g;
-const DEFINITION = /\b(\w+)\s*\([^;{}]{0,400}\)\s*\{/g;
+/** In the oldest style, the parameters are declared between their list and the brace. */
+const DEFINITION = /\b(\w+)\s*\((?:[^;{}]{0,400}\)\s*|[\w\s,]+\)\s*(?:\w[^;{}]*;\s*){1,4})\{/g;
 
 export const isCSource = (path: string): boolean => isSource(path) && !/\.s$/i.test(path);
 

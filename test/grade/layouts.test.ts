@@ -34,6 +34,7 @@ test.each<[string, Files, string[]]>([
   ],
   ['a source that is included', { 'main.c': `#include "lib.c"\n${MAIN}`, 'lib.c': LIBRARY }, ['main.c']],
   ['a definition in a comment', { 'lib.c': LIBRARY, 'notes.c': `/* ${LIBRARY} */` }, ['lib.c notes.c']],
+  ['the oldest style', { 'old.c': 'ohmthread_create(t, f) long *t; void *(*f)(); {}', 'main.c': MAIN }, ['old.c']],
   [
     'a makefile that picks',
     { Makefile: 'a: a.o x.o', 'a.c': LIBRARY, 'z.c': LIBRARY, 'x.s': '', 'junk.c': '' },
