@@ -24,7 +24,8 @@ import type { Version } from './versions.js';
 
 /** The exercise is from 2013, and newer compilers refuse what was usual then. */
 const TOLERATED = ['implicit-function-declaration', 'implicit-int', 'int-conversion', 'incompatible-pointer-types'];
-const C_FLAGS = ['-std=gnu17', '-fcommon', '-w', ...TOLERATED.map((warning) => `-Wno-${warning}`)];
+/** An optimiser would inline a static function that the scenario has to call. */
+const C_FLAGS = ['-O0', '-std=gnu17', '-fcommon', '-w', ...TOLERATED.map((warning) => `-Wno-${warning}`)];
 /** Lazy binding would leave its own values on the stack, and take a few KiB of a thread's. */
 const LINK_FLAGS = ['-no-pie', '-Wl,-z,now'];
 

@@ -34,7 +34,7 @@ const mappingFlag = ({ from, to }: PathMapping) => `-fdebug-prefix-map=${from}=$
 export function planBuild(files: string[], options: PlanOptions): Plan {
   const { includeDirs = [], defines = [], libraryDirs = [], libraries = [], pathMappings = [] } = options;
   const { CFLAGS, CXXFLAGS = CFLAGS, LDFLAGS } = options.variables ?? process.env;
-  const c = { compiler: findCompiler('c'), flags: [...(options.cFlags ?? []), ...words(CFLAGS)] };
+  const c = { compiler: findCompiler('c'), flags: [...words(CFLAGS), ...(options.cFlags ?? [])] };
   const cpp = files.some(isCpp) ? { compiler: findCompiler('c++'), flags: words(CXXFLAGS) } : c;
 
   // The first -I wins and the last -D does, so in both cases the settings beat the variables.

@@ -8,7 +8,7 @@ export interface BuildSettings {
   libraryDirs?: string[];
   /** Libraries to link, as with -l. */
   libraries?: string[];
-  /** More flags for C and assembly sources. They come before CFLAGS, which can overrule them. */
+  /** More flags for C and assembly sources. They come after CFLAGS, and so overrule it. */
   cFlags?: string[];
   /** More flags for the linker. They come before LDFLAGS. */
   linkFlags?: string[];

@@ -2,10 +2,16 @@
 import { fail, type Mark, pass, unjudged } from '../grade.js';
 import { CREATED_THREADS, MAIN } from '../scenario.js';
 import { holdsValue } from '../tcbs.js';
-import type { Trial } from '../trial.js';
+import type { Departure, Trial } from '../trial.js';
 import { type Evidence, NO_TURNS, threadName } from './evidence.js';
 
 const NO_EXIT = 'There is no function ohmthread_exit.';
+
+/** Whether a thread left, and the switch away from it did not fail just as any switch does. */
+function tells(trial: Trial | undefined, { turns }: Evidence): trial is Trial & { departure: Departure } {
+  const failsAnyway = trial?.failure !== undefined && trial.failure.failure === turns.failure?.failure;
+  return trial?.departure !== undefined && (trial.departure.hasSuccessor || !failsAnyway);
+}
 
 /** What went wrong after a thread left, as the rest of a sentence. What goes wrong without an exit too is left out. */
 function departureProblem(trial: Trial, { turns }: Evidence): string | undefined {
@@ -26,7 +32,7 @@ function departureProblem(trial: Trial, { turns }: Evidence): string | undefined
 export function partD(evidence: Evidence): Mark {
   const { built, exiting, returning, placements } = evidence;
   if (!built.exit) return fail(NO_EXIT);
-  if (!exiting?.departure || !returning?.departure) return unjudged(NO_TURNS);
+  if (!tells(exiting, evidence) || !tells(returning, evidence)) return unjudged(NO_TURNS);
   const { name } = built.exit;
   const afterCall = departureProblem(exiting, evidence);
   if (afterCall) return fail(`After a call of ${name}, ${afterCall}.`);
@@ -46,7 +52,7 @@ export function partD(evidence: Evidence): Mark {
 export function partE(evidence: Evidence): Mark {
   const { built, exiting, returning } = evidence;
   if (!built.exit) return fail(NO_EXIT);
-  if (!exiting?.departure || !returning?.departure) return unjudged(NO_TURNS);
+  if (!tells(exiting, evidence) || !tells(returning, evidence)) return unjudged(NO_TURNS);
   const { exit, addresses } = built;
   const { exitArgument } = returning.departure;
   const problem = departureProblem(returning, evidence);
