@@ -15,17 +15,18 @@
 
 #define FXSAVE_SIZE 512
 #define XSAVE_HEADER_SIZE 64
+#define XSAVE_ROOM 3008 /* AVX-512's state ends at 2688 */
 #define X87_AND_SSE 3
 #define VECTOR_FEATURES 0xe7 /* those two, AVX and the three parts of AVX-512 */
 
-static struct {
+BIG static struct {
   long return_address; /* the kernel's frame starts one word before the ucontext */
   ucontext_t context;
   union {
     struct _fpstate legacy;
-    char bytes[4096];
+    char bytes[XSAVE_ROOM];
   } fpu __attribute__((aligned(64)));
-} signal_frame;
+} signal_frame __attribute__((aligned(4096)));
 
 static unsigned xsave_features, xsave_size;
 

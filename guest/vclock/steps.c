@@ -8,7 +8,7 @@
 #define KERNEL_NS 1000
 
 struct vclock __vclock = {.heartbeat_at = NEVER};
-long __vclock_schedule[MOST_TICKS];
+BIG long __vclock_schedule[MOST_TICKS];
 
 static long last_interrupt = -LONGEST_HANDLER;
 

@@ -22,6 +22,9 @@
 /* Stands in for the C library's function, unless the program or ohmthread has one of that name. */
 #define REPLACES __attribute__((weak))
 
+/* A run of the search pays for each page that it touches, so big tables stay out from between the small variables. */
+#define BIG __attribute__((section(".bss.big")))
+
 #define SECOND 1000000000L
 #define STEP_NS 100
 #define NEVER LONG_MAX

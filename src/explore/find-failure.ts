@@ -1,7 +1,7 @@
 // The search from its first run to a confirmed failure with few ticks.
 import { UserError } from '../errors.js';
 import { examineHang } from './hang.js';
-import { ENDING, type Run } from './protocol.js';
+import { ENDING, NEVER, type Run } from './protocol.js';
 import type { Runner } from './runner.js';
 import { firstWanted } from './search.js';
 import { shrink } from './shrink.js';
@@ -49,10 +49,15 @@ function refuseToSearch({ usual, isEndless, options }: Runner): void {
 /** Repeats a failing run with nothing else running, this time with a log. */
 async function confirm(runner: Runner, failing: Run, symptom: Symptom): Promise<Confirmed | undefined> {
   if (symptom === HANG) {
-    const verdict = await examineHang(runner, failing);
+    const verdict = await examineHang(runner, failing, 'verdict');
+    if (verdict.is === 'ended') runner.allowFor(verdict.run);
     return verdict.is === 'hang' ? { symptom, run: verdict.run } : undefined;
   }
-  const run = await runner.replay(failing, { logUntil: failing.steps + 1, stepLimit: 2 * failing.steps + 1e6 });
+  const run = await runner.replay(failing, {
+    logUntil: failing.steps + 1,
+    stepLimit: 2 * failing.steps + 1e6,
+    cpuLimitMs: NEVER,
+  });
   if (!isSameSymptom(runner.symptomOf(run), symptom)) return undefined;
   if (symptom.kind !== 'output' || run.outputHash === failing.outputHash) return { symptom, run };
   throw new UserError(
@@ -61,31 +66,31 @@ async function confirm(runner: Runner, failing: Run, symptom: Symptom): Promise<
   );
 }
 
+/** A run that was cut short gets more time. Undefined if it then neither ends nor looks stuck. */
+async function screen(runner: Runner, run: Run, tally: Tally): Promise<Run | undefined> {
+  if (runner.symptomOf(run) !== HANG) return run;
+  if (tally.unfinished >= MOST_SLOW_RUNS_EXAMINED) return undefined;
+  let verdict = await examineHang(runner, run, 'screening');
+  if (verdict.is === 'unfinished') verdict = await examineHang(runner, run, 'verdict');
+  if (verdict.is === 'unfinished') return undefined;
+  if (verdict.is === 'hang') return run;
+  runner.allowFor(verdict.run);
+  return verdict.run;
+}
+
 /** Undefined if the run turns out to be no failure, which the tally then shows. */
 async function judge(runner: Runner, suspect: Run, tally: Tally): Promise<Confirmed | undefined> {
-  let [run, symptom] = [suspect, runner.symptomOf(suspect)];
-  let fallback: Confirmed | undefined;
-  if (symptom === HANG) {
-    const verdict = tally.unfinished < MOST_SLOW_RUNS_EXAMINED ? await examineHang(runner, run) : undefined;
-    if (verdict?.is === 'hang') fallback = { symptom, run: verdict.run };
-    else if (verdict?.is === 'ended') {
-      runner.allowFor(verdict.run);
-      [run, symptom] = [verdict.run, runner.symptomOf(verdict.run)];
-    } else {
-      tally.unfinished++;
-      return undefined;
-    }
-  }
-  if (!symptom) {
-    if (!runner.isEndless && run.ending !== ENDING.exited) tally.unfinished++;
+  const run = await screen(runner, suspect, tally);
+  const symptom = run && runner.symptomOf(run);
+  if (!run || !symptom) {
+    if (run?.ending !== ENDING.exited) tally.unfinished++;
     return undefined;
   }
-
   tally.stage = 'shrinking';
   const shrunk = await shrink(runner, run, symptom);
   const confirmed =
-    (shrunk !== run && (await confirm(runner, shrunk, symptom))) || fallback || (await confirm(runner, run, symptom));
-  if (!confirmed) tally.unrepeatable++;
+    (shrunk !== run && (await confirm(runner, shrunk, symptom))) || (await confirm(runner, run, symptom));
+  if (!confirmed) tally[symptom === HANG ? 'unfinished' : 'unrepeatable']++;
   return confirmed;
 }
 

@@ -3,8 +3,8 @@ import { STEP } from '../toolchain/clock/step-kinds.js';
 import { ENDING, ENTRY, type LogEntry, NEVER, type Run } from './protocol.js';
 import type { Runner } from './runner.js';
 
-/** Natively this is about 8,000 quanta of a program that spins. */
-const PATIENCE_MS = 400;
+/** CPU time, natively. A verdict rests on about 10,000 quanta of a program that spins. */
+const PATIENCE_MS = { screening: 50, verdict: 500 };
 const SLOWER_BY = 20;
 
 const isClosing = ({ flags }: LogEntry) => (flags & ENTRY.closing) !== 0;
@@ -27,8 +27,12 @@ function showsProgress(early: Run, late: Run): boolean {
 export type HangVerdict = { is: 'hang' | 'ended'; run: Run } | { is: 'unfinished' };
 
 /** Runs a suspect for much longer, under the program's own timer. A hang's run comes with its log. */
-export async function examineHang(runner: Runner, suspect: Run): Promise<HangVerdict> {
-  const cpuLimitMs = PATIENCE_MS * runner.slowness + SLOWER_BY * runner.usual.cpuMs + 2 * suspect.cpuMs;
+export async function examineHang(
+  runner: Runner,
+  suspect: Run,
+  purpose: keyof typeof PATIENCE_MS,
+): Promise<HangVerdict> {
+  const cpuLimitMs = PATIENCE_MS[purpose] * runner.slowness + SLOWER_BY * runner.usual.cpuMs + 2 * suspect.cpuMs;
   const late = await runner.replay(suspect, { logUntil: NEVER, stepLimit: NEVER, cpuLimitMs });
   if (late.ending !== ENDING.outOfSteps)
     return late.log.some(isClosing) ? { is: 'unfinished' } : { is: 'ended', run: late };

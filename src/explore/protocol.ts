@@ -8,7 +8,16 @@ export const NEVER = Number.MAX_SAFE_INTEGER;
 
 export const COMMAND = { search: 0, replayKeys: 1, replaySteps: 2 } as const;
 export const ENDING = { exited: 0, signalled: 1, outOfSteps: 2, waitsForEver: 3, stalled: 4, outputFull: 5 } as const;
-export const STRATEGY = { 'in turn': 0, 'few ticks': 1, 'hold sites': 2, pct: 3, pos: 4, 'random walk': 5 } as const;
+export const STRATEGY = {
+  'in turn': 0,
+  sweep: 1,
+  'few ticks': 2,
+  'hold sites': 3,
+  pct: 4,
+  pos: 5,
+  'random walk': 6,
+} as const;
+export const FEEDBACK = { none: 0, newCorpus: 1, sameCorpus: 2 } as const;
 export const ENTRY = { blocked: 1, tick: 2, timer: 4, closing: 8, handler: 16 } as const;
 
 const REQUEST = [
@@ -23,6 +32,7 @@ const REQUEST = [
   'runs',
   'mostTicks',
   'strategy',
+  'feedback',
   'usualEnding',
   'usualStatus',
   'usualOutput',
@@ -44,7 +54,7 @@ const REPLY = [
   'stdoutLength',
   'stderrLength',
 ] as const;
-const TICK = ['step', 'key', 'thread'] as const;
+const TICK = ['step', 'key', 'thread', 'place'] as const;
 const LOG_ENTRY = ['step', 'thread', 'kind', 'flags', 'address', 'size'] as const;
 
 type Numbers<Names extends readonly string[]> = Record<Names[number], number>;

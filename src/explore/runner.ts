@@ -87,15 +87,17 @@ export class Runner {
   }
 
   /** Makes up to `runs` runs, and stops after the first that does not end as the undisturbed one does. */
-  search(worker: Worker, firstRun: number, runs: number, mostTicks = MOST_TICKS): Promise<Run> {
+  search(
+    worker: Worker,
+    batch: Pick<Request, 'firstRun' | 'runs' | 'mostTicks' | 'feedback' | 'strategy'>,
+  ): Promise<Run> {
     const { ending, status, outputHash, steps } = this.usual;
     return worker({
       ...this.settings,
       command: COMMAND.search,
-      firstRun,
-      runs,
-      mostTicks,
-      strategy: this.options.strategy,
+      ...batch,
+      mostTicks: batch.mostTicks ?? MOST_TICKS,
+      strategy: batch.strategy ?? this.options.strategy,
       usualEnding: ending === ENDING.outputFull ? ENDING.outOfSteps : ending,
       usualStatus: status,
       usualOutput: this.options.sameOutput ? outputHash : -1,

@@ -1,5 +1,5 @@
 // Takes ticks out of a failing schedule for as long as it fails in the same way.
-import type { Run, Tick } from './protocol.js';
+import { type Run, STRATEGY, type Tick } from './protocol.js';
 import type { Runner } from './runner.js';
 import { firstWanted } from './search.js';
 import { isSameSymptom, type Symptom } from './symptom.js';
@@ -7,8 +7,10 @@ import { isSameSymptom, type Symptom } from './symptom.js';
 // The effort is counted in steps and not in time, so that the result does not depend on the machine.
 const STEPS_A_FORK = 1_000_000;
 const STEPS_A_TICK = 10_000;
-const SHRINKING_STEPS = 1_500_000_000;
-const SEARCHING_STEPS = 300_000_000;
+const SHRINKING_STEPS = 600_000_000;
+const SEARCHING_STEPS = 150_000_000;
+const FEWEST_ATTEMPTS = 30;
+const MOST_TICKS_FOR_PAIRS = 10;
 
 /** Far beyond the numbers of the search itself, so that these runs are new ones. */
 const FIRST_EXTRA_RUN = 2 ** 40;
@@ -34,6 +36,7 @@ function* reductions(ticks: Tick[]): Generator<Tick[]> {
     for (const { from, to } of rounds.splice(0)) yield without(ticks, from, to);
   }
   for (const thread of new Set(ticks.map((tick) => tick.thread))) yield ticks.filter((tick) => tick.thread !== thread);
+  if (ticks.length > MOST_TICKS_FOR_PAIRS) return;
   for (let first = 0; first < ticks.length; first++) {
     for (let second = ticks.length - 1; second > first; second--) {
       yield ticks.filter((_, index) => index !== first && index !== second);
@@ -63,10 +66,14 @@ async function removeTicks(runner: Runner, failing: Run, symptom: Symptom, budge
 
 /** Taking ticks out gets stuck where other ticks altogether would do, so the search is asked for fewer as well. */
 export async function shrink(runner: Runner, failing: Run, symptom: Symptom): Promise<Run> {
-  let best = await removeTicks(runner, failing, symptom, SHRINKING_STEPS);
-  const to = FIRST_EXTRA_RUN + Math.floor(SEARCHING_STEPS / costOf({ ...runner.usual, ticks: best.ticks }));
+  let best = await removeTicks(runner, failing, symptom, Math.max(SHRINKING_STEPS, FEWEST_ATTEMPTS * costOf(failing)));
+  const runs = Math.floor(SEARCHING_STEPS / costOf({ ...runner.usual, ticks: best.ticks }));
   const isWanted = (run: Run) => isSameSymptom(runner.symptomOf(run), symptom);
-  for (let from = FIRST_EXTRA_RUN; best.ticks.length > 1; ) {
+  if (best.ticks.length <= 1) return best;
+  const single = await firstWanted(runner, { from: 0, to: runs, mostTicks: 1, strategy: STRATEGY.sweep, isWanted });
+  if (single) return single.run;
+  const to = FIRST_EXTRA_RUN + runs;
+  for (let from = FIRST_EXTRA_RUN; best.ticks.length > 2; ) {
     const found = await firstWanted(runner, { from, to, mostTicks: best.ticks.length - 1, isWanted });
     if (!found) break;
     best = await removeTicks(runner, found.run, symptom, SHRINKING_STEPS / 10);

@@ -8,7 +8,7 @@ const WIDEST_STDERR_LINE = 200;
 
 const indented = (lines: string[]) => lines.map((line) => `  ${line}`);
 
-function failureLines({ message, isUndisturbed, story, stderr, schedule }: Failure, schedules: number): string[] {
+function failureLines({ kind, message, isUndisturbed, story, stderr, schedule }: Failure, schedules: number): string[] {
   const { length } = schedule.ticks;
   const enough = length === 0 ? '' : ` ${plural(length, 'tick is', 'ticks are')} enough.`;
   const heading = isUndisturbed
@@ -20,7 +20,9 @@ function failureLines({ message, isUndisturbed, story, stderr, schedule }: Failu
     heading,
     '',
     ...indented(story.map(({ text }) => printable(text))),
-    ...(stderr.trim() ? ['', 'Its last words on stderr:', ...indented(said)] : []),
+    ...(stderr.trim() && kind !== 'output' && kind !== 'hang'
+      ? ['', 'Its last words on stderr:', ...indented(said)]
+      : []),
   ];
 }
 

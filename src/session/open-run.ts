@@ -7,5 +7,5 @@ import { type GuestSpec, openGuest } from './open-guest.js';
 
 /** The guest waits until the run is started. `onOutput` gets its bytes as they come. */
 export async function openRun(spec: GuestSpec, options: ProbeOptions, onOutput?: OutputListener): Promise<LiveRun> {
-  return Probe.open(await openGuest(spec), { ...options, clock: spec.clock }, onOutput);
+  return Probe.open(await openGuest(spec), { clock: spec.clock, ...options }, onOutput);
 }

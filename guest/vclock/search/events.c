@@ -10,7 +10,7 @@
 #define SIGNAL_FRAME_ROOM 6144
 #define ROOT_SLACK 512
 
-struct thread seen_threads[MOST_THREADS];
+BIG struct thread seen_threads[MOST_THREADS];
 int highest_thread;
 
 static bool is_instrumented_call(const char *return_address) {

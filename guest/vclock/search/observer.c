@@ -21,7 +21,7 @@ static unsigned long event_key;
 
 /* Null if the key is new and is not to be created, or if the table is full. */
 unsigned *counter_for(unsigned long key, bool creates) {
-  static struct { unsigned long key; unsigned count; } counters[COUNTER_SLOTS];
+  BIG static struct { unsigned long key; unsigned count; } counters[COUNTER_SLOTS];
   for (unsigned probe = 0; probe < MOST_PROBES; probe++) {
     __typeof__(*counters) *slot = &counters[(key + probe) % COUNTER_SLOTS];
     if (!slot->key && !creates) return NULL;
@@ -36,7 +36,7 @@ void begin_observing(void) {
   __vclock.seed = request.seed;
   __vclock.timer_from = request.timer_from;
   for (long i = 0; i < request.tick_count; i++) {
-    if (request.command == REPLAY_STEPS) __vclock_schedule[__vclock.schedule_length++] = requested_ticks[i];
+    if (request.command != REPLAY_KEYS) __vclock_schedule[__vclock.schedule_length++] = requested_ticks[i];
     else ++*counter_for(requested_ticks[i], true);
   }
 }
@@ -110,9 +110,7 @@ bool observe_step(const struct step *step) {
 static void note_tick(void) {
   struct reply *reply = &run_record->reply;
   if (reply->tick_count == MOST_TICKS) return;
-  run_record->ticks[reply->tick_count++] = (struct tick){steps_taken(), event_key, id_of(this_event.thread)};
-  unsigned char *place = &tried_places[this_event.stack[0] / 8]; /* steps are more than eight bytes apart */
-  if (request.command == SEARCH && !*place) *place = 1;
+  run_record->ticks[reply->tick_count++] = (struct tick){steps_taken(), event_key, id_of(this_event.thread), this_event.stack[0]};
 }
 
 void observe_passage(const struct step *step, bool is_interrupted, bool is_scheduled) {
@@ -134,5 +132,6 @@ void observe_passage(const struct step *step, bool is_interrupted, bool is_sched
     return;
   }
   if (request.command == LEARN) learn(&this_event);
+  if (request.feedback) note_features(&this_event);
   if ((request.command == LEARN || request.command == SEARCH) && !this_event.is_in_handler) note_passage(&this_event);
 }

@@ -2,7 +2,6 @@
 #include "search.h"
 
 #include <fcntl.h>
-#include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/mman.h>
@@ -47,7 +46,7 @@ static long output_length(int fd) {
 }
 
 long output_hash(void) {
-  static unsigned long words[512];
+  BIG static unsigned long words[512];
   long length = output_length(STDOUT_FILENO), count;
   unsigned long hash = length;
   for (long at = 0; at < length; at += count) {
@@ -69,9 +68,11 @@ static void kill_strays(void) {
   while (waitpid(-1, NULL, WNOHANG) >= 0) {
     FILE *children = fopen("/proc/thread-self/children", "r");
     if (!children) return;
-    for (int pid; fscanf(children, "%d", &pid) == 1;) kill(pid, SIGKILL);
+    for (int pid; fscanf(children, "%d", &pid) == 1;) {
+      kill(pid, SIGKILL);
+      waitpid(pid, NULL, 0);
+    }
     fclose(children);
-    sched_yield();
   }
 }
 
@@ -119,6 +120,7 @@ bool fork_run(void) {
   struct reply *reply = &run_record->reply;
   *reply = (struct reply){.window_start = request.window_start};
   run_record->is_out_of_time = false;
+  run_record->novel_step = 0;
   lseek(STDOUT_FILENO, 0, SEEK_SET);
   lseek(STDERR_FILENO, 0, SEEK_SET);
   int pid = fork();
@@ -135,6 +137,9 @@ bool fork_run(void) {
   int status = supervise(pid);
   kill(-pid, SIGKILL);
   kill_strays();
+  /* The program may have written over the record. */
+  reply->tick_count = larger(smaller(reply->tick_count, MOST_TICKS), 0);
+  reply->log_length = larger(smaller(reply->log_length, MOST_LOG_ENTRIES), 0);
   if (is_output_full()) reply->ending = OUTPUT_FULL;
   if (reply->ending == EXITED && WIFSIGNALED(status)) reply->ending = SIGNALLED;
   reply->status = reply->ending == SIGNALLED ? WTERMSIG(status) : reply->ending == EXITED ? WEXITSTATUS(status) : 0;

@@ -14,6 +14,9 @@
 /* A run looks at every step of a window of this length. Outside it, the program runs at full speed. */
 #define WINDOW_STEPS 200000
 
+/* The first runs have a single early tick each. Such a failure needs no shrinking, which is slow for a long program. */
+#define FIRST_RUNS 4
+
 enum command {
   SEARCH,      /* makes up schedules */
   REPLAY_KEYS, /* ticks where a thread reaches a site for the n-th time, which survives changes to other ticks */
@@ -21,13 +24,16 @@ enum command {
   LEARN,       /* only for the server's own use: a run that surveys the sites */
 };
 
+/* Whether the runs of a request build on earlier ones. */
+enum feedback { NO_FEEDBACK, NEW_CORPUS, SAME_CORPUS };
+
 struct request {
   long command, seed, timer_from;
   long step_limit, cpu_limit_ms;
   long window_start;
   long log_until; /* 0, or the step at which the run is known to end, for which it then keeps a log */
   /* For SEARCH */
-  long first_run, runs, most_ticks, strategy;
+  long first_run, runs, most_ticks, strategy, feedback;
   long usual_ending, usual_status, usual_output, usual_steps;
   long tick_count; /* as many keys or steps follow */
 };
@@ -42,7 +48,7 @@ struct reply {
 };
 
 struct tick {
-  long step, key, thread;
+  long step, key, thread, place;
 };
 
 enum { ENTRY_BLOCKED = 1, ENTRY_TICK = 2, ENTRY_TIMER = 4, ENTRY_CLOSING = 8, ENTRY_HANDLER = 16 };
@@ -56,6 +62,7 @@ struct log_entry {
 struct record {
   struct reply reply;
   volatile bool is_out_of_time;
+  long novel_step; /* the last at which a read was of a new kind */
   struct tick ticks[MOST_TICKS];
   struct log_entry log[MOST_LOG_ENTRIES];
 };
@@ -83,7 +90,7 @@ struct event {
 };
 
 struct site {
-  unsigned id, visits;
+  unsigned id, visits; /* the most that a learning run has made while a tick was possible */
   unsigned char kind;
   bool is_racy;
 };
@@ -94,7 +101,8 @@ struct site {
 extern struct request request;
 extern struct record *run_record;
 extern long requested_ticks[MOST_TICKS];
-extern unsigned char *tried_places;
+extern long prefix_end; /* up to this step, a run of the search only repeats the requested ticks */
+void *share(size_t size);
 
 /* run.c */
 void prepare_runs(int channel);
@@ -114,19 +122,25 @@ unsigned long value_before(const struct event *event);
 bool is_tick_blocked(void);
 
 /* sites.c */
-#define LEARNING_RUNS 12
-extern int known_site_count;
-extern struct site *known_sites[];
+extern struct site *site_table;
+extern unsigned site_slots;
 void begin_learning(void);
 void learn(const struct event *event);
 void finish_learning(void);
 bool may_race(const struct event *event);
 
 /* strategy.c */
+void seed_draws(long run);
 void choose_strategy(long run, bool is_learning);
 unsigned long draw(unsigned long bound);
 bool wants_tick(const struct event *event);
 void note_passage(const struct event *event);
+
+/* corpus.c */
+void forget_corpus(void);
+void note_features(const struct event *event);
+void keep_if_novel(void);
+bool choose_prefix(void);
 
 /* log.c */
 long next_logged_step(void);

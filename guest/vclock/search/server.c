@@ -11,6 +11,7 @@
 
 #define FIRST_CHANNEL 3
 #define OUTPUT_SHOWN 65536
+#define LEARNING_RUNS 12
 #define ANY -1
 
 /* One in so many runs of a program that never ends gets so many times the steps. */
@@ -18,17 +19,19 @@
 
 struct request request;
 struct record *run_record;
-long requested_ticks[MOST_TICKS];
-unsigned char *tried_places;
+BIG long requested_ticks[MOST_TICKS];
+long prefix_end;
 
+static unsigned char *tried_places;
 static bool fits_window;
 
-static void *share(size_t size) {
+void *share(size_t size) {
   void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
   if (memory == MAP_FAILED) _exit(1);
   return memory;
 }
 
+/* Steps are more than eight bytes apart. */
 static long place_count(void) {
   return (etext - __executable_start) / 8 + 1;
 }
@@ -42,15 +45,12 @@ static void transfer(long number, int channel, void *bytes, long size) {
 }
 
 static void send_reply(int channel, long runs) {
-  static char output[2][OUTPUT_SHOWN];
+  BIG static char output[2][OUTPUT_SHOWN];
   struct reply reply = run_record->reply;
   reply.runs = runs;
   reply.output_hash = output_hash();
   reply.load_address = (long)__executable_start;
   for (long i = 0; i < place_count(); i++) reply.places += tried_places[i];
-  /* The program may have written over the record. */
-  reply.tick_count = larger(smaller(reply.tick_count, MOST_TICKS), 0);
-  reply.log_length = larger(smaller(reply.log_length, MOST_LOG_ENTRIES), 0);
   read_output(STDOUT_FILENO, output[0], &reply.stdout_length, OUTPUT_SHOWN);
   read_output(STDERR_FILENO, output[1], &reply.stderr_length, OUTPUT_SHOWN);
   transfer(SYS_write, channel, &reply, sizeof reply);
@@ -64,10 +64,12 @@ static void send_reply(int channel, long runs) {
 static bool learn_sites(void) {
   struct request asked = request;
   request.command = LEARN;
+  request.feedback = NO_FEEDBACK;
   request.most_ticks = MOST_TICKS;
   request.cpu_limit_ms = NEVER;
   begin_learning();
   for (long run = 0; run < LEARNING_RUNS; run++) {
+    seed_draws(~run);
     choose_strategy(run, true);
     if (fork_run()) return true;
     fits_window |= run_record->reply.ending != OUT_OF_STEPS;
@@ -83,21 +85,32 @@ static bool is_as_usual(void) {
   return request.usual_output == ANY || request.usual_output == output_hash();
 }
 
+/* `budget` is the request's own limit of steps. */
+static void plan_run(long run, long budget) {
+  bool is_endless = request.usual_ending == OUT_OF_STEPS;
+  seed_draws(run);
+  request.tick_count = prefix_end = 0;
+  request.step_limit = is_endless && run % LONG_RUN_ODDS == LONG_RUN_ODDS - 1 ? budget * LONG_RUN_ODDS : budget;
+  if (!request.feedback || draw(3) == 0 || !choose_prefix()) {
+    long length = is_endless ? request.step_limit - budget : request.usual_steps;
+    bool is_late = !fits_window && length > 0 && run >= FIRST_RUNS && draw(2);
+    request.window_start = is_late ? draw(length) : 0;
+  }
+  choose_strategy(run, false);
+}
+
 /* Stops after the first run that does not end as usual. */
 static bool search(long *runs) {
   static bool has_learnt;
   if (!has_learnt && learn_sites()) return true;
   has_learnt = true;
-  long step_limit = request.step_limit;
+  if (request.feedback == NEW_CORPUS) forget_corpus();
+  long budget = request.step_limit;
   do {
-    long run = request.first_run + (*runs)++;
-    choose_strategy(run, false);
-    bool is_long = request.usual_ending == OUT_OF_STEPS && run % LONG_RUN_ODDS == LONG_RUN_ODDS - 1;
-    request.step_limit = is_long ? step_limit * LONG_RUN_ODDS : step_limit;
-    long length = request.usual_ending == OUT_OF_STEPS ? request.step_limit - step_limit : request.usual_steps;
-    bool is_late = !fits_window && length > 0 && run >= 4 && draw(2);
-    request.window_start = is_late ? draw(length) : 0;
+    plan_run(request.first_run + (*runs)++, budget);
     if (fork_run()) return true;
+    for (long i = 0; i < run_record->reply.tick_count; i++) tried_places[(unsigned long)run_record->ticks[i].place / 8 % place_count()] = 1;
+    if (request.feedback) keep_if_novel();
   } while (*runs < request.runs && is_as_usual());
   return false;
 }

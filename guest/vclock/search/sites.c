@@ -5,9 +5,6 @@
  */
 #include "search.h"
 
-#include <string.h>
-#include <sys/mman.h>
-
 #define SITE_SLOTS 4096
 #define SHADOW_SLOTS 16384
 #define MOST_PROBES 32
@@ -19,28 +16,25 @@ struct access {
 };
 
 /* The latest accesses to an address. The second read is by another thread than the first. */
-static struct shadow {
+BIG static struct shadow {
   long address;
   struct access write, reads[2];
-} *shadows;
+} shadows[SHADOW_SLOTS];
 
-static struct site learnt_sites[SITE_SLOTS], *site_table;
-struct site *known_sites[SITE_SLOTS];
-int known_site_count;
+struct site *site_table;
+unsigned site_slots = SITE_SLOTS;
 
 /* The site's slot, or the free one that it would get. */
 static struct site *slot_for(unsigned id) {
   for (unsigned probe = 0; probe < MOST_PROBES; probe++) {
-    struct site *site = &site_table[(id / 2 + probe) % SITE_SLOTS];
+    struct site *site = &site_table[(id / 2 + probe) % site_slots];
     if (site->id == id || !site->id) return site;
   }
   return NULL;
 }
 
 void begin_learning(void) {
-  int access = PROT_READ | PROT_WRITE;
-  site_table = mmap(NULL, sizeof learnt_sites, access, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
-  shadows = mmap(NULL, SHADOW_SLOTS * sizeof *shadows, access, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+  site_table = share(SITE_SLOTS * sizeof *site_table);
 }
 
 static void compare(const struct access *earlier, const struct access *later) {
@@ -56,7 +50,8 @@ void learn(const struct event *event) {
   if (!site) return;
   site->id = event->site;
   site->kind = event->kind;
-  if (!event->is_in_handler && !is_tick_blocked()) site->visits++;
+  BIG static unsigned visits[SITE_SLOTS];
+  if (!event->is_in_handler && !is_tick_blocked()) site->visits = larger(site->visits, ++visits[site - site_table]);
   if (!is_access(event->kind)) return;
 
   struct shadow *shadow = &shadows[(unsigned long)event->address / 4 % (SHADOW_SLOTS - 3)];
@@ -76,14 +71,17 @@ void learn(const struct event *event) {
   shadow->write = access;
 }
 
-/* From here on the table does not change, so that a run depends on its number alone. */
+/* From here on the table does not change. It is made small, so that a run touches few pages. */
 void finish_learning(void) {
-  memcpy(learnt_sites, site_table, sizeof learnt_sites);
-  munmap(site_table, sizeof learnt_sites);
-  munmap(shadows, SHADOW_SLOTS * sizeof *shadows);
-  site_table = learnt_sites;
-  for (struct site *site = site_table; site < site_table + SITE_SLOTS; site++) {
-    if (site->visits) known_sites[known_site_count++] = site;
+  BIG static struct site final_table[SITE_SLOTS] __attribute__((aligned(4096)));
+  const struct site *learnt = site_table, *end = learnt + SITE_SLOTS;
+  long count = 0;
+  for (const struct site *site = learnt; site < end; site++) count += site->id != 0;
+  site_table = final_table;
+  site_slots = smaller(2 * count + 1, SITE_SLOTS);
+  for (const struct site *site = learnt; site < end; site++) {
+    struct site *slot = site->id ? slot_for(site->id) : NULL;
+    if (slot) *slot = *site;
   }
 }
 

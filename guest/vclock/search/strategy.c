@@ -7,6 +7,7 @@
  *
  * The strategies differ in how they hand out priorities, and take turns, since each finds what another misses:
  *
+ *   SWEEP        a single tick, at each site and visit in turn
  *   FEW_TICKS    one to three single ticks, as in delay bounding (Emmi, Qadeer and Rakamaric, 2011)
  *   HOLD_SITES   every thread that reaches a chosen site is held back, which scales to many threads of one kind
  *   PCT          random priorities, of which a few drop at random points (Burckhardt and others, 2010)
@@ -15,7 +16,7 @@
  */
 #include "search.h"
 
-enum strategy { IN_TURN, FEW_TICKS, HOLD_SITES, PCT, POS, RANDOM_WALK };
+enum strategy { IN_TURN, SWEEP, FEW_TICKS, HOLD_SITES, PCT, POS, RANDOM_WALK };
 
 /* Which steps may get a tick: those that can race or synchronise, all calls as well, or all. */
 enum reach { CONFLICTS, CALLS, EVERYTHING };
@@ -25,6 +26,7 @@ enum reach { CONFLICTS, CALLS, EVERYTHING };
 #define NOBODY LONG_MIN
 
 #define MOST_POINTS 6
+#define MOST_SWEPT_VISITS 8
 #define SPIN_REPEATS 5
 #define MOST_IDLE_LAPS 2
 
@@ -34,7 +36,7 @@ struct point {
 };
 
 static struct {
-  unsigned long random, site_salt;
+  unsigned long site_salt;
   enum strategy strategy;
   enum reach reach;
   unsigned site_share;    /* one in so many sites may get a tick */
@@ -48,8 +50,14 @@ static struct {
   bool may_have_unknown;
 } plan;
 
+static unsigned long draws;
+
+void seed_draws(long run) {
+  draws = mix(request.seed, run);
+}
+
 unsigned long draw(unsigned long bound) {
-  return mix(plan.random++, 0) % bound;
+  return mix(draws++, 0) % bound;
 }
 
 static long draw_priority(void) {
@@ -61,40 +69,64 @@ static bool is_in_reach(enum step_kind kind, bool is_racy, enum reach reach) {
   return reach == EVERYTHING || (reach == CALLS && kind >= STEP_CALL);
 }
 
+/* Writes that can race come first, then whatever else conflicts, and then the rest. */
+static int rank_of(const struct site *site) {
+  if (site->is_racy && site->kind != STEP_READ) return 0;
+  return is_in_reach(site->kind, site->is_racy, CONFLICTS) ? 1 : 2;
+}
+
+/* Chooses the point with this index. Returns false if there are not so many. */
+static bool sweep_to(long index) {
+  for (unsigned visit = 1; visit <= MOST_SWEPT_VISITS; visit++) {
+    for (int rank = 0; rank <= 2; rank++) {
+      for (const struct site *site = site_table; site < site_table + site_slots; site++) {
+        if (site->visits < visit || rank_of(site) != rank || index-- > 0) continue;
+        plan.points[plan.point_count++] = (struct point){site->id, visit, 0};
+        return true;
+      }
+    }
+  }
+  return false;
+}
+
 /* Either each site is as likely as any other, or each visit is. */
 static void add_point(bool is_every_visit) {
   bool by_visits = !is_every_visit && draw(2);
   const struct site *chosen = NULL;
   unsigned long total = 0;
-  for (int i = 0; i < known_site_count; i++) {
-    const struct site *site = known_sites[i];
-    if (!is_in_reach(site->kind, site->is_racy, plan.reach)) continue;
+  for (const struct site *site = site_table; site < site_table + site_slots; site++) {
+    if (!site->visits || !is_in_reach(site->kind, site->is_racy, plan.reach)) continue;
     unsigned long weight = by_visits ? site->visits : 1;
     total += weight;
     if (draw(total) < weight) chosen = site;
   }
   if (!chosen) return;
-  unsigned visits = (chosen->visits + LEARNING_RUNS - 1) / LEARNING_RUNS;
+  unsigned visits = chosen->visits;
+  if (prefix_end) visits = 1 + draw(smaller(visits, 3));
   plan.points[plan.point_count++] = (struct point){chosen->id, is_every_visit ? 0 : 1 + draw(visits), 0};
 }
 
+static enum strategy strategy_for(long run) {
+  static const char turns[] = {FEW_TICKS, HOLD_SITES, PCT, POS, HOLD_SITES, PCT, RANDOM_WALK, POS};
+  bool is_in_turn = request.strategy == IN_TURN;
+  long sweep_index = !is_in_turn || run < FIRST_RUNS ? run : run % 4 == 3 ? FIRST_RUNS - 1 + run / 4 : -1;
+  if ((is_in_turn || request.strategy == SWEEP) && !prefix_end && sweep_index >= 0 && sweep_to(sweep_index)) return SWEEP;
+  return is_in_turn ? turns[draw(sizeof turns)] : larger(request.strategy, FEW_TICKS);
+}
+
 void choose_strategy(long run, bool is_learning) {
-  static const char turns[] = {FEW_TICKS, FEW_TICKS, HOLD_SITES, PCT, POS, HOLD_SITES, PCT, RANDOM_WALK, POS, PCT};
-  plan = (__typeof__(plan)){.random = mix(request.seed, is_learning ? ~run : run), .unknown_priority = NOBODY};
-  plan.strategy = is_learning ? RANDOM_WALK : request.strategy ? request.strategy : turns[run % sizeof turns];
-  plan.reach = is_learning ? (run % 2 ? EVERYTHING : CALLS) : run < 4 || draw(3) ? CONFLICTS : draw(3) ? CALLS : EVERYTHING;
+  plan = (__typeof__(plan)){.unknown_priority = NOBODY, .lowest_priority = -PRIORITIES, .may_have_unknown = true};
+  plan.strategy = is_learning ? RANDOM_WALK : strategy_for(run);
+  plan.reach = draw(3) ? CONFLICTS : draw(3) ? CALLS : EVERYTHING;
+  if (is_learning || plan.strategy == SWEEP) plan.reach = is_learning && run % 2 == 0 ? CALLS : EVERYTHING;
   plan.site_salt = draw(ULONG_MAX);
   plan.site_share = plan.strategy >= POS && !is_learning ? 1 << draw(3) : 1;
   plan.change_odds = 2 << draw(is_learning || draw(4) ? 5 : 12);
   plan.look_odds = draw(2) ? 1 : 1 << draw(8);
   plan.ticks_a_thread = draw(8) ? 24 : 400;
-  plan.keeps_order = plan.strategy == FEW_TICKS || (plan.strategy == HOLD_SITES && draw(2)) || (is_learning && run == 0);
-  plan.lowest_priority = -PRIORITIES;
-  plan.may_have_unknown = true;
-
+  plan.keeps_order = plan.strategy <= FEW_TICKS || (plan.strategy == HOLD_SITES && draw(2)) || (is_learning && run == 0);
+  if (plan.strategy == SWEEP || plan.strategy > PCT) return;
   int points = plan.strategy == PCT ? 1 + draw(2 + draw(MOST_POINTS - 1)) : 1 + draw(1 + draw(3));
-  if (run < 2) points = 1;
-  if (plan.strategy > PCT) points = 0;
   for (int i = 0; i < points; i++) add_point(plan.strategy == HOLD_SITES && (i == 0 || draw(2)));
 }
 
@@ -170,18 +202,16 @@ static bool has_budget(void) {
 static bool decide(const struct event *event) {
   struct thread *thread = event->thread;
   if (event->is_resumed) return has_budget() && is_still_outranked(thread);
-  if (!thread->has_priority) thread->priority = draw_priority();
-  thread->has_priority = true;
   thread->idle_laps = 0;
   if (is_spinning(event) && !is_tick_blocked()) {
-    if (plan.strategy != FEW_TICKS) thread->priority = --plan.lowest_priority;
+    if (plan.strategy > FEW_TICKS) thread->priority = --plan.lowest_priority;
     expect_unknown_threads(false);
     return true;
   }
   if (!has_budget() || !is_candidate(event) || is_tick_blocked()) return false;
 
   bool is_at_point = reaches_point(event);
-  if (plan.strategy == FEW_TICKS) return is_at_point;
+  if (plan.strategy <= FEW_TICKS) return is_at_point;
   if (is_at_point) thread->priority = -draw_priority();
   if (plan.strategy == POS) thread->priority = draw_priority();
   if (plan.strategy == RANDOM_WALK && draw(plan.change_odds) == 0) redraw_all();
@@ -189,9 +219,12 @@ static bool decide(const struct event *event) {
 }
 
 bool wants_tick(const struct event *event) {
-  bool wants = decide(event);
-  event->thread->passes_when_parked = plan.passes;
-  event->thread->address = event->address;
+  struct thread *thread = event->thread;
+  if (!thread->has_priority) thread->priority = draw_priority();
+  thread->has_priority = true;
+  bool wants = steps_taken() > prefix_end && decide(event);
+  thread->passes_when_parked = plan.passes;
+  thread->address = event->address;
   return wants;
 }
 
