@@ -30,8 +30,10 @@ static long step_of_expiry(const struct timer *timer) {
 void recount(void) {
   long next = smaller(next_scheduled_step(), next_observed_step()), now = steps_taken();
   next = smaller(next, step_at(__vclock.heartbeat_at, false));
-  for (int slot = 0; slot < timer_slots; slot++) next = smaller(next, step_of_expiry(&vclock_timers[slot]));
-  long free_steps = larger(smaller(next - now - 1, INT_MAX), 0);
+  long expiry = NEVER;
+  for (int slot = 0; slot < timer_slots; slot++) expiry = smaller(expiry, step_of_expiry(&vclock_timers[slot]));
+  __vclock.is_timer_armed = expiry != NEVER;
+  long free_steps = larger(smaller(smaller(next, expiry) - now - 1, INT_MAX), 0);
   /* A debugger may look in between, and must not see a time that lies ahead. */
   volatile struct vclock *clock = &__vclock;
   clock->horizon = 0;

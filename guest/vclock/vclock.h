@@ -38,6 +38,7 @@ struct vclock {
   long countdown, horizon; /* the steps so far are horizon - countdown */
   long idle_ns;            /* the time spent in the kernel, mostly in waits */
   long quantum_ns;         /* the period of the scheduler's timer */
+  long is_timer_armed;
   long scheduled_ticks; /* how many of __vclock_schedule have had their turn */
   long seed;
   long timer_from; /* before this step, the scheduler's timer expires only in waits */

@@ -3,9 +3,11 @@ import { cpus } from 'node:os';
 import { execa } from 'execa';
 import { findQemu } from '../../src/toolchain/find-qemu.js';
 import { build } from '../build.mjs';
+import { clockSlowdown, searchSpeed } from './clock.js';
 import { memory, responsiveness } from './dashboard.js';
 import { grading } from './grading.js';
 import { manyThreads, printing, shortQuantum, spinning } from './overhead.js';
+import { strategies } from './strategies.js';
 import { ROUNDS } from './support.js';
 
 const USUAL = {
@@ -14,8 +16,16 @@ const USUAL = {
   'short-quantum': shortQuantum,
   'many-threads': manyThreads,
   dashboard: responsiveness,
+  clock: clockSlowdown,
+  explore: searchSpeed,
 };
-const PARTS: Record<string, () => Promise<unknown>> = { ...USUAL, memory, grading, traces: () => import('./trace.js') };
+const PARTS: Record<string, () => Promise<unknown>> = {
+  ...USUAL,
+  memory,
+  grading,
+  strategies,
+  traces: () => import('./trace.js'),
+};
 
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(USUAL);
 const unknown = chosen.find((name) => !PARTS[name]);

@@ -19,6 +19,7 @@ const MEMBERS = [
   'horizon',
   'idleNs',
   'quantumNs',
+  'isTimerArmed',
   'scheduledTicks',
   'seed',
   'timerFrom',
@@ -62,6 +63,8 @@ export class GuestClock {
   nowNs = 0;
   /** The period of the timer that preempts, once it has been armed. */
   quantumNs = 0;
+  /** Any timer. The kernel knows of none. */
+  isTimerArmed = false;
   /** How many ticks of the schedule have had their turn. */
   scheduledTicks = 0;
 
@@ -106,6 +109,7 @@ export class GuestClock {
     // An interrupt may come while the guest changes those two, and then finds too few steps.
     this.nowNs = Math.max(this.nowNs, steps * STEP_NS + word('idleNs'));
     this.quantumNs = word('quantumNs');
+    this.isTimerArmed = word('isTimerArmed') !== 0;
     this.scheduledTicks = word('scheduledTicks');
   }
 
