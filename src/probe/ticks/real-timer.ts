@@ -20,7 +20,7 @@ const MOST_NESTED_DROPS = 4;
 const MOST_DROPS_IN_A_WALK_STEP = 32;
 
 /** A tick that is pending after a shorter run than this has most likely fallen due during one of our stops. */
-const SHORTEST_TELLING_RUN_US = 2000;
+const SHORTEST_TELLING_RUN_US = { inHandler: 250_000, elsewhere: 2000 };
 
 const WATCHED_CALL_US = 3000;
 
@@ -77,7 +77,7 @@ export class RealTimer implements TickSource {
 
   async atBreakpoint(address: number, isSwitchCall: boolean): Promise<boolean> {
     this.lastBreakpoint = address;
-    if (isSwitchCall) this.switchStop = { due: this.signalsDue(), nestedDrops: 0 };
+    if (isSwitchCall) this.switchStop = { due: await this.signalsDue(), nestedDrops: 0 };
     if (!this.setting.owns(address)) return false;
     await this.setting.intercept();
     this.reportStretch();
@@ -179,12 +179,16 @@ export class RealTimer implements TickSource {
   }
 
   /** Case 4. Where the process cannot be asked, a run of a whole quantum without a tick means that one is waiting. */
-  private signalsDue(): SwitchStop['due'] {
+  private async signalsDue(): Promise<SwitchStop['due']> {
     const { target, setting, stale } = this;
     const ranUs = target.now - this.runningSince;
     this.runningSince = target.now;
     const pending = this.parts.guest.pendingSignals?.();
-    const mayBeTimers = !stale.isSuspicious && ranUs >= (pending ? SHORTEST_TELLING_RUN_US : setting.quantumUs);
+    // A handler begins just as a period does, and takes microseconds. If the next tick is due, we have slowed it down.
+    const least = isInHandler((await target.backtrace()).frames)
+      ? SHORTEST_TELLING_RUN_US.inHandler
+      : SHORTEST_TELLING_RUN_US.elsewhere;
+    const mayBeTimers = !stale.isSuspicious && ranUs >= Math.max(least, pending ? 0 : setting.quantumUs);
     if (!pending) return () => mayBeTimers || !setting.isKnownToRun;
     return (signal) => pending.isRaised(signal) || (mayBeTimers && pending.isSent(signal));
   }
