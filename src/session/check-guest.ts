@@ -13,6 +13,7 @@ const ROUND_MS = 50;
 const START_LIMIT_SECONDS = 8;
 /** On the virtual clock a run's length must not depend on the machine. Only a guest that takes no step is timed. */
 const VIRTUAL_LIMITS = { seconds: 8, stops: 4000 };
+const MOST_STOPS_A_SWITCH = 20;
 const VIRTUAL_SILENCE_MS = 10_000;
 
 export interface CheckGuestOptions extends CheckOptions {
@@ -24,12 +25,17 @@ export interface CheckGuestOptions extends CheckOptions {
   abort?: AbortSignal;
 }
 
+/** The switches that were asked for may never come. */
+function virtualLimits({ switches, seconds }: ProbeOptions): ProbeOptions {
+  if (seconds !== undefined) return {};
+  return switches === undefined ? VIRTUAL_LIMITS : { stops: VIRTUAL_LIMITS.stops + MOST_STOPS_A_SWITCH * switches };
+}
+
 /** Resolves once the guest is closed. `lossOf(checker.run.state.end)` tells whether the connection to it was lost. */
 export async function checkGuest(spec: GuestSpec, options: CheckGuestOptions = {}): Promise<Checker> {
   const { skip = [], probe: watching = {}, onEvents, abort } = options;
   requireRuleNames(skip);
-  const hasOwnLimit = watching.switches !== undefined || watching.seconds !== undefined;
-  const limits = spec.clock && !hasOwnLimit ? VIRTUAL_LIMITS : {};
+  const limits = spec.clock ? virtualLimits(watching) : {};
   const probe = await openRun(spec, { startLimitSeconds: START_LIMIT_SECONDS, ...watching, ...limits, exact: true });
   const checker = createChecker(probe.header, { skip });
   const budget = new RunBudget({ switches: watching.switches, duration: watching.seconds });

@@ -28,12 +28,12 @@ export interface TimerHistory {
   candidates: string[];
   timedTicks: number;
   usesPosixTimers: boolean;
-  /** The guest sends its own ticks, as on the virtual clock, so the kernel knows of no timer. */
-  isVirtual: boolean;
+  /** The guest sends its own ticks, as on the virtual clock, so the kernel knows of no timer and this is the answer. */
+  isOwnTimerArmed?: boolean;
 }
 
 export async function askTickStatus(ask: Ask, history: TimerHistory): Promise<TickStatus | undefined> {
-  const { candidates, timedTicks, usesPosixTimers, isVirtual } = history;
+  const { candidates, timedTicks, usesPosixTimers, isOwnTimerArmed } = history;
   const mask = await ask(CALL.sigprocmask, 0, 0, ANSWER, SET_BYTES);
   const pending = await ask(CALL.sigpending, ANSWER, SET_BYTES);
   if (!mask || !pending) return undefined;
@@ -45,7 +45,8 @@ export async function askTickStatus(ask: Ask, history: TimerHistory): Promise<Ti
   for (const signal of candidates) {
     const which = TIMER_SIGNALS.indexOf(signal);
     const action = await askAction(ask, signal);
-    const isArmed = isVirtual || hasPosixTimer || (which !== -1 && isRunning(await ask(CALL.getitimer, which, ANSWER)));
+    const isArmed =
+      isOwnTimerArmed ?? (hasPosixTimer || (which !== -1 && isRunning(await ask(CALL.getitimer, which, ANSWER))));
     const timer = isArmed ? 'armed' : timedTicks === 0 ? 'never-set' : timedTicks === 1 ? 'expired' : 'stopped';
     if (action)
       statuses.push({ signal, blocked: isInSet(mask, signal), pending: isInSet(pending, signal), action, timer });

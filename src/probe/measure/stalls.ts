@@ -89,7 +89,7 @@ export class Stalls implements Instrument {
       candidates: tickCandidates(ticks.signal),
       timedTicks,
       usesPosixTimers,
-      isVirtual: target.clock !== undefined || this.context.options.ownTicks === true,
+      isOwnTimerArmed: this.context.options.ownTicks || target.clock?.isTimerArmed,
     };
     const asked = await this.syscalls.run(async (ask) => ({
       tick: await askTickStatus(ask, history),
