@@ -5,7 +5,7 @@ import { DEFAULT_RUNS, exploreProgram } from '../explore/explore.js';
 import type { Tally } from '../explore/find-failure.js';
 import { summaryOf } from '../explore/summary.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
-import { printable, printableLines } from '../text.js';
+import { printable, printableLines, shellWord } from '../text.js';
 import { checkScheduleTarget, type Schedule, writeSchedule } from '../trace/schedule.js';
 import { grouped, plural } from '../trace/words.js';
 import type { ExploreCommandOptions } from './explore.js';
@@ -19,8 +19,6 @@ function progressText({ stage, schedules, places }: Tally, runs: number): string
   if (stage === 'shrinking') return `schedule ${grouped(schedules)} fails; taking ticks out of it`;
   return `schedule ${grouped(schedules)} of ${grouped(runs)}, ticks at ${plural(places, 'place')}`;
 }
-
-const shellWord = (word: string) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", "'\\''")}'`);
 
 /** The schedule holds the arguments and the quantum, but not how to build. */
 function replayCommand(program: string[], options: ExploreCommandOptions, path: string): string {

@@ -51,7 +51,8 @@ export async function run(job: Job, directory: string): Promise<void> {
     const { args, quantumUs, stdin } = job;
     const serving = await startServing({ program, args, quantumUs, stdin, qemu, owned: true, onProgress: () => {} });
     // The program is loaded and its bytes are in memory, so from here on not even a kill leaves anything behind.
-    rmSync(directory, { recursive: true, force: true });
+    // The user's shared libraries are yet to be loaded, though.
+    if (!job.build.libraryDirs?.length) rmSync(directory, { recursive: true, force: true });
     process.stdout.write(READY);
     await serveOverStdio(serving);
   } catch (error) {

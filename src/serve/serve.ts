@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { UserError } from '../errors.js';
 import type { Stop } from '../gdb/stop-reply.js';
 import { joinStreams } from '../gdb/transport.js';
+import { adviceOn } from '../launch/program-sources.js';
 import { type Emulator, type LaunchOptions, startQemu } from '../launch/qemu.js';
 import { debugFileCandidates, readLocalLibrary, readRunnable } from '../launch/read-program.js';
 import { listThreads } from '../runtimes/thread-list.js';
@@ -29,9 +30,13 @@ export interface Serving {
 
 /** Runs to where the C library is loaded and has written nothing yet, and has it flush each line. */
 async function prepareOutput(emulator: Emulator, space: AddressSpace): Promise<void> {
-  const { client, stderr } = emulator;
+  const { client } = emulator;
   const target = new Target({ client }, space, await client.readRegisters());
-  await runToEntry(target, async () => String(stderr.read() ?? ''));
+  await runToEntry(target, async () => {
+    for (const stream of [emulator.stdout, emulator.stderr]) stream.resume();
+    await emulator.close();
+    return emulator.lastStderr;
+  });
   await lineBufferStdout(client, space);
 }
 
@@ -39,6 +44,7 @@ export async function startServing(options: ServeOptions): Promise<Serving> {
   const { owned, onProgress, args = [] } = options;
   const program = await readRunnable(options.program);
   const path = resolve(options.program);
+  for (const warning of adviceOn(path, program).warnings ?? []) onProgress(`Warning: ${warning}`);
   const emulator = await startQemu(options);
   const { client, signal } = emulator;
   const output = new GuestOutput(emulator);

@@ -62,11 +62,20 @@ const notFetched = (reason = 'apt offers none.') =>
 
 /** The emulator's path. Where there is none and apt is at hand, one is fetched into this user's cache. */
 export async function ensureQemu(onProgress: Progress): Promise<string> {
+  return presentQemu() ?? fetchFirst(onProgress);
+}
+
+/** Undefined if there is none, but one can be fetched. */
+function presentQemu(): string | undefined {
   try {
     return findQemu();
   } catch (error) {
     if (process.env.OHMSCOPE_QEMU || !hasApt()) throw error;
+    return undefined;
   }
+}
+
+async function fetchFirst(onProgress: Progress): Promise<string> {
   if (!(await withApt(onProgress, (apt) => fetchNewest(apt, [], onProgress)))) throw notFetched();
   return fetchedQemuPath();
 }
@@ -81,6 +90,8 @@ export async function newerQemuOnOffer(version: Version): Promise<Version | unde
 
 /** Like `ensureQemu`, but a slow emulator is also replaced if apt offers a newer one. */
 export async function upgradeQemu(onProgress: Progress): Promise<void> {
-  const version = versionOf(await ensureQemu(onProgress));
+  const present = presentQemu();
+  if (!present) await fetchFirst(onProgress);
+  const version = present && versionOf(present);
   if (version && canUpgrade(version)) await withApt(onProgress, (apt) => fetchNewest(apt, version, onProgress));
 }

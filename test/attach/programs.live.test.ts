@@ -104,6 +104,12 @@ it.concurrent.runIf(qemuMajor() === 7)("says that a crash of QEMU itself is not 
   expect(stderr).toMatch(/QEMU itself crashed, saying "qemu.*Assertion.*no crash of the program/);
 });
 
+it.concurrent("serve passes on the loader's complaint about a missing library", async () => {
+  const program = await make(`gcc -shared -x c /dev/null -o libgone.so; ${BUILD} -Wl,--no-as-needed -L. -lgone`);
+  const { exitCode, stderr } = await ohmscope(['serve', program, '--listen', freshPath(directory, 'sock')]);
+  expect([exitCode, stderr]).toEqual([2, expect.stringMatching(/ended before its first instruction.*libgone\.so/)]);
+});
+
 it.concurrent('gives up on a library that never finishes starting', async () => {
   const program = await make(`echo '__attribute__((constructor)) void spin(void) { for (;;) pause(); }' > spin.c
     gcc -shared -fPIC -include unistd.h spin.c -o libspin.so; ${BUILD} -Wl,--no-as-needed "$PWD/libspin.so"`);

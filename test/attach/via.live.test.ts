@@ -40,17 +40,19 @@ it('takes along local headers, flags and any arguments, and brings back both str
   expect(result).toEqual({ exitCode: 7, stdout: args.join('\n'), stderr: expect.stringMatching(/apart$/) });
 });
 
-it('takes along a folder, an archive and the directories of -I and -L, wherever they are', async () => {
+it('takes along a folder, libraries and the directories of -I and -L, wherever they are', async () => {
   write('parts/include/value.h', '#include <ohmthread.h>\n#define VALUE 20\nint one(void), ten(void);');
   write(
     'parts/src/main.c',
     '#include <value.h>\nint main(void) { ohmthread_yield(); return VALUE + MORE + one() + ten(); }',
   );
-  write('parts/src/one.c', 'int one(void) { return 1; }');
+  write('parts/lib/one.c', 'int one(void) { return 1; }');
   write('parts/lib/ten.c', 'int ten(void) { return 10; }');
   const parts = join(directory, 'parts');
-  await execa('sh', ['-c', 'gcc -c ten.c && ar rc libten.a ten.o'], { cwd: join(parts, 'lib') });
-  const flags = [`-I${parts}/include`, '-DMORE=4', '-Llib', '-lten'];
+  await execa('sh', ['-c', 'gcc -c ten.c && ar rc libten.a ten.o && gcc -shared -fPIC one.c -o libone.so'], {
+    cwd: join(parts, 'lib'),
+  });
+  const flags = [`-I${parts}/include`, '-DMORE=4', '-Llib', '-lten', '-lone'];
   const result = await ohmscope(['record', '--via', 'wsl', 'src', ...flags, '-o', 'parts.trace'], {
     env: { PATH },
     cwd: parts,
