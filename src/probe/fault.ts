@@ -28,7 +28,7 @@ export const mayBeFatal = (signal: number): boolean => !HARMLESS.test(signalName
 async function isMisalignedHandler({ space, memory, registers, rip }: Target, frames: Frame[]): Promise<boolean> {
   const signalFrame = frames.find((frame) => frame.isSignalFrame);
   if (!signalFrame || !isMisaligned(signalFrame.sp) || !(await memory.read(registers.address('rsp'), 8))) return false;
-  const listing = await instructionsAround(space, rip);
+  const listing = instructionsAround(space, rip);
   return 'value' in listing && listing.value.some(({ current, text }) => current && NEEDS_ALIGNMENT.test(text));
 }
 
@@ -37,7 +37,7 @@ export async function examineFault(target: Target, frames: Frame[]): Promise<Fau
   const at = userAddress(space, frames) ?? rip;
   const emulatorBug = /SEGV|BUS/.test(signalName(signal)) && (await isMisalignedHandler(target, frames));
   const inside = at === rip ? undefined : space.placeAt(rip).function;
-  const unemulated = signalName(signal) === 'SIGILL' ? await explainUnemulated(space, rip) : undefined;
+  const unemulated = signalName(signal) === 'SIGILL' ? explainUnemulated(space, rip) : undefined;
   return { unemulated, signal, rip, at, inHandler: isInHandler(frames), emulatorBug, inside };
 }
 

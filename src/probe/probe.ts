@@ -8,7 +8,7 @@ import type { Guest, OutputListener } from '../target/guest.js';
 import { leave } from '../target/leave.js';
 import { lineBufferStdout, runToEntry } from '../target/startup.js';
 import { Target } from '../target/target.js';
-import { loadDisassembler } from '../trace/disassembly.js';
+import { disassembler } from '../trace/disassembly.js';
 import type { ThreadId, TraceHeader } from '../trace/events.js';
 import type { VariableValue } from '../trace/excerpts.js';
 import type {
@@ -112,7 +112,7 @@ export class Probe implements LiveRun {
 
   async inspect(thread: ThreadId, request?: InspectionRequest): Promise<Inspection> {
     // Loading it while the guest stands still would hold that up.
-    await loadDisassembler();
+    disassembler();
     return this.parts.inspector.inspect(thread, request);
   }
 

@@ -1,6 +1,6 @@
 // Tells an instruction that the CPU or the emulator lacks from one that is wrong everywhere. Both raise SIGILL.
 import type { AddressSpace } from '../target/address-space.js';
-import { loadDisassembler } from '../trace/disassembly.js';
+import { disassembler } from '../trace/disassembly.js';
 import { codeAround } from './inspect/code.js';
 
 /** The extensions that compilers use when -march allows it, by the disassembler's names. */
@@ -15,12 +15,12 @@ interface UnemulatedInstruction {
 }
 
 /** Decodes from the function's start, so a wild jump into the middle of an instruction is not excused. */
-async function unemulatedAt(space: AddressSpace, rip: number): Promise<UnemulatedInstruction | undefined> {
+function unemulatedAt(space: AddressSpace, rip: number): UnemulatedInstruction | undefined {
   const module = space.moduleAt(rip);
   const code =
     module?.elf.isCode(rip - module.bias) && codeAround(space, rip, LONGEST_FUNCTION_BYTES, LONGEST_INSTRUCTION_BYTES);
   if (!code) return undefined;
-  const { CpuidFeature, Decoder, DecoderOptions, Instruction, Mnemonic } = await loadDisassembler();
+  const { CpuidFeature, Decoder, DecoderOptions, Instruction, Mnemonic } = disassembler();
   const decoder = new Decoder(64, code.bytes, DecoderOptions.None);
   const instruction = new Instruction();
   try {
@@ -37,8 +37,8 @@ async function unemulatedAt(space: AddressSpace, rip: number): Promise<Unemulate
 }
 
 /** A message for the user, if the instruction at `rip` is a sound one from an optional extension. */
-export async function explainUnemulated(space: AddressSpace, rip: number): Promise<string | undefined> {
-  const found = await unemulatedAt(space, rip);
+export function explainUnemulated(space: AddressSpace, rip: number): string | undefined {
+  const found = unemulatedAt(space, rip);
   if (!found) return undefined;
   const { mnemonic, extension } = found;
   const place = space.placeAt(rip).function ?? 'it';

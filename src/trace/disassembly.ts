@@ -1,19 +1,21 @@
 // Machine code as text, whether it comes from a live program or from a trace.
+import { createRequire } from 'node:module';
+import type Iced from 'iced-x86';
 import { toHex } from './events.js';
 import type { Instruction } from './live.js';
 
 const INSTRUCTIONS_AROUND = 16;
 
 /** WebAssembly that takes a moment to load, so only those who look at instructions pay for it. */
-export const loadDisassembler = async () => (await import('iced-x86')).default;
+export const disassembler = (): typeof Iced => createRequire(import.meta.url)('iced-x86');
 
 /** The instructions around `address`. The code must begin with an instruction, since it can only be decoded forwards. */
-export async function disassemble(
+export function disassemble(
   code: { address: number; bytes: Uint8Array },
   address: number,
   nameOf: (address: bigint) => string | undefined,
-): Promise<Instruction[]> {
-  const { Decoder, DecoderError, DecoderOptions, Formatter, FormatterSyntax } = await loadDisassembler();
+): Instruction[] {
+  const { Decoder, DecoderError, DecoderOptions, Formatter, FormatterSyntax } = disassembler();
   const decoder = new Decoder(64, code.bytes, DecoderOptions.None);
   const formatter = new Formatter(FormatterSyntax.Gas);
   decoder.ip = BigInt(code.address);

@@ -34,6 +34,8 @@ export interface StackFrame extends SourcePosition {
   isInlined?: boolean;
 }
 
+export const isOwnFrame = (frame: SourcePosition | undefined): boolean => frame?.file !== undefined && !frame.library;
+
 export interface FrameChoice {
   /** Absent means whatever the CPU runs. */
   thread?: ThreadId;

@@ -2,7 +2,7 @@ import stringWidth from 'string-width';
 import { printable } from '../text.js';
 import type { Report } from './report.js';
 import type { RunStats, ThreadStats } from './stats.js';
-import { grouped, plural, share, shortened, timeSpan, timeUnit } from './words.js';
+import { grouped, plural, share, shortened, shortSlicesSentence, timeSpan, timeUnit } from './words.js';
 
 const MOST_THREADS = 24;
 const MOST_GROUPS = 6;
@@ -43,6 +43,7 @@ function summary(report: Report): string[] {
     report.exact && 'exact mode',
     report.attached && 'attached halfway',
   ];
+  const shortSlices = shortSlicesSentence(report, runtime?.quantumUs, report.wholeSliceUs);
   const figures = [
     `${plural(report.switches, 'switch', 'switches')} among ${plural(threads, 'thread')} in ${timeSpan(durationUs)}`,
     `${rate < 100 ? rate.toFixed(1) : grouped(rate)} a second`,
@@ -52,6 +53,7 @@ function summary(report: Report): string[] {
     printable(`${[report.program, ...report.args].join(' ')}  (${facts.filter(Boolean).join(', ')})`),
     '',
     `${figures.filter(Boolean).join(', ')}.`,
+    ...(shortSlices ? [shortSlices] : []),
     ...fairness(report),
     report.ending,
     ...report.notes.filter((note) => note.level === 'warning').map((note) => `Warning: ${printable(note.text)}`),

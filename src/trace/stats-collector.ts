@@ -35,19 +35,20 @@ function rowOf(tally: Tally): Row {
 
 /** Give it a model's activity, and tell it of each switch before the model applies that. */
 export class StatsCollector {
-  /** As the runtime has set its timer. Without it, the mean of the preempted slices stands in. */
+  /** As the runtime has set its timer. Without it, the mean of the whole slices stands in. */
   quantumUs?: number;
   private readonly living = new Map<ThreadModel, Tally>();
   private readonly released: Row[] = [];
   private readonly others = { count: 0, runUs: 0, slices: 0, forced: 0, voluntary: 0 };
   private othersSquares = 0;
   private readonly sliceLengths = new Distribution();
-  private readonly preempted = new Distribution();
-  private preemptedUs = 0;
+  private readonly wholeSlices = new Distribution();
+  private wholeSlicesUs = 0;
   private readonly shares = new CpuShares();
   private readonly releasedShares = new ContendedFairness();
   /** The thread that had the CPU last. It keeps its tally, even if released, until the switch away is counted. */
   private holder?: Tally;
+  private lastReason?: Reason;
   private sliceStart?: number;
   private idleUs = 0;
   private idleSince?: number;
@@ -58,15 +59,16 @@ export class StatsCollector {
       tally = { thread, forced: 0, voluntary: 0, waits: new Distribution(), share: newShare() };
       this.living.set(thread, tally);
     }
-    const quantumUs = this.quantumUs ?? this.preemptedUs / (this.preempted.count || 1);
+    const quantumUs = this.quantumUs ?? this.wholeSlicesUs / (this.wholeSlices.count || 1);
     this.shares.change(tally.share, activity, t, reason, quantumUs);
     if (reason) {
       const sliceUs = t - (this.sliceStart ?? t);
       this.sliceLengths.add(sliceUs);
-      if (reason === 'timer') {
-        this.preempted.add(sliceUs);
-        this.preemptedUs += sliceUs;
+      if (reason === 'timer' && this.lastReason === 'timer') {
+        this.wholeSlices.add(sliceUs);
+        this.wholeSlicesUs += sliceUs;
       }
+      this.lastReason = reason;
       this.sliceStart = undefined;
       this.idleSince = t;
     }
@@ -93,7 +95,7 @@ export class StatsCollector {
         rows.length + this.others.count,
       ),
       contendedFairness: this.contendedFairness(t, runtime),
-      preemptedSliceUs: this.preempted.count > 0 ? this.preempted.quantile(0.5) : null,
+      wholeSliceUs: this.wholeSlices.count > 0 ? this.wholeSlices.quantile(0.5) : null,
       threads: rows.map(withShare),
       ...(this.others.count > 0 && { others: withShare(this.others) }),
       sliceLengths: this.histogram(t),
@@ -102,7 +104,7 @@ export class StatsCollector {
 
   private contendedFairness(t: number, runtime: RunState['runtime']): number | null {
     const seesContenders = runtime?.sees.states !== false && runtime?.sees.allSwitches !== false;
-    if (!seesContenders || !(this.quantumUs || this.preempted.count)) return null;
+    if (!seesContenders || !(this.quantumUs || this.wholeSlices.count)) return null;
     const shares = Array.from(this.living.values(), ({ share }) => share);
     for (const share of shares) this.shares.settle(share, t);
     return this.releasedShares.index(shares);

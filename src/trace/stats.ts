@@ -26,8 +26,8 @@ export interface RunStats {
    * lower. Null if no threads competed, the quantum is unknown, or the runtime does not show who is ready.
    */
   contendedFairness: number | null;
-  /** The median length of the slices that the timer ended. Null if there were none. */
-  preemptedSliceUs: number | null;
+  /** The median length of the slices that the timer both began and ended. Null if there were none. */
+  wholeSliceUs: number | null;
   /** In order of creation. */
   threads: ThreadStats[];
   /** Only the first 2,000 threads to be released keep a row in `threads`. This sums up the later ones. */

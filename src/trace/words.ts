@@ -1,6 +1,6 @@
 // How reports, exports and failed matchers put things. What comes from a trace is made printable here.
 import { printable } from '../text.js';
-import type { EndEvent, ThreadId, Wait } from './events.js';
+import type { EndEvent, ThreadId, TraceHeader, Wait } from './events.js';
 import type { Names } from './history.js';
 import { describeAddress } from './names.js';
 
@@ -30,11 +30,39 @@ export function shortened(text: string, length: number): string {
 
 export const threadLabel = ({ id, name }: { id: ThreadId; name: string }) => `thread ${id} (${shortened(name, 60)})`;
 
+/** The words of a wait, in their order. A join names no object, and its holder is the thread that it waits for. */
+export function waitWords({ kind, object, holder }: Wait): {
+  verb?: string;
+  object?: string;
+  of?: string;
+  holder?: ThreadId;
+} {
+  if (kind === 'join') return { verb: 'joins', holder };
+  return { verb: kind === 'other' ? undefined : kind, object, of: holder === undefined ? undefined : 'of', holder };
+}
+
 /** Such as `mutex forks[1] of 3`. */
-export function waitLabel({ kind, object, holder }: Wait): string {
-  if (kind === 'join') return holder === undefined ? 'joins' : `joins ${holder}`;
-  const parts = [kind !== 'other' && kind, object && printable(object), holder !== undefined && `of ${holder}`];
-  return parts.filter(Boolean).join(' ');
+export const waitLabel = (wait: Wait): string =>
+  printable(
+    Object.values(waitWords(wait))
+      .filter((word) => word !== undefined && word !== '')
+      .join(' '),
+  );
+
+/** Below this part of the quantum, a reader will wonder. */
+const SHORT_SLICE = 0.9;
+
+/** Why slices are shorter than the quantum, if they are. On the virtual clock, holding the guest costs it nothing. */
+export function shortSlicesSentence(
+  header: TraceHeader,
+  quantumUs = 0,
+  wholeSliceUs: number | null,
+): string | undefined {
+  if (header.seed !== undefined || wholeSliceUs === null || wholeSliceUs >= SHORT_SLICE * quantumUs) return undefined;
+  return (
+    `A whole slice lasts ${timeSpan(wholeSliceUs)} of the timer's ${timeSpan(quantumUs)}, which raises the rate too: ` +
+    'the timer runs on while ohmscope reads the program, and that time is left out.'
+  );
 }
 
 export const CUT_SHORT = 'The trace is cut short: the recorder was killed, or the end of the file is missing.';

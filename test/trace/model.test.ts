@@ -92,7 +92,7 @@ describe('statistics', () => {
     // Each of three threads is due a third, and one gets nothing: Jain's index of 1, 1 and 0.
     const passedOver = analysed([{ type: 'spawn', t: 0, thread: 3, name: 'starved' }, ...turns(100)]).stats;
     expect(passedOver.contendedFairness).toBeCloseTo(2 / 3);
-    expect(passedOver.preemptedSliceUs).toBe(10_000);
+    expect(passedOver.wholeSliceUs).toBe(10_000);
     expect(analysed(turns(0, 1)).stats.contendedFairness).toBeNull();
   });
 

@@ -100,7 +100,7 @@ describe('a live run', () => {
     ];
     const screen = await idle.waitFor(/No switch for \d+ s\. No thread can run/);
     expect(screen.split('\n')[0]).toMatch(/○ no switch for \d+ s +switch \d+ +[2-9]/);
-    await hanging.waitFor(/No switch for \d+ s\. The program stands in hang hangs\.c:6\./);
+    await hanging.waitFor(/No switch for \d+ s\. The program is in hang hangs\.c:6\./);
   });
 });
 

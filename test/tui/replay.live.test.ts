@@ -5,7 +5,7 @@ import { execa } from 'execa';
 import { describe, expect, it } from 'vitest';
 import { checkTrace } from '../../src/check/checker.js';
 import { CLI, ohmscope, scratchDirectory } from '../helpers/programs.js';
-import { fixture, readAll } from '../trace/helpers.js';
+import { fixture, readAll, traceText } from '../trace/helpers.js';
 import { dashboard, edgeWidths, switchOn } from './helpers.js';
 
 const directory = scratchDirectory();
@@ -81,6 +81,7 @@ describe('in a terminal', () => {
     await terminal.press('4');
     const screen = await terminal.waitFor(/100% ┤[█▄ ]*█.* \d+ ┤.*█/);
     expect(screen).toContain(`${(await switchesOf(DEMO)).length} switches in`);
+    expect(screen).not.toContain('A whole slice');
     process.kill(await terminal.pid(), 'SIGTERM');
     expect((await terminal.exit()).restored).toBe(true);
   });
@@ -125,6 +126,22 @@ describe('in a terminal', () => {
     const count = /Threads ─+ [\d-]+ of (\d+)/.exec(await terminal.waitFor('The recording stopped'))?.[1];
     await terminal.press(...Array.from({ length: Number(count) / 10 + 2 }, () => 'NPage'));
     expect(await terminal.waitFor(`Registers of ${count} member`)).toMatch(new RegExp(`Threads ─+ \\d+-${count} of`));
+  });
+
+  it("explains slices that are shorter than the timer's quantum", async () => {
+    const { header, events } = await readAll(DEMO);
+    const path = join(directory, 'held.trace');
+    // The same run, had ohmscope held the guest for a third of each quantum.
+    writeFileSync(
+      path,
+      traceText(
+        events.map((event) => ({ ...event, t: Math.floor((event.t * 2) / 3) })),
+        header,
+      ),
+    );
+    const terminal = await replayed(path, { columns: 80, rows: 24 });
+    await terminal.press('4');
+    await terminal.waitFor(/A whole slice lasts 6\.\d+ ms of the timer's 10\.0 ms.*left out.*CPU share/s);
   });
 
   it('says that a trace is cut short', async () => {

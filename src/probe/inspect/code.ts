@@ -45,9 +45,9 @@ export function codeAround(space: AddressSpace, address: number, before: number,
   return undefined;
 }
 
-export async function instructionsAround(space: AddressSpace, address: number): Promise<Available<Instruction[]>> {
+export function instructionsAround(space: AddressSpace, address: number): Available<Instruction[]> {
   const code = codeAround(space, address, FARTHEST_START_BYTES, BYTES_AHEAD);
   if (!code) return { unavailable: `${toHex(address)} is not in the program or a library` };
   const nameOf = (target: bigint) => importName(space, Number(target)) ?? space.nameOf(target);
-  return { value: await disassemble(code, address, nameOf) };
+  return { value: disassemble(code, address, nameOf) };
 }

@@ -12,6 +12,7 @@ import {
 import type { AddressSpace } from '../../target/address-space.js';
 import type { SourcePosition } from '../../trace/events.js';
 import type { VariableValue } from '../../trace/excerpts.js';
+import { isOwnFrame } from '../../trace/live.js';
 
 export interface SourceFrame {
   position: SourcePosition;
@@ -29,7 +30,7 @@ export interface StackImage {
   read: ReadMemory;
 }
 
-export const isOwn = ({ position }: SourceFrame): boolean => position.file !== undefined && !position.library;
+export const isOwn = ({ position }: SourceFrame): boolean => isOwnFrame(position);
 
 /** The innermost first. There is always one. */
 export function framesAt(space: AddressSpace, address: number, depth = 0): SourceFrame[] {

@@ -7,6 +7,8 @@ import { isOwn, sourceFramesOf } from './frames.js';
 
 const REPORT_EVERY_MS = 200;
 const SILENT_AFTER_MS = 300;
+/** An interrupt makes a usleep start over, and none of those lasts this long. */
+const LOOK_AFTER_MS = 1100;
 const SYSCALL = { read: 0n, poll: 7n, readv: 19n, select: 23n, pselect6: 270n, ppoll: 271n };
 const SYSCALL_BYTES = 2;
 const POLLIN = 1;
@@ -16,7 +18,7 @@ const MOST_POLLED = 64;
 export class ProgressMonitor {
   private reportedAt = 0;
   private reported = '';
-  /** What the one look at a silent guest found. Each look makes a relative sleep start over, so there is no second. */
+  /** What the one look at a silent guest found. */
   private look: { stoodAt?: string; found?: Pick<LiveProgress, 'at' | 'waitsForInput'> } | undefined;
   private inputAt = -Infinity;
 
@@ -39,7 +41,7 @@ export class ProgressMonitor {
     if (this.look?.stoodAt && this.look.stoodAt !== this.lastStop) this.look = undefined;
     const isSettled = now - this.inputAt > SILENT_AFTER_MS;
     const isSilent = target.runningForMs > SILENT_AFTER_MS;
-    if (isSilent && isSettled && !this.look) this.takeLook();
+    if (target.runningForMs > LOOK_AFTER_MS && isSettled && !this.look) this.takeLook();
     const progress: LiveProgress = {
       ...(isSilent && { t: target.now }),
       at: this.look?.found?.at,

@@ -86,7 +86,7 @@ export async function inspectThread(
     backtrace: { value: { frames, incomplete: whyIncomplete(space, image.stop) } },
     variables: scope ? { value: await variablesOf(space, image, frame, (at) => open.has(pathKey(at))) } : noDebugInfo,
     source: path && position.line ? sourceOf(path, position.line, request.line) : noDebugInfo,
-    disassembly: await instructionsAround(space, lookupPc),
+    disassembly: instructionsAround(space, lookupPc),
     stack: await stackWords(space, image),
     fpu: image.fpu ? { value: image.fpu } : { unavailable: 'it has not been seen at a tick yet' },
   };

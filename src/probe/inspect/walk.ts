@@ -83,7 +83,7 @@ export class Walk {
     return {
       place: space.placeAt(rip),
       source: sourceAround(space, rip),
-      disassembly: await instructionsAround(space, rip),
+      disassembly: instructionsAround(space, rip),
       current: { name: current?.text ?? 'stack', before: this.currentBefore, now: await this.readCurrent() },
       interrupted: open.interrupted.context.regs,
       gregs: frame.context.regs,

@@ -1,6 +1,6 @@
 // Which address an instruction faulted on. Before QEMU 9.0 the stub does not tell, so it is worked out from the code.
 import type { Target } from '../../target/target.js';
-import { loadDisassembler } from '../../trace/disassembly.js';
+import { disassembler } from '../../trace/disassembly.js';
 import type { FaultEvent } from '../../trace/measurements.js';
 
 const LONGEST_INSTRUCTION = 15;
@@ -23,7 +23,7 @@ export async function decodeAccesses({ space, memory, registers, rip }: Target):
   const code = space.codeAt(rip, LONGEST_INSTRUCTION) ?? space.codeAt(rip, 4);
   if (!code) return undefined;
   const { Decoder, DecoderOptions, InstructionInfoFactory, MemorySizeExt, Mnemonic, OpAccess, Register } =
-    await loadDisassembler();
+    disassembler();
   const [decoder, factory] = [new Decoder(64, code, DecoderOptions.None), new InstructionInfoFactory()];
   decoder.ip = BigInt(rip);
   const instruction = decoder.decode();

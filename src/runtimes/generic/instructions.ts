@@ -1,6 +1,6 @@
 // A function's instructions, reduced to where control goes and which values are copied where.
 import type { Instruction as Decoded } from 'iced-x86';
-import { disassembler } from '../../target/disassembler.js';
+import { disassembler } from '../../trace/disassembly.js';
 
 /** A 64-bit register such as `rax`, or memory at a fixed offset from one, such as `[rbp-24]`. */
 export type Location = string;

@@ -32,5 +32,5 @@ export function describeStall({ session: { player }, state, names }: Scene, us: 
       )
     : thread?.at && describePlace(thread.at, names);
   const who = thread ? ['Thread ', threadId(thread.id)] : 'The program';
-  return [start, widthOf(where) > 0 ? [who, ' stands in ', where, '.'] : thread && [who, ' has the CPU.']];
+  return [start, widthOf(where) > 0 ? [who, ' is in ', where, '.'] : thread && [who, ' has the CPU.']];
 }

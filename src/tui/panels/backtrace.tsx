@@ -1,5 +1,5 @@
 import type { ReactNode } from 'react';
-import type { Inspection, StackFrame } from '../../trace/live.js';
+import { type Inspection, isOwnFrame, type StackFrame } from '../../trace/live.js';
 import { fileAndLine } from '../../trace/names.js';
 import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
@@ -10,16 +10,14 @@ import { type Content, clip, join, span, widthOf } from '../text/line.js';
 import { BOLD, DIM, INVERSE, mix } from '../text/theme.js';
 import { focusHint } from './code.js';
 
-const isOwn = (frame: StackFrame | undefined) => frame?.file !== undefined && !frame.library;
-
 /** The numbers of the frames that get a row. The program's own come before those of the runtime and the libraries. */
 export function framesThatFit(frames: StackFrame[], selected: number, rows: number, isShort = false): number[] {
   const all = frames.map((_, index) => index);
-  const own = all.filter((index) => index === selected || isOwn(frames[index]));
-  if (all.length <= rows && !(isShort && frames.some(isOwn))) return all;
+  const own = all.filter((index) => index === selected || isOwnFrame(frames[index]));
+  if (all.length <= rows && !(isShort && frames.some(isOwnFrame))) return all;
   // The function that the program has called tells what it waits for.
   const [innermost = 0] = own;
-  if (own.length < rows && frames.some(isOwn)) return innermost > 0 ? [innermost - 1, ...own] : own;
+  if (own.length < rows && frames.some(isOwnFrame)) return innermost > 0 ? [innermost - 1, ...own] : own;
   const wanted = own.length < rows ? all : own;
   // The outermost frames tell whose stack this is, so it is the middle that is left out.
   const outer = wanted.length > rows ? Math.min(2, rows >> 1) : 0;
@@ -32,7 +30,7 @@ function frameRow(frame: StackFrame, number: Content, { names }: Scene, width: n
   const name = frame.function ?? names.symbol(frame.address) ?? frame.address;
   const where = [fileAndLine(frame) ?? frame.module, frame.isInlined && 'inlined'].filter(Boolean).join(' ');
   const room = Math.max(width >> 1, width - widthOf([number, where]) - 2);
-  return join([number, clip(span(name, isOwn(frame) ? BOLD : ''), room), where && dim(where)], ' ');
+  return join([number, clip(span(name, isOwnFrame(frame) ? BOLD : ''), room), where && dim(where)], ' ');
 }
 
 export function Backtrace({ inspection, ...size }: Size & { inspection: Inspection }): ReactNode {

@@ -5,6 +5,7 @@ import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { useScroll } from '../components/use-scroll.js';
 import type { MouseEvent } from '../session/input.js';
+import { goToWatched } from '../session/selection.js';
 import { describePlace, dim } from '../text/describe.js';
 import { type Content, pad, span, widthOf } from '../text/line.js';
 import { last } from '../text/table.js';
@@ -65,7 +66,7 @@ export function Watches(size: Size): ReactNode {
     place(watched, scene, room.width - valueWidth),
   ]);
   const onMouse = (event: MouseEvent) => {
-    if (event.kind === 'click') return session.goToWatched(shown[event.y]);
+    if (event.kind === 'click') return goToWatched(session, shown[event.y]);
     session.focusOn('watches');
     session.watchRow.move(event.by);
   };

@@ -1,4 +1,5 @@
 import { askForCommand, askForFilter, askForInput, askForSearch, askForSwitch, findAgain } from './questions.js';
+import { moveSelection, openSelection, toggleBreakpoint } from './selection.js';
 import { type Session, VIEWS } from './session.js';
 
 type Action = (session: Session) => void;
@@ -14,7 +15,7 @@ interface Binding {
 const PAGE_ROWS = 10;
 const LONG_STEP = 100;
 
-const move = (rows: number) => (session: Session) => session.moveSelection(rows);
+const move = (rows: number) => (session: Session) => moveSelection(session, rows);
 const step = (switches: number) => (session: Session) => session.player.step(switches);
 const faster: Action = ({ player }) => player.changeSpeed(1);
 const toStart: Action = ({ player }) => player.goTo(0);
@@ -70,7 +71,7 @@ export const KEY_GROUPS: Record<string, Binding[]> = {
       keys: { up: move(-1), down: move(1), k: move(-1), j: move(1) },
     },
     { label: 'PgUp PgDn', does: 'ten rows at a time', keys: { pageUp: move(-PAGE_ROWS), pageDown: move(PAGE_ROWS) } },
-    { label: 'Enter', does: 'open the selection', keys: { enter: (session) => session.openSelection() } },
+    { label: 'Enter', does: 'open the selection', keys: { enter: openSelection } },
     { label: 'Esc', does: 'leave it, or follow the CPU', keys: { escape: (session) => session.escape() } },
     { label: 'd', does: "the view's next page", keys: { d: ({ pager }) => pager.turn() } },
     { label: '?', does: 'these keys', keys: { '?': (session) => session.showHelp() } },
@@ -83,7 +84,7 @@ export const KEY_GROUPS: Record<string, Binding[]> = {
     { label: 'v', does: 'select a variable', keys: { v: (session) => session.toggleFocus('variables') } },
     { label: 'f', does: 'select a frame', keys: { f: (session) => session.toggleFocus('frames') } },
     { label: 'l', does: 'select a line of the source', keys: { l: (session) => session.toggleFocus('source') } },
-    { label: 'b', does: 'breakpoint on it, or off', keys: { b: (session) => session.toggleBreakpoint() } },
+    { label: 'b', does: 'breakpoint on it, or off', keys: { b: toggleBreakpoint } },
   ],
   Lists: [
     { label: 'o', does: 'the output, large', keys: { o: (session) => session.toggleFocus('output') } },

@@ -2,12 +2,15 @@
 import { disassemble } from '../../trace/disassembly.js';
 import { type Hex, toHex } from '../../trace/events.js';
 import type { History } from '../../trace/history.js';
-import type { Inspection, InspectionRequest, StackFrame } from '../../trace/live.js';
-import { uninspectable } from '../../trace/live.js';
+import {
+  type Inspection,
+  type InspectionRequest,
+  isOwnFrame,
+  type StackFrame,
+  uninspectable,
+} from '../../trace/live.js';
 import type { RunState, ThreadModel } from '../../trace/state.js';
 import type { Source } from './source.js';
-
-const isOwn = ({ file, library }: StackFrame) => file !== undefined && !library;
 
 function exactOnly(what: string, { live }: Source): string {
   return live
@@ -44,11 +47,11 @@ function sourceOf(frame: StackFrame | undefined, { history }: Source): Inspectio
   return { value: { file, line, lines } };
 }
 
-async function disassemblyOf(frame: StackFrame | undefined, { excerpts, names }: History) {
+function disassemblyOf(frame: StackFrame | undefined, { excerpts, names }: History) {
   const address = Number(frame?.address);
   const code = excerpts.codeAround(address);
   if (!code) return { unavailable: 'The recording does not hold this code.' };
-  return { value: await disassemble(code, address, (target) => names.symbol(toHex(target))) };
+  return { value: disassemble(code, address, (target) => names.symbol(toHex(target))) };
 }
 
 function fpuOf(thread: ThreadModel, state: RunState, source: Source): Inspection['fpu'] {
@@ -57,17 +60,16 @@ function fpuOf(thread: ThreadModel, state: RunState, source: Source): Inspection
   return fpu ? { value: fpu } : { unavailable: exactOnly('these', source) };
 }
 
-/** `state` may change once this has returned its promise, so all that is needed of it is taken before. */
-export async function recordedInspection(
+export function recordedInspection(
   thread: ThreadModel,
   state: RunState,
   source: Source,
   request: InspectionRequest,
-): Promise<Inspection> {
+): Inspection {
   const { id, at, variables } = thread;
   if (!at) return uninspectable(id, 'It has not been seen running yet.');
   const backtrace = backtraceOf(thread, at, source);
-  const own = Math.max(0, backtrace.frames.findIndex(isOwn));
+  const own = Math.max(0, backtrace.frames.findIndex(isOwnFrame));
   const index = Math.min(request.frame ?? own, backtrace.frames.length - 1);
   const frame = backtrace.frames[index];
   const kept = source.live
@@ -82,6 +84,6 @@ export async function recordedInspection(
     source: sourceOf(frame, source),
     stack: { unavailable: 'The stack is read from the live program.' },
     fpu: fpuOf(thread, state, source),
-    disassembly: await disassemblyOf(frame, source.history),
+    disassembly: disassemblyOf(frame, source.history),
   };
 }

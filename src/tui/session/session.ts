@@ -159,50 +159,6 @@ export class Session {
     this.output.followEnd();
   }
 
-  openSelection(): void {
-    const { focus, view, selectedFinding: finding } = this;
-    if (focus === 'variables') this.frame.toggleVariable();
-    else if (focus === 'source') this.toggleBreakpoint();
-    else if (focus === 'output') this.goToSliceEnd(this.output.chosen);
-    else if (focus === 'watches') this.goToWatched(this.watchList[this.watchRow.within(this.watchList.length)]);
-    else if (view === 'Thread') this.focusOn('variables');
-    else if (view !== 'Findings') {
-      this.pinned ??= this.follow(this.player.state);
-      this.show('Thread');
-    } else if (finding) {
-      this.player.goTo(finding.switch);
-      this.pinned = finding.thread ?? undefined;
-      this.show('Switch');
-    }
-  }
-
-  goToWatched(watched: WatchedValue | undefined): void {
-    if (watched && watched.thread === undefined) this.say('This is its first value, which no thread has written.');
-    else this.goToSliceEnd(watched);
-  }
-
-  /** Shows the thread that has written something, where it stood at the end of that slice. */
-  private goToSliceEnd(written: { seq?: number; thread?: ThreadId } | undefined): void {
-    if (written?.seq === undefined) return;
-    if (written.seq > this.source.history.latest.seq) this.player.toEnd();
-    else this.player.goTo(written.seq);
-    this.pinned = written.thread;
-    this.frame.selectFrame(undefined);
-    this.show('Thread');
-  }
-
-  moveSelection(rows: number): void {
-    const { focus, frame } = this;
-    if (focus === 'frames') frame.moveFrame(rows);
-    else if (focus === 'variables') frame.variable.move(rows);
-    else if (focus === 'source') frame.moveLine(rows);
-    else if (focus === 'output') this.output.scroll(rows);
-    else if (focus === 'watches') this.watchRow.move(rows);
-    else if (this.view === 'Findings') this.findingRow.move(rows);
-    else if (this.view === 'Stats') this.statsRow.move(rows);
-    else this.moveAmongThreads(rows);
-  }
-
   moveAmongThreads(rows: number): void {
     const { state } = this.player;
     const ids = this.listing.list(state).map((thread) => thread.id);
@@ -215,23 +171,6 @@ export class Session {
     // A thread that is gone or filtered out lies between two rows.
     const index = ids.includes(from) ? ids.indexOf(from) : ids.filter((id) => id < from).length - Number(rows > 0);
     this.pinned = ids[clamp(index + rows, 0, ids.length - 1)];
-  }
-
-  toggleBreakpoint(): void {
-    const { frame, points, player } = this;
-    const { source } = frame;
-    if (!player.guestAlive) this.say('Only a live program takes breakpoints.');
-    else if (!player.atPresent) this.say('This is the past. Press End to go back to the live program.');
-    else if (this.view !== 'Thread' || !source) {
-      this.focusOn('source');
-      this.say('Choose a line with ↑ and ↓, and press b again.');
-    } else {
-      const line = frame.line ?? source.line;
-      const existing = points.onLine(source.path, line);
-      this.reply(async () =>
-        existing.length > 0 ? points.remove(existing) : [await points.add('breakpoint', `${source.path}:${line}`)],
-      );
-    }
   }
 
   toSlice(direction: 1 | -1): void {

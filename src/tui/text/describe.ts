@@ -3,7 +3,7 @@ import type { EndEvent, Hex, Reason, ThreadId, Wait } from '../../trace/events.j
 import type { Names } from '../../trace/history.js';
 import { addressWords, describeAddress } from '../../trace/names.js';
 import type { RunState, ThreadModel } from '../../trace/state.js';
-import { endSentence } from '../../trace/words.js';
+import { endSentence, waitWords } from '../../trace/words.js';
 import { type Content, join, type Span, span } from './line.js';
 import { ACCENT, BAD, BOLD, DIM, GOOD, mix, NAME, type Style, threadStyle, WARNING } from './theme.js';
 
@@ -30,14 +30,18 @@ export const REASON_WORDS: Record<Reason, { short: string; phrase: string; style
   unknown: { short: 'unknown', phrase: 'gives up the CPU', style: DIM },
 };
 
-/** Shorter than the words of a report, so that the object fits the column too. */
-const WAIT_WORDS = { mutex: 'mutex', condition: 'cond', semaphore: 'sem', other: 'waits', join: 'joins' };
+/** So that the object fits the column too. */
+const ABBREVIATIONS: Record<string, string> = { condition: 'cond', semaphore: 'sem' };
 
 function describeWait(wait: Wait): Content {
-  const holder = wait.holder !== undefined && threadId(wait.holder);
-  const kind = span(WAIT_WORDS[wait.kind], WARNING);
-  if (wait.kind === 'join') return join([kind, holder], ' ');
-  return join([kind, wait.object, holder && [dim('of '), holder], wait.timed && dim('timed')], ' ');
+  const { verb = 'waits', object, of, holder } = waitWords(wait);
+  const words = [
+    span(ABBREVIATIONS[verb] ?? verb, WARNING),
+    object,
+    of && dim(of),
+    holder !== undefined && threadId(holder),
+  ];
+  return join([...words, wait.timed && dim('timed')], ' ');
 }
 
 export function isRunning(thread: ThreadModel, state: RunState): boolean {

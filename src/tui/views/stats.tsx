@@ -1,7 +1,7 @@
 import type { ReactNode } from 'react';
 import type { RunStats, ThreadStats } from '../../trace/stats.js';
-import { timeSpan } from '../../trace/words.js';
-import { frameRows, Panel, useRoom } from '../components/panel.js';
+import { shortSlicesSentence, timeSpan } from '../../trace/words.js';
+import { frameRows, Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Size, useScene } from '../components/scene.js';
 import { across, down, pane } from '../components/split.js';
 import { useScroll } from '../components/use-scroll.js';
@@ -65,27 +65,34 @@ function totals(stats: RunStats): Content {
   );
 }
 
-function Figures({ stats, ...size }: Size & { stats: RunStats }): ReactNode {
+function Figures({ stats, remark, ...size }: Size & { stats: RunStats; remark: Content[] }): ReactNode {
   const { session } = useScene();
   const room = useRoom(size);
   const index = session.statsRow.within(stats.threads.length);
-  const { shown, position } = useScroll(stats.threads, index, room.height - 2);
+  const { shown, position } = useScroll(stats.threads, index, room.height - 2 - remark.length);
   const digits = idWidth(stats.threads.map((thread) => thread.id));
   const rows = [
     totals(stats),
+    ...remark,
     ...table(columns(digits, position ? stats.threads[index] : undefined), shown, room.width),
   ];
   const onMouse = (event: MouseEvent) => event.kind === 'wheel' && session.statsRow.move(event.by);
-  const legend = dim('fairness: 1 if all get their share while ready · wait: median, until running');
+  const legend = dim(
+    `${room.width >= 100 ? 'fairness: 1 if each thread gets its share while it is ready · ' : ''}wait: from ready to running, the median`,
+  );
   return <Panel title="The whole run" note={position} legend={legend} rows={rows} onMouse={onMouse} {...size} />;
 }
 
 export function StatsView(size: Size): ReactNode {
   const { history, compact } = useScene();
   const stats = useSummary(() => history.stats());
-  const tableRows = clamp(stats.threads.length + 2 + frameRows(compact), 5, Math.floor(size.height / 2));
+  const room = useRoom(size);
+  const sentence = shortSlicesSentence(history.header, history.latest.runtime?.quantumUs, stats.wholeSliceUs);
+  const remark = sentence ? placeholder(sentence, room) : [];
+  const tableRows =
+    remark.length + clamp(stats.threads.length + 2 + frameRows(compact), 5, Math.floor(size.height / 2));
   return down(
-    [pane(Figures, { stats }), tableRows],
+    [pane(Figures, { stats, remark }), tableRows],
     across([pane(ShareChart, { stats }), 0.58], pane(SliceHistogram, { stats })),
   )(size);
 }
