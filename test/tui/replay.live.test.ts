@@ -131,11 +131,11 @@ describe('in a terminal', () => {
   it("explains slices that are shorter than the timer's quantum", async () => {
     const { header, events } = await readAll(DEMO);
     const path = join(directory, 'held.trace');
-    // The same run, had ohmscope held the guest for a third of each quantum.
+    // The same run, had ohmscope held the guest for half of the time.
     writeFileSync(
       path,
       traceText(
-        events.map((event) => ({ ...event, t: Math.floor((event.t * 2) / 3) })),
+        events.map((event) => ({ ...event, t: Math.floor(event.t / 2) })),
         header,
       ),
     );
