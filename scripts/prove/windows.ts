@@ -87,7 +87,7 @@ try {
   shown('replay opens the dashboard');
   assert.match(
     await onWindows(onDriveZ(packagePath('scripts', 'start.mjs'))),
-    /^A recording, not a live run.*WSL[\s\S]*switch 100 /,
+    /^A recording, not a live run.*wsl --install[\s\S]*switch 100 /m,
   );
   shown("npm start's script finds no way to a guest, and replays the bundled recording with its label");
 } finally {
