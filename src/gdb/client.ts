@@ -11,7 +11,10 @@ const MAX_CHUNK_BYTES = 16384;
 const DEFAULT_PACKET_SIZE = 400;
 export const PAGE_BYTES = 4096;
 
-const hex = (value: number) => value.toString(16);
+const HALF = 2 ** 24;
+/** V8 is slow to convert a number beyond 31 bits, as most addresses are. */
+const hex = (value: number): string =>
+  value < HALF ? value.toString(16) : hex(Math.floor(value / HALF)) + ((value % HALF) | HALF).toString(16).slice(1);
 const isError = (reply: string) => reply === '' || /^E(?:[0-9a-f]{2}$|\.)/i.test(reply);
 
 function refused(doing: string, reply: string): ProtocolError {
@@ -123,6 +126,10 @@ export class GdbClient {
   /** As many of the bytes as can be read, from the first on. */
   async readAvailable(address: number, length: number): Promise<Buffer> {
     if (address < 0 || !Number.isSafeInteger(address + length)) return Buffer.alloc(0);
+    if (length > 0 && length <= Math.min(this.chunkBytes, PAGE_BYTES - (address % PAGE_BYTES))) {
+      const reply = await this.connection.request(`m${hex(address)},${hex(length)}`);
+      return Buffer.from(isError(reply) ? '' : reply.slice(0, 2 * length), 'hex');
+    }
     const sizes: number[] = [];
     const requests: Promise<string>[] = [];
     for (let from = address, end = address + length; from < end; ) {

@@ -25,9 +25,12 @@ function checksum(body: string): number {
 
 const flip = (character: string) => String.fromCharCode(character.charCodeAt(0) ^ 0x20);
 
+const SPECIAL = /[$#}*]/;
+const BYTE_DIGITS = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
+
 export function encodePacket(payload: string): string {
-  const body = payload.replace(/[$#}*]/g, (character) => `}${flip(character)}`);
-  return `$${body}#${checksum(body).toString(16).padStart(2, '0')}`;
+  const body = SPECIAL.test(payload) ? payload.replace(/[$#}*]/g, (character) => `}${flip(character)}`) : payload;
+  return `$${body}#${BYTE_DIGITS[checksum(body)]}`;
 }
 
 function tooLong(limit: number): ProtocolError {

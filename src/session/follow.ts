@@ -1,6 +1,7 @@
 import { UserError } from '../errors.js';
 import type { EndEvent, TraceEvent } from '../trace/events.js';
 import type { LiveRun } from '../trace/live.js';
+import { reconsiderOptimizingJit } from './optimizing-jit.js';
 
 /** Starts a run and feeds its events to `consume` until it ends. If that throws, the run is closed first. */
 export async function follow(run: LiveRun, consume: (events: TraceEvent[]) => void): Promise<EndEvent> {
@@ -9,6 +10,7 @@ export async function follow(run: LiveRun, consume: (events: TraceEvent[]) => vo
       let hasFailed = false;
       run.start({
         events(events) {
+          reconsiderOptimizingJit(events);
           try {
             if (!hasFailed) consume(events);
           } catch (error) {

@@ -3,6 +3,7 @@ import { Worker } from 'node:worker_threads';
 import { messageOf, UserError } from '../errors.js';
 import { packagePath } from '../paths.js';
 import type { LiveListener, LiveQueries, LiveRun } from '../trace/live.js';
+import { reconsiderOptimizingJit } from './optimizing-jit.js';
 import type { FromProbe, ToProbe, WorkerSetup } from './worker-messages.js';
 
 /** Left alone, V8 keeps enlarging it for minutes, although nothing that the probe makes lives long. */
@@ -62,6 +63,7 @@ export function openThreadedRun(setup: WorkerSetup): Promise<LiveRun> {
       else if (message.kind === 'closed') worker.terminate();
       else if (message.kind === 'events') {
         t = message.events.at(-1)?.t ?? t;
+        reconsiderOptimizingJit(message.events);
         listener?.events(message.events);
       } else {
         const asker = queries.get(message.ticket);

@@ -36,6 +36,9 @@ function moduleOf(path: string, elf: ElfFile, bias: number): Module {
   return { path, elf, bias, low: low + bias, high: high + bias };
 }
 
+/** What it takes to name an address. */
+export type Symbols = Pick<AddressSpace, 'symbolAt' | 'placeAt' | 'isUserCode'>;
+
 export class AddressSpace {
   readonly modules: Module[];
   readonly threadLocals: ThreadLocals;
@@ -43,6 +46,8 @@ export class AddressSpace {
   runtimeDirectory: string | undefined;
   /** Return addresses that the probe has swapped on a stack, and the real ones. */
   readonly returnProbes = new Map<bigint, bigint>();
+  /** It is asked for every frame at every stop, and not before the runtime's directory is known. */
+  private readonly userCode = new Map<number, boolean>();
 
   private constructor(
     private readonly client: GdbClient,
@@ -143,7 +148,13 @@ export class AddressSpace {
   }
 
   isUserCode(address: number): boolean {
-    return this.isUserFile(this.lineAt(address)?.file);
+    let isUsers = this.userCode.get(address);
+    if (isUsers === undefined) {
+      isUsers = this.isUserFile(this.lineAt(address)?.file);
+      // This keeps the cache to the size of the code.
+      if (this.moduleAt(address)) this.userCode.set(address, isUsers);
+    }
+    return isUsers;
   }
 
   isUserFile(file: string | undefined): boolean {

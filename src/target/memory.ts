@@ -1,5 +1,5 @@
 // Guest memory at one stop. What is needed at every stop is requested before the guest gets there.
-import type { GdbClient } from '../gdb/client.js';
+import { type GdbClient, PAGE_BYTES } from '../gdb/client.js';
 
 type Read = Promise<Buffer | undefined>;
 
@@ -9,25 +9,56 @@ export function unawaited<T>(request: Promise<T>): Promise<T> {
   return request;
 }
 
+/** Reading across a gap of this size is cheaper than another request. */
+const BRIDGED_GAP_BYTES = 640;
+const LARGEST_JOINED_BYTES = 2048;
+
+interface Wanted {
+  address: number;
+  length: number;
+  resolve(bytes: Buffer | undefined): void;
+  reject(error: unknown): void;
+}
+
+/** Neighbours that start on one page, so that a page that cannot be read fails only those that lie on it. */
+function joinNeighbours(wanted: Wanted[]): { start: number; end: number; members: Wanted[] }[] {
+  const groups: ReturnType<typeof joinNeighbours> = [];
+  for (const each of wanted.sort((a, b) => a.address - b.address)) {
+    const { address, length } = each;
+    const group = groups.at(-1);
+    const isNear =
+      group && address <= group.end + BRIDGED_GAP_BYTES && address + length <= group.start + LARGEST_JOINED_BYTES;
+    if (isNear && Math.floor(address / PAGE_BYTES) === Math.floor(group.start / PAGE_BYTES)) {
+      group.end = Math.max(group.end, address + length);
+      group.members.push(each);
+    } else groups.push({ start: address, end: address + length, members: [each] });
+  }
+  return groups;
+}
+
 export class Memory {
-  private cache = new Map<string, Read>();
-  private wanted = new Map<string, [address: number, length: number]>();
+  private cache = new Map<number, { length: number; bytes: Read }>();
+  /** Lengths by address. */
+  private recurring = new Map<number, number>();
+  private unsent: Wanted[] = [];
 
   constructor(readonly client: GdbClient) {}
 
+  /** Each request costs the stub three system calls, so reads that are made together and lie together share one. */
   read = (address: number, length: number): Read => {
-    const key = `${address},${length}`;
-    let bytes = this.cache.get(key);
-    if (!bytes) {
-      bytes = unawaited(this.client.readMemory(address, length));
-      this.cache.set(key, bytes);
-    }
+    const cached = this.cache.get(address);
+    if (cached?.length === length) return cached.bytes;
+    if (this.unsent.length === 0) Promise.resolve().then(this.send);
+    const bytes: Read = unawaited(
+      new Promise((resolve, reject) => this.unsent.push({ address, length, resolve, reject })),
+    );
+    this.cache.set(address, { length, bytes });
     return bytes;
   };
 
   /** A read that the next stop will want too. */
   readRecurring = (address: number, length: number): Read => {
-    this.wanted.set(`${address},${length}`, [address, length]);
+    this.recurring.set(address, length);
     return this.read(address, length);
   };
 
@@ -36,14 +67,35 @@ export class Memory {
     return bytes && Number(bytes.readBigUInt64LE());
   }
 
-  /** The guest goes on, so what was read no longer holds. */
+  /** The guest is about to go on, so what was read no longer holds. */
   forget(): void {
+    this.send();
     this.cache = new Map();
   }
 
   /** Call right after a resume has been queued. */
   readAhead(): void {
-    for (const [address, length] of this.wanted.values()) this.read(address, length);
-    this.wanted = new Map();
+    for (const [address, length] of this.recurring) this.read(address, length);
+    this.recurring = new Map();
+    this.send();
   }
+
+  private send = (): void => {
+    if (this.unsent.length === 0) return;
+    const groups = joinNeighbours(this.unsent);
+    this.unsent = [];
+    for (const { start, end, members } of groups) {
+      this.client.readAvailable(start, end - start).then(
+        (bytes) => {
+          for (const { address, length, resolve } of members) {
+            const offset = address - start;
+            resolve(offset + length <= bytes.length ? bytes.subarray(offset, offset + length) : undefined);
+          }
+        },
+        (error) => {
+          for (const { reject } of members) reject(error);
+        },
+      );
+    }
+  };
 }

@@ -15,6 +15,7 @@ const MOST_BACKTRACES = 5000;
 export class CallerRecorder {
   private readonly ids = new Map<string, number>();
   private readonly given = new WeakMap<ReportedThread, number>();
+  private readonly latest = new WeakMap<ReportedThread, readonly Frame[]>();
   private readonly ownAddresses = new Map<number, boolean>();
 
   constructor(
@@ -39,6 +40,10 @@ export class CallerRecorder {
   }
 
   private report(thread: ThreadId, entry: ReportedThread, frames: readonly Frame[]): void {
+    const latest = this.latest.get(entry);
+    const isSame = latest?.length === frames.length && frames.every(({ pc }, index) => pc === latest[index]?.pc);
+    this.latest.set(entry, frames);
+    if (isSame && latest.at(-1)?.isCutOff === frames.at(-1)?.isCutOff) return;
     const { events, ids } = this;
     const { space } = this.target;
     const index = Math.max(
