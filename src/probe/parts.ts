@@ -7,7 +7,7 @@ import { BreakpointPlan } from './breakpoint-plan.js';
 import { SignalFrames } from './contexts/signal-frames.js';
 import { Transfers } from './contexts/transfers.js';
 import { Controls } from './controls.js';
-import { Diagnostics } from './events/diagnostics.js';
+import { Diagnostics } from './diagnostics.js';
 import { EventBuffer } from './events/event-buffer.js';
 import { SwitchDetector } from './events/switch-detector.js';
 import { ThreadTable } from './events/thread-table.js';
@@ -55,7 +55,7 @@ export function buildParts(setup: Setup) {
   const diagnostics = new Diagnostics(events);
   for (const text of guest.warnings ?? []) diagnostics.note('warning', 'stale-program', text);
   const threads = new ThreadTable(events, space);
-  const detector = new SwitchDetector(events, threads, space, !traits.isKnown);
+  const detector = new SwitchDetector(events, threads, !traits.isKnown);
   const controls = new Controls();
   const timer = target.clock
     ? new VirtualClock(target, target.clock, options, controls)

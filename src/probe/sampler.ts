@@ -8,7 +8,7 @@ import { Discovery } from '../runtimes/generic/discovery.js';
 import { Global } from '../runtimes/global.js';
 import { unwindCopy, unwindLive } from '../target/backtrace.js';
 import { type Cpu, cpuOfStub } from '../target/cpu.js';
-import { hasJustRaised } from '../target/syscalls.js';
+import { hasJustRaised, isAtSyscall } from '../target/syscalls.js';
 import type { HandlerPass, ThreadId } from '../trace/events.js';
 import type { Position } from './contexts/transfers.js';
 import type { StopSnapshot } from './events/snapshot.js';
@@ -122,7 +122,17 @@ export class Sampler {
       const { frames } = unwindCopy(space, cpu, top);
       const raised = hasJustRaised(space, registers);
       this.report(
-        { cause: 'tick', t, cpu, frames, whole: false, raised, output, watches: [] },
+        {
+          cause: 'tick',
+          t,
+          cpu,
+          frames,
+          whole: false,
+          raised,
+          isAtSyscall: isAtSyscall(space, Number(cpu.rip)),
+          output,
+          watches: [],
+        },
         view?.(Number(cpu.rsp)) ?? { threads: [] },
         registers,
       );
@@ -145,7 +155,17 @@ export class Sampler {
     const rsp = resumed ? Number(resumed.rsp) : registers.address('rsp');
     const request: SampleRequest = { cause, t, rsp, thorough, frames, whereabouts: position?.whereabouts };
     const watches = await this.readWatches();
-    const common = { cause, t, whole: thorough, raised, pass, output, watches, ...(position && factsOf(position)) };
+    const common = {
+      cause,
+      t,
+      whole: thorough,
+      raised,
+      isAtSyscall: raised || isAtSyscall(space, target.rip),
+      pass,
+      output,
+      watches,
+      ...(position && factsOf(position)),
+    };
 
     if (this.discovery && position) {
       return this.holdBack(this.discovery, request, position, { ...common, cpu: cpu(), frames: await frames() });
@@ -245,5 +265,5 @@ export class Sampler {
 }
 
 function factsOf({ whereabouts, suspended, resumed, isUnseen }: Position): Partial<StopSnapshot> {
-  return { context: whereabouts.context.id, suspended, resumed, isUnseen };
+  return { context: whereabouts.context.id, reasonByCallers: whereabouts.reason, suspended, resumed, isUnseen };
 }

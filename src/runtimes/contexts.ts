@@ -1,6 +1,7 @@
 // Stacks and the changes between them, as the probe has seen them in a library that switches outside its handler.
 import type { Frame } from '../elf/index.js';
 import type { Cpu } from '../target/cpu.js';
+import type { Reason } from '../trace/events.js';
 import type { Range } from './adapter.js';
 
 /** One flow of control: a stack from its first instruction on. It may be a thread's, or a scheduler's own. */
@@ -40,6 +41,6 @@ export interface Whereabouts {
   loaded?: number;
   /** The switch was a setcontext, which keeps nothing of the context that it leaves. */
   isOneWay?: boolean;
-  /** Going by the functions that it is in, the thread is giving up the CPU for good. */
-  isExit?: boolean;
+  /** Why the thread gives up the CPU, going by the functions that it is in. Absent where it is forced to. */
+  reason?: Reason;
 }

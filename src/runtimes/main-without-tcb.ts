@@ -27,8 +27,9 @@ export class MainWithoutTcb {
   }
 
   reports(current: ThreadId | undefined, records: Map<ThreadId, ThreadRecord>): ThreadReport[] {
+    if (current === this.id && !this.isGone) return [{ thread: this.id, name: 'main' }];
     // A solution may also keep main in slot 0, and fill that at the first tick.
-    if (this.isGone || current === this.id || records.get(this.id)?.tcb?.bytes.some(Boolean)) return [];
+    if (this.isGone || records.get(this.id)?.tcb?.bytes.some(Boolean)) return [];
     this.isGone = true;
     records.delete(this.id);
     return [{ thread: this.id, state: 'gone' }];

@@ -2,7 +2,7 @@
 import { type Frame, type UnwindResult, unwind } from '../elf/index.js';
 import { PAGE_BYTES } from '../gdb/client.js';
 import type { RegisterName } from '../trace/events.js';
-import type { AddressSpace } from './address-space.js';
+import type { AddressSpace, Symbols } from './address-space.js';
 import type { Cpu } from './cpu.js';
 import { withoutClockFrames } from './guest-clock.js';
 import type { Memory } from './memory.js';
@@ -71,5 +71,5 @@ async function unwindByTables(space: AddressSpace, memory: Memory, cpu: Cpu): Pr
 export const isInHandler = (frames: readonly Frame[]): boolean => frames.some((frame) => frame.isSignalFrame);
 
 /** The innermost address in the program's own code. */
-export const userAddress = (space: AddressSpace, frames: readonly Frame[]): number | undefined =>
+export const userAddress = (space: Symbols, frames: readonly Frame[]): number | undefined =>
   frames.find((frame) => space.isUserCode(frame.lookupPc))?.lookupPc;

@@ -31,6 +31,9 @@ export class Target {
   clock: GuestClock | undefined;
 
   private unwound: { registers: RegisterFile; result: Promise<UnwindResult> } | undefined;
+  /** A signal can stop the guest at a breakpoint before that is hit, and it must then not be stepped over. */
+  private unreportedAt: number | undefined;
+  private reportedAt: number | undefined;
   private departures = 0;
   private ranMs = 0;
   private running = false;
@@ -105,7 +108,8 @@ export class Target {
   /** Delivers `signal`, and runs to the next stop. */
   async run(how: 'continue' | 'step' = 'continue'): Promise<TargetStop> {
     const from = this.rip;
-    if (this.signal || !this.breakpoints.has(from)) return this.resume(how);
+    const isUnreported = how === 'continue' && from === this.unreportedAt;
+    if (this.signal || isUnreported || !this.breakpoints.has(from)) return this.resume(how);
     const stop = await this.resume('step', this.breakpoints.lift(from));
     return stop.kind === 'stepped' && how === 'continue' ? this.resume(how) : stop;
   }
@@ -160,7 +164,12 @@ export class Target {
 
   private async classify(signal: number, how: 'continue' | 'step'): Promise<TargetStop> {
     if (signal === SIGTRAP && how !== 'step' && this.rip === this.clock?.heartbeat) return { kind: 'interrupted' };
-    if (signal === SIGTRAP && this.breakpoints.has(this.rip)) return { kind: 'breakpoint', address: this.rip };
+    const { rip } = this;
+    const isAtBreakpoint = this.breakpoints.has(rip);
+    const isReported = isAtBreakpoint && (signal === SIGTRAP || rip === this.reportedAt);
+    this.reportedAt = isReported ? rip : undefined;
+    this.unreportedAt = isAtBreakpoint && !isReported ? rip : undefined;
+    if (signal === SIGTRAP && isAtBreakpoint) return { kind: 'breakpoint', address: rip };
     if (signal === SIGTRAP && how === 'step') return { kind: 'stepped' };
     if (this.interrupts.collect(signal)) {
       if (await restartInterruptedSyscall(this.client, this.space, this.registers)) {

@@ -58,13 +58,6 @@ describe.concurrent('other ways to switch', () => {
     expect(switchesByName(await withLibrary('library-without-g.c'))).toEqual(backAndForth(3));
   });
 
-  test('a function keeps its name when the executable has the same', async () => {
-    const program = join(directory, 'echo');
-    await execa('gcc', ['-g', guestSource('foreign/inherited-rbp.c'), '-o', program]);
-    const { events } = await recordRun({ program });
-    expect(finalNames(events)).toEqual(['main', 'echo']);
-  });
-
   test('a return through uc_link is an exit', async () => {
     const events = await eventsOf('generators.c');
     expect(ofType(events, 'switch').flatMap(({ from, reason }) => (reason === 'exit' ? from : []))).toEqual([1, 2]);

@@ -5,8 +5,8 @@ import type { SwitchSite } from '../../runtimes/generic/switch-sites.js';
 import { isInHandler, unwindAtEntry, unwindLive } from '../../target/backtrace.js';
 import { type Cpu, cpuOfStub } from '../../target/cpu.js';
 import type { Target, TargetStop } from '../../target/target.js';
-import { reasonByCallers } from '../events/reasons.js';
 import { ContextTracker } from './context-tracker.js';
+import { reasonByCallers } from './reason-by-callers.js';
 import type { FrameContent, OpenFrame, SignalFrames } from './signal-frames.js';
 import { type Resumption, type Suspension, Suspensions } from './suspensions.js';
 import { type SwitchCall, SwitchCalls } from './switch-calls.js';
@@ -85,10 +85,10 @@ export class Transfers {
       frames.jumpedTo(Number(cpu.rsp));
       return undefined;
     }
-    const isExit = !isInHandler(departure.frames) && reasonByCallers(target.space, departure.frames) === 'exit';
+    const reason = isInHandler(departure.frames) ? undefined : reasonByCallers(target.space, departure.frames);
     const { saved, loaded } = destination ?? {};
     const isOneWay = site.kind === 'setcontext';
-    const whereabouts = { context, frames: departure.frames, landing, saved, loaded, isOneWay, isExit };
+    const whereabouts = { context, frames: departure.frames, landing, saved, loaded, isOneWay, reason };
     const handlers = frames.leaveHandlers();
     if (!suspensions) return { cpu: departure.cpu, whereabouts };
     const signals = handlers.map((frame) => suspensions.ofSignal(frame, frame.interruptedCall));
@@ -136,8 +136,8 @@ export class Transfers {
     const context = tracker.current(stack);
     if (!isTrusted || !tracker.hasStrayed(stack)) {
       const frames = tracker.ownFrames(stack);
-      const isExit = raised && reasonByCallers(target.space, frames) === 'exit';
-      return { cpu, whereabouts: { context, frames, isExit } };
+      const reason = raised ? reasonByCallers(target.space, frames) : undefined;
+      return { cpu, whereabouts: { context, frames, reason } };
     }
     const call = this.calls.callAt();
     const landing = await tracker.land(call?.departure, cpu, call?.destination?.stack);

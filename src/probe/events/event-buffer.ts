@@ -1,6 +1,6 @@
 // The events of a run in the making: keeps time from running backwards, and names each address once.
 
-import type { AddressSpace } from '../../target/address-space.js';
+import type { Symbols } from '../../target/address-space.js';
 import { type Hex, type Place, type TraceEvent, toHex } from '../../trace/events.js';
 
 export class EventBuffer {
@@ -13,7 +13,7 @@ export class EventBuffer {
   completePlace?: (place: Place, address: number) => void;
 
   constructor(
-    private readonly space: AddressSpace,
+    private readonly space: Symbols,
     private readonly sourceOf?: (address: number) => string | undefined,
   ) {}
 

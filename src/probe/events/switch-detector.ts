@@ -1,16 +1,14 @@
-// Snapshots in, events out. A stop shows who has been running, so a switch is told at the stop after it.
-
+// Snapshots in, events out. A stop shows who has been running, so a tick's switch is reported at the next stop.
+// Nothing in this folder reads from the guest.
 import type { RuntimeView } from '../../runtimes/adapter.js';
-import { isMainStack } from '../../runtimes/naming.js';
-import type { AddressSpace } from '../../target/address-space.js';
 import { isInHandler } from '../../target/backtrace.js';
-import { isAtSyscall } from '../../target/syscalls.js';
-import type { HandlerPass, Reason, ThreadId } from '../../trace/events.js';
+import type { HandlerPass, Reason, ThreadId, ThreadState } from '../../trace/events.js';
 import type { EventBuffer } from './event-buffer.js';
 import { Handovers } from './handovers.js';
-import { reasonByCallers, reasonByState } from './reasons.js';
 import type { OutputPiece, StopSnapshot } from './snapshot.js';
 import type { ThreadTable } from './thread-table.js';
+
+const REASON_BY_STATE: Partial<Record<ThreadState, Reason>> = { exited: 'exit', sleeping: 'sleep', waiting: 'block' };
 
 /** A stop at which the current thread may have lost the CPU, and whose outcome is not known yet. */
 interface Departure {
@@ -44,7 +42,6 @@ export class SwitchDetector {
   constructor(
     private readonly events: EventBuffer,
     private readonly threads: ThreadTable,
-    private readonly space: AddressSpace,
     /** The TCBs do not say why a thread leaves, so the functions that it is in have to. */
     private readonly guessesReasons: boolean,
   ) {
@@ -66,10 +63,7 @@ export class SwitchDetector {
       this.print(snapshot.output, snapshot.t);
       return;
     }
-    if (this.current === undefined) {
-      if (isMainStack(this.space, snapshot.frames)) view.threads.unshift({ thread: seen, name: 'main' });
-      this.introduce(seen, view, this.events.t, true);
-    }
+    if (this.current === undefined) this.introduce(seen, view, this.events.t, true);
     if (snapshot.cause === 'tcbs-only') this.describe(snapshot, view, false);
     else if (snapshot.cause === 'switch-call') this.addSwitchCall(snapshot, view, seen);
     else {
@@ -138,17 +132,17 @@ export class SwitchDetector {
     this.departure = { t, reason: reason ?? this.infer(snapshot), isTick: cause === 'tick', context, namedAhead };
   }
 
-  private infer({ cause, raised, frames }: StopSnapshot): Reason {
-    const byState = reasonByState(this.threads.get(this.current)?.state);
+  private infer({ cause, raised, frames, reasonByCallers }: StopSnapshot): Reason {
+    const byState = REASON_BY_STATE[this.threads.get(this.current)?.state ?? 'ready'];
     // A handler that was itself interrupted makes its own switch only when its thread comes back.
-    const isForced = cause === 'tick' ? !raised : this.guessesReasons && isInHandler(frames);
+    const isForced = cause === 'tick' ? !raised : isInHandler(frames);
     if (isForced) return byState ?? 'timer';
     // A state tells only that the thread waits, and its callers may tell for what.
     if (byState && byState !== 'block') return byState;
-    return (this.guessesReasons ? reasonByCallers(this.space, frames) : undefined) ?? byState ?? 'yield';
+    return (this.guessesReasons ? reasonByCallers : undefined) ?? byState ?? 'yield';
   }
 
-  /** Tells what came of the last departure, now that `seen` is found running. */
+  /** Reports what came of the last departure, now that `seen` is found running. */
   private resolve({ t: now, pass }: StopSnapshot, view: RuntimeView, seen: ThreadId): void {
     const { departure, idleReason, events } = this;
     const { t = now, reason = 'unknown' } = departure ?? {};
@@ -196,7 +190,7 @@ export class SwitchDetector {
   /** What the current thread did up to this stop. */
   private describe(snapshot: StopSnapshot, view: RuntimeView, hasOwnRegisters: boolean): void {
     const { current, threads, events } = this;
-    // The open departure will be told with its own, earlier time.
+    // The open departure will be reported with its own, earlier time.
     const t = snapshot.cause === 'tcbs-only' && this.departure ? this.departure.t : snapshot.t;
     this.print(snapshot.output, t);
     for (const report of view.threads) threads.apply(report, t);
@@ -211,6 +205,6 @@ export class SwitchDetector {
     if (snapshot.cause !== 'tick') return;
     // A thread that sleeps in a loop has the same registers each time, however much it does in between.
     if (hasProgressed || snapshot.output.length > 0) this.idleSlices = 0;
-    else if (!isAtSyscall(this.space, Number(snapshot.cpu.rip))) this.idleSlices++;
+    else if (!snapshot.isAtSyscall) this.idleSlices++;
   }
 }

@@ -1,7 +1,7 @@
-// What has been told about each thread so far, so that only changes become events.
+// What has been reported of each thread so far, so that only changes become events.
 import type { Frame } from '../../elf/index.js';
 import type { Range, ThreadReport } from '../../runtimes/adapter.js';
-import type { AddressSpace } from '../../target/address-space.js';
+import type { Symbols } from '../../target/address-space.js';
 import { userAddress } from '../../target/backtrace.js';
 import type { Cpu } from '../../target/cpu.js';
 import {
@@ -42,7 +42,7 @@ function replaces(next: MeasuredRange, known: MeasuredRange | undefined): boolea
   return next.low !== known?.low || next.high !== known?.high || next.source !== known.source;
 }
 
-/** Is told after the events have been added. */
+/** Is called after the events have been added. */
 export interface ThreadObserver {
   /** Its function or its argument is new. */
   identified(thread: ThreadId, entry: ReportedThread): void;
@@ -56,7 +56,7 @@ export class ThreadTable {
 
   constructor(
     private readonly events: EventBuffer,
-    private readonly space: AddressSpace,
+    private readonly space: Symbols,
   ) {}
 
   get(thread: ThreadId | undefined): ReportedThread | undefined {

@@ -6,7 +6,7 @@ import type { Guest } from '../../target/guest.js';
 import { hasJustRaised, hasJustUnblocked } from '../../target/syscalls.js';
 import type { Target, TargetStop } from '../../target/target.js';
 import type { Transfers } from '../contexts/transfers.js';
-import type { Diagnostics } from '../events/diagnostics.js';
+import type { Diagnostics } from '../diagnostics.js';
 import type { ThreadTable } from '../events/thread-table.js';
 import type { Resumption, TickFate, TickSource } from './source.js';
 import { StaleTicks } from './stale-ticks.js';

@@ -70,7 +70,7 @@ export class ContextProvider implements ThreadProvider {
         whereabouts.frames.some(({ lookupPc }) => isProgramCode(space, lookupPc)),
       );
     }
-    if (whereabouts.isExit) owners.noteExit(whereabouts.context);
+    if (whereabouts.reason === 'exit') owners.noteExit(whereabouts.context);
     return owners.add(evidenceOf(cause, whereabouts, tcbs));
   }
 

@@ -53,7 +53,7 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
   let cost = convention.isSetOnArrival ? COST.setOnArrival : 0;
   for (const { cause, whereabouts, view } of observations) {
     for (const { thread, born, state } of view.threads) if (born || state === 'gone') attribution.release(thread);
-    if (whereabouts.isExit) attribution.noteExit(whereabouts.context);
+    if (whereabouts.reason === 'exit') attribution.noteExit(whereabouts.context);
     const evidence = evidenceOf(cause, whereabouts, view);
     const { context, landing, named, isSettled, refersTo } = evidence;
     const { adopted } = attribution.add(evidence);

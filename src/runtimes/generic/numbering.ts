@@ -10,11 +10,11 @@ export class Numbering {
   private nextId = 0;
 
   /** `isInUserCode` is whether the context still has a frame of the program's own. */
-  add({ context, landing, isExit, isOneWay }: Whereabouts, isInUserCode: boolean): Attributed {
+  add({ context, landing, reason, isOneWay }: Whereabouts, isInUserCode: boolean): Attributed {
     let adopted = this.threads.has(context) ? undefined : this.adopt(context);
     const current = this.threads.get(context) ?? 0;
     if (!landing) return { current, next: current, adopted };
-    if (isExit || isOneWay || !isInUserCode) this.spent.add(context);
+    if (reason === 'exit' || isOneWay || !isInUserCode) this.spent.add(context);
     else this.spent.delete(context);
     if (!this.threads.has(landing.context)) {
       const predecessor = landing.displaces.find((earlier) => earlier !== context && this.spent.has(earlier));

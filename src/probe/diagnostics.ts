@@ -1,11 +1,11 @@
 // Says in the trace what is being watched, and what the user should know about how.
-import { signalName } from '../../gdb/signals.js';
-import type { RuntimeAdapter } from '../../runtimes/adapter.js';
-import type { SwitchSite } from '../../runtimes/generic/switch-sites.js';
-import type { AddressSpace } from '../../target/address-space.js';
-import type { Guest } from '../../target/guest.js';
-import type { NoteEvent, RuntimeInfo } from '../../trace/events.js';
-import type { EventBuffer } from './event-buffer.js';
+import { signalName } from '../gdb/signals.js';
+import type { RuntimeAdapter } from '../runtimes/adapter.js';
+import type { SwitchSite } from '../runtimes/generic/switch-sites.js';
+import type { AddressSpace } from '../target/address-space.js';
+import type { Guest } from '../target/guest.js';
+import type { NoteEvent, RuntimeInfo } from '../trace/events.js';
+import type { EventBuffer } from './events/event-buffer.js';
 
 export class Diagnostics {
   private readonly said = new Set<string>();

@@ -2,9 +2,7 @@ import type { Frame } from '../../elf/index.js';
 import { programModules } from '../../runtimes/generic/libc-use.js';
 import { isProgramCode } from '../../runtimes/naming.js';
 import type { AddressSpace } from '../../target/address-space.js';
-import type { Reason, ThreadState } from '../../trace/events.js';
-
-const BY_STATE: Partial<Record<ThreadState, Reason>> = { exited: 'exit', sleeping: 'sleep', waiting: 'block' };
+import type { Reason } from '../../trace/events.js';
 
 const BY_FUNCTION: [RegExp, Reason][] = [
   [/(?:^|_)(?:exit|finish|die|terminate)$/, 'exit'],
@@ -16,8 +14,6 @@ const BY_FUNCTION: [RegExp, Reason][] = [
   [/(?:^|_)(?:block|suspend)$/, 'block'],
 ];
 const LIBRARY_EXIT = /(?:thread|worker|task|fiber)_(?:exit|terminate)$/;
-
-export const reasonByState = (state: ThreadState | undefined): Reason | undefined => state && BY_STATE[state];
 
 /** Why a thread of an unknown library gives up the CPU, going by the functions that it is in. */
 export function reasonByCallers(space: AddressSpace, frames: readonly Frame[]): Reason | undefined {
