@@ -27,6 +27,8 @@ export interface ReportedThread {
   state: ThreadState;
   /** Its registers when it was last seen. */
   cpu?: Cpu;
+  /** The time at which they last changed. */
+  movedAt?: number;
   /** It was seen to exit, which its TCB may never say. */
   hasLeft?: boolean;
   at?: number;
@@ -135,6 +137,7 @@ export class ThreadTable {
     entry.cpu = cpu;
     entry.at = at;
     if (!hasChanged && !hasMoved) return false;
+    entry.movedAt = t;
     const place = this.events.place(at);
     if (at !== rip) event.at = place;
     if (withBacktrace)

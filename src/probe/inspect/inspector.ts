@@ -159,6 +159,13 @@ export class Inspector {
     if (!known || (known.state === 'exited' && thread !== detector.current))
       return 'it has exited, and its stack is gone';
     if (!known.cpu) return 'it has not been seen running yet';
+    const { stack, movedAt = 0 } = known;
+    const successor = [...threads.ids()].find((id) => {
+      const other = threads.get(id);
+      return stack && other?.stack?.high === stack.high && (other.movedAt ?? 0) > movedAt;
+    });
+    // Some libraries copy each thread's stack out and in, and some schedulers share one by mistake.
+    if (successor !== undefined && thread !== detector.current) return `thread ${successor} has run on its stack since`;
     return imageOf(target, this.memory, known.cpu, sampler.lastRegisters.get(thread));
   }
 }

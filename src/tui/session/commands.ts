@@ -26,8 +26,8 @@ function frameChoice(session: Session): FrameChoice {
   return { thread, frame: session.frame.frame };
 }
 
-function numberFrom(operand: string, example: string): number {
-  if (/^\d{1,9}$/.test(operand)) return Number(operand);
+function numberFrom(operand: string, example: string, pattern = /^\d{1,9}$/): number {
+  if (pattern.test(operand)) return Number(operand);
   throw new UserError(`Give a number, as in: ${example}`);
 }
 
@@ -106,7 +106,7 @@ function info(session: Session, operand: string): Content[] | undefined {
 }
 
 function selectThread(session: Session, operand: string): undefined {
-  const id = numberFrom(operand, 'thread 2');
+  const id = numberFrom(operand, 'thread 2', /^-?\d{1,9}$/);
   if (!session.player.state.threads.has(id)) throw new UserError(`There is no thread ${id} at this point.`);
   session.pinned = id;
 }

@@ -17,7 +17,7 @@ export type SortKey = keyof typeof ORDERS;
 const SORT_KEYS = Object.keys(ORDERS) as SortKey[];
 
 function fits({ id, name, state, wait }: ThreadModel, word: string): boolean {
-  if (/^\d+$/.test(word)) return id === Number(word);
+  if (/^-?\d+$/.test(word)) return id === Number(word);
   return `${name} ${state} ${wait ? waitLabel(wait) : ''}`.toLowerCase().includes(word);
 }
 
