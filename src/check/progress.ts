@@ -59,9 +59,14 @@ export class Progress {
   /** Threads whose stack was freed while they were off the CPU, and the call that did it. */
   readonly withoutStack = new WeakMap<ThreadModel, FreedEvent & { seq: number }>();
 
+  /** Where each thread stood when it last called the switch. */
+  readonly lastCalls = new WeakMap<ThreadModel, Pick<ThreadModel, 'at' | 'backtrace'>>();
+
   constructor(private readonly state: RunState) {}
 
   apply(event: TraceEvent): void {
+    const caller = event.type === 'suspend' && this.state.threads.get(event.thread);
+    if (caller) this.lastCalls.set(caller, { at: caller.at, backtrace: caller.backtrace });
     if (event.type === 'prepared') {
       this.hasPrepared = true;
       this.unstarted.add(Number(event.high));

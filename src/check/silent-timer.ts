@@ -4,7 +4,7 @@ import type { StallEvent } from '../trace/measurements.js';
 import { timeSpan } from '../trace/words.js';
 import { LASTING_US, quanta, type Stall } from './progress.js';
 import type { Explanation, Fault, Run } from './rule.js';
-import { inPlace, othersRunnable, who } from './threads.js';
+import { inPlace, othersAlive, othersRunnable, who } from './threads.js';
 
 /** A timer that has fired only once is not one that the program sets anew for each slice. */
 const ONE_SHOT = { quanta: 5, us: 100_000 };
@@ -26,7 +26,7 @@ function whyNoTick({ tick, syscall, inHandler, inScheduler }: StallEvent): Expla
   }
   if (timer === 'never-set') {
     const cure =
-      'start a timer with setitimer() and look at its result: it_value must not be 0, and tv_usec must be below 1,000,000';
+      'start the timer, also after each time that it is stopped, and look at the result of setitimer(): it_value must not be 0, and tv_usec must be below 1,000,000';
     return action === 'handler' ? { evidence: `${signal} has a handler, but no timer is set`, cure } : undefined;
   }
   if (action === 'ignore')
@@ -45,9 +45,12 @@ export function judgeSilentTimer(run: Run) {
   const { state, progress } = run;
   let oneShot: Fault | undefined;
 
-  function faultOf({ latest }: Stall): Fault | undefined {
+  function faultOf({ latest, spinsInOwnCode }: Stall): Fault | undefined {
     const why = whyNoTick(latest);
-    const [thread] = othersRunnable(run);
+    // Whatever a thread that is called ready may be waiting for, it is not going to come from one that only spins.
+    const ready =
+      spinsInOwnCode && state.runtime?.sees.states ? othersAlive(run).filter((other) => other.state === 'ready') : [];
+    const [thread] = [...othersRunnable(run), ...ready.filter((other) => !progress.withoutStack.has(other))];
     if (!why || !thread) return undefined;
     const { at, forUs } = latest;
     const evidence = `${who(thread)} is runnable, but no tick came in the last ${timeSpan(forUs)}, since ${why.evidence}; ${who(run.running)} keeps the CPU${inPlace(run, at)}`;
@@ -56,7 +59,8 @@ export function judgeSilentTimer(run: Run) {
 
   return {
     see(event: TraceEvent): void {
-      const { stall, ticks } = progress;
+      // A library may stop its timer for each switch, so the time counts from the last of those too.
+      const { standstill: stall, ticks } = progress;
       if (ticks > 1) oneShot = undefined;
       else if (event.type === 'stall' && event.tick?.timer === 'expired' && stall) {
         const hasLasted = stall.lengthUs >= quanta(state.runtime?.quantumUs, ONE_SHOT.quanta, ONE_SHOT.us);

@@ -21,7 +21,7 @@ function describeTick({ signal, blocked, action, timer }: TickStatus): string {
 export function whereItStands(run: Run): string {
   const { running, progress, state } = run;
   const sample = progress.standstill?.latest;
-  const subject = who(running).replace(/^t/, 'T');
+  const subject = sample?.inScheduler ? 'The scheduler' : who(running).replace(/^t/, 'T');
   if (sample && sample.at === undefined && !sample.tick) {
     const since = inPlace(run, sample.blockedBy?.callers[0]);
     return `${subject} does not answer an interrupt, so it has blocked every signal${since}.`;

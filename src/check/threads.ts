@@ -2,6 +2,7 @@
 import type { Hex } from '../trace/events.js';
 import { describeAddress } from '../trace/names.js';
 import type { ThreadModel } from '../trace/state.js';
+import { holds } from './progress.js';
 import type { Run } from './rule.js';
 
 const BLOCKING_FUNCTION = /join|wait|sleep|lock|sem|suspend|park/i;
@@ -12,8 +13,11 @@ export const liveThreads = ({ state }: Pick<Run, 'state'>): ThreadModel[] => [..
 
 export const othersAlive = (run: Run): ThreadModel[] => liveThreads(run).filter((thread) => thread !== run.running);
 
-/** The frames in the program's own code, innermost first. */
-export function ownFrames({ names }: Run, { at, backtrace = at ? [at] : [] }: ThreadModel): Hex[] {
+/** The frames in the program's own code, innermost first. A scheduler on a stack of its own is no part of a thread. */
+export function ownFrames({ names, progress }: Run, thread: ThreadModel): Hex[] {
+  const { stack, regs } = thread;
+  const isElsewhere = stack?.low !== undefined && !holds({ low: stack.low, high: stack.high }, regs?.rsp);
+  const { at, backtrace = at ? [at] : [] } = (isElsewhere && progress.lastCalls.get(thread)) || thread;
   return backtrace.filter((address) => names.place(address)?.file !== undefined);
 }
 

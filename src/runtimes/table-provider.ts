@@ -157,7 +157,8 @@ export class TableProvider implements ThreadProvider {
       let record = this.records.get(id);
       if (record && tcb && record.hasBytes(tcb.bytes) && (record.facts.state !== 'gone' || id === current)) continue;
       const facts = tcb && this.adapter.interpret(tcb.bytes);
-      if (!record && id !== current && (!facts || facts.state === 'gone')) continue;
+      // A slot that has never been written is free, whichever state has the number 0.
+      if (!record && id !== current && (!tcb?.bytes.some(Boolean) || facts?.state === 'gone')) continue;
       // Its TCB has been taken out of the table. The thread that leaves the CPU is still needed to tell of that.
       if (record?.address && !tcb && id !== current) {
         record.isRemoved = true;

@@ -48,7 +48,7 @@ function cureOfCycle(cycle: ThreadModel[]): string {
 
 /** Where a runtime shows only that a thread is blocked, a deadlock needs all of them to be so, and to stay so. */
 function blockedForGood(run: Run): ThreadModel[] {
-  const { state, names, progress, running } = run;
+  const { state, names, progress } = run;
   const live = liveThreads(run);
   if (!state.runtime?.sees.states || live.some((thread) => thread.state !== 'waiting')) return [];
   if (stuckStall(run)) return live;
@@ -57,7 +57,11 @@ function blockedForGood(run: Run): ThreadModel[] {
     return name !== undefined && !ENDS_BY_ITSELF.test(name);
   };
   // A scheduler that finds nothing to run may also give up, and end the process under main's feet.
-  const hasGivenUp = state.end?.how === 'exit' && live.some((thread) => thread.name === 'main' && thread !== running);
+  // Where main alone waits and the status is 0, that may be how the library ends a program whose threads are done.
+  const hasGivenUp =
+    state.end?.how === 'exit' &&
+    live.some(({ name }) => name === 'main') &&
+    (live.length > 1 || state.end.status !== 0);
   const hasLasted = state.end?.how !== 'exit' && state.t - progress.switchedAt >= LASTING_US;
   return (hasGivenUp || hasLasted) && live.every(waitsForOthers) ? live : [];
 }

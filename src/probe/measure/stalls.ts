@@ -16,10 +16,12 @@ const GAP_US = { first: 50_000, longest: 400_000, asleep: 2_000_000 };
 /** poll, select, nanosleep, clock_nanosleep, epoll_wait, pselect6 and ppoll, whose time an interrupt may start over. */
 const TIMED_WAITS = [7, 23, 35, 230, 232, 270, 271];
 const MOST_STARTS = 1000;
+const LONGEST_DISCOVERY_US = 1_000_000;
 const UNANSWERED_MS = 1500;
 
 export class Stalls implements Instrument {
   private tickAt = 0;
+  private switchedAt = 0;
   private timedTicks = 0;
   private sampledAt = Number.NEGATIVE_INFINITY;
   private gapUs = GAP_US.first;
@@ -48,13 +50,6 @@ export class Stalls implements Instrument {
     return this.hasStalled && !this.context.isBundled && this.context.target.now - this.sampledAt >= this.gapUs;
   }
 
-  private get isOnSchedulersStack(): boolean {
-    const { target, threads, detector } = this.context;
-    const { stack } = threads.get(detector.current) ?? {};
-    const rsp = target.registers.address('rsp');
-    return this.hasComeBack && stack !== undefined && (rsp > stack.high || rsp < (stack.low ?? 0));
-  }
-
   wantsInterrupt(silentMs: number): boolean {
     if (!this.isDue) return false;
     const overdueMs = (this.context.target.now - Math.max(this.tickAt, this.sampledAt + this.gapUs)) / 1000;
@@ -74,6 +69,7 @@ export class Stalls implements Instrument {
       this.isHandlerOpen = false;
     if (moment.kind === 'landing') {
       const rsp = target.registers.address('rsp');
+      this.switchedAt = target.now;
       this.hasComeBack = !moment.isStart || this.startedAt.has(rsp);
       if (moment.isStart && this.startedAt.size < MOST_STARTS) this.startedAt.add(rsp);
     }
@@ -101,10 +97,11 @@ export class Stalls implements Instrument {
     const [at = rip] = ownCallers(space, frames);
     const inside = at === rip && space.moduleAt(rip) === space.program ? undefined : calledFunction(space, frames);
     const inHandler = (this.isHandlerOpen && isInHandler(frames)) || undefined;
-    this.report(
-      { ...asked, syscall, inside, inHandler, inScheduler: (!inHandler && this.isOnSchedulersStack) || undefined },
-      at,
-    );
+    const rsp = this.hasComeBack && !inHandler ? registers.address('rsp') : undefined;
+    this.report({ ...asked, syscall, inside, inHandler }, at, rsp);
+    // Our interrupts keep the guest from ever seeming silent, which would otherwise release the events.
+    if (target.now - Math.max(this.tickAt, this.switchedAt) >= LONGEST_DISCOVERY_US)
+      this.context.sampler.endDiscovery();
     // Sampling takes CPU time, which would also make a timer of CPU time fire.
     const isDisturbed =
       syscall !== undefined && (TIMED_WAITS.includes(syscall) || /VTALRM|PROF/.test(asked?.tick?.signal ?? ''));
@@ -112,14 +109,17 @@ export class Stalls implements Instrument {
     this.gapUs = isAsleep ? Math.max(GAP_US.asleep, 2 * this.gapUs) : Math.min(GAP_US.longest, 1.5 * this.gapUs);
   }
 
-  private report(facts: Partial<StallEvent>, at?: number): void {
+  /** `rsp` is given where the guest may be on a scheduler's stack. */
+  private report(facts: Partial<StallEvent>, at?: number, rsp?: number): void {
     const { now: t } = this.context.target;
     const forUs = t - this.tickAt;
     const blocker = facts.tick?.blocked === false ? undefined : this.blockers?.latest;
     this.sampledAt = t;
-    this.context.emit((place) => {
+    this.context.emit((place, thread) => {
+      const { low = 0, high = Infinity } = this.context.threads.get(thread)?.stack ?? {};
+      const inScheduler = (rsp !== undefined && (rsp < low || rsp > high)) || undefined;
       const blockedBy = blocker && { ...blocker, callers: blocker.callers.flatMap((caller) => place(caller) ?? []) };
-      return { ...facts, type: 'stall', t, forUs, at: place(at), blockedBy };
+      return { ...facts, type: 'stall', t, forUs, at: place(at), inScheduler, blockedBy };
     });
   }
 }

@@ -3,7 +3,7 @@
 import { isInHandler } from '../../target/backtrace.js';
 import { cpuOfStub, sameCpu } from '../../target/cpu.js';
 import type { Guest } from '../../target/guest.js';
-import { hasJustRaised, hasJustUnblocked } from '../../target/syscalls.js';
+import { hasJustRaised, hasJustUnblocked, wasBlocked } from '../../target/syscalls.js';
 import type { Target, TargetStop } from '../../target/target.js';
 import type { Transfers } from '../contexts/transfers.js';
 import type { Diagnostics } from '../diagnostics.js';
@@ -47,6 +47,8 @@ export class RealTimer implements TickSource {
   private switchStop: SwitchStop | undefined;
   /** The guest's time at the latest tick or switch. */
   private runningSince = 0;
+  /** The latest tick that was delivered, if the timer sent it. */
+  private timedPass: { since: number; nestedDrops: number } | undefined;
   private droppedInSwitches = 0;
   private watchedCallAt = Number.NEGATIVE_INFINITY;
 
@@ -94,7 +96,8 @@ export class RealTimer implements TickSource {
     const isInsideSwitch = !raised && switchStop !== undefined && this.parts.transfers?.isInsideCall === true;
     const isAtOurStop = this.lastBreakpoint === target.rip || (!raised && this.followsWatchedCall());
     this.lastBreakpoint = undefined;
-    const nests = async () => !raised && ((await this.isAtHandlerEntry()) || (await this.nestsAfterSwitch()));
+    const nests = async () =>
+      !raised && ((await this.isAtHandlerEntry()) || (await this.nestsInHandler()) || (await this.nestsAfterSwitch()));
     // A tick that comes where we stopped was not blocked, so it cannot have been waiting.
     if (switchStop && isAtOurStop) switchStop.due = () => false;
     const wasDue =
@@ -103,6 +106,7 @@ export class RealTimer implements TickSource {
     this.runningSince = target.now;
     if (!isOurs || !stale.canDrop) {
       this.switchStop = undefined;
+      this.timedPass = raised ? undefined : { since: target.now, nestedDrops: 0 };
       return { kind: 'kept' };
     }
     if (isInsideSwitch && !isStale) this.droppedInSwitches++;
@@ -198,6 +202,15 @@ export class RealTimer implements TickSource {
     const { space, rip } = this.target;
     if (rip - (space.symbolAt(rip)?.address ?? 0) > FIRST_INSTRUCTION_BYTES) return false;
     return (await this.target.backtrace()).frames[1]?.isSignalFrame === true;
+  }
+
+  /** Case 5, further on in that handler, which began just as a period did and has not switched yet. */
+  private async nestsInHandler(): Promise<boolean> {
+    const { target, timedPass: pass, switchStop, setting } = this;
+    if (!pass || switchStop || !this.parts.transfers || !setting.isPeriodic) return false;
+    if (target.now - pass.since >= SHORTEST_TELLING_RUN_US.inHandler || wasBlocked(target.space, target.registers))
+      return false;
+    return isInHandler((await target.backtrace()).frames) && pass.nestedDrops++ < MOST_NESTED_DROPS;
   }
 
   /** Case 5, where the resumed thread lets in a tick from our stop at the switch before it leaves its handler. */
