@@ -19,14 +19,12 @@ static void call_scheduler(void) {
 
 /* Returns when this thread runs again, or when no thread is left. */
 void leave_cpu(reason_t reason) {
-  int saved_errno = errno;
   threads[self()].reason = reason;
   call_scheduler();
   while (ohmthread_idle && live_threads > 0) {
     wait_while_idle();
     call_scheduler();
   }
-  errno = saved_errno;
 }
 
 /* Waits on `queue`. Returns the result that was given to wake(), or ETIMEDOUT. */

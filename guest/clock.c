@@ -12,6 +12,7 @@
 #define SHORT_SLICE (SECOND / 20000)
 
 static long timer_due, signal_due, time_held;
+static bool is_in_use; /* until the clock has been read, a hold makes no difference */
 
 static long quantum(void) {
   static long ns;
@@ -26,7 +27,7 @@ static long time_on(clockid_t clock) {
 }
 
 /* Also takes note of a hold. */
-static long real_time(void) {
+long real_time(void) {
   long time = time_on(CLOCK_MONOTONIC);
   if (signal_due && time - signal_due > HOLD_THRESHOLD && !has_virtual_clock()) {
     time_held += time - signal_due;
@@ -36,12 +37,13 @@ static long real_time(void) {
 }
 
 long now(void) {
+  is_in_use = true;
   long time = real_time();
   return time - time_held;
 }
 
 void expect_signal_now(void) {
-  signal_due = real_time();
+  if (is_in_use) signal_due = real_time();
 }
 
 struct timespec time_until(long deadline) {
@@ -54,8 +56,10 @@ static struct timeval timeval_of(long ns) {
 }
 
 static void set_timer(long first, long period) {
+  long old_due = timer_due;
   timer_due = signal_due = first ? real_time() + first : NEVER;
   setitimer(ITIMER_REAL, &(struct itimerval){timeval_of(period), timeval_of(first)}, NULL);
+  if (old_due && real_time() < old_due) return;
   /* A tick that fell due in the meantime belongs to the quantum that has ended. */
   signals_t tick = SIGNAL_BIT(SIGALRM);
   struct timespec no_wait = {0, 0};
@@ -67,11 +71,11 @@ void start_quantum(void) {
   set_timer(quantum(), quantum());
 }
 
-/* Setting the timer costs about as much as the rest of a switch. So it is set a hundredth longer than the quantum, and
+/* Setting the timer costs about as much as the rest of a switch. So it is set 2% longer than the quantum, and
  * the voluntary switches that follow within that margin leave it alone. */
-void ensure_whole_quantum(void) {
-  if (timer_due - real_time() >= quantum()) signal_due = timer_due;
-  else set_timer(quantum() + quantum() / 100000 * 1000, quantum());
+void ensure_whole_quantum(long time) {
+  if (timer_due - time >= quantum()) signal_due = timer_due;
+  else set_timer(quantum() + quantum() / 50000 * 1000, quantum());
 }
 
 void stop_timer(void) {
@@ -81,8 +85,8 @@ void stop_timer(void) {
 /* The kernel thread's CPU time that has been shared out among the threads, and when that was last done. */
 static long charged, charged_at;
 
-static void charge(int id, bool exactly) {
-  long time = real_time(), used = time - charged_at;
+static void charge(int id, long time, bool exactly) {
+  long used = time - charged_at;
   /* The CPU clock takes a system call. A slice as short as this is taken to have had the CPU throughout. */
   if (exactly || used > SHORT_SLICE) used = time_on(CLOCK_THREAD_CPUTIME_ID) - charged;
   if (used < 0) used = 0;
@@ -92,12 +96,12 @@ static void charge(int id, bool exactly) {
 }
 
 /* For the thread whose slice has just ended. */
-void charge_cpu_time(int id) {
-  charge(id, false);
+void charge_cpu_time(int id, long time) {
+  charge(id, time, false);
 }
 
 long cpu_time_of(int id) {
-  if (id == self()) charge(id, true);
+  if (id == self()) charge(id, real_time(), true);
   return extras[id].cpu_time;
 }
 

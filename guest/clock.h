@@ -5,12 +5,13 @@
 #include "base.h"
 
 #pragma GCC visibility push(hidden)
+long real_time(void);
 long now(void);
 void expect_signal_now(void);
 void start_quantum(void);
-void ensure_whole_quantum(void);
+void ensure_whole_quantum(long time);
 void stop_timer(void);
-void charge_cpu_time(int id);
+void charge_cpu_time(int id, long time);
 long cpu_time_of(int id);
 void reset_cpu_time(void);
 struct timespec time_until(long deadline);

@@ -40,6 +40,7 @@ static void wait_in_kernel(const idle_terms_t *terms) {
 }
 
 void wait_while_idle(void) {
+  int saved_errno = errno;
   /* Signals get in only during the wait itself, so that none slips between the test and the wait. */
   signals_t before = change_mask(SIG_BLOCK, ASYNCHRONOUS_SIGNALS);
   idle_terms_t terms = idle_terms();
@@ -47,4 +48,5 @@ void wait_while_idle(void) {
   if (!terms.has_work && is_deadlocked(&terms)) report_deadlock();
   if (!terms.has_work) wait_in_kernel(&terms);
   change_mask(SIG_SETMASK, before);
+  errno = saved_errno;
 }

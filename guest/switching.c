@@ -44,22 +44,23 @@ bool before_switch(const siginfo_t *info, ucontext_t *uc) {
   return pass.kind != DEFERRED;
 }
 
-static void finish_scheduling(ucontext_t *uc) {
+static void finish_scheduling(ucontext_t *uc, long time) {
   switch_requested = preemption_due = 0;
   ohmthread_idle = threads[tid].state != THREAD_ACTIVE; /* it then waits outside the handler, in leave_cpu() */
   if (!ohmthread_idle) threads[tid].reason = REASON_TIMER;
   if (tid == pass.interrupted) return;
-  charge_cpu_time(pass.interrupted);
+  charge_cpu_time(pass.interrupted, time);
   extras[pass.interrupted].saved_busy = busy;
   busy = extras[tid].saved_busy;
   MASK_OF(uc) = extras[tid].mask;
 }
 
 void after_switch(ucontext_t *uc) {
-  if (pass.kind == PREEMPTION || pass.kind == VOLUNTARY) finish_scheduling(uc);
+  long time = real_time();
+  if (pass.kind == PREEMPTION || pass.kind == VOLUNTARY) finish_scheduling(uc, time);
   if (pass.kind != IGNORED) {
     if (ohmthread_idle) stop_timer();
-    else if (pass.kind == VOLUNTARY) ensure_whole_quantum();
+    else if (pass.kind == VOLUNTARY) ensure_whole_quantum(time);
     else start_quantum();
   }
   if (pass.kind != IGNORED && pass.kind != INSIDE_RUNTIME) on_resuming(uc);

@@ -3,12 +3,10 @@
  * pthread_create(), and the handler points fs at it. No kernel thread is involved. */
 #include "tls.h"
 
-#include <asm/prctl.h>
 #include <link.h>
 #include <locale.h>
 #include <malloc.h>
-
-#include "kernel.h"
+#include <sys/auxv.h>
 
 /* The head of glibc's record of a thread. */
 typedef struct {
@@ -30,6 +28,10 @@ void __call_tls_dtors(void);
 /* This one can be reached only in a static program. Both are weak, since a program may bring its own malloc. */
 extern void __malloc_arena_thread_freeres(void) __attribute__((weak));
 #pragma weak mallopt
+
+#define MAY_WRITE_FS_BASE 2 /* in AT_HWCAP2 */
+
+bool may_write_fs_base;
 
 static glibc_thread_t *spare_areas[MAXTHREADS];
 static int spare_count;
@@ -55,6 +57,7 @@ static glibc_thread_t *new_area(void) {
   static bool prepared;
   if (!prepared) {
     prepared = true;
+    may_write_fs_base = getauxval(AT_HWCAP2) & MAY_WRITE_FS_BASE;
     dl_iterate_phdr(find_libc_part, &errno);
     if (mallopt) mallopt(M_ARENA_MAX, 1); /* malloc would map 64 MiB for each thread, to avoid contention */
   }
@@ -96,11 +99,6 @@ void free_tls(int id) {
   if (extras[id].owns_tls) spare_areas[spare_count++] = threads[id].tls;
   extras[id].owns_tls = false;
   threads[id].tls = NULL;
-}
-
-/* The signal frame has no place for the base of fs, so the kernel is asked to set it. */
-void load_tls(int id) {
-  enter_kernel(SYS_arch_prctl, ARCH_SET_FS, (long)threads[id].tls, 0, 0, 0, 0);
 }
 
 /* For a thread that is about to start, once its area is loaded. Inlined, it could use the old address of errno. */

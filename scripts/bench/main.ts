@@ -7,6 +7,7 @@ import { clockSlowdown, searchSpeed } from './clock.js';
 import { memory, responsiveness } from './dashboard.js';
 import { grading } from './grading.js';
 import { manyThreads, printing, shortQuantum, spinning } from './overhead.js';
+import { runtime } from './runtime.js';
 import { strategies } from './strategies.js';
 import { ROUNDS } from './support.js';
 
@@ -16,6 +17,7 @@ const USUAL = {
   'short-quantum': shortQuantum,
   'many-threads': manyThreads,
   dashboard: responsiveness,
+  runtime,
   clock: clockSlowdown,
   explore: searchSpeed,
 };

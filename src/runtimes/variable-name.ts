@@ -10,7 +10,9 @@ export function pathWithin(type: Type, offset: number): string {
   }
   if (type.kind !== 'struct' || type.isUnion || SYNCHRONISER.test(type.name)) return '';
   const member = type.members.find((at) => offset >= at.offset && offset < at.offset + at.type.size);
-  return member ? `.${member.name}${pathWithin(member.type, offset - member.offset)}` : '';
+  if (!member) return '';
+  // The members of the C++ library's classes, such as the `_M_mutex` in a std::mutex, would tell the reader nothing.
+  return (member.name.startsWith('_M_') ? '' : `.${member.name}`) + pathWithin(member.type, offset - member.offset);
 }
 
 /** A mutex, condition or semaphore as the source would write it, such as `forks[1]` or `queue.lock`. */

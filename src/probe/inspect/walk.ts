@@ -42,7 +42,8 @@ export class Walk {
       const hasSource = by === 'instruction' || this.hasSource(target.rip);
       const stop = hasSource ? await this.run('step') : await this.returnToSource();
       if (stop.kind !== 'stepped') return stop;
-      const now = target.space.isInSystemHeader(target.rip) ? undefined : target.space.lineAt(target.rip);
+      const isPassedOver = target.space.isInSystemHeader(target.rip) || this.isHousekeeping(target.rip);
+      const now = isPassedOver ? undefined : target.space.lineAt(target.rip);
       if (by === 'instruction' || (now?.isStatement && (now.line !== from?.line || now.file !== from.file))) break;
     }
     return undefined;
@@ -56,7 +57,15 @@ export class Walk {
   /** Judged by the whole function, since a library's lines may be inlined into one of the program's. */
   private hasSource(address: number): boolean {
     const { space } = this.parts.target;
-    return space.lineAt(address) !== undefined && !space.isInSystemHeader(space.symbolAt(address)?.address ?? address);
+    const start = space.symbolAt(address)?.address ?? address;
+    return space.lineAt(address) !== undefined && !space.isInSystemHeader(start) && !this.isHousekeeping(start);
+  }
+
+  /** Of the bundled runtime, only ohmthread.c is the exercise. A step by line runs through its other files. */
+  private isHousekeeping(address: number): boolean {
+    const { space } = this.parts.target;
+    const file = space.lineAt(address)?.file;
+    return file !== undefined && space.isRuntimeFile(file) && !file.endsWith('/ohmthread.c');
   }
 
   /** Runs out of a library function at full speed. */
