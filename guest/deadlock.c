@@ -33,8 +33,8 @@ static void describe_wait(int id) {
     return;
   }
   complain("waits for %s %s", AWAITED[thread->reason], describe_address(thread->waits_on));
-  if (other) complain(", held by thread %d%s", other, threads[other].state == THREAD_WAITING ? "" : ", which has ended");
-  complain("\n");
+  if (other) complain(", held by thread %d", other);
+  complain("%s\n", other && threads[other].state != THREAD_WAITING ? ", which has ended" : "");
 }
 
 void report_deadlock(void) {

@@ -35,7 +35,10 @@ void install_handler(int signo, void (*handler)(int, siginfo_t *, void *), int f
  * switch by these two instructions. */
 static inline void raise_here(int signo) {
   long target = process_id ? process_id : getpid();
-  __asm__ volatile("mov %0, %%eax; syscall" : : "i"(SYS_tkill), "D"(target), "S"((long)signo) : "rax", "rcx", "r11", "memory");
+  __asm__ volatile("mov %0, %%eax; syscall"
+                   :
+                   : "i"(SYS_tkill), "D"(target), "S"((long)signo)
+                   : "rax", "rcx", "r11", "memory");
 }
 
 #endif

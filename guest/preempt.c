@@ -1,8 +1,9 @@
 /* Decides whether a thread can be preempted where the timer found it.
  *
- * The C library believes that it has a single thread, so a switch in the middle of malloc or printf would let the next thread walk
- * into half-changed data. The switch is put off instead: the return address that leads from the library back into the
- * program is swapped for deferred_return, which raises SIGALRM. That costs nothing until a tick lands in a library.
+ * The C library believes that it has a single thread, so a switch in the middle of malloc or printf would let the next
+ * thread walk into half-changed data. The switch is put off instead: the return address that leads from the library
+ * back into the program is swapped for deferred_return, which raises SIGALRM. That costs nothing until a tick lands in
+ * a library.
  */
 #include "preempt.h"
 
@@ -64,21 +65,42 @@ __attribute__((destructor)) static void stop_walking(void) {
   tables_gone = statically_linked;
 }
 
-static void walk_stack(void) {
+static void walk_stack(_Unwind_Trace_Fn visit, void *state) {
   if (tables_gone) return;
-  bool past_handler = false;
   busy++;
   unwinding = true;
   void *final_return = swap_final_return(call_ohmthread_exit);
-  _Unwind_Backtrace(find_return_slot, &past_handler);
+  _Unwind_Backtrace(visit, state);
   swap_final_return(final_return);
   unwinding = false;
   busy--;
 }
 
+typedef struct {
+  const void *function;
+  bool past_handler, found;
+} search_t;
+
+static _Unwind_Reason_Code find_function(struct _Unwind_Context *frame, void *state) {
+  search_t *search = state;
+  int interrupted;
+  unsigned long address = _Unwind_GetIPInfo(frame, &interrupted);
+  if (interrupted) search->past_handler = true;
+  if (!search->past_handler) return _URC_NO_REASON;
+  search->found = _Unwind_GetRegionStart(frame) == (unsigned long)search->function;
+  return search->found || in_program(address) ? _URC_END_OF_STACK : _URC_NO_REASON;
+}
+
+/* For a signal handler: whether the library call that it has interrupted is inside `function`. */
+bool has_interrupted(const void *function) {
+  search_t search = {.function = function};
+  walk_stack(find_function, &search);
+  return search.found;
+}
+
 void prepare_preemption(void) {
   statically_linked = getauxval(AT_BASE) == 0;
-  walk_stack(); /* the first walk allocates memory, which the handler must not */
+  walk_stack(find_return_slot, &(bool){false}); /* the first walk allocates memory, which the handler must not */
   swapped_slot = NULL;
 }
 
@@ -123,7 +145,7 @@ bool preempt_or_defer(const ucontext_t *uc) {
   if (extras[tid].unpreemptible) return false;
   if (in_program(regs[REG_RIP])) return true;
 
-  walk_stack();
+  walk_stack(find_return_slot, &(bool){false});
   if (swapped_slot) {
     real_return_address = *swapped_slot;
     *swapped_slot = (unsigned long)deferred_return;

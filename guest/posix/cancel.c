@@ -12,7 +12,7 @@ void __pthread_unwind_next(__pthread_unwind_buf_t *finished) __attribute__((nore
 
 static __thread struct _Unwind_Exception thread_exit;
 
-/* Without exceptions, pthread_cleanup_push() is a setjmp. Jumping there runs the handler, which then goes on unwinding. */
+/* Without exceptions, pthread_cleanup_push() is a setjmp. Jumping there runs the handler, which unwinds further. */
 __attribute__((noreturn)) static void run_cleanup_handler_or_exit(void) {
   posix_thread_t *me = current();
   __pthread_unwind_buf_t *handler = me->cleanup;

@@ -3,6 +3,9 @@
 
 #include <sys/resource.h>
 
+/* Weak, since it would bring glibc's own threads into every static program. */
+#pragma weak timer_create
+
 /* Linux makes the id of a thread's clock from the thread's id and these bits. */
 #define THREAD_CLOCK_BITS 6
 
@@ -45,4 +48,9 @@ REPLACES int getrusage(__rusage_who_t who, struct rusage *usage) {
   usage->ru_utime = (struct timeval){time.tv_sec, time.tv_nsec / 1000};
   usage->ru_stime = (struct timeval){0, 0};
   return 0;
+}
+
+/* `ohmscope build` sends the program's calls of timer_create() here. The kernel cannot time one of our threads. */
+int ohmthread_timer_create(clockid_t clock, struct sigevent *event, timer_t *timer) {
+  return thread_of_clock(clock) ? fail_if(ENOTSUP) : timer_create(clock, event, timer);
 }

@@ -89,10 +89,12 @@ static bool is_for_running_thread(const siginfo_t *info, const ucontext_t *uc) {
   return preemption_due && !busy && !in_program(uc->uc_mcontext.gregs[REG_RIP]);
 }
 
-/* The read inside fgets and its kin is a cancellation point. */
+/* A call that is blocked inside the C library, such as waitpid() or the read in fgets, is a cancellation point. */
 static bool is_cancelled_at(const greg_t *regs) {
+  if (!cancel_is_due()) return false;
   struct pollfd awaited;
-  return cancel_is_due() && (current()->cancel_at_once || kernel_wait(regs, &awaited) == WAITS_FOR_DESCRIPTOR);
+  bool takes_a_lock = regs[REG_RAX] == SYS_futex || regs[REG_RAX] == SYS_flock;
+  return current()->cancel_at_once || (!takes_a_lock && kernel_wait(regs, &awaited) != DOES_NOT_WAIT);
 }
 
 SIGNAL_HANDLER static void receive_signal(int signo, siginfo_t *info, void *context) {
@@ -110,12 +112,13 @@ SIGNAL_HANDLER static void receive_signal(int signo, siginfo_t *info, void *cont
 
   unsigned handlers_run = current()->handlers_run;
   run_handlers(uc);
-  greg_t *regs = uc->uc_mcontext.gregs;
-  bool cancels = is_cancelled_at(regs);
-  bool repeats = current()->handlers_run == handlers_run && timed_transfer_was_cut_short(regs);
-  if (cancels || repeats) change_mask(SIG_SETMASK, MASK_OF(uc));
-  if (cancels) pthread_testcancel();
-  if (repeats) repeat_transfer(regs);
+  if (is_cancelled_at(uc->uc_mcontext.gregs)) {
+    change_mask(SIG_SETMASK, MASK_OF(uc));
+    pthread_testcancel();
+  }
+  if (current()->handlers_run == handlers_run && timed_transfer_was_cut_short(uc->uc_mcontext.gregs)) {
+    repeat_transfer(uc);
+  }
   errno = saved_errno;
 }
 

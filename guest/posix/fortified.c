@@ -1,6 +1,7 @@
-/* What blocking calls become under _FORTIFY_SOURCE. The C library's own would go straight to the kernel. */
+/* What some calls become under _FORTIFY_SOURCE. The C library's own would go straight to the kernel. */
 #include "posix.h"
 
+#include <setjmp.h>
 #include <sys/socket.h>
 
 /* The C library's report of a buffer overflow. */
@@ -31,4 +32,9 @@ REPLACES int __ppoll_chk(struct pollfd *fds, nfds_t count, const struct timespec
                          size_t room) {
   if (count > room / sizeof *fds) __chk_fail();
   return ppoll(fds, count, timeout, mask);
+}
+
+/* The library's own allows a jump down only from the kernel's signal stack, and a thread's own is not that one. */
+REPLACES void __longjmp_chk(sigjmp_buf target, int value) {
+  siglongjmp(target, value);
 }

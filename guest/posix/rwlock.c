@@ -1,5 +1,5 @@
-/* Read-write locks, with glibc's three kinds. Within a process the lock is handed to its waiters in their order. Waiters
- * on a shared lock are all woken, and try again. */
+/* Read-write locks, with glibc's three kinds. Within a process the lock is handed to its waiters in their order.
+ * Waiters on a shared lock are all woken, and try again. */
 #include "wait.h"
 
 typedef struct {

@@ -48,7 +48,7 @@ void call_on_stack(int signo, siginfo_t *info, void *context, void *handler, voi
 
 /* stdio.c */
 bool timed_transfer_was_cut_short(const greg_t *regs);
-void repeat_transfer(greg_t *regs);
+void repeat_transfer(ucontext_t *uc);
 
 /* alarm.c */
 extern long alarm_at;

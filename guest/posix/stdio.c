@@ -3,6 +3,12 @@
 
 #include <sys/socket.h>
 
+#include "../preempt.h"
+
+/* The C library's own read() and write(). */
+ssize_t __read(int fd, void *buffer, size_t size);
+ssize_t __write(int fd, const void *data, size_t size);
+
 /* Waiting for the library's own lock would take a tick. Not being preempted keeps the other threads out instead. */
 REPLACES void flockfile(FILE *file) {
   (void)file;
@@ -21,32 +27,27 @@ REPLACES void funlockfile(FILE *file) {
   leave_runtime();
 }
 
-/* The call's result has replaced its number, so the instructions before rip must tell which it was. */
-static bool follows(const greg_t *regs, const char *code, size_t size) {
-  return memcmp((const char *)regs[REG_RIP] - size, code, size) == 0;
-}
-
-static bool follows_read(const greg_t *regs) {
-  return follows(regs, "\x31\xc0\x0f\x05", 4); /* xor %eax, %eax; syscall */
-}
-
-static bool follows_write(const greg_t *regs) {
-  return follows(regs, "\xb8\x01\0\0\0\x0f\x05", 7); /* mov $1, %eax; syscall */
+static bool has_time_out(int fd, int option) {
+  struct timeval limit = {0, 0};
+  getsockopt(fd, SOL_SOCKET, option, &limit, &(socklen_t){sizeof limit});
+  return limit.tv_sec || limit.tv_usec;
 }
 
 /* On a socket with a time-out, a tick makes the read inside fgets or the write inside fputs fail with EINTR. */
 bool timed_transfer_was_cut_short(const greg_t *regs) {
-  if (regs[REG_RAX] != -EINTR || !(follows_read(regs) || follows_write(regs))) return false;
-  struct timeval limit = {0, 0};
-  int option = follows_read(regs) ? SO_RCVTIMEO : SO_SNDTIMEO;
-  getsockopt(regs[REG_RDI], SOL_SOCKET, option, &limit, &(socklen_t){sizeof limit});
-  return limit.tv_sec || limit.tv_usec;
+  if (regs[REG_RAX] != -EINTR || in_program(regs[REG_RIP])) return false;
+  bool follows_system_call = memcmp((const char *)regs[REG_RIP] - 2, "\x0f\x05", 2) == 0;
+  return follows_system_call && (has_time_out(regs[REG_RDI], SO_RCVTIMEO) || has_time_out(regs[REG_RDI], SO_SNDTIMEO));
 }
 
-/* Makes that call again with the runtime's function, and gives the library the result. */
-void repeat_transfer(greg_t *regs) {
+/* Makes that call again with the runtime's function, and gives the library the result. The call's number is gone from
+ * the registers, so the stack must tell which it was. */
+void repeat_transfer(ucontext_t *uc) {
+  greg_t *regs = uc->uc_mcontext.gregs;
+  bool reads = has_interrupted(__read);
+  if (!reads && !has_interrupted(__write)) return;
+  change_mask(SIG_SETMASK, MASK_OF(uc));
   void *data = (void *)regs[REG_RSI];
-  int fd = regs[REG_RDI];
-  ssize_t count = follows_read(regs) ? recv(fd, data, regs[REG_RDX], 0) : send(fd, data, regs[REG_RDX], 0);
+  ssize_t count = reads ? recv(regs[REG_RDI], data, regs[REG_RDX], 0) : send(regs[REG_RDI], data, regs[REG_RDX], 0);
   regs[REG_RAX] = count < 0 ? -errno : count;
 }

@@ -5,7 +5,8 @@
 #include <linux/futex.h>
 #include <stdarg.h>
 
-static int futex_wait(const unsigned *word, int operation, unsigned expected, const struct timespec *time, unsigned bits) {
+static int futex_wait(const unsigned *word, int operation, unsigned expected, const struct timespec *time,
+                      unsigned bits) {
   if (!bits || (time && !is_duration(time))) return fail_if(EINVAL);
   bool shared = !(operation & FUTEX_PRIVATE_FLAG) && is_shared_memory(word);
   clockid_t clock = operation & FUTEX_CLOCK_REALTIME ? CLOCK_REALTIME : CLOCK_MONOTONIC;

@@ -13,7 +13,7 @@ static queue_t *bucket_of(const void *word) {
 }
 
 static bool is_within(const void *address, const void *start, const void *end) {
-  return (unsigned long)address - (unsigned long)start < (unsigned long)end - (unsigned long)start;
+  return (unsigned long)address >= (unsigned long)start && (unsigned long)address < (unsigned long)end;
 }
 
 /* The answer is yes if the kernel's list cannot be read, since that is safe. */

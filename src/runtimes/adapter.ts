@@ -55,6 +55,8 @@ export interface RuntimeAdapter {
   changedSlots?(memory: Memory): Promise<number[] | 'many'>;
   isIdle?(memory: Memory): Promise<boolean>;
   mutexOwner?(memory: Memory, mutex: number): Promise<ThreadId | undefined>;
+  /** The TCB's member that holds the base of fs, where each thread has thread-local storage of its own. */
+  threadPointerMember?: string;
 }
 
 /**

@@ -53,6 +53,7 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
     kind: 'ohmthread',
     traits: { tickSignal: 'SIGALRM', switchesByFrame: 'always', isKnown: true },
     sees: { creation: true, states: true, waits: true, retval: true, allSwitches: true },
+    threadPointerMember: 'tls',
     interpret(tcb) {
       const field = (name: string) => {
         const member = members.get(name);

@@ -14,6 +14,8 @@ export interface ListedThread {
   isCurrent: boolean;
   /** Absent for the current thread, and for one that has not run yet. */
   saved?: Context;
+  /** The base of fs, if the thread has one of its own. */
+  threadPointer?: string;
 }
 
 /** Empty when the program has no `threads` and `tid`. */
@@ -29,12 +31,14 @@ export async function listThreads(
   const { view } = await provider.observe({ cause: 'tcbs-only', t: 0, rsp: 0, thorough: true, frames: async () => [] });
   const { current, threads } = await view;
   const listed = new Map<ThreadId, ListedThread>();
-  for (const { thread: id, name, state, saved } of threads) {
+  for (const { thread: id, name, state, saved, fields } of threads) {
+    const threadPointer = fields?.[adapter.threadPointerMember ?? '']?.match(/^0x[\da-f]+/)?.[0];
     const thread = listed.get(id) ?? { id, name: id <= 1 ? 'main' : '?', state: 'ready', isCurrent: id === current };
     listed.set(id, {
       ...thread,
       ...(name && { name }),
       ...(state && { state }),
+      ...(threadPointer && { threadPointer }),
       ...(saved && { saved: { regs: hexRegisters(saved) } }),
     });
   }

@@ -8,6 +8,7 @@ export interface GuestThread {
   state: string;
   isCurrent: boolean;
   saved?: Context;
+  threadPointer?: string;
 }
 
 /** A guest without a thread table is one thread, with the number that `main` gets later. */
@@ -54,10 +55,10 @@ export class ThreadView {
 }
 
 /** The value of a register of a thread that is not running, in a `g` reply's form. `x` marks what was not saved. */
-function savedRegister({ saved }: GuestThread, name: string, size: number): string {
+function savedRegister({ saved, threadPointer }: GuestThread, name: string, size: number): string {
   const { fcw, fsw, ...sameNames } = saved?.fpu ?? {};
   const values: Record<string, string | undefined> = { ...sameNames, fctrl: fcw, fstat: fsw, ...saved?.regs };
-  const value = values[name];
+  const value = name === 'fs_base' ? threadPointer : values[name];
   if (value === undefined) return 'xx'.repeat(size);
   const digits = value.slice(2).padStart(2 * size, '0');
   return Buffer.from(digits, 'hex').reverse().toString('hex', 0, size);
@@ -66,8 +67,8 @@ function savedRegister({ saved }: GuestThread, name: string, size: number): stri
 export function savedRegisters(thread: GuestThread, layout: RegisterLayout, live: string): string {
   let reply = '';
   for (const [name, { offset, size }] of layout) {
-    // All threads share the segments, and with them the thread-local storage.
-    const shared = /^([cdefgs]s|[fg]s_base)$/.test(name);
+    // All threads share the segments, except where the runtime gives each its own thread-local storage.
+    const shared = /^([cdefgs]s|gs_base)$/.test(name) || (name === 'fs_base' && !thread.threadPointer);
     reply += shared ? live.slice(2 * offset, 2 * (offset + size)) : savedRegister(thread, name, size);
   }
   return reply.slice(0, live.length);

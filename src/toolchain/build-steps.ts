@@ -22,8 +22,8 @@ type Progress = (message: string) => void;
 /** With stack-clash protection a large frame touches every page, so it cannot jump the guard. */
 const COMPILE_FLAGS = ['-g', '-fstack-clash-protection'];
 
-/** The scheduler owns the real-time timer, so the program gets the runtime's stand-in. */
-const REDIRECTED = ['setitimer', 'getitimer'];
+/** The runtime needs the C library's functions of these names, so the program's calls are renamed to reach it. */
+const REDIRECTED = ['setitimer', 'getitimer', 'timer_create'];
 
 /** Archives may need each other in any order. */
 const group = (archives: string[]) => ['--start-group', ...archives, '--end-group'];
@@ -52,12 +52,11 @@ async function runtimeFor(plan: Plan, symbols: Symbols, linked: string[], onProg
   if (!needsRuntime(symbols)) return [];
   const runtime = await buildRuntime(plan.c, plan.runtimeFlags, onProgress);
   rejectUnsupported(symbols, await symbolsOf(plan.c, [runtime]));
-  const renames = REDIRECTED.filter((name) => symbols.needed.has(name)).map(
-    (name) => `--redefine-sym=${name}=ohmthread_${name}`,
-  );
+  const redirected = REDIRECTED.filter((name) => symbols.needed.has(name));
+  const renames = redirected.map((name) => `--redefine-sym=${name}=ohmthread_${name}`);
   if (renames.length > 0) for (const file of linked) await runBinutil(plan.c, 'objcopy', [...renames, file]);
   // Lazy binding would hide from the runtime which library function a thread is about to enter.
-  return [runtime, '-Wl,-z,now'];
+  return [runtime, '-Wl,-z,now', ...redirected.map((name) => `-Wl,--undefined=${name}`)];
 }
 
 /** Returns the files that went into `output`. */

@@ -47,7 +47,9 @@ it("lists a student's threads, and unwinds a preempted one, without a local copy
 it("shows ohmthread's blocked threads down to their functions, and leaves the guest running", async () => {
   const { server, address } = await serve('philosophers', '--', '1000000');
   await server.goesOn();
-  const session = await gdb(`target remote ${address}`, 'info threads', 'thread 3', 'bt');
+  const bases = 'thread apply all -q print/x $fs_base';
+  const session = await gdb(`target remote ${address}`, 'info threads', 'thread 3', 'bt', bases);
+  expect(new Set(session.match(/(?<=\$\d = )0x\w+/g)).size).toBe(6);
   expect(session.match(/Thread \d "philosopher"/g)).toHaveLength(5);
   expect(session).toMatch(/#\d+ .* in philosopher \(.*philosophers\.c/);
   await server.goesOn();

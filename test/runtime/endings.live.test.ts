@@ -77,7 +77,7 @@ describe.concurrent.each(HOSTS)('%s', (host) => {
 });
 
 test.each([
-  ['g++', '-O0 -gdwarf-4'],
+  ['g++', ''],
   ['clang++', '-O2 -static'],
 ])('a deadlock in C++ is told in the names of the source: %s %s', async (CXX, CXXFLAGS) => {
   const built = await withEnv({ CXX, CXXFLAGS }, () => buildProgram([testFile('programs', 'deadlock.cc')]));

@@ -71,7 +71,7 @@ export class SourceMap {
     const type = this.elf.debug?.variableStartingAt(symbol.address)?.type;
     const path = type ? pathWithin(type, address - symbol.address) : '';
     // What follows is the inside of a std::atomic, a std::mutex or the like.
-    return this.elf.readableName(symbol) + path.replace('._M_elems', '').replace(/\._M_.*/, '');
+    return this.elf.readableName(symbol) + path;
   }
 
   textAt({ file, line }: Place): string {

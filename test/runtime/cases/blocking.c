@@ -150,18 +150,23 @@ CASE(waits_with_a_time_out_end_by_it_and_not_by_a_tick) {
   FAILS(getc(fdopen(ends[0], "r")), EAGAIN);
 }
 
-CASE(fgets_on_a_socket_with_a_time_out_gets_its_line) {
+CASE(stdio_on_a_socket_with_time_outs_sees_no_eintr) {
   char text[8];
   OK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
   OK(setsockopt(ends[0], SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){50, 0}, sizeof(struct timeval)));
   start(writes_late, NULL);
   CHECK(fgets(text, sizeof text, fdopen(ends[0], "r")));
   OK(strcmp(text, "hi\n"));
+
+  OK(setsockopt(ends[0], SOL_SOCKET, SO_SNDTIMEO, &(struct timeval){0, 10000}, sizeof(struct timeval)));
+  CHECK(fwrite(sent, 1, sizeof sent, fdopen(dup(ends[0]), "w")) < sizeof sent);
+  EQUAL(errno, EAGAIN);
 }
 
 THREAD(writes_in_parts) {
   struct iovec parts[] = {{sent, 1000}, {sent + 1000, 0}, {sent + 1000, sizeof sent - 1000}};
-  return (void *)(arg ? writev(ends[1], parts, 3) : sendmsg(ends[1], &(struct msghdr){.msg_iov = parts, .msg_iovlen = 3}, 0));
+  struct msghdr message = {.msg_iov = parts, .msg_iovlen = 3};
+  return (void *)(arg ? writev(ends[1], parts, 3) : sendmsg(ends[1], &message, 0));
 }
 
 CASE(a_long_transfer_in_parts_is_not_cut_short) {

@@ -171,6 +171,14 @@ CASE(a_signal_stack_catches_an_overflow) {
 
 static void jumps_out(int signo) { siglongjmp(escape, signo); }
 
+CASE(a_handler_may_jump_down_from_its_stack) {
+  char stack[SIGNAL_STACK_SIZE];
+  OK(sigaltstack(&(stack_t){.ss_sp = stack, .ss_size = sizeof stack}, NULL));
+  handle(SIGUSR1, jumps_out, SA_ONSTACK);
+  if (!sigsetjmp(escape, 1)) CHECK(raise(SIGUSR1) && 0);
+  OK(sigaltstack(&(stack_t){.ss_flags = SS_DISABLE}, NULL));
+}
+
 CASE(an_alarm_can_be_jumped_out_of_again_and_again) {
   handle(SIGALRM, jumps_out, 0);
   mask(SIG_BLOCK, SIGALRM);

@@ -141,3 +141,8 @@ CASE(a_cpu_clock_counts_only_its_own_thread) {
   OK(clock_getres(clock, &(struct timespec){0, 0}));
   CHECK(ms_on(clock) >= 40 && ms_on(clock) < 70);
 }
+
+OWN_CASE(a_timer_on_a_threads_cpu_clock_is_refused) {
+  timer_t timer;
+  FAILS(timer_create(CLOCK_THREAD_CPUTIME_ID, NULL, &timer), ENOTSUP);
+}

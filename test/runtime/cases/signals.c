@@ -2,6 +2,7 @@
 
 #include <setjmp.h>
 #include <sys/time.h>
+#include <sys/wait.h>
 
 static volatile pthread_t handled_by;
 static volatile long handled, ready, done;
@@ -205,6 +206,7 @@ THREAD(reads_a_line) {
   return (void *)(long)getc(fdopen(ends[0], "r"));
 }
 
+THREAD(waits_for_child) { return (void *)(long)waitpid((long)arg, NULL, 0); }
 THREAD(joins) { return (void *)finish((pthread_t)arg); }
 
 static void cancel(pthread_t thread) {
@@ -219,6 +221,10 @@ CASE(cancellation_ends_waits_and_runs_cleanup_handlers) {
   OK(strcmp(trail, "ba"));
   cancel(start(waits, NULL));
   cancel(start(reads_a_line, NULL));
+  long child = fork();
+  if (child == 0) _exit(sleep(60));
+  cancel(start(waits_for_child, (void *)child));
+  kill(child, SIGKILL);
   cancel(start(spins_cancellably, NULL));
   pthread_t sleeper = start(sleeps, NULL);
   cancel(start(joins, (void *)sleeper));
