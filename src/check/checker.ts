@@ -8,6 +8,7 @@ import { sharedErrno } from './advice/shared-errno.js';
 import { switchInLibc } from './advice/switch-in-libc.js';
 import type { CheckResult, Finding, SourcePlace } from './finding.js';
 import { Progress } from './progress.js';
+import { hasContext } from './resumption.js';
 import type { Advice, Fault, Rule, Run } from './rule.js';
 import { ADVICE_NAMES, type AdviceName, RULE_NAMES, type RuleName, requireRuleNames } from './rule-names.js';
 import { badThreadExit } from './rules/bad-thread-exit.js';
@@ -100,13 +101,23 @@ function withCause(fault: RuleFault, index: number, all: RuleFault[]): RuleFault
     : fault;
 }
 
+/** These make nothing of a switch until a context has been seen. A long trace seldom has any, and is mostly switches. */
+// biome-ignore format: a table
+const NEED_CONTEXTS: ReadonlySet<RuleName | AdviceName> = new Set([
+  'register-lost', 'fpu-lost', 'stack-misaligned', 'stack-freed', 'switch-interrupted', 'tick-blocked', 'tcb-corrupted',
+  'crash', 'shared-errno', 'avx-in-libc',
+]);
+
 export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions = {}): Checker {
   requireRuleNames(skip);
   const names = new NameTable();
   const model = new Model(
     (thread, activity) => {
-      if (activity === 'running' && thread !== run.running) [run.previous, run.running] = [run.running, thread];
-      for (const { judge } of activityObservers) judge.seeActivity?.(thread, activity);
+      if (activity === 'running' && thread !== run.running) {
+        run.previous = run.running;
+        run.running = thread;
+      }
+      for (const see of seeActivity) see(thread, activity);
     },
     { fields: false, registers: true },
   );
@@ -117,8 +128,10 @@ export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions =
   const rules = RULE_NAMES.filter(isWanted).map((rule) => ({ rule, judge: RULES[rule](run) }));
   const advisers = ADVICE_NAMES.filter(isWanted).map((rule) => ({ rule, judge: ADVICE[rule](run) }));
   const observers = [...rules, ...advisers];
-  const threadObservers = observers.filter(({ judge }) => judge.seeThread);
-  const activityObservers = observers.filter(({ judge }) => judge.seeActivity);
+  const seeThread = observers.flatMap(({ judge }) => judge.seeThread ?? []);
+  const seeActivity = observers.flatMap(({ judge }) => judge.seeActivity ?? []);
+  const seeAll = observers.flatMap(({ judge }) => judge.see ?? []);
+  let seeSwitch = observers.flatMap(({ rule, judge }) => (NEED_CONTEXTS.has(rule) ? [] : (judge.see ?? [])));
   const faultsOf = (some: typeof observers): RuleFault[] =>
     some
       .flatMap(({ rule, judge }) => judge.faults().map((fault) => ({ rule, ...fault })))
@@ -128,15 +141,17 @@ export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions =
     run,
     add(events) {
       for (const event of events) {
-        names.apply(event);
+        const { type } = event;
+        if (type === 'place' || type === 'symbol') names.apply(event);
         model.apply(event);
-        if (event.type === 'thread' || event.type === 'regs') {
-          for (const { judge } of threadObservers) judge.seeThread?.(event);
+        if (type === 'thread' || type === 'regs') {
+          for (const see of seeThread) see(event);
           continue;
         }
         progress.apply(event);
-        if (event.type === 'measuring') run.measuring = event;
-        for (const { judge } of observers) judge.see?.(event);
+        if (type === 'measuring') run.measuring = event;
+        if (hasContext(event)) seeSwitch = seeAll;
+        for (const see of type === 'switch' ? seeSwitch : seeAll) see(event);
       }
     },
     result(isCutShort = false) {

@@ -55,6 +55,11 @@ function hasPushed({ left, given }: Resumption): boolean {
   return pushed > 0 && pushed < LARGEST_DETOUR_BYTES;
 }
 
+export const hasContext = (event: TraceEvent): boolean =>
+  event.type === 'switch' || event.type === 'tick'
+    ? event.pass !== undefined
+    : event.type === 'suspend' || event.type === 'resume';
+
 export class Resumptions {
   /** By the id of the `suspend`. A scheduler's own is told of one thread and resumed under another. */
   private readonly byId = new Map<number, Suspension>();
@@ -64,10 +69,14 @@ export class Resumptions {
   private readonly detours = new WeakMap<ThreadModel, Resumption>();
   private readonly lastContexts = new WeakMap<ThreadModel, Context>();
 
+  private hasContexts = false;
+
   constructor(private readonly run: Run) {}
 
   /** The resumptions that can be judged now that this event has come. */
   at(event: TraceEvent): Resumption[] {
+    this.hasContexts ||= hasContext(event);
+    if (!this.hasContexts) return [];
     const settled = this.settleDetour(event);
     const resumption = this.follow(event);
     if (!resumption) return settled;

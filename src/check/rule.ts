@@ -37,7 +37,7 @@ export interface Fault extends Explanation {
   count: number;
 }
 
-/** Advice has no verdict, so it need not say when it lacks evidence. */
+/** Advice has no verdict, so it need not say when it lacks evidence. The `see` functions are called without `this`. */
 export interface Observer {
   /** Gets all events but those of `seeThread`. */
   see?(event: TraceEvent): void;

@@ -24,7 +24,7 @@ async function checkRecording(path: string, args: string[], options: CheckOption
       'With a trace, give only --json, --skip, --switches or --duration.',
     );
   }
-  const trace = await readTrace(path);
+  const trace = await readTrace(path, { skipsFields: true });
   const checker = createChecker(trace.header, { skip });
   for await (const events of trace.events) {
     const isPastLimit = (event: TraceEvent) => event.type !== 'end' && event.t > duration * 1e6;

@@ -29,7 +29,7 @@ export class Distribution {
 
   /** Each value with how often it came, in rising order. */
   *entries(): Generator<[value: number, count: number]> {
-    for (const value of Float64Array.from(this.counts.keys()).sort()) {
+    for (const value of this.sortedValues()) {
       yield [Math.min(value, this.max), this.counts.get(value) ?? 0];
     }
   }
@@ -38,11 +38,17 @@ export class Distribution {
   quantile(fraction: number): number {
     let left = Math.ceil(fraction * this.count);
     if (left >= this.count) return this.max;
-    for (const [value, count] of this.entries()) {
-      left -= count;
-      if (left <= 0) return value;
+    const values = this.sortedValues();
+    for (let index = 0; index < values.length; index++) {
+      const value = values[index] as number;
+      left -= this.counts.get(value) ?? 0;
+      if (left <= 0) return Math.min(value, this.max);
     }
     return this.max;
+  }
+
+  private sortedValues(): Float64Array {
+    return new Float64Array([...this.counts.keys()]).sort();
   }
 
   private tally(value: number, count: number) {

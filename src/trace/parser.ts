@@ -58,6 +58,15 @@ function decodeEvent(t: number, packed: unknown): TraceEvent | undefined {
   return (Array.isArray(packed) && DECODERS.get(typeOfPacked(packed))?.(t, packed)) || decodeBySchema(t, packed);
 }
 
+export interface ParserOptions {
+  /** The text of each sound line of events is added to this list, for the caller to take. */
+  lines?: string[];
+  /** Events that only tell of changed TCB members are checked, but not handed on. They are most of a trace. */
+  skipsFields?: boolean;
+}
+
+const hasOnlyFields = (packed: unknown[]) => packed.length === 2 && typeof packed[0] === 'number';
+
 export class TraceParser {
   header?: TraceHeader;
   /** The text is over, and had no `end` event. */
@@ -68,8 +77,7 @@ export class TraceParser {
   private t = 0;
   private seq = 0;
 
-  /** The text of each sound line of events is added to `accepted`. */
-  constructor(private readonly accepted?: string[]) {}
+  constructor(private readonly options: ParserOptions = {}) {}
 
   /** Adds to `events` line by line, so they hold all that came before any damage. */
   push(text: string, events: TraceEvent[]): void {
@@ -110,7 +118,7 @@ export class TraceParser {
     this.unfinished = '';
     if (this.header) {
       this.parseInstant(parseJson(line), events);
-      this.accepted?.push(line);
+      this.options.lines?.push(line);
     } else {
       this.header = parseHeader(parseJson(line));
     }
@@ -132,7 +140,9 @@ export class TraceParser {
     try {
       for (let index = 1; index < value.length; index++) {
         const event = decodeEvent(t, value[index]);
-        if (event) events.push(this.inOrder(event));
+        // A line's last event is kept, so that its time is seen.
+        const isSkipped = this.options.skipsFields && index < value.length - 1 && hasOnlyFields(value[index]);
+        if (event && !isSkipped) events.push(this.inOrder(event));
       }
     } catch (error) {
       events.length = before;

@@ -2,7 +2,7 @@ import { stat } from 'node:fs/promises';
 import { UserError } from '../errors.js';
 import type { TraceEvent, TraceHeader } from './events.js';
 import { Damage, fileText } from './file-text.js';
-import { TraceParser } from './parser.js';
+import { type ParserOptions, TraceParser } from './parser.js';
 
 export interface TraceStream {
   header: TraceHeader;
@@ -39,9 +39,9 @@ async function* batches(path: string, parser: TraceParser, signal: AbortSignal):
   }
 }
 
-/** Streams a trace in flat memory. The text of each batch of events is added to `lines`, for the caller to take. */
-export async function readTrace(path: string, lines?: string[]): Promise<TraceStream> {
-  const parser = new TraceParser(lines);
+/** Streams a trace in flat memory. */
+export async function readTrace(path: string, options?: ParserOptions): Promise<TraceStream> {
+  const parser = new TraceParser(options);
   const closing = new AbortController();
   const events = batches(path, parser, closing.signal);
   await events.next();

@@ -145,7 +145,7 @@ export async function openHistory(path: string): Promise<History> {
   // A live run should not wait for the schema library to load.
   const [{ readTrace }, { parseAgain }] = await Promise.all([import('./reader.js'), import('./parser.js')]);
   const lines: string[] = [];
-  const trace = await readTrace(path, lines);
+  const trace = await readTrace(path, { lines });
   const history = new RunHistory(trace.header, new LinesBlock(lines, parseAgain));
   history.complete = false;
   history.onClose = () => void trace.close();

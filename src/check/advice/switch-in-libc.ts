@@ -18,12 +18,13 @@ export const switchInLibc: Advice = (run) => {
       const { previous: thread } = run;
       // ohmthread puts a switch off until the library has returned.
       if (event.type !== 'switch' || event.reason !== 'timer' || state.runtime?.kind === 'ohmthread') return;
-      const { backtrace = [], at } = thread ?? {};
+      if (!thread?.backtrace) return;
+      const { backtrace, at } = thread;
       const called = names.place(backtrace[backtrace.indexOf(at ?? '') - 1] ?? '');
       const name = called?.function ?? '';
       const data = SHARED_DATA.find(([functions]) => functions.test(name))?.[1];
       // At its first instruction, a function has changed nothing yet.
-      if (!thread || !called || !data || names.symbol(called.address) === name) return;
+      if (!called || !data || names.symbol(called.address) === name) return;
       const known = faults.get(data);
       if (known) known.count++;
       else {

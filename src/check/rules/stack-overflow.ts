@@ -1,5 +1,5 @@
 // A thread leaves its stack, or never was on it.
-import type { Hex } from '../../trace/events.js';
+import type { Hex, StackRange } from '../../trace/events.js';
 import type { FaultEvent, MisplacedEvent, OverflowEvent } from '../../trace/measurements.js';
 import type { ThreadModel } from '../../trace/state.js';
 import { grouped } from '../../trace/words.js';
@@ -52,6 +52,8 @@ function larger({ state }: Run, { name }: ThreadModel): string {
 export const stackOverflow: Rule = (run) => {
   const tally = new Tally();
   const outermostFrames = new WeakMap<ThreadModel, Hex>();
+  /** The stacks whose threads were within them when they were last measured. */
+  const inside = new WeakSet<StackRange>();
   /** Whether rsp is on a signal stack is known only once the handler has been entered. */
   let suspect: { thread: ThreadModel; rsp: number; what: string } | undefined;
   let signalStack: { low: Hex; high: Hex } | undefined;
@@ -95,6 +97,7 @@ export const stackOverflow: Rule = (run) => {
     hasBounds = true;
     const rsp = Number(thread.regs?.rsp);
     const excess = bounds.low - rsp;
+    if (thread.stack) inside[excess > 0 ? 'delete' : 'add'](thread.stack);
     const outermost = thread.backtrace?.at(-1);
     hasMeasured ||= run.state.runtime?.kind !== 'other' || outermost !== undefined;
     if (excess <= 0 && outermost && !outermostFrames.has(thread)) outermostFrames.set(thread, outermost);
@@ -151,8 +154,12 @@ export const stackOverflow: Rule = (run) => {
       if (victim) examineCrash(victim);
     },
     seeThread(event) {
-      const thread = event.type === 'regs' && run.state.threads.get(event.thread);
-      if (thread) measure(thread);
+      if (event.type !== 'regs') return;
+      const thread = run.state.threads.get(event.thread);
+      if (!thread) return;
+      // Most events leave a thread where it was, inside its stack.
+      const isAsBefore = !event.regs.rsp && !event.backtrace && thread.stack !== undefined && inside.has(thread.stack);
+      if (!isAsBefore) measure(thread);
     },
     faults: () => tally.faults,
     lacksEvidence() {

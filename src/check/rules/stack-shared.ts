@@ -168,7 +168,7 @@ export const stackShared: Rule = (run) => {
       if (activity === 'absent') extents.remove(thread);
     },
     seeThread(event) {
-      if (event.type === 'thread' && !event.stack && !event.state) return;
+      if (event.type === 'thread' ? !event.stack && !event.state : !event.regs.rsp) return;
       const thread = state.threads.get(event.thread);
       if (!thread) return;
       if (event.type === 'thread' && event.stack) place(thread);

@@ -36,6 +36,8 @@ export const starved: Rule = (run) => {
   const slice = { ticks: 0, t: 0 };
   const total = { rounds: 0, waits: 0, ticks: 0 };
   let lastSignalAt = 0;
+  /** In rounds. The first entry of a map whose entries keep moving to its end is costly to find. */
+  let noneOverdueUntil = 0;
 
   function reportWhile(isOverdue: (wait: Wait) => boolean, what: (wait: Wait) => string, cure: string): void {
     for (const [thread, wait] of waits) {
@@ -56,13 +58,17 @@ export const starved: Rule = (run) => {
 
   function atSwitch(): void {
     if (waits.size > 0) total.rounds += 1 / (waits.size + 1);
-    Object.assign(slice, { ticks: total.ticks, t: state.t });
+    slice.ticks = total.ticks;
+    slice.t = state.t;
+    if (total.rounds <= noneOverdueUntil) return;
     reportWhile(
       ({ rounds, limit }) => total.rounds - rounds > limit,
       ({ seq, rounds }) =>
         `it was passed over at ${plural(state.seq - seq, 'switch', 'switches')} in a row, in which it was due about ${plural(total.rounds - rounds, 'turn')}`,
       "let the search for the next thread go on from the current one and reach every slot, and check that this thread's state lets it be picked",
     );
+    const [longest] = waits.values();
+    noneOverdueUntil = longest ? longest.rounds + longest.limit : 0;
   }
 
   function atTick(): void {
@@ -114,7 +120,7 @@ export const starved: Rule = (run) => {
   return {
     seeActivity(thread, activity) {
       waits.delete(thread);
-      mayBeBlocked.delete(thread);
+      if (mayBeBlocked.size > 0) mayBeBlocked.delete(thread);
       if (activity !== 'ready') return;
       const limit = ROUNDS + Math.log(++total.waits);
       waits.set(thread, { rounds: total.rounds, limit, seq: state.seq, ticks: total.ticks, t: state.t });
