@@ -18,8 +18,12 @@ const files = directory ? readdirSync(directory).map((name) => resolve(directory
 let trace: Trace;
 
 beforeAll(async () => {
-  // The duration ends a solution that never switches.
-  trace = await record([scenario, ...files.filter((file) => /\.[csS]$/.test(file))], { switches: 150, duration: 20 });
+  // With a seed, every run gives the same marks. The duration ends a solution that never switches.
+  trace = await record([scenario, ...files.filter((file) => /\.[csS]$/.test(file))], {
+    seed: 1,
+    switches: 150,
+    duration: 20,
+  });
 }, 90_000);
 
 test('it keeps switching, and does not crash', () => {

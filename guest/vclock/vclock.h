@@ -74,6 +74,8 @@ enum step_kind {
   STEP_INPUT,
 };
 
+#define KEEPS_REGISTERS 64
+
 /* What entry.s has pushed. The registers are in the order of a ucontext. */
 struct step {
   long registers[15], flags;
@@ -92,7 +94,7 @@ static inline int detail_of(const struct step *step) {
 
 /* False where the compiler expects a call, and so keeps nothing in the scratch registers. */
 static inline bool keeps_registers(const struct step *step) {
-  return step->return_address[3] & 64;
+  return step->return_address[3] & KEEPS_REGISTERS;
 }
 
 struct timer {

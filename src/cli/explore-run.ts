@@ -1,4 +1,5 @@
 // `ohmscope explore`, once its arguments are parsed.
+import { fstatSync } from 'node:fs';
 import { basename, extname, resolve } from 'node:path';
 import { messageOf } from '../errors.js';
 import { DEFAULT_RUNS, exploreProgram } from '../explore/explore.js';
@@ -49,6 +50,8 @@ export async function explore(operands: string[], options: ExploreCommandOptions
 
   const abort = new AbortController();
   const settings = { ...buildSettingsFrom(options), args, runs, seed, sameOutput, jobs, quantum, qemu };
+  // Only a file can be read again by every run.
+  const input = fstatSync(0).isFile() ? 0 : undefined;
   let timer: NodeJS.Timeout | undefined;
   const onStart = (tally: Tally) => {
     if (!process.stderr.isTTY) return;
@@ -57,7 +60,8 @@ export async function explore(operands: string[], options: ExploreCommandOptions
   };
   const result = await stoppingOnSignals(
     (signal) => abort.abort(signal),
-    () => exploreProgram(program, { ...settings, abortSignal: abort.signal }, { onBuildProgress: tell, onStart }),
+    () =>
+      exploreProgram(program, { ...settings, abortSignal: abort.signal }, { input, onBuildProgress: tell, onStart }),
   ).finally(() => {
     clearInterval(timer);
     if (timer) process.stderr.write(ERASE_LINE);

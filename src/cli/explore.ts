@@ -11,7 +11,7 @@ export interface ExploreCommandOptions extends GuestOptions {
 }
 
 const MORE_HELP = `
-It runs the program thousands of times, with your rights and with empty input.
+It runs the program thousands of times, with your rights. Its input is empty, unless you give a file with <.
 It runs it natively, unless --qemu is given or this is no x86-64 machine.
 Exits with 0 when no schedule fails, 1 when one does, and 2 on an error of its own.`;
 

@@ -38,7 +38,9 @@ export interface ExploreOptions extends Omit<BuildSettings, 'virtualClock'> {
   abortSignal?: AbortSignal;
 }
 
-export interface SearchHooks {
+export interface SearchExtras {
+  /** The descriptor of a regular file, which each run gets as its input. */
+  input?: number;
   onBuildProgress?(message: string): void;
   /** Gets the counts once. They go on changing while the search runs. */
   onStart?(tally: Readonly<Tally>): void;
@@ -91,7 +93,7 @@ function describeFailure(
 export async function exploreProgram(
   words: string[],
   options: ExploreOptions,
-  hooks: SearchHooks = {},
+  extras: SearchExtras = {},
 ): Promise<ExploreResult> {
   const {
     args = [],
@@ -110,20 +112,27 @@ export async function exploreProgram(
     throw new UserError('`explore` runs on Linux only.', 'Run ohmscope itself in WSL, in a container or over ssh.');
   }
   const qemu = options.qemu !== undefined || process.arch !== 'x64' ? findQemu(options.qemu) : undefined;
-  const program = await resolveProgram(words, { ...options, virtualClock: true, onProgress: hooks.onBuildProgress });
+  const program = await resolveProgram(words, { ...options, virtualClock: true, onProgress: extras.onBuildProgress });
   // It is read now, since another build may replace it during the search.
   const elf = new ElfFile(readFileSync(program), program);
 
   const tally: Tally = { stage: 'starting', schedules: 0, places: 0, unfinished: 0, unrepeatable: 0 };
-  const server = startForkServer({ program, args, qemu, quantumUs: options.quantum, workers: Math.min(jobs, runs) });
+  const server = startForkServer({
+    program,
+    args,
+    qemu,
+    input: extras.input,
+    quantumUs: options.quantum,
+    workers: Math.min(jobs, runs),
+  });
   abortSignal?.addEventListener('abort', server.close);
-  hooks.onStart?.(tally);
+  extras.onStart?.(tally);
   let runner: Runner | undefined;
   let failure: Failure | undefined;
   let isInterrupted = false;
   try {
     abortSignal?.throwIfAborted();
-    const strategy = hooks.strategy && STRATEGY[hooks.strategy];
+    const strategy = extras.strategy && STRATEGY[extras.strategy];
     runner = await Runner.open(server, { seed, sameOutput, isEmulated: qemu !== undefined, strategy });
     const confirmed = await findFailure(runner, runs, tally);
     failure = confirmed && describeFailure(confirmed, runner, elf, words, options);

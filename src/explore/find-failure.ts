@@ -9,6 +9,8 @@ import { HANG, isSameSymptom, outrightSymptom, type Symptom } from './symptom.js
 
 /** Examining a slow run takes a second. After so many that made progress, the others are only counted. */
 const MOST_SLOW_RUNS_EXAMINED = 5;
+/** Each takes seconds and tells nothing. */
+const MOST_STALLS = 3;
 
 export interface Tally {
   stage: 'starting' | 'searching' | 'shrinking';
@@ -24,13 +26,14 @@ export interface Confirmed {
   run: Run;
 }
 
+const standstill = (subject: string) =>
+  new UserError(
+    `${subject} still in a library or a system call, where no tick can reach it.`,
+    'Check what it waits for. `ohmscope check` on the real timer shows where it stands.',
+  );
+
 function refuseToSearch({ usual, isEndless, options }: Runner): void {
-  if (usual.ending === ENDING.stalled) {
-    throw new UserError(
-      'The program stands still in a library or a system call, where no tick can reach it.',
-      'Check what it waits for. Under `explore` its input is empty.',
-    );
-  }
+  if (usual.ending === ENDING.stalled) throw standstill('The program stands');
   if (usual.armedAt === 0) {
     const ending = usual.ending === ENDING.exited ? ` It exits with status ${usual.status}.` : '';
     throw new UserError(
@@ -101,16 +104,20 @@ export async function findFailure(runner: Runner, runs: number, tally: Tally): P
   refuseToSearch(runner);
 
   const isWanted = (run: Run) =>
-    runner.symptomOf(run) !== undefined || (!runner.isEndless && run.ending !== ENDING.exited);
+    runner.symptomOf(run) !== undefined ||
+    (!runner.isEndless && run.ending !== ENDING.exited) ||
+    run.ending === ENDING.stalled;
   const onBatch = (run: Run) => {
     tally.schedules += run.runs;
     tally.places = Math.max(tally.places, run.places);
   };
-  while (tally.schedules < runs) {
+  for (let stalls = 0; tally.schedules < runs; ) {
     tally.stage = 'searching';
     const found = await firstWanted(runner, { from: tally.schedules, to: runs, isWanted, onBatch });
     if (!found) break;
     tally.schedules = found.number + 1;
+    if (found.run.ending === ENDING.stalled && ++stalls > MOST_STALLS)
+      throw standstill('Under several schedules, the program stands');
     const confirmed = await judge(runner, found.run, tally);
     if (confirmed) return confirmed;
   }

@@ -13,6 +13,8 @@ export interface ServerOptions {
   /** The emulator, where the program is not run natively. */
   qemu?: string;
   quantumUs?: number;
+  /** The descriptor of a regular file, which each run reads from its start. */
+  input?: number;
 }
 
 /** Takes one request at a time. */
@@ -47,14 +49,14 @@ function workerOn(channel: Duplex, explainLoss: () => Error): Worker {
     });
 }
 
-export function startForkServer({ program, args, workers, qemu, quantumUs }: ServerOptions): ForkServer {
+export function startForkServer({ program, args, workers, qemu, quantumUs, input }: ServerOptions): ForkServer {
   const quantum = quantumUs ? { OHMTHREAD_QUANTUM_US: String(quantumUs) } : {};
   // A worker ends its run and then itself when its socket closes, which also happens if we are killed.
   // In a session of its own, neither the terminal's Ctrl-C nor the terminal itself reaches the program.
   const child = spawn(qemu ?? program, qemu ? [program, ...args] : args, {
     // Binding every symbol once spares each run the work.
     env: { ...process.env, ...quantum, OHMSCOPE_WORKERS: String(workers), LD_BIND_NOW: '1' },
-    stdio: ['ignore', 'ignore', 'pipe', ...Array<'pipe'>(workers).fill('pipe')],
+    stdio: [input ?? 'ignore', 'ignore', 'pipe', ...Array<'pipe'>(workers).fill('pipe')],
     detached: true,
   });
   let complaint = '';

@@ -11,12 +11,14 @@ const MISHAPS = guestSource('mishaps.c');
 test.each(EXAMPLES.map(({ name }) => name).filter((name) => name !== 'philosophers-deadlock'))(
   'the example %s passes',
   async (name) => {
-    expect(await record(name, { exact: true, switches: 80 })).toPassChecks({ require: ['stack-shared', 'deadlock'] });
+    expect(await record(name, { seed: 1, exact: true, switches: 80 })).toPassChecks({
+      require: ['stack-shared', 'deadlock'],
+    });
   },
 );
 
 test('the philosophers who deadlock are shown their cycle', async () => {
-  const { findings } = await checkJson(['philosophers-deadlock', '--switches', '5000']);
+  const { findings } = await checkJson(['philosophers-deadlock', '--seed', '1']);
   expect(findings).toMatchObject([{ rule: 'deadlock', thread: 2 }]);
   expect(findings[0]?.evidence).toContain(
     '2 → 3 → 4 → 5 → 6 → 2: thread 2 waits for mutex forks[1] (held by thread 3)',
@@ -66,6 +68,8 @@ describe.concurrent('with no limit given, it ends by itself', () => {
       MISHAPS,
       '--duration',
       '0.3',
+      '--seed',
+      '1',
       '--',
       'has-no-timer',
     ]);

@@ -40,6 +40,13 @@ test.concurrent('what the program prints stays text, also in JSON', async () => 
   });
 });
 
+test.concurrent('every run reads an input file from its start', async () => {
+  writeFileSync(join(cwd, 'input'), 'x');
+  const args = [CLI, 'explore', guest('endings.c'), '--runs', '10', '--jobs', '2', '--json', '--', 'input'];
+  const { stdout } = await execa('sh', ['-c', '"$@" < input', 'sh', process.execPath, ...args], { cwd });
+  expect(JSON.parse(stdout)).toMatchObject({ schedules: 10, status: 0 });
+});
+
 test.concurrent('check replays the schedule, and names the deadlock', async () => {
   const { exitCode, stdout } = await ohmscope(['check', source, '--schedule', schedule, '--json']);
   expect([exitCode, JSON.parse(stdout).findings.map(({ rule }) => rule)]).toEqual([1, ['deadlock']]);

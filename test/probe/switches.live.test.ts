@@ -60,7 +60,7 @@ describe('every switch of a solution is seen, in order', () => {
 });
 
 test('threads come with their function, argument, stack, return value and reason', async () => {
-  const { events } = await recordRun({ program: STUDENT, args: ['60'] });
+  const { events } = await recordRun({ program: STUDENT, args: ['60'], seed: 1 });
   const factsOf = (id: number) =>
     Object.assign(
       {},
@@ -136,7 +136,7 @@ test('a watched variable changes with the thread that changed it', async () => {
 
 describe('on the bundled runtime', () => {
   test('waiting threads name the mutex and its holder, up to the deadlock', async () => {
-    const { events } = await recordRun({ program: 'philosophers-deadlock' });
+    const { events } = await recordRun({ program: 'philosophers-deadlock', seed: 1 });
     const waits = new Map(ofType(events, 'thread').flatMap(({ thread, wait }) => (wait ? [[thread, wait]] : [])));
     expect(waits.get(1)).toMatchObject({ kind: 'join' });
     const holders = [2, 3, 4, 5, 6].map((thread) => waits.get(thread)?.holder);

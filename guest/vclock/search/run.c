@@ -37,6 +37,9 @@ void prepare_runs(int channel) {
   prctl(PR_SET_CHILD_SUBREAPER, 1);
   signals_t child_ended = SIGNAL_BIT(SIGCHLD);
   REAL(SYS_rt_sigprocmask, SIG_BLOCK, &child_ended, &program_mask, sizeof child_ended);
+  /* Opened anew, an input file has a position that the other workers do not share. */
+  int input = open("/proc/self/fd/0", O_RDONLY);
+  if (input >= 0) dup2(input, STDIN_FILENO), close(input);
   capture(STDOUT_FILENO);
   capture(STDERR_FILENO);
 }
@@ -121,8 +124,7 @@ bool fork_run(void) {
   *reply = (struct reply){.window_start = request.window_start};
   run_record->is_out_of_time = false;
   run_record->novel_step = 0;
-  lseek(STDOUT_FILENO, 0, SEEK_SET);
-  lseek(STDERR_FILENO, 0, SEEK_SET);
+  for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) lseek(fd, 0, SEEK_SET);
   int pid = fork();
   if (pid < 0) _exit(1);
   if (pid == 0) {

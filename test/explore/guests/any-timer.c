@@ -1,6 +1,8 @@
 /* A correct library that switches in assembly, with threads that do what gives a virtual clock trouble: they spin in
- * an empty loop and on a handwritten lock, sleep, and block in read and in fgets. argv[1] chooses the timer. */
+ * an empty loop and on a handwritten lock, borrow glibc's locks, sleep, and block in read and in fgets.
+ * argv[1] chooses the timer. */
 #define _GNU_SOURCE
+#include <pthread.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -15,6 +17,8 @@ static struct thread { void *rsp; void (*body)(void); long stack[STACK_WORDS]; }
 static int tick_signal, rearms, raw_pipe[2], text_pipe[2];
 static volatile int lock, finished;
 static volatile long sum;
+static pthread_mutex_t mutex = PTHREAD_MUTEX_INITIALIZER;
+static pthread_spinlock_t spinlock;
 
 __attribute__((naked)) static void swap_stacks(void **save, void *load) {
   __asm__("push %rbp; push %rbx; push %r12; push %r13; push %r14; push %r15\n"
@@ -45,7 +49,13 @@ static void add(long amount) {
 }
 
 static void count(void) {
-  for (int i = 0; i < 10000; i++) add(1);
+  for (int i = 0; i < 6000; i++) add(1);
+  pthread_mutex_lock(&mutex);
+  for (int i = 0; i < 2000; i++) add(1);
+  pthread_mutex_unlock(&mutex);
+  pthread_spin_lock(&spinlock);
+  for (int i = 0; i < 2000; i++) add(1);
+  pthread_spin_unlock(&spinlock);
 }
 
 static void read_raw(void) {
@@ -81,6 +91,7 @@ static void start_timer(const char *kind) {
 
 int main(int argc, char **argv) {
   void (*const bodies[THREADS])(void) = {NULL, read_raw, read_text, count, count, write_late};
+  pthread_spin_init(&spinlock, 0);
   pipe(raw_pipe);
   pipe(text_pipe);
   for (int i = 1; i < THREADS; i++) {

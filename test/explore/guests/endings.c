@@ -36,6 +36,7 @@ int main(int argc, char **argv) {
   for (long i = 0; i < 2; i++) pthread_create(&threads[i], NULL, compete, (void *)(i + 1));
   for (int i = 0; i < 2; i++) pthread_join(threads[i], NULL);
 
+  if (is("input") && getchar() != 'x') return 5;
   if (is("always")) abort();
   if (is("pid")) printf("%d\n", getpid());
   if (is("children") && fork() == 0) {
