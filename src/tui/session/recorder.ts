@@ -42,7 +42,8 @@ export class Recorder {
         }),
       );
       this.active = { writer, stream };
-      this.say(`Recording to ${writer.path}, from the start of the run. r stops.`);
+      const source = this.history.excerpts.hasSource ? ', with source' : '';
+      this.say(`Recording to ${writer.path}, from the start${source}. r stops.`);
     });
   }
 

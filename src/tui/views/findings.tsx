@@ -4,6 +4,7 @@ import { frameRows, Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { down, pane } from '../components/split.js';
 import { useScroll } from '../components/use-scroll.js';
+import type { MouseEvent } from '../session/input.js';
 import { dim, threadId } from '../text/describe.js';
 import { type Content, pad, span, wrap } from '../text/line.js';
 import { type Column, clamp, table } from '../text/table.js';
@@ -34,10 +35,14 @@ function List({ result, ...size }: Size & { result: CheckResult }): ReactNode {
   const room = useRoom(size);
   const { findings, passed } = result;
   const index = session.findingRow.within(findings.length);
-  const { shown, position } = useScroll(findings, index, room.height - 1);
+  const { shown, top, position } = useScroll(findings, index, room.height - 1);
   const clean = [span('✓ ', mix(BOLD, GOOD)), `Nothing found by the ${passed.length} rules that had evidence.`];
   const rows = findings.length > 0 ? table(columns(findings[index]), shown, room.width) : [clean];
-  return <Panel title="Findings" note={position} rows={rows} {...size} />;
+  const onMouse = (event: MouseEvent) => {
+    if (event.kind === 'wheel') session.findingRow.move(event.by);
+    else if (shown[event.y - 1]) session.findingRow.moveTo(top + event.y - 1);
+  };
+  return <Panel title="Findings" note={position} rows={rows} onMouse={onMouse} {...size} />;
 }
 
 function detailRows({ evidence, cure, source }: Finding, room: Size): Content[] {
