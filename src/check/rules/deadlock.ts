@@ -2,12 +2,12 @@
 import type { ThreadModel } from '../../trace/state.js';
 import { LASTING_US } from '../progress.js';
 import type { Fault, Rule, Run } from '../rule.js';
-import { blockingCall, inPlace, isLive, liveThreads, who } from '../threads.js';
+import { blockingCall, inPlace, isLive, liveThreads, ownFrames, who } from '../threads.js';
 import { listed } from '../words.js';
 import { stuckStall } from './scheduler-stuck.js';
 
 const MOST_SHOWN = 8;
-const ENDS_BY_ITSELF = /sleep|timed|delay|read|write|poll|select|recv|accept/i;
+const ENDS_BY_ITSELF = /sleep|time|delay|until|(?:^|_)(?:ms|for|read|write|poll|select|recv|accept)(?:_|$)/i;
 
 const waitsForGood = ({ state, wait }: ThreadModel) => state === 'waiting' && wait !== undefined && !wait.timed;
 
@@ -52,10 +52,9 @@ function blockedForGood(run: Run): ThreadModel[] {
   const live = liveThreads(run);
   if (!state.runtime?.sees.states || live.some((thread) => thread.state !== 'waiting')) return [];
   if (stuckStall(run)) return live;
-  const waitsForOthers = (thread: ThreadModel) => {
-    const name = names.place(blockingCall(run, thread) ?? '')?.function;
-    return name !== undefined && !ENDS_BY_ITSELF.test(name);
-  };
+  const waitsForOthers = (thread: ThreadModel) =>
+    blockingCall(run, thread) !== undefined &&
+    !ownFrames(run, thread).some((at) => ENDS_BY_ITSELF.test(names.place(at)?.function ?? ''));
   // A scheduler that finds nothing to run may also give up, and end the process under main's feet.
   // Where main alone waits and the status is 0, that may be how the library ends a program whose threads are done.
   const hasGivenUp =
