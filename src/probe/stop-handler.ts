@@ -111,7 +111,7 @@ export class StopHandler {
   }
 
   private async atBreakpoint(address: number): Promise<Outcome> {
-    const { plan, ticks, frames, instruments, transfers, announceRuntime } = this.parts;
+    const { plan, ticks, frames, sampler, instruments, transfers, announceRuntime } = this.parts;
     await instruments.at({ kind: 'breakpoint', address });
     const site = transfers?.siteAt(address);
     const setsTimer = await ticks.source.atBreakpoint(address, site !== undefined);
@@ -121,6 +121,8 @@ export class StopHandler {
     if (plan.has('prepare', address) || (isFirstSetting && transfers)) await this.sampleTcbs();
     if (plan.has('save', address)) await transfers?.noteSave();
     if (site) {
+      const position = await this.locate(true);
+      if (position?.isUnseen) await sampler.sample('in-thread', { position });
       await transfers?.begin(site);
       await instruments.at({ kind: 'switch-call', function: site.name });
     }

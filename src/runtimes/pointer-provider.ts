@@ -18,6 +18,7 @@ export class PointerProvider implements ThreadProvider {
   private previous: ThreadRecord | undefined;
   private listedAt = -LIST_INTERVAL_US;
   private nextId = 0;
+  private firstStacksTcb: number | undefined;
   private reserved: ThreadId | undefined;
 
   constructor(
@@ -36,7 +37,7 @@ export class PointerProvider implements ThreadProvider {
 
   async observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }> {
     const { adapter, memory, previous } = this;
-    // Away from a thread's own code, the variable may be ahead of the switch, or running through the TCBs in search of a thread.
+    // At such a stop the variable may be ahead of the switch, or running through the TCBs in search of a thread.
     const settled = request.cause === 'tcbs-only' ? previous?.address : undefined;
     const pointer = settled ?? (await adapter.current.readNumber(memory)) ?? 0;
     const addresses = new Set([pointer, previous?.address ?? 0, ...(await this.listed(request))]);
@@ -44,8 +45,10 @@ export class PointerProvider implements ThreadProvider {
     for (const { address, state } of this.rotation.next(request)) if (state !== 'exited') addresses.add(address ?? 0);
     addresses.delete(0);
 
-    // The program's own stack has the first number, and a TCB that first comes up in a switch is not likely its.
-    if (request.whereabouts?.landing && this.byId.size === 0) this.nextId ||= 1;
+    // The first number is kept for the program's own stack, whose TCB may come up only when it is switched back to.
+    const landing = request.whereabouts?.landing;
+    if (this.byId.size === 0 && landing?.context.start) this.nextId ||= 1;
+    this.firstStacksTcb = landing && !landing.context.start && !this.byId.has(0) ? pointer : undefined;
     const tcbs = await Promise.all([...addresses].map((address) => adapter.tcb?.read(address, memory.read)));
     const threads = [...addresses].flatMap((address, index) => this.absorb(address, tcbs[index], address === pointer));
     const record = this.byAddress.get(pointer);
@@ -79,7 +82,7 @@ export class PointerProvider implements ThreadProvider {
   }
 
   private admit(address: number, bytes: Buffer | undefined, facts: TcbFacts): ThreadReport[] {
-    const wanted = facts.id ?? this.slotOf(address);
+    const wanted = facts.id ?? this.slotOf(address) ?? (address === this.firstStacksTcb ? 0 : undefined);
     const holder = wanted === undefined ? undefined : this.byId.get(wanted);
     // Two live TCBs with one id mean that the member is no id. Otherwise the id has been handed out again.
     const isShared = holder !== undefined && holder === this.previous;

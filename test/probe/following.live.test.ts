@@ -26,6 +26,9 @@ describe.concurrent('the switches are the turns that the threads print', () => {
     ['generators.c', '-O0', 'running'],
     ['generators.c', '-O2 -DRESTORES', 'running'],
     ['generators.c', '-O0 -DSTALE -DSTORAGE=__thread', 'running'],
+    ['go-macro.c', '-O0', 'running'],
+    ['go-macro.c', '-O2', 'running'],
+    ['code-in-data.c', '-O2', 'active'],
     ['inline.c', '-O0', 'active'],
     ['inline.c', '-O0 -DBY_FRAME', 'active'],
     ['inline.c', '-O2 -DON_ARRIVAL -static', 'active'],
@@ -56,6 +59,12 @@ describe.concurrent('other ways to switch', () => {
 
   test('a library without debug information', async () => {
     expect(switchesByName(await withLibrary('library-without-g.c'))).toEqual(backAndForth(3));
+  });
+
+  test('a variable that only names each new thread is not taken for the current one', async () => {
+    const events = await eventsOf('code-in-data.c', '-DNO_CURRENT');
+    expect(currentOf(events)).toBeUndefined();
+    expect(turnsSeen(events).slice(4)).toEqual(linesOf(events));
   });
 
   test('a return through uc_link is an exit', async () => {

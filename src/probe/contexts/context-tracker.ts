@@ -59,11 +59,12 @@ export class ContextTracker {
   /** Leaves out frames of another stack, into which a thread unwinds if it has inherited its creator's rbp. */
   ownFrames(stack: UnwindResult, context = this.current(stack)): Frame[] {
     const { frames } = stack;
-    if (!context.start) return frames;
-    const top = context.top + (context.start.isFunctionEntry ? HEADROOM_BYTES : 0);
+    const { start } = context;
+    const top = start ? context.top + (start.isFunctionEntry ? HEADROOM_BYTES : 0) : Infinity;
     const end = frames.findIndex(({ sp }, index) => {
       const callee = frames[index - 1];
-      return callee && !callee.isSignalFrame && (sp < callee.sp || (sp > top && callee.sp <= top));
+      if (!callee || callee.isSignalFrame) return false;
+      return sp < callee.sp || sp > callee.sp + LARGEST_STACK_BYTES || (sp > top && callee.sp <= top);
     });
     return end === -1 ? frames : frames.slice(0, end);
   }
@@ -84,7 +85,7 @@ export class ContextTracker {
     const isOthers = [...this.suspended.values()].some(
       ({ context, high }) => context !== this.running && Math.abs(high - outermost) <= HEADROOM_BYTES,
     );
-    const isWhole = stack.stop.kind === 'end';
+    const isWhole = stack.stop.kind === 'end' || frames.length < stack.frames.length;
     return isOthers || (isWhole && (outermost > top + LARGEST_STACK_BYTES || outermost < top - LARGEST_STACK_BYTES));
   }
 
@@ -171,7 +172,7 @@ export class ContextTracker {
     const isFunctionEntry = this.isFunctionEntry(Number(cpu.rip));
     const mayBeUnderWay = isUnderWay || (this.attached && !isFunctionEntry);
     if (!mayBeUnderWay) return { id, top: Number(cpu.rsp), start: { cpu, isFunctionEntry, stack } };
-    const { frames } = await unwindLive(this.space, this.memory, cpu);
+    const frames = this.ownFrames(await unwindLive(this.space, this.memory, cpu), { id, top: 0 });
     return { id, top: frames.at(-1)?.sp ?? Number(cpu.rsp) };
   }
 }

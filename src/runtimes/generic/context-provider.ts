@@ -112,7 +112,10 @@ export class ContextProvider implements ThreadProvider {
   }
 
   private rename(thread: ThreadId, { context, frames }: Whereabouts): string | undefined {
-    return this.known.get(thread)?.namer?.add(frames, context.start?.isFunctionEntry === false);
+    const { start, top } = context;
+    // A thread that is started by a plain call on a new stack has a return address that leads into its creator.
+    const own = start?.isFunctionEntry ? frames.filter(({ sp }, index) => sp <= top || index === 0) : frames;
+    return this.known.get(thread)?.namer?.add(own, start?.isFunctionEntry === false);
   }
 
   /** A main that has no TCB is nothing that the scheduler could pick. A handler that replaces it keeps nothing of it. */

@@ -23,6 +23,8 @@ export interface Fit {
   misfit: number;
   /** Whether the variable has plainly disagreed with this reading. */
   isContradicted: boolean;
+  /** It has named a stack that was come back to, other than the first, and has done so each time. */
+  followsReturns: boolean;
   /** How many stacks it names, besides the first. */
   threads: number;
   /** How many stacks it takes for a scheduler's. */
@@ -49,19 +51,21 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
   const unowned = new Set<ExecutionContext>();
   const threads = new Set<ThreadId>();
   const namedBeforeSwitching = new Set<ThreadId>();
-  const counts = { informative: 0, landings: 0, entered: 0 };
+  const counts = { informative: 0, landings: 0, entered: 0, followed: 0, missed: 0 };
   let cost = convention.isSetOnArrival ? COST.setOnArrival : 0;
   for (const { cause, whereabouts, view } of observations) {
     for (const { thread, born, state } of view.threads) if (born || state === 'gone') attribution.release(thread);
     if (whereabouts.reason === 'exit') attribution.noteExit(whereabouts.context);
     const evidence = evidenceOf(cause, whereabouts, view);
     const { context, landing, named, isSettled, refersTo } = evidence;
-    const { adopted } = attribution.add(evidence);
+    const { adopted, next } = attribution.add(evidence);
     if (landing?.isStart) unowned.add(landing.context);
     if (adopted) {
       unowned.delete(adopted.context);
       threads.add(adopted.thread);
     }
+    if (landing?.context.start && !landing.isStart && !unowned.has(landing.context))
+      counts[named === next ? 'followed' : 'missed']++;
     if (isSettled && unowned.has(context)) cost += COST.tickInScheduler;
     if (counts.landings === 0 && !landing && named !== undefined) {
       namedBeforeSwitching.add(named);
@@ -80,6 +84,7 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
   return {
     convention,
     misfit,
+    followsReturns: counts.followed > 0 && counts.missed === 0,
     isContradicted: attribution.contradictions >= 1,
     threads: threads.size - 1,
     schedulers,

@@ -10,8 +10,8 @@ import { currentCandidates, depthOf, guessTable, holdsContext, likelihood } from
 import { ContextProvider } from './context-provider.js';
 import { bestFit, type Fit } from './conventions.js';
 
-/** Any one of these ends the discovery: stacks that were returned to, returns in all, stops, and time. */
-const ENOUGH = { revisited: 3, returns: 10, stops: 160, us: 2_000_000 };
+/** The discovery ends after so many returns to so many stacks, or after so many stops, or after this time. */
+const ENOUGH = { revisited: 3, returns: 4, stops: 160, us: 2_000_000 };
 /** While there is only one stack, older stops tell nothing. */
 const KEPT_WHILE_ALONE = 4;
 const MOST_CARRIED_REPORTS = 256;
@@ -86,7 +86,10 @@ export class Discovery<T> {
   isReady(now: number): boolean {
     if (this.firstSwitchAt === undefined) return false;
     const { returns } = this;
-    const hasEnoughReturns = new Set(returns).size >= ENOUGH.revisited || returns.length >= ENOUGH.returns;
+    const stacks = new Set(this.stops.map(({ whereabouts }) => whereabouts.context)).size;
+    // A library may enter each new thread once to set it up, and then only the first stack is ever come back to.
+    const hasEnoughReturns =
+      new Set(returns).size >= Math.min(ENOUGH.revisited, stacks) && returns.length >= ENOUGH.returns;
     const isOverdue = this.stops.length >= ENOUGH.stops || now - this.firstSwitchAt > ENOUGH.us;
     return this.contenders.length === 0 || hasEnoughReturns || isOverdue;
   }
@@ -125,7 +128,7 @@ export class Discovery<T> {
 
   private rank(
     { adapter: { current, tcb }, views }: Contender,
-    { convention, misfit, isContradicted, threads, schedulers, support }: Fit,
+    { convention, misfit, isContradicted, followsReturns, threads, schedulers, support }: Fit,
   ): number {
     const text = current?.text ?? '';
     const isTcb = current?.type.kind === 'pointer' && tcb !== undefined && holdsContext(tcb.type);
@@ -133,7 +136,8 @@ export class Discovery<T> {
     const hasChanged = new Set(views.map(({ named }) => named)).size > 1;
     // Until threads have come back, a counter fits as well as anything, so its name or its type has to speak for it.
     // More is asked where it would hide a stack as a scheduler's, because the switches to that stack would be lost.
-    const isProven = hasChanged && (schedulers > 0 ? support > 0 : isTcb || new Set(this.returns).size >= 2);
+    const isProven =
+      hasChanged && followsReturns && (schedulers > 0 ? support > 0 : isTcb || new Set(this.returns).size >= 2);
     // A variable for the previous thread looks just like one that each thread sets on arrival.
     const mayBePrevious = convention.isSetOnArrival;
     if (misfit > TOLERATED_MISFIT || threads < 1 || (name < 2 && (!isProven || isContradicted || mayBePrevious)))

@@ -1,6 +1,7 @@
 // Searches a module's code for switches of its own making. Decoding all of it would take too long, so bytes that look
 // like a load of rsp pick out the functions that are decoded.
 import { type ElfFile, PT_LOAD } from '../../elf/index.js';
+import { PAGE_BYTES } from '../../gdb/client.js';
 import { decodeInstructions, type Instruction } from './instructions.js';
 import { findStackSwitches, type StackSwitch } from './stack-loads.js';
 
@@ -54,8 +55,8 @@ function functionAround(elf: ElfFile, code: Buffer, base: number, address: numbe
 export function decodeFunction(elf: ElfFile, { start, end }: Extent): Instruction[] {
   const code = end - start <= LARGEST_FUNCTION_BYTES && elf.bytesAt(start, end - start);
   const all = code ? decodeInstructions(code, start) : [];
-  if (elf.symbolAt(start) || elf.callFrames().functionAt(start)) return all;
-  // Its size is unknown, so it ends at the first exit that no branch leads past.
+  if (elf.symbolAt(start)?.kind === 'function' || elf.callFrames().functionAt(start)) return all;
+  // The size of its code is unknown, so it ends at the first exit that no branch leads past.
   let farthest = start;
   const last = all.findIndex(({ flow, next, target = 0 }) => {
     if (flow === 'branch') farthest = Math.max(farthest, target);
@@ -83,9 +84,18 @@ function indirectCandidates(elf: ElfFile): Extent[] {
   });
 }
 
+/** Machine code in an array, which the program makes executable with mprotect. */
+function codeInData(elf: ElfFile): Extent[] {
+  if (!elf.imports.includes('mprotect')) return [];
+  return elf.symbols.flatMap(({ address: start, size, kind }) => {
+    const head = kind === 'object' && start % PAGE_BYTES === 0 ? elf.bytesAt(start, Math.min(size, 64)) : undefined;
+    return head?.some((_, at) => mayWrite(head, at, RSP)) ? [{ start, end: start + size }] : [];
+  });
+}
+
 /** With link-time addresses. */
 export function findOwnSwitches(elf: ElfFile): StackSwitch[] {
-  const candidates = new Map(indirectCandidates(elf).map((extent) => [extent.start, extent]));
+  const candidates = new Map([...indirectCandidates(elf), ...codeInData(elf)].map((extent) => [extent.start, extent]));
   for (const { type, executable, address: base, fileSize } of elf.segments) {
     const bytes = type === PT_LOAD && executable && elf.bytesAt(base, fileSize);
     const code = bytes ? Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length) : Buffer.alloc(0);
