@@ -105,6 +105,14 @@ export class Sampler {
     else this.decoding.add(Promise.resolve(), () => this.runSequel(sequel));
   }
 
+  /** For a read that the latest report has led to. It is answered at the next stop, whose report waits for `use`. */
+  beforeNextReport(read: Promise<Buffer | undefined>, use: (bytes: Buffer) => void): void {
+    this.decoding.add(
+      read.catch(() => undefined),
+      (bytes) => bytes && use(bytes),
+    );
+  }
+
   /** Requests what a steady run needs of the next tick. Resolves to the function that reports it, if it was one. */
   async prefetch(requested: Promise<RegisterFile>): Promise<(t: number) => Promise<void>> {
     const { space, client } = this.parts.target;

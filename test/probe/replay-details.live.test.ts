@@ -1,5 +1,7 @@
 import { join } from 'node:path';
-import { expect, onTestFinished, test } from 'vitest';
+import { setTimeout as delay } from 'node:timers/promises';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { GdbClient } from '../../src/gdb/client.js';
 import { record } from '../../src/index.js';
 import { createHistory } from '../../src/trace/run-history.js';
 import { recordedInspection } from '../../src/tui/session/recorded-inspection.js';
@@ -9,7 +11,20 @@ import { compile, guestSource, scratchDirectory } from '../helpers/programs.js';
 const directory = scratchDirectory();
 const SOURCES = [guestSource('call-sites.c'), guestSource('call_ohmthread_exit.s')];
 
+/** On a busy machine, what the recorders read after a stop may be answered well after the reads that came before. */
+function answerRecordersLate(): void {
+  const { readAvailable } = GdbClient.prototype;
+  const spy = vi.spyOn(GdbClient.prototype, 'readAvailable');
+  spy.mockImplementation(async function (this: GdbClient, address, length) {
+    const isLate = /(caller|argument)-recorder/.test(new Error().stack ?? '');
+    const bytes = await readAvailable.call(this, address, length);
+    return isLate ? delay(2, bytes) : bytes;
+  });
+  onTestFinished(() => spy.mockRestore());
+}
+
 test.for(['-O0', '-O2'])('%s: every switch of an ordinary trace has the callers of its own thread', async (level) => {
+  if (level === '-O0') answerRecordersLate();
   const output = join(directory, `run${level}.trace`);
   const trace = await record(await compile(directory, [level, ...SOURCES]), { switches: 60, output });
   const history = createHistory(trace.header);

@@ -20,11 +20,11 @@ export class ArgumentRecorder {
   /** What was read at the latest stop, and holds only if its thread was not the one that ran until then. */
   private unconfirmed: (() => void)[] = [];
 
-  constructor(private readonly parts: Pick<Parts, 'target' | 'threads' | 'events' | 'detector'>) {}
+  constructor(private readonly parts: Pick<Parts, 'target' | 'threads' | 'events' | 'detector' | 'sampler'>) {}
 
   /** Call when a thread's name or argument has become known. The memory is read at the guest's next stop. */
   request(thread: ThreadId, entry: ReportedThread): void {
-    const { target, threads, events, detector } = this.parts;
+    const { target, threads, events, detector, sampler } = this.parts;
     const wanted = entry.arg && !this.done.has(entry) && this.targetOf(entry.name);
     if (!wanted) return;
     this.done.add(entry);
@@ -33,10 +33,11 @@ export class ArgumentRecorder {
       const isGone = wanted.mayFree && (entry.cpu !== undefined || detector.current === thread);
       if (threads.get(thread) === entry && !isGone) events.add({ type: 'thread', t: events.t, thread, argTarget });
     };
-    target.client.readMemory(Number(entry.arg), Math.min(wanted.type.size, SHOWN_BYTES)).then(
-      (bytes) => bytes && (wanted.mayFree ? this.unconfirmed.push(() => report(bytes)) : report(bytes)),
-      () => {},
-    );
+    const read = target.client.readMemory(Number(entry.arg), Math.min(wanted.type.size, SHOWN_BYTES));
+    sampler.beforeNextReport(read, (bytes) => {
+      if (wanted.mayFree) this.unconfirmed.push(() => report(bytes));
+      else report(bytes);
+    });
   }
 
   /** Call when it is known which thread ran until the latest stop. */

@@ -6,6 +6,7 @@ import type { ThreadId } from '../../trace/events.js';
 import type { EventBuffer } from '../events/event-buffer.js';
 import type { ReportedThread } from '../events/thread-table.js';
 import { framesAt, isOwn } from '../inspect/frames.js';
+import type { Sampler } from '../sampler.js';
 
 const MOST_FRAMES = 16;
 const STACK_COPY_BYTES = 4096;
@@ -21,6 +22,7 @@ export class CallerRecorder {
   constructor(
     private readonly target: Target,
     private readonly events: EventBuffer,
+    private readonly sampler: Sampler,
   ) {}
 
   /** A quick stop reads no more of the stack than it takes to find the program's own code. */
@@ -32,11 +34,11 @@ export class CallerRecorder {
     }
     const { client, space } = this.target;
     const used = (stack?.high ?? 0) - Number(cpu.rsp);
-    // The answer comes at the next stop, before its switch is reported. A thread that is off the CPU keeps its stack.
-    client.readAvailable(Number(cpu.rsp), used > 0 ? Math.min(used, STACK_COPY_BYTES) : STACK_COPY_BYTES).then(
-      (top) => entry.cpu === cpu && this.report(thread, entry, unwindCopy(space, cpu, top).frames),
-      () => {},
-    );
+    // The answer comes at the next stop. A thread that is off the CPU keeps its stack until then.
+    const read = client.readAvailable(Number(cpu.rsp), used > 0 ? Math.min(used, STACK_COPY_BYTES) : STACK_COPY_BYTES);
+    this.sampler.beforeNextReport(read, (top) => {
+      if (entry.cpu === cpu) this.report(thread, entry, unwindCopy(space, cpu, top).frames);
+    });
   }
 
   private report(thread: ThreadId, entry: ReportedThread, frames: readonly Frame[]): void {

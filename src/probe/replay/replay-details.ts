@@ -6,9 +6,9 @@ import { SourceRecorder } from './source-recorder.js';
 import { VariableRecorder } from './variable-recorder.js';
 
 export function recordReplayDetails(parts: Parts): void {
-  const { target, events, threads, instruments, options } = parts;
+  const { target, events, threads, instruments, options, sampler } = parts;
   const source = new SourceRecorder(target.space, events, options.source !== false);
-  const callers = new CallerRecorder(target, events);
+  const callers = new CallerRecorder(target, events, sampler);
   const args = new ArgumentRecorder(parts);
   const variables = options.exact ? new VariableRecorder(parts) : undefined;
   if (variables) instruments.add(variables);
