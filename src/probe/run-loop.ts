@@ -62,7 +62,9 @@ export class RunLoop {
       else if (this.hasReachedLimit) this.leave();
     }
     if (state.name === 'ended') return state.facts;
-    if (options.exact) await this.handler.atLastStop();
+    // At the trampoline, the next thread is current while the CPU still has the last one's stack.
+    const isAtTrampoline = state.name === 'resuming' && state.resumesAt !== undefined;
+    if (options.exact && !isAtTrampoline) await this.handler.atLastStop();
     if (!guest.owned) await leave(target);
     return { how: 'stopped' };
   }

@@ -34,7 +34,7 @@ describe('the command', () => {
 
   test('says which rules need an exact trace', async () => {
     const { stdout, exitCode } = await ohmscope(['check', path('student')]);
-    expect(stdout).toMatch(/not applied {2}register-lost, fpu-lost, .*: the run was watched without --exact/);
+    expect(stdout).toMatch(/not applied {2}.*register-lost, fpu-lost, .*: the run was watched without --exact/);
     expect(exitCode).toBe(0);
   });
 

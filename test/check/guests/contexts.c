@@ -49,7 +49,11 @@ static void reschedule(int is_unlucky) {
   while (!can_run(next));
   turns++;
   current = next;
-  if (is_unlucky) raise(SIGALRM);
+  if (is_unlucky) {
+    raise(SIGALRM);
+    /* The flag does not cover swapcontext, so the mask has to. */
+    mask_ticks(SIG_BLOCK);
+  }
   in_scheduler = 0;
   if (next != old) swapcontext(&old->context, &next->context);
 }
@@ -111,6 +115,7 @@ static void work(int id) {
   if (id == 2 && (IS("ticks-mid-switch") || uses_flag)) {
     in_scheduler = 1;
     reschedule(1);
+    mask_ticks(SIG_UNBLOCK);
   }
   for (int until = skips_thread ? 200 : 12 + 6 * id; turns < until;) {}
   if (!IS("returns")) thread_exit();
