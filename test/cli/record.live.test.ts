@@ -1,29 +1,20 @@
-import {
-  copyFileSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  readFileSync,
-  statSync,
-  writeFileSync,
-} from 'node:fs';
+import { copyFileSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { loadTrace } from '../../src/index.js';
-import { compileAntics } from '../helpers/live.js';
+import { compileBehaviours } from '../helpers/live.js';
 import { eventually, Family } from '../helpers/processes.js';
 import { CLI, compile, ohmscope, STUDENT, scratchDirectory } from '../helpers/programs.js';
 
 const directory = scratchDirectory();
-const [student, antics] = await Promise.all([compile(directory, STUDENT), compileAntics(directory)]);
+const [student, behaviours] = await Promise.all([compile(directory, STUDENT), compileBehaviours(directory)]);
 let traces = 0;
 const newTrace = (suffix = '') => join(directory, `${++traces}.trace${suffix}`);
 
 test("the guest's arguments, input, output and exit status pass through", async () => {
   const trace = newTrace();
-  const result = await ohmscope(['record', antics, '-o', trace, '--', 'echo', '-o', 'a b', '--', '$HOME'], {
+  const result = await ohmscope(['record', behaviours, '-o', trace, '--', 'echo', '-o', 'a b', '--', '$HOME'], {
     input: 'ä\x1b[1m\n',
   });
   expect(result).toEqual({ exitCode: 7, stdout: '[-o][a b][--][$HOME]ä\x1b[1m', stderr: 'done' });
@@ -31,16 +22,16 @@ test("the guest's arguments, input, output and exit status pass through", async 
 });
 
 test("a crash gives the shell's status for its signal, and says where", async () => {
-  const { exitCode, stderr } = await ohmscope(['record', antics, '-o', newTrace(), '--', 'crash']);
+  const { exitCode, stderr } = await ohmscope(['record', behaviours, '-o', newTrace(), '--', 'crash']);
   expect(exitCode).toBe(139);
-  expect(stderr).toMatch(/SIGSEGV in thread \d at crasher, antics\.c:\d+/);
+  expect(stderr).toMatch(/SIGSEGV in thread \d at crasher, behaviours\.c:\d+/);
 });
 
 test('--switches and --duration stop a guest that would go on', async () => {
   const [counted, timed] = [newTrace('.gz'), newTrace()];
-  expect((await ohmscope(['record', antics, '-o', counted, '--switches', '17'])).exitCode).toBe(0);
+  expect((await ohmscope(['record', behaviours, '-o', counted, '--switches', '17'])).exitCode).toBe(0);
   expect((await loadTrace(counted)).switches).toHaveLength(17);
-  expect((await ohmscope(['record', antics, '-o', timed, '--duration', '0.3', '--', 'sleep'])).exitCode).toBe(0);
+  expect((await ohmscope(['record', behaviours, '-o', timed, '--duration', '0.3', '--', 'sleep'])).exitCode).toBe(0);
   const { end } = await loadTrace(timed);
   expect(end?.how).toBe('stopped');
   expect(end?.t).toBeGreaterThanOrEqual(300_000);
@@ -61,7 +52,7 @@ test('an existing file is replaced only with --force, and the program never', as
 });
 
 test('a full disk is named', async () => {
-  expect(await ohmscope(['record', antics, '-o', '/dev/full'])).toMatchObject({
+  expect(await ohmscope(['record', behaviours, '-o', '/dev/full'])).toMatchObject({
     exitCode: 2,
     stderr: expect.stringMatching(/the disk is full/),
   });
@@ -89,11 +80,16 @@ describe('when a recording is cut off', () => {
     const family = new Family();
     const trace = newTrace(suffix);
     const TMPDIR = mkdtempSync(join(directory, 'tmp'));
-    const child = execa(process.execPath, [CLI, 'record', antics, '-o', trace], {
+    const child = execa(process.execPath, [CLI, 'record', behaviours, '-o', trace], {
       env: { ...family.env, TMPDIR },
       reject: false,
     });
-    await eventually(() => existsSync(trace) && statSync(trace).size > 6000, 'the trace grows');
+    const switchesWritten = () =>
+      loadTrace(trace).then(
+        ({ switches }) => switches.length,
+        () => 0,
+      );
+    await eventually(switchesWritten, 'a switch is written');
     const aftermath = async () => {
       const { exitCode, stderr } = await child;
       await eventually(() => family.members().length === 0, 'all processes end');
@@ -133,7 +129,7 @@ describe('when a recording is cut off', () => {
 
 test('with no terminal, run prints a line a switch and ends quietly when its pipe closes', async () => {
   const family = new Family();
-  const pipeline = ['-o', 'pipefail', '-c', '"$@" | head -n 3', 'sh', process.execPath, CLI, antics];
+  const pipeline = ['-o', 'pipefail', '-c', '"$@" | head -n 3', 'sh', process.execPath, CLI, behaviours];
   const { stdout, stderr } = await execa('bash', pipeline, { env: family.env });
   expect(stdout.split('\n').map((line) => /^switch (\d) .* (\d -> \d)/.exec(line)?.slice(1).join(': '))).toEqual([
     '1: 1 -> 2',

@@ -17,8 +17,8 @@ export const printed = (events: TraceEvent[]) =>
 export const switchesSeen = (events: TraceEvent[]) => ofType(events, 'switch').map(({ from, to }) => `${from}>${to}`);
 export const switchesPrinted = (events: TraceEvent[]) => printed(events).match(/^\d+>\d+$/gm) ?? [];
 
-export const compileAntics = (directory: string, ...flags: string[]) =>
-  compile(directory, [...flags, guestSource('antics.c'), guestSource('call_ohmthread_exit.s')]);
+export const compileBehaviours = (directory: string, ...flags: string[]) =>
+  compile(directory, [...flags, guestSource('behaviours.c'), guestSource('call_ohmthread_exit.s')]);
 
 /** A live probe on a real guest, as the dashboard has one. */
 export async function watchLive(program: string, args: string[] = [], options: ProbeOptions = {}) {

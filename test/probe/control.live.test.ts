@@ -3,14 +3,14 @@ import { setTimeout as hold } from 'node:timers/promises';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { resolveProgram } from '../../src/session/program.js';
-import { compileAntics, ofType, printed, watchLive } from '../helpers/live.js';
+import { compileBehaviours, ofType, printed, watchLive } from '../helpers/live.js';
 import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
 
 const directory = scratchDirectory();
-const antics = await compileAntics(directory);
+const behaviours = await compileBehaviours(directory);
 const student = await compile(directory, STUDENT);
 const lineOf = (marker: string) =>
-  readFileSync(guestSource('antics.c'), 'utf8')
+  readFileSync(guestSource('behaviours.c'), 'utf8')
     .split('\n')
     .findIndex((line) => line.includes(`/* ${marker} */`)) + 1;
 
@@ -36,7 +36,7 @@ describe('however long the guest is held', () => {
   });
 
   test('no yield is lost, and none is made up', async () => {
-    const { events, until, paused, switches } = await watchLive(antics, ['yield'], { watches: ['turns'] });
+    const { events, until, paused, switches } = await watchLive(behaviours, ['yield'], { watches: ['turns'] });
     await until(() => switches().length > 10);
     await paused({ do: 'pause' });
     const from = events.length;
@@ -72,7 +72,7 @@ describe('however long the guest is held', () => {
 });
 
 test('a guest with no timer can be paused, and its sleep is not cut short', async () => {
-  const { probe, events, statuses, until, paused } = await watchLive(antics, ['sleep']);
+  const { probe, events, statuses, until, paused } = await watchLive(behaviours, ['sleep']);
   await until(() => printed(events).includes('asleep'));
   for (let round = 0; round < 3; round++) {
     await paused({ do: 'pause' });
@@ -121,22 +121,22 @@ test('from a breakpoint in the handler, a walk goes on in the same pass', async 
   expect(switches()).toMatchObject([{ from: 1, to: 2 }]);
 });
 
-test.each(['deposit', `antics.c:${lineOf('deposit')}`])(
+test.each(['deposit', `behaviours.c:${lineOf('deposit')}`])(
   '--break %s pauses in each thread that gets there',
   async (location) => {
-    const { paused } = await watchLive(antics, ['deposit'], { breaks: [location] });
+    const { paused } = await watchLive(behaviours, ['deposit'], { breaks: [location] });
     const messages = [(await paused()).message];
     while (messages.length < 4) {
       await hold(LONG_HOLD_MS);
       messages.push((await paused({ do: 'resume' })).message);
     }
-    const reached = (thread: number) => `Thread ${thread} reached deposit, antics.c:${lineOf('deposit')}`;
+    const reached = (thread: number) => `Thread ${thread} reached deposit, behaviours.c:${lineOf('deposit')}`;
     expect(new Set(messages)).toEqual(new Set([reached(2), reached(3)]));
   },
 );
 
 test.each(['-O0', '-O2'])("a preempted thread's backtrace through libc is gdb's, at %s", async (level) => {
-  const program = await compileAntics(directory, level);
+  const program = await compileBehaviours(directory, level);
   const commands = ['break compare', 'run sort-directly', 'backtrace'].flatMap((command) => ['-ex', command]);
   const { stdout } = await execa('gdb', [
     '-nx',
@@ -146,7 +146,7 @@ test.each(['-O0', '-O2'])("a preempted thread's backtrace through libc is gdb's,
     ...commands,
     program,
   ]);
-  const expected = [...stdout.matchAll(/^#\d+ .*?(?: at .*antics\.c:(\d+)| from .*)$/gm)].map(
+  const expected = [...stdout.matchAll(/^#\d+ .*?(?: at .*behaviours\.c:(\d+)| from .*)$/gm)].map(
     ([, line]) => line && Number(line),
   );
 
@@ -172,7 +172,7 @@ test.each(['-O0', '-O2'])("a preempted thread's backtrace through libc is gdb's,
 });
 
 test('a crash tells the thread and line, and can be inspected afterwards', async () => {
-  const { probe, events, ended } = await watchLive(antics, ['crash']);
+  const { probe, events, ended } = await watchLive(behaviours, ['crash']);
   await ended();
   const [end] = ofType(events, 'end');
   expect(end).toMatchObject({ how: 'signal', signal: 'SIGSEGV', inHandler: false, emulatorBug: false });

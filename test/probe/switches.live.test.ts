@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { resolveProgram } from '../../src/session/program.js';
 import { recordRun } from '../../src/session/record.js';
-import { compileAntics, ofType, switchesPrinted, switchesSeen, watchLive } from '../helpers/live.js';
+import { compileBehaviours, ofType, switchesPrinted, switchesSeen, watchLive } from '../helpers/live.js';
 import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
 
 const directory = scratchDirectory();
@@ -79,14 +79,14 @@ test('threads come with their function, argument, stack, return value and reason
 });
 
 test('a short quantum in which no thread gets anywhere is doubled, and the guest carries on', async () => {
-  const program = await compileAntics(directory, '-DQUANTUM_US=2000');
+  const program = await compileBehaviours(directory, '-DQUANTUM_US=2000');
   const { events } = await recordRun({ program, args: ['idle'], switches: 400 });
   expect(ofType(events, 'note').map(({ text }) => text)).toEqual([expect.stringContaining('2000 µs to 4000 µs')]);
   expect(switchesSeen(events).slice(-4)).toEqual(['1>2', '2>3', '3>1', '1>2']);
 });
 
 test('a raised signal is a yield, and the thread is placed in its own code and not in libc', async () => {
-  const { events } = await recordRun({ program: await compileAntics(directory), args: ['yield'], switches: 30 });
+  const { events } = await recordRun({ program: await compileBehaviours(directory), args: ['yield'], switches: 30 });
   const switches = ofType(events, 'switch');
   expect(switches).toHaveLength(30);
   expect(switches.some(({ from, reason }) => from === 2 && reason === 'yield')).toBe(true);
@@ -94,20 +94,20 @@ test('a raised signal is a yield, and the thread is placed in its own code and n
   const at = ofType(events, 'regs').find((regs) => regs.thread === 2 && regs.at)?.at;
   expect(ofType(events, 'place').find(({ address }) => address === at)).toMatchObject({
     function: 'yielder',
-    file: 'antics.c',
+    file: 'behaviours.c',
   });
 });
 
 test('a thread that is preempted in the vDSO, where QEMU has one, is placed in its own code', async () => {
-  const program = await compileAntics(directory, '-fno-plt');
+  const program = await compileBehaviours(directory, '-fno-plt');
   const { events } = await recordRun({ program, args: ['clock'], switches: 40 });
   const files = new Map(ofType(events, 'place').map(({ address, file }) => [address, file]));
   const sightings = ofType(events, 'regs').filter(({ thread, at, regs }) => thread === 2 && (at ?? regs.rip));
-  expect(new Set(sightings.map(({ at, regs }) => files.get(at ?? regs.rip ?? '')))).toEqual(new Set(['antics.c']));
+  expect(new Set(sightings.map(({ at, regs }) => files.get(at ?? regs.rip ?? '')))).toEqual(new Set(['behaviours.c']));
 });
 
 test('output is not held in a buffer, and belongs to the thread that wrote it', async () => {
-  const { events } = await recordRun({ program: await compileAntics(directory), args: ['talk'], switches: 60 });
+  const { events } = await recordRun({ program: await compileBehaviours(directory), args: ['talk'], switches: 60 });
   const output = ofType(events, 'output');
   expect(output.length).toBeGreaterThan(10);
   for (const { thread, text } of output) expect(new Set(text.trim().split('\n'))).toEqual(new Set([`${thread}`]));
@@ -125,7 +125,7 @@ test.each(['stdout', 'stderr'])('dense output to /dev/%s is whole, in order, and
 });
 
 test('a watched variable changes with the thread that changed it', async () => {
-  const program = await compileAntics(directory);
+  const program = await compileBehaviours(directory);
   const { events } = await recordRun({ program, args: ['deposit'], switches: 30, watch: ['balance'] });
   const watches = ofType(events, 'watch');
   expect(watches.length).toBeGreaterThan(5);
