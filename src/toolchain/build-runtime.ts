@@ -8,7 +8,7 @@ import { compileObject, inParallel, runBinutil, type Symbols } from './build-too
 import type { Compiler } from './compiler.js';
 
 const THREAD_FUNCTION = /^(_*pthread_|sem_|ohmthread_|call_ohmthread_exit$|_ZNSt6thread15_M_start_thread)/;
-const STARTS_THREADS = /^(pthread_create$|thrd_create$|ohmthread_|_ZNSt6thread15_M_start_thread)/;
+const STARTS_THREADS = /^(pthread_create$|thrd_create$|ohmthread_create|_ZNSt6thread15_M_start_thread)/;
 const SWITCHES_THREADS = /^(setitimer|ualarm|timer_create|swapcontext|setcontext|makecontext)$/;
 const KERNEL_THREADS = /^((thrd|mtx|cnd|tss|GOMP|__kmpc)_|call_once$|clone$)/;
 

@@ -20,6 +20,9 @@ export function explainLinkFailure(messages: string, plan: Plan): string {
     return 'Name each file once, as a source or as an object. If a header defines the variable, declare it extern there, or set CFLAGS=-fcommon.';
   }
   if (/recompile with -fPI[EC]/.test(messages)) return 'Some code here needs a fixed address. Set LDFLAGS=-no-pie.';
+  if (/undefined (reference to .|symbol: )ohmthread_exit\b/.test(messages)) {
+    return 'Name the source that defines ohmthread_exit. If there is none yet, leave call_ohmthread_exit.s out.';
+  }
   if (/undefined (reference|symbol)/.test(messages)) {
     return `Name all of its C and assembly sources${forgottenAssembly(plan)}, and give -l for each library that it needs.`;
   }

@@ -64,6 +64,12 @@ test.concurrent.each([
   ['two programs in a folder', { 'a.c': 'int main() {}', 'b.c': 'int main() {}' }, [], 'more than one program'],
   ['a folder without sources', { 'src/a.c': 'int main() {}' }, [], 'holds no C, C++ or assembly source'],
   ['a library that is not there', { 'a.c': 'int main() {}' }, ['nowhere'], 'Install the x86-64 library libnowhere'],
+  [
+    'a scheduler of its own that has no ohmthread_exit yet',
+    { 'a.c': 'int ualarm(), ohmthread_exit(); int main() { return ualarm(1, 1) + ohmthread_exit(); }' },
+    [],
+    'Name the source that defines ohmthread_exit',
+  ],
 ])('explains %s', async (_, files, libraries, text) => {
   await expect(buildProgram([await project(files)], { libraries })).rejects.toThrow(text);
 });
