@@ -96,12 +96,15 @@ function quoted({ element, count }: ArrayType, bytes: Uint8Array, width: number)
 }
 
 function preview(type: ArrayType | StructType, bytes: Uint8Array, width: number, nameOf?: NameOf): string {
-  const count = type.kind === 'array' ? type.count : type.members.length;
+  // A short line has no room for the pointer to the vtable, or for the inside of a std::string or a vector.
+  const members = type.kind === 'struct' ? type.members.filter(({ name }) => !name.startsWith('_vptr')) : [];
+  if (members[0]?.name === '_M_dataplus' || members[0]?.name === '_M_impl') return `{${MORE}}`;
+  const count = type.kind === 'array' ? type.count : members.length;
   const parts: string[] = [];
   let room = width - `{${MORE}}`.length;
   for (let index = 0; index < count && room > 0; index++) {
     const member =
-      type.kind === 'array' ? { name: '', offset: index * type.element.size, type: type.element } : type.members[index];
+      type.kind === 'array' ? { name: '', offset: index * type.element.size, type: type.element } : members[index];
     const part = member ? memberText(member, bytes, room - 2, nameOf) : MORE;
     room -= part.length + 2;
     if (part === MORE || room < 0) break;

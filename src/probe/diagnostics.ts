@@ -69,11 +69,7 @@ export class Diagnostics {
   }
 
   realigned(): void {
-    this.note(
-      'info',
-      'frames-realigned',
-      "This QEMU misaligns the handler's stack, so each signal frame is moved by 8 bytes.",
-    );
+    this.note('info', 'frames-realigned', "This QEMU misaligns the handler's stack, so its frame is moved by 8 bytes.");
   }
 
   noThreads(hasEnded: boolean): void {

@@ -1,4 +1,5 @@
-// Where the thread-local variables of a module lie for the code that is running.
+// Where the thread-local variables of a module lie, for the code that is running or for any thread.
+import type { ReadMemory } from '../elf/index.js';
 import type { GdbClient } from '../gdb/client.js';
 import type { Module } from './address-space.js';
 
@@ -18,14 +19,21 @@ export class ThreadLocals {
   /** Undefined until the C library has set them up. The guest must stand still. */
   async blockOf(module: Module): Promise<number | undefined> {
     const threadPointer = (await this.client.readRegisters()).address('fs_base');
-    const offset = threadPointer
-      ? (this.offsets.get(module) ?? (await this.findOffset(module, threadPointer)))
-      : undefined;
+    return this.blockAt(module, threadPointer, (address, length) => this.client.readMemory(address, length));
+  }
+
+  /** The same for the thread whose fs has this base. */
+  async blockAt(module: Module, threadPointer: number | undefined, read: ReadMemory): Promise<number | undefined> {
+    if (!threadPointer) return undefined;
+    const offset = this.offsets.get(module) ?? (await this.findOffset(module, threadPointer, read));
     return offset === undefined ? undefined : threadPointer + offset;
   }
 
-  private async findOffset(module: Module, threadPointer: number): Promise<number | undefined> {
-    const wordAt = async (address: number) => Number((await this.client.readMemory(address, 8))?.readBigInt64LE() ?? 0);
+  private async findOffset(module: Module, threadPointer: number, read: ReadMemory): Promise<number | undefined> {
+    const wordAt = async (address: number) => {
+      const bytes = await read(address, 8);
+      return bytes ? Number(Buffer.from(bytes).readBigInt64LE()) : 0;
+    };
     const id = 1 + this.modules.filter(({ elf }) => elf.segments.some(({ type }) => type === PT_TLS)).indexOf(module);
     const vector = await wordAt(threadPointer + VECTOR.pointerOffset);
     const block = vector && (await wordAt(vector + id * VECTOR.entryBytes));

@@ -16,6 +16,13 @@ const enumeration = (...values: bigint[]): Type => ({
   signed: false,
   values: values.map((value) => ({ name: `V${value}`, value })),
 });
+const struct = (...names: string[]): Type => ({
+  kind: 'struct',
+  name: '',
+  size: names.length,
+  isUnion: false,
+  members: names.map((name, offset) => ({ name, offset, type: int(1) })),
+});
 const pointer: Type = { kind: 'pointer', name: 'int *', size: 8, target: int(4) };
 const hex = (text: string) => Buffer.from(text, 'hex');
 const nameOf = (address: bigint) => (address === 0x401000n ? 'main' : undefined);
@@ -40,6 +47,8 @@ test.each([
   [array(int(1), 4), hex('00000100'), '{0, 0, 1, 0}'],
   [array(int(2), 9), hex('010002000300'), '{1, 2, 3, …}'],
   [array(array(int(2), 2), 2), hex('0100020003000400'), '{{1, 2}, {3, 4}}'],
+  [struct('_vptr.Base', 'id'), hex('0907'), '{7}'],
+  [struct('_M_dataplus', '_M_string_length'), hex('0907'), '{…}'],
 ])('formats case %#', (type, bytes, expected) => {
   expect(formatValue(type, bytes, nameOf)).toBe(expected);
 });

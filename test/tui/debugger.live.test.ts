@@ -38,6 +38,15 @@ describe('a live run', () => {
     await terminal.waitFor('job->next->id * 10 + 1 = 21');
     await command(terminal, 'p jbo');
     await terminal.waitFor('Did you mean job?');
+    await command(terminal, 'p nothing');
+    await terminal.waitFor(/variables are: .*rounds_done, own\.$/m);
+    await command(terminal, 'p own = 2');
+    await terminal.waitFor('does not change variables');
+    for (const [thread, value] of [-1, 1, 42].entries()) {
+      await command(terminal, `t ${thread + 1}`);
+      await command(terminal, 'p own');
+      await terminal.waitFor(`own = ${value}  int`);
+    }
   });
 
   it('takes breakpoints and watches while it runs, with completion, and lets go of them', async () => {

@@ -76,6 +76,12 @@ describe('in a terminal', () => {
     await terminal.waitFor(/The recording holds no source.*keeps variables only if it was recorded with --exact/s);
   });
 
+  it("opens a thread at the program's own frame, also in a trace of the first release", async () => {
+    const terminal = await replayed(fixture('version-1/exercise.trace.gz'));
+    await terminal.press('End', '3');
+    await terminal.waitFor(/▸#6 main exercise\.c:39/);
+  });
+
   it('draws the charts, and still ends properly at a signal afterwards', async () => {
     const terminal = await replayed(DEMO);
     await terminal.press('4');

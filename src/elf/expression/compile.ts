@@ -44,10 +44,10 @@ function listed(names: string[]): string {
   return names.slice(0, MOST_LISTED).join(', ') + (names.length > MOST_LISTED ? ', …' : '.');
 }
 
-function didYouMean(name: string, candidates: string[], listing: string): string {
+function didYouMean(name: string, candidates: string[], listing: string, shown = candidates): string {
   const likely = suggest(name, candidates);
   if (likely.length > 0) return `Did you mean ${likely.join(' or ')}?`;
-  return candidates.length > 0 ? `${listing} ${listed(candidates)}` : `${listing} none.`;
+  return shown.length > 0 ? `${listing} ${listed(shown)}` : `${listing} none.`;
 }
 
 class Compiler {
@@ -159,19 +159,23 @@ class Compiler {
       );
     }
     if (file === undefined && debug.declaresVariable(name)) {
-      const cure =
-        'It is thread-local, a constant, in a library or optimised away. For the last, make it volatile or use -O0.';
+      const kinds = `${this.threadLocalBlock ? '' : 'thread-local, '}a constant, in a library or optimised away`;
+      const cure = `It is ${kinds}. For the last, make it volatile or use -O0.`;
       this.fail(node, `${name} has no fixed address in the program`, cure);
     }
-    const names = [
-      ...[...(this.locals?.keys() ?? [])].filter((each) => !each.startsWith('$')),
-      ...debug.variables.map((variable) => variable.name),
-    ];
+    const locals = [...(this.locals?.keys() ?? [])].filter((each) => !each.startsWith('$'));
+    const globals = [...debug.variables, ...(this.threadLocalBlock ? debug.threadLocals : [])];
+    const namesOf = (variables: Variable[]) => [...locals, ...variables.map((each) => each.name)];
+    const preferred = globals.some(this.prefers) ? globals.filter(this.prefers) : globals;
     const problem =
       this.locals && file === undefined
         ? `There is no variable ${name} in this frame or among the globals`
         : `${file ?? 'The program'} has no global or static variable ${name}`;
-    return this.fail(node, problem, didYouMean(name, names, "The program's variables are:"));
+    return this.fail(
+      node,
+      problem,
+      didYouMean(name, namesOf(globals), "The program's variables are:", namesOf(preferred)),
+    );
   }
 
   private member(node: Node, base: Operand, name: string): Operand {
@@ -248,8 +252,14 @@ export function compileExpression(
 export function evaluateExpression(
   debug: DebugInfo,
   text: string,
-  context: { locals: Locals; read: ReadMemory; bias: number; prefers?: Preference },
+  context: {
+    locals: Locals;
+    read: ReadMemory;
+    bias: number;
+    prefers?: Preference;
+    threadLocalBlock?: ThreadLocalBlock;
+  },
 ): Promise<Value> {
-  const { locals, read, bias, prefers = () => true } = context;
-  return new Compiler(debug, text, prefers, locals).whole().evaluate(read, bias);
+  const { locals, read, bias, prefers = () => true, threadLocalBlock } = context;
+  return new Compiler(debug, text, prefers, locals, threadLocalBlock).whole().evaluate(read, bias);
 }

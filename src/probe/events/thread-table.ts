@@ -37,6 +37,8 @@ export interface ReportedThread {
   retval?: bigint;
   stack?: MeasuredRange;
   stackUsed: number;
+  /** The members of its TCB, as text. */
+  fields?: Record<string, string>;
 }
 
 function replaces(next: MeasuredRange, known: MeasuredRange | undefined): boolean {
@@ -113,7 +115,10 @@ export class ThreadTable {
     const used = high - (report.deepest ?? high);
     if (used > entry.stackUsed && used <= 2 * (high - (low ?? high - 2 ** 20)))
       changes.stackUsed = entry.stackUsed = used;
-    if (fields && Object.keys(fields).length > 0) changes.fields = fields;
+    if (fields && Object.keys(fields).length > 0) {
+      changes.fields = fields;
+      entry.fields = Object.assign(entry.fields ?? {}, fields);
+    }
     if (Object.keys(changes).length > 0) this.events.add({ type: 'thread', t, thread, ...changes });
     if (changes.arg || changes.name) this.observer?.identified(thread, entry);
     if (state === 'gone') this.threads.delete(thread);

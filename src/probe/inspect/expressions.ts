@@ -54,7 +54,9 @@ export class FrameScope {
   }
 
   private variableNames(): string[] {
-    const globals = this.space.ownModules.flatMap(({ elf }) => elf.debug?.variables ?? []);
+    const globals = this.space.ownModules.flatMap(({ elf: { debug } }) =>
+      debug ? [...debug.variables, ...debug.threadLocals] : [],
+    );
     return [...this.locals.keys(), ...globals.map(({ name }) => name)];
   }
 
@@ -68,13 +70,17 @@ export class FrameScope {
     const { space, locals, image, path } = this;
     const preferences = [({ file }: Variable) => file === path, ({ file }: Variable) => !space.isRuntimeFile(file)];
     let firstError: unknown;
-    for (const { elf, bias } of space.ownModules) {
+    for (const module of space.ownModules) {
+      const { elf, bias } = module;
+      const threadLocalBlock = () => space.threadLocals.blockAt(module, image.threadPointer, image.read);
+      const context = { locals, read: image.read, bias, threadLocalBlock };
       for (const prefers of elf.debug ? preferences : []) {
         try {
-          if (elf.debug) return await evaluateExpression(elf.debug, text, { locals, read: image.read, bias, prefers });
+          if (elf.debug) return await evaluateExpression(elf.debug, text, { ...context, prefers });
         } catch (error) {
           if (!(error instanceof UserError)) throw error;
-          firstError ??= error;
+          // The wider preference lists all of the program's own variables.
+          if (prefers === preferences.at(-1)) firstError ??= error;
         }
       }
     }

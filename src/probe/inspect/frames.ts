@@ -27,6 +27,8 @@ export interface SourceFrame {
 export interface StackImage {
   frames: readonly Frame[];
   xmm?: readonly (bigint | undefined)[];
+  /** The base of fs, which leads to the thread-local variables. */
+  threadPointer?: number;
   read: ReadMemory;
 }
 

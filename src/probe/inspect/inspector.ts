@@ -147,7 +147,18 @@ export class Inspector {
   private async scopeOf({ thread, frame }: FrameChoice): Promise<FrameScope> {
     const image = await this.imageOf(thread);
     const stack = typeof image === 'string' ? { frames: [], read: this.memory.read } : image;
-    return FrameScope.of(this.parts.target.space, stack, frame);
+    return FrameScope.of(this.parts.target.space, { ...stack, threadPointer: this.threadPointerOf(thread) }, frame);
+  }
+
+  /** Where the runtime gives each thread its own, the TCB has it. An exited thread's may be another's by now. */
+  private threadPointerOf(thread: ThreadId | undefined): number | undefined {
+    const { target, sampler, threads, detector } = this.parts;
+    const known = threads.get(thread);
+    const member = sampler.adapter?.threadPointerMember;
+    const inTcb = Number(member && known?.fields?.[member]);
+    if (thread === undefined || thread === detector.current) return inTcb || target.registers.address('fs_base');
+    if (!known || known.state === 'exited') return undefined;
+    return member ? inTcb : (sampler.lastRegisters.get(thread) ?? target.registers).address('fs_base');
   }
 
   /** Without a thread, it is whatever the CPU runs. A string says why there is no image. */

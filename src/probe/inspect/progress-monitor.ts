@@ -34,16 +34,18 @@ export class ProgressMonitor {
   }
 
   poll(): void {
-    const { target, guest } = this.parts;
+    const { target, guest, events } = this.parts;
     const now = performance.now();
     if (now - this.reportedAt < REPORT_EVERY_MS) return;
     this.reportedAt = now;
     if (this.look?.stoodAt && this.look.stoodAt !== this.lastStop) this.look = undefined;
     const isSettled = now - this.inputAt > SILENT_AFTER_MS;
     const isSilent = target.runningForMs > SILENT_AFTER_MS;
+    // Without this, a pause would set the clock back to the last event.
+    const isHeldInSilence = target.heldForMs > 0 && target.now - events.t > 1000 * SILENT_AFTER_MS;
     if (target.runningForMs > LOOK_AFTER_MS && isSettled && !this.look) this.takeLook();
     const progress: LiveProgress = {
-      ...(isSilent && { t: target.now }),
+      ...((isSilent || isHeldInSilence) && { t: target.now }),
       at: this.look?.found?.at,
       waitsForInput: isSettled && (this.look?.found?.waitsForInput || this.hasReadingThread()),
       takesInput: guest.input?.writable === true,

@@ -10,6 +10,8 @@ import { describeStall, stalledForUs, waitsForInput } from './activity.js';
 
 /** How long a note that is no warning stays, in guest time. */
 const NOTE_US = 5e6;
+/** Notes on how the program is watched. The other views need their rows for the work in hand. */
+const OVERVIEW_ONLY = ['runtime-chosen', 'frames-realigned', 'own-switch'];
 
 const newestOfEachKind = (notes: NoteEvent[]): Iterable<NoteEvent> =>
   new Map(notes.map((note) => [note.code, note])).values();
@@ -54,7 +56,8 @@ function alerts(scene: Scene): [mark: string, style: Style, text: Content][] {
     if (note.level === 'warning') found.push(['!', WARNING, note.text]);
   for (const note of newestOfEachKind(state.notes)) {
     const lasts = note.code === 'runtime-chosen' ? state.runtime?.kind === 'other' : state.t - note.t < NOTE_US;
-    if (note.level === 'info' && lasts) found.push(['i', ACCENT, dim(note.text)]);
+    const fits = session.view === 'Overview' || !OVERVIEW_ONLY.includes(note.code);
+    if (note.level === 'info' && lasts && fits) found.push(['i', ACCENT, dim(note.text)]);
   }
   return found;
 }

@@ -77,12 +77,11 @@ function tabRow(scene: Scene, width: number): Line {
     runtime?.signal,
     runtime?.quantumUs && duration(runtime.quantumUs),
     runtime?.current,
-  ];
-  return spread(
-    [tabs(scene, width), found > 0 && badge(String(found), BAD)],
-    dim(`${facts.filter(Boolean).join(' · ')} `),
-    width,
-  );
+  ].filter(Boolean);
+  const left = [tabs(scene, width), found > 0 && badge(String(found), BAD)];
+  const right = () => dim(`${facts.join(' · ')} `);
+  while (facts.length > 0 && widthOf([left, right()]) >= width) facts.pop();
+  return spread(left, right(), width);
 }
 
 export const headerRows = (scene: Scene, width: number): Line[] => [titleRow(scene, width), tabRow(scene, width)];

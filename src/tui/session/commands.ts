@@ -19,6 +19,8 @@ export interface Command {
 }
 
 const INFO_TOPICS = ['breakpoints', 'watchpoints', 'locals', 'args', 'threads', 'registers'];
+const GDB_STEPS = /^(s|si|stepi?|n|ni|nexti?|fin|finish|u|until)$/;
+const USE_GDB = 'For that, attach gdb itself to `ohmscope serve`.';
 
 function frameChoice(session: Session): FrameChoice {
   const thread = session.selected(session.player.state)?.id;
@@ -52,6 +54,9 @@ function recordedValue(session: Session, expression: string): VariableValue {
 async function print(session: Session, operand: string): Promise<Content[]> {
   const [, format, expression = ''] = /^(?:\/(\w*))?\s*(.*)$/s.exec(operand) ?? [];
   if (format !== undefined && format !== 'x') throw new UserError('The only format is /x, for hexadecimal.');
+  if (/^[^"']*[^=!<>"']=(?!=)/.test(expression)) {
+    throw new UserError('ohmscope does not change variables.', 'To compare, write ==.');
+  }
   if (expression === '') throw new UserError('Give an expression, as in: print threads[tid].state');
   const { live } = session.source;
   const {
@@ -78,6 +83,7 @@ async function print(session: Session, operand: string): Promise<Content[]> {
 
 /** A bare number, or nothing at all, means a line of the selected frame's file. */
 async function locationFrom(session: Session, operand: string): Promise<string> {
+  if (/\sif\b/.test(operand)) throw new UserError('A breakpoint takes no condition.', USE_GDB);
   const { live } = session.source;
   if (!live || !/^\d*$/.test(operand)) return operand;
   const { thread, frame } = frameChoice(session);
@@ -178,6 +184,12 @@ function parse(line: string): { word: string; operand: string; command?: Command
 export async function runCommand(session: Session, line: string): Promise<Content[]> {
   const { word, operand, command } = parse(line);
   if (command) return (await command.run(session, operand.trim())) ?? [];
+  if (GDB_STEPS.test(word)) {
+    throw new UserError(
+      'Steps are keys here: s and i walk through the handler, and n goes to the next switch.',
+      'To stop in a thread, set a breakpoint.',
+    );
+  }
   const names = COMMANDS.map(({ name }) => name).join(', ');
   throw new UserError(`There is no command ${word || line.trim()}.`, `The commands are ${names}.`);
 }

@@ -69,7 +69,9 @@ export function recordedInspection(
   const { id, at, variables } = thread;
   if (!at) return uninspectable(id, 'It has not been seen running yet.');
   const backtrace = backtraceOf(thread, at, source);
-  const own = Math.max(0, backtrace.frames.findIndex(isOwnFrame));
+  // The first traces do not mark the runtime's frames, but `at` has always been in the program's own code.
+  const atOwnCode = backtrace.frames.findIndex((frame) => frame.address === at && isOwnFrame(frame));
+  const own = atOwnCode >= 0 ? atOwnCode : Math.max(0, backtrace.frames.findIndex(isOwnFrame));
   const index = Math.min(request.frame ?? own, backtrace.frames.length - 1);
   const frame = backtrace.frames[index];
   const kept = source.live

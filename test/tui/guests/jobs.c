@@ -12,6 +12,7 @@ struct job {
 };
 
 long rounds_done;
+static __thread int own = -1;
 
 static void rest(int microseconds) {
   usleep(microseconds);
@@ -19,6 +20,7 @@ static void rest(int microseconds) {
 
 static void *worker(void *arg) {
   struct job *job = arg;
+  own = job->id;
   for (int round = 1;; round++) {
     printf("%s: round %d\n", job->title, round);
     rounds_done++; /* counts */
@@ -28,7 +30,7 @@ static void *worker(void *arg) {
 }
 
 static void *number(void *arg) {
-  int value = *(int *)arg;
+  int value = own = *(int *)arg;
   for (;;) rest(value * 1000);
   return NULL;
 }
