@@ -3,7 +3,7 @@ import { existsSync, rmSync, writeFileSync } from 'node:fs';
 import type { Readable } from 'node:stream';
 import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
-import { startQemu } from '../../src/launch/qemu.js';
+import { packagePath } from '../../src/paths.js';
 import { findQemu } from '../../src/toolchain/find-qemu.js';
 import { TestTerminal } from '../../test/helpers/terminal.js';
 import { CLI, recordArguments, scratch } from './support.js';
@@ -40,29 +40,30 @@ async function runToEnd(command: string, args: string[], limitMs: number): Promi
 
 const alone: Client = ({ program, args, limitMs }) => runToEnd(findQemu(), [program, ...args], limitMs);
 
-/** The least that any client must do: pass each signal on. */
-const floor: Client = async ({ program, args, limitMs }) => {
-  const emulator = await startQemu({ program, args }, true);
-  const tail = tailOf(emulator.stdout);
-  const deadline = performance.now() + limitMs;
-  let stop = await emulator.client.resume('continue');
-  while (stop.kind === 'signal' && performance.now() < deadline)
-    stop = await emulator.client.resume('continue', stop.signal);
-  await emulator.close();
-  emulator.client.connection.close();
-  return tail();
-};
-
-const gdb: Client = async ({ program, args, limitMs }) => {
-  const [socket, script] = [scratch('gdb.socket'), scratch('log-ticks.gdb')];
+/** Starts QEMU with its stub on a socket, and then a client of it. */
+async function underClient({ program, args, limitMs }: Job, client: (socket: string) => [string, string[]]) {
+  const socket = scratch('stub.socket');
   rmSync(socket, { force: true });
-  const commands = ['catch signal SIGALRM', 'commands', 'silent', 'printf "%d %p\\n", tid, $rip', 'continue', 'end'];
-  writeFileSync(script, [`target remote ${socket}`, ...commands, 'continue', ''].join('\n'));
   const guest = runToEnd(findQemu(), ['-g', socket, program, ...args], limitMs);
   while (!existsSync(socket)) await delay(5);
-  await runToEnd('gdb', ['-nx', '-batch', '-x', script, program], limitMs);
+  await runToEnd(...client(socket), limitMs);
   return guest;
+}
+
+/** The least that any client must do: pass each signal on. */
+const floor: Client = async (job) => {
+  const client = scratch('floor');
+  if (!existsSync(client)) await execa('gcc', ['-O2', packagePath('scripts', 'bench', 'floor.c'), '-o', client]);
+  return underClient(job, (socket) => [client, [socket]]);
 };
+
+const gdb: Client = (job) =>
+  underClient(job, (socket) => {
+    const script = scratch('log-ticks.gdb');
+    const commands = ['catch signal SIGALRM', 'commands', 'silent', 'printf "%d %p\\n", tid, $rip', 'continue', 'end'];
+    writeFileSync(script, [`target remote ${socket}`, ...commands, 'continue', ''].join('\n'));
+    return ['gdb', ['-nx', '-batch', '-x', script, job.program]];
+  });
 
 const record: Client = ({ program, args, limitMs }) =>
   runToEnd(process.execPath, recordArguments(program, args), limitMs);

@@ -6,7 +6,7 @@ import { build } from '../build.mjs';
 import { clockSlowdown, searchSpeed } from './clock.js';
 import { memory, responsiveness } from './dashboard.js';
 import { grading } from './grading.js';
-import { manyThreads, printing, shortQuantum, spinning } from './overhead.js';
+import { printing, shortQuantum, spinning, yielding } from './overhead.js';
 import { runtime } from './runtime.js';
 import { strategies } from './strategies.js';
 import { ROUNDS } from './support.js';
@@ -15,7 +15,7 @@ const USUAL = {
   spinning,
   printing,
   'short-quantum': shortQuantum,
-  'many-threads': manyThreads,
+  yielding,
   dashboard: responsiveness,
   runtime,
   clock: clockSlowdown,

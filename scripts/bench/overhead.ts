@@ -66,16 +66,22 @@ export async function shortQuantum(): Promise<void> {
   for (const event of events) if (event.type === 'note') console.log(`  ${event.text}`);
 }
 
-export async function manyThreads(): Promise<void> {
+export async function yielding(): Promise<void> {
   const program = await benchGuest('yielders.c');
-  const cost = async (threads: number) =>
-    Number((await execa(process.execPath, recordArguments(program, [String(threads)]))).stdout);
-  const [few, many]: [number[], number[]] = [[], []];
+  const cost = async (client: keyof typeof CLIENTS, threads = 4) =>
+    Number(/yield ([\d.]+)/.exec(await CLIENTS[client]({ program, args: [String(threads)], limitMs: 60_000 }))?.[1]);
+  const us = { floor: [], record: [], dashboard: [], many: [] } as Record<
+    'floor' | 'record' | 'dashboard' | 'many',
+    number[]
+  >;
   for (let round = 0; round < ROUNDS; round++) {
-    few.push(await cost(5));
-    many.push(await cost(1000));
+    for (const client of ['floor', 'record', 'dashboard'] as const) us[client].push(await cost(client));
+    us.many.push(await cost('record', 1000));
   }
-  console.log('\nMicroseconds for a switch under record');
-  console.log(`  5 threads             ${summary(few, 0)}\n  1,000 threads         ${summary(many, 0)}`);
-  console.log(`  1,000 / 5             ${summary(ratios(many, few))}`);
+  console.log('\nMicroseconds for one sched_yield among four threads');
+  for (const client of ['floor', 'record', 'dashboard'] as const)
+    console.log(`  ${client.padEnd(22)}${summary(us[client], 0)}`);
+  console.log(`  record / floor        ${summary(ratios(us.record, us.floor))}`);
+  console.log(`  dashboard / record    ${summary(ratios(us.dashboard, us.record))}`);
+  console.log(`  1,000 threads / 4     ${summary(ratios(us.many, us.record))}`);
 }

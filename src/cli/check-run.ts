@@ -10,7 +10,7 @@ import { statusOfSignal, stoppingOnSignals } from '../signals.js';
 import { printableLines } from '../text.js';
 import type { NoteEvent, TraceEvent } from '../trace/events.js';
 import { toStdout } from '../trace/export/destination.js';
-import { looksLikeTrace, readTrace } from '../trace/reader.js';
+import { looksLikeTrace } from '../trace/looks-like-trace.js';
 import { endSentence } from '../trace/words.js';
 import type { CheckOptions } from './check.js';
 import { checkText } from './check-text.js';
@@ -24,6 +24,7 @@ async function checkRecording(path: string, args: string[], options: CheckOption
       'With a trace, give only --json, --skip, --switches or --duration.',
     );
   }
+  const { readTrace } = await import('../trace/reader.js');
   const trace = await readTrace(path, { skipsFields: true });
   const checker = createChecker(trace.header, { skip });
   for await (const events of trace.events) {

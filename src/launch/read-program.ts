@@ -4,6 +4,7 @@ import { basename, delimiter, join } from 'node:path';
 import { debugFilePaths, ElfFile, findDebugFile } from '../elf/index.js';
 import { codeOf, messageOf, UserError } from '../errors.js';
 import { guestLibraryPrefix } from '../toolchain/cross.js';
+import { looksLikeTrace } from '../trace/looks-like-trace.js';
 import { refuseSanitizers } from './sanitizers.js';
 
 /** Where the debug file of a program may be, given the program's real path. */
@@ -22,7 +23,7 @@ export async function readProgram(path: string): Promise<ElfFile> {
     const cause = codeOf(error) === 'ENOENT' ? `${path} does not exist.` : `Cannot read ${path}: ${messageOf(error)}.`;
     throw new UserError(cause, 'Name an x86-64 Linux executable, its sources, or an example from `ohmscope --help`.');
   }
-  if (bytes.toString('latin1', 1, 4) !== 'ELF' && (await (await import('../trace/reader.js')).looksLikeTrace(path))) {
+  if (bytes.toString('latin1', 1, 4) !== 'ELF' && (await looksLikeTrace(path))) {
     throw new UserError(`${path} is a trace, not a program.`, 'Watch it with `ohmscope replay`.');
   }
   const program = new ElfFile(bytes, basename(path));

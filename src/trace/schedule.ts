@@ -1,6 +1,6 @@
 // The schedule file that `ohmscope explore` writes and `--schedule` replays.
 import { readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
-import { z } from 'zod';
+import * as z from 'zod';
 import { UserError } from '../errors.js';
 import { fileError } from './file-errors.js';
 

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { LIMITS } from '../../src/trace/format.js';
-import { looksLikeTrace } from '../../src/trace/reader.js';
+import { looksLikeTrace } from '../../src/trace/looks-like-trace.js';
 import { guestSource, scratchDirectory } from '../helpers/programs.js';
 import { readAll, traceText, turns } from './helpers.js';
 

@@ -1,11 +1,11 @@
-/* argv[1] threads yield in turn. Prints the microseconds that a switch takes once all of them have run. */
+/* argv[1] threads yield in turn. Prints the microseconds that a switch takes, over two seconds after a warm-up. */
 #include <pthread.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
 
-enum { WARM_UP = 3000, MEASURED = 4000 };
+enum { WARM_UP = 3000, MEASURED_US = 2000000, TURNS_BETWEEN_LOOKS = 100 };
 
 static volatile long turns;
 static double started;
@@ -20,7 +20,8 @@ static void *take_turns(void *unused) {
   for (;;) {
     long turn = __atomic_add_fetch(&turns, 1, __ATOMIC_RELAXED);
     if (turn == WARM_UP) started = microseconds();
-    if (turn == WARM_UP + MEASURED) exit(printf("%.1f\n", (microseconds() - started) / MEASURED) < 0);
+    double elapsed = turn > WARM_UP && turn % TURNS_BETWEEN_LOOKS == 0 ? microseconds() - started : 0;
+    if (elapsed > MEASURED_US) exit(printf("yield %.1f\n", elapsed / (turn - WARM_UP)) < 0);
     sched_yield();
   }
   return unused;
