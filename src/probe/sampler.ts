@@ -2,7 +2,7 @@
 import { setImmediate as endOfTurn } from 'node:timers/promises';
 import type { Frame } from '../elf/index.js';
 import type { RegisterFile } from '../gdb/register-file.js';
-import type { Cause, RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider } from '../runtimes/adapter.js';
+import type { Cause, Range, RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider } from '../runtimes/adapter.js';
 import { providerFor, type RuntimeChoice } from '../runtimes/choose.js';
 import { Discovery } from '../runtimes/generic/discovery.js';
 import { Global } from '../runtimes/global.js';
@@ -180,7 +180,7 @@ export class Sampler {
     }
     const observed = await this.provider?.observe(request);
     const needsCopy = !unwound && !space.isUserCode(target.rip);
-    const copy = needsCopy && target.client.readAvailable(rsp, STACK_COPY_BYTES[raised ? 'shallow' : 'deep']);
+    const copy = needsCopy && target.client.readAvailable(rsp, bytesToCopy(rsp, raised, observed?.stack));
     this.decoding.add(Promise.all([observed?.view, unwound, copy]), ([view = { threads: [] }, whole, top]) => {
       const now = cpu();
       this.report(
@@ -270,6 +270,11 @@ export class Sampler {
       threads.applyRegisters(thread, t, saved, frames, true);
     }
   }
+}
+
+function bytesToCopy(rsp: number, raised: boolean, stack: Range | undefined): number {
+  const isOnIt = stack?.low !== undefined && rsp >= stack.low && rsp < stack.high;
+  return Math.min(STACK_COPY_BYTES[raised ? 'shallow' : 'deep'], isOnIt ? stack.high - rsp : Infinity);
 }
 
 function factsOf({ whereabouts, suspended, resumed, isUnseen }: Position): Partial<StopSnapshot> {

@@ -110,9 +110,15 @@ export interface RuntimeView {
   threads: ThreadReport[];
 }
 
+export interface Observation {
+  view: Promise<RuntimeView>;
+  /** The running thread's, where that is known already. */
+  stack?: Range;
+}
+
 export interface ThreadProvider {
   /** Resolves once all reads are queued, so that the guest can be resumed while `view` is still being decoded. */
-  observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }>;
+  observe(request: SampleRequest): Promise<Observation>;
   tcbAddress(thread: ThreadId): number | undefined;
   /** Keeps an id from being given to a TCB. Absent where the runtime alone decides the ids. */
   reserve?(thread: ThreadId): void;

@@ -87,7 +87,7 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
     },
     isIdle: async (memory) => Boolean(await idle.readNumber(memory)),
     async mutexOwner(memory, address) {
-      const id = owner && (await memory.read(address + owner.offset, 4))?.readInt32LE();
+      const id = owner && (await memory.readRecurring(address + owner.offset, 4))?.readInt32LE();
       return id && id > 0 ? id : undefined;
     },
   };

@@ -1,9 +1,16 @@
 // Threads of a runtime whose current thread is an index, usually into a table of TCBs.
 import type { Frame } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
-import { type Memory, unawaited } from '../target/memory.js';
+import { type Memory, requestsSent, unawaited } from '../target/memory.js';
 import type { ThreadId } from '../trace/events.js';
-import type { RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider, ThreadReport } from './adapter.js';
+import type {
+  Observation,
+  RuntimeAdapter,
+  RuntimeView,
+  SampleRequest,
+  ThreadProvider,
+  ThreadReport,
+} from './adapter.js';
 import type { Global } from './global.js';
 import { MainWithoutTcb } from './main-without-tcb.js';
 import { Rotation } from './rotation.js';
@@ -41,7 +48,7 @@ export class TableProvider implements ThreadProvider {
     return this.records.get(thread)?.locate(frames);
   }
 
-  async observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }> {
+  async observe(request: SampleRequest): Promise<Observation> {
     const { adapter, memory, previous } = this;
     const [index, idle, changed] = await Promise.all([
       adapter.current.readNumber(memory),
@@ -56,10 +63,19 @@ export class TableProvider implements ThreadProvider {
     const slots = new Set(
       [current, previous, ...changed].filter((slot): slot is number => slot !== undefined && slot >= 0),
     );
-    for (const { id } of this.rotation.next(request)) slots.add(id);
+    // A few TCBs are all requested ahead. The stub then sends them while we wake up, and the guest waits for none.
+    const readsAhead = adapter.changedSlots !== undefined && this.records.size <= MAX_PREFETCHED;
+    for (const { id } of readsAhead ? this.records.values() : this.rotation.next(request)) slots.add(id);
 
-    const reports = unawaited(this.readSlots(slots, current, previous));
+    const ids = [...slots];
+    const tcbs = Promise.all(ids.map((slot) => this.table.read(slot, readsAhead ? memory.readRecurring : memory.read)));
     const known = current === undefined ? undefined : this.records.get(current);
+    // In a steady run the TCBs are all that is left to read, so the guest need not wait for them to be decoded.
+    const isSteady = changed.length === 0 && !request.thorough && known?.state === 'ready' && adapter.traits.isKnown;
+    const decodesLater = isSteady && request.cause === 'tick' && !known.needsLocating;
+    const reports = unawaited(
+      Promise.all([tcbs, decodesLater && requestsSent()]).then(([all]) => this.absorb(ids, all, current, previous)),
+    );
     const finish = async (extra: ThreadReport[]): Promise<RuntimeView> => {
       const threads = [...(await reports), ...extra];
       const record = current === undefined ? undefined : this.records.get(current);
@@ -69,12 +85,10 @@ export class TableProvider implements ThreadProvider {
       return { current, idle, reason: record?.facts.reason, threads };
     };
 
-    // In a steady run the TCBs are all that is left to read, so the guest need not wait for them to be decoded.
-    const isSteady = changed.length === 0 && !request.thorough && known?.state === 'ready' && adapter.traits.isKnown;
     this.isSteady = isSteady && !adapter.changedSlots && this.livingIfFew().length > 0;
-    if (isSteady && request.cause === 'tick' && !known.needsLocating) return { view: finish([]) };
+    if (decodesLater) return { view: finish([]), stack: known.stack };
     await reports;
-    return { view: finish(await this.followUp(request, current)) };
+    return { view: finish(await this.followUp(request, current)), stack: known?.stack };
   }
 
   async prefetch(): Promise<(rsp: number) => RuntimeView> {
@@ -138,11 +152,6 @@ export class TableProvider implements ThreadProvider {
       .filter((record) => depthIn(record) < DEEPEST_STACK_BYTES)
       .sort((a, b) => depthIn(a) - depthIn(b));
     return owner?.id ?? this.previous;
-  }
-
-  private async readSlots(slots: Set<number>, current?: ThreadId, previous?: ThreadId): Promise<ThreadReport[]> {
-    const ids = [...slots];
-    return this.absorb(ids, await Promise.all(ids.map((slot) => this.table.read(slot))), current, previous);
   }
 
   private absorb(

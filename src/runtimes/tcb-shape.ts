@@ -25,6 +25,12 @@ function gregsOffset(type: Type, depth = 0): number | undefined {
   return undefined;
 }
 
+/** For a few bytes, this is many times quicker than `Buffer.compare`. */
+function isSameIn(a: Buffer, b: Buffer, start: number, end: number): boolean {
+  for (let at = start; at < end; at++) if (a[at] !== b[at]) return false;
+  return true;
+}
+
 export interface TcbInMemory {
   shape: TcbShape;
   address: number;
@@ -81,7 +87,7 @@ export class TcbShape {
     const fields: Record<string, string> = {};
     for (const member of this.members) {
       const end = member.offset + member.length;
-      if (before && tcb.compare(before, member.offset, end, member.offset, end) === 0) continue;
+      if (before && isSameIn(tcb, before, member.offset, end)) continue;
       fields[member.name] = formatMember(member, tcb.subarray(0, end), space.nameOf);
     }
     return fields;

@@ -9,6 +9,9 @@ export function unawaited<T>(request: Promise<T>): Promise<T> {
   return request;
 }
 
+/** What follows this runs once the requests of this turn have left, a resume among them. */
+export const requestsSent = (): Promise<void> => new Promise((resolve) => process.nextTick(resolve));
+
 /** Reading across a gap of this size is cheaper than another request. */
 const BRIDGED_GAP_BYTES = 640;
 const LARGEST_JOINED_BYTES = 2048;

@@ -16,21 +16,37 @@ const RT_SIGPROCMASK = 14;
 
 const result = (registers: RegisterFile) => BigInt.asIntN(64, registers.get('rax'));
 
-export function followsSyscall(space: AddressSpace, rip: number): boolean {
-  const code = space.codeAt(rip - SYSCALL_BYTES, SYSCALL_BYTES);
-  return code?.[0] === 0x0f && code[1] === 0x05;
+/** What the code alone says about the place just behind a system call. */
+interface SyscallSite {
+  source: NumberSource | undefined;
+  /** The virtual clock sends its ticks here. */
+  sendsTimerSignal: boolean;
+  /** Before glibc 2.34, raise blocks signals around its tgkill, so the signal arrives after a sigprocmask. */
+  isInRaise: boolean;
 }
 
-/** A guest stops behind the same few calls over and over. */
-const knownSources = new WeakMap<AddressSpace, Map<number, NumberSource | undefined>>();
+/** A guest stops at the same places over and over, and waits while we look. */
+const knownSites = new WeakMap<AddressSpace, Map<number, SyscallSite | undefined>>();
 
-function numberSourceBefore(space: AddressSpace, rip: number): NumberSource | undefined {
-  if (!followsSyscall(space, rip)) return undefined;
-  const known = knownSources.get(space) ?? new Map();
-  knownSources.set(space, known);
-  if (!known.has(rip)) known.set(rip, findSyscallNumber(space.codeAt.bind(space), rip - SYSCALL_BYTES));
+function findSite(space: AddressSpace, rip: number): SyscallSite | undefined {
+  const code = space.codeAt(rip - SYSCALL_BYTES, SYSCALL_BYTES);
+  if (code?.[0] !== 0x0f || code[1] !== 0x05) return undefined;
+  return {
+    source: findSyscallNumber(space.codeAt.bind(space), rip - SYSCALL_BYTES),
+    sendsTimerSignal: isSendingTimerSignal(space, rip),
+    isInRaise: /^(?:raise|gsignal)$/.test(space.symbolAt(rip)?.name ?? ''),
+  };
+}
+
+function siteBefore(space: AddressSpace, rip: number): SyscallSite | undefined {
+  const known = knownSites.get(space) ?? new Map();
+  if (known.size === 0) knownSites.set(space, known);
+  // Code that is in no module yet may be in one later.
+  if (!known.has(rip) && space.moduleAt(rip)) known.set(rip, findSite(space, rip));
   return known.get(rip);
 }
+
+export const followsSyscall = (space: AddressSpace, rip: number): boolean => siteBefore(space, rip) !== undefined;
 
 function numberIn(source: NumberSource | undefined, registers: RegisterFile): number | undefined {
   if (!source || 'stack' in source) return undefined;
@@ -40,13 +56,13 @@ function numberIn(source: NumberSource | undefined, registers: RegisterFile): nu
 
 /** The number of the call that has just returned, where the code and the registers tell it. */
 const syscallBefore = (space: AddressSpace, registers: RegisterFile) =>
-  numberIn(numberSourceBefore(space, registers.address('rip')), registers);
+  numberIn(siteBefore(space, registers.address('rip'))?.source, registers);
 
 /** Also looks on the stack, which is where the cancellable calls of glibc 2.41 and later have the number. */
 async function readSyscallNumber(client: GdbClient, space: AddressSpace, registers: RegisterFile) {
   const rip = registers.address('rip');
   const stackWord = (offset: number) => client.readMemory(registers.address('rsp') + offset, 8);
-  let source = numberSourceBefore(space, rip);
+  let source = siteBefore(space, rip)?.source;
   if (!source) {
     const returnAddress = Number((await stackWord(0))?.readBigUInt64LE() ?? 0);
     const codeAt = space.codeAt.bind(space);
@@ -57,11 +73,9 @@ async function readSyscallNumber(client: GdbClient, space: AddressSpace, registe
 
 /** Whether the signal at this stop is one that the guest sent itself. */
 export function hasJustRaised(space: AddressSpace, registers: RegisterFile): boolean {
-  const rip = registers.address('rip');
-  if (result(registers) !== 0n || !followsSyscall(space, rip) || isSendingTimerSignal(space, rip)) return false;
-  // Before glibc 2.34, raise blocks signals around its tgkill, so the signal arrives after a sigprocmask.
-  const inRaise = /^(?:raise|gsignal)$/.test(space.symbolAt(rip)?.name ?? '');
-  return inRaise || SENDS_A_SIGNAL.includes(syscallBefore(space, registers) ?? -1);
+  const site = siteBefore(space, registers.address('rip'));
+  if (!site || site.sendsTimerSignal || result(registers) !== 0n) return false;
+  return site.isInRaise || SENDS_A_SIGNAL.includes(numberIn(site.source, registers) ?? -1);
 }
 
 /** The signal at this stop may then be one that the guest raised while it had it blocked. */
