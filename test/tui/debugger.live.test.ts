@@ -26,6 +26,11 @@ describe('a live run', () => {
     );
     expect(screen).not.toMatch(/scheduler|_start/);
 
+    await terminal.press('f', 'NPage');
+    await terminal.waitFor(/#\d+ ohmthread_start \w+…:\d+$/m);
+    await terminal.press('Escape');
+    await terminal.waitFor('f selects');
+
     await command(terminal, 'thread 2');
     await terminal.waitFor(/microseconds +20000/);
     await terminal.press('f', 'Down');

@@ -1,6 +1,5 @@
 import type { ReactNode } from 'react';
 import { type Inspection, isOwnFrame, type StackFrame } from '../../trace/live.js';
-import { fileAndLine } from '../../trace/names.js';
 import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { useScroll } from '../components/use-scroll.js';
@@ -28,9 +27,12 @@ export function framesThatFit(frames: StackFrame[], selected: number, rows: numb
 
 function frameRow(frame: StackFrame, number: Content, { names }: Scene, width: number): Content {
   const name = frame.function ?? names.symbol(frame.address) ?? frame.address;
-  const where = [fileAndLine(frame) ?? frame.module, frame.isInlined && 'inlined'].filter(Boolean).join(' ');
-  const room = Math.max(width >> 1, width - widthOf([number, where]) - 2);
-  return join([number, clip(span(name, isOwnFrame(frame) ? BOLD : ''), room), where && dim(where)], ' ');
+  const file = frame.file ?? frame.module;
+  const end = dim(`${frame.file && frame.line ? `:${frame.line}` : ''}${frame.isInlined ? ' inlined' : ''}`);
+  // The file's name gives way first, and the line never: a number that is cut would read as another.
+  const room = width - widthOf([number, end]) - 1;
+  const label = span(name, isOwnFrame(frame) ? BOLD : '');
+  return [number, ' ', clip(file && widthOf(label) + 3 <= room ? [label, dim(` ${file}`)] : label, room), end];
 }
 
 export function Backtrace({ inspection, ...size }: Size & { inspection: Inspection }): ReactNode {

@@ -128,6 +128,9 @@ function Lanes({ window, ids, scale, ...panel }: LanesProps): ReactNode {
   return <Panel note={join([position, dim(scale)], dim(' · '))} rows={rows} onMouse={onMouse} {...panel} />;
 }
 
+/** With the usual quantum of 10 ms, the scale then stands still from the start. */
+const FINEST_FITTED_US = 5000;
+
 const scaleOf = ({ columnUs }: Window): string => `${duration(columnUs)} a column`;
 
 export function Timeline(size: Size): ReactNode {
@@ -135,9 +138,9 @@ export function Timeline(size: Size): ReactNode {
   const { player, zoom } = scene.session;
   const { columns } = useMeasures(size);
   const { scheduled, t: endUs } = scene.history.latest;
-  // A race often plays out in a small part of one quantum.
-  const fittingUs = scheduled ? (endUs + 1) / columns : Infinity;
-  const usualColumnUs = Math.min(fittingUs, quantumOf(scene) / ('factor' in player.speed ? 2 : 5));
+  // A race often plays out in a small part of one quantum, and so does a whole run with a long quantum.
+  const fittingUs = Math.max((endUs + 1) / columns, scheduled ? 0 : FINEST_FITTED_US);
+  const usualColumnUs = Math.min(fittingUs, quantumOf(scene) / ('factor' in player.speed ? 2.5 : 5));
   const window = zoom.window({ t: player.t, endUs, columns, usualColumnUs });
   const scale = zoom.whole ? 'whole run' : scaleOf(window);
   return (
