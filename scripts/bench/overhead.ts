@@ -7,6 +7,7 @@ import { benchGuest, median, ROUNDS, ratios, recordArguments, scratch, spinningG
 
 const RUN_MS = 2000;
 const LIMIT_MS = 15_000;
+const STEPS_BETWEEN_LINES = 60_000;
 
 const workIn = (text: string) => Number(/work (\d+)/.exec(text)?.[1] ?? 0);
 
@@ -17,9 +18,9 @@ async function compare(title: string, job: Job, resultFile?: string): Promise<vo
     for (const name of round % 2 ? names.toReversed() : names) {
       if (resultFile) writeFileSync(resultFile, '');
       const output = await CLIENTS[name](job);
-      // With a stretched timer the guest has had longer, so that sample does not count.
+      // With a stretched timer the guest has had longer, and with dropped output the client has had less to do.
       const done = workIn(resultFile ? readFileSync(resultFile, 'utf8') : output);
-      work[name].push(output.includes('stretched') ? Number.NaN : done);
+      work[name].push(/stretched|prints faster/.test(output) ? Number.NaN : done);
     }
   }
   console.log(`\n${title}: work done, as a share of QEMU alone`);
@@ -48,8 +49,10 @@ export async function spinning(): Promise<void> {
 
 export async function printing(): Promise<void> {
   const result = scratch('lines');
-  const job = { program: await benchGuest('printers.c'), args: [String(RUN_MS), result], limitMs: LIMIT_MS };
-  await compare('Printing guest, 10 ms quantum', job, result);
+  const program = await benchGuest('printers.c');
+  const job = (steps: number) => ({ program, args: [String(RUN_MS), result, String(steps)], limitMs: LIMIT_MS });
+  await compare('A guest that prints as much as the dashboard keeps', job(STEPS_BETWEEN_LINES), result);
+  await compare('A guest that only prints', job(0), result);
 }
 
 export async function shortQuantum(): Promise<void> {

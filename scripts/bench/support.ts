@@ -45,6 +45,7 @@ export function median(samples: number[]): number {
 /** The median, with the least and the greatest sample. */
 export function summary(samples: number[], digits = 2): string {
   const valid = samples.filter(isValid);
+  if (valid.length === 0) return 'all left out';
   const [middle, least, most] = [median(valid), Math.min(...valid), Math.max(...valid)].map((value) =>
     value.toFixed(digits),
   );

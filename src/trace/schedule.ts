@@ -37,7 +37,7 @@ const shape: z.ZodType<Schedule> = z.object({
   version: z.literal(SCHEDULE_VERSION),
   program: z.string(),
   fingerprint: z.string(),
-  args: z.array(z.string()),
+  args: z.array(z.string().refine((text) => !text.includes('\0'), 'an argument cannot hold a NUL')),
   quantum: z.int().positive().optional(),
   failure: z.string(),
   seed: count,
@@ -70,7 +70,10 @@ export function parseSchedule(data: unknown, name: string): Schedule {
 function readText(path: string): string {
   try {
     const stats = statSync(path);
-    return stats.isFile() && stats.size <= LARGEST_FILE_BYTES ? readFileSync(path, 'utf8') : '';
+    if (!stats.isFile() || stats.size > LARGEST_FILE_BYTES) return '';
+    // Editors on Windows add a byte-order mark, which the decoder drops, and may save as UTF-16.
+    const bytes = readFileSync(path);
+    return new TextDecoder(bytes[0] === 0xff ? 'utf-16le' : 'utf-8').decode(bytes);
   } catch (error) {
     throw fileError('read', path, error);
   }

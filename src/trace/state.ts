@@ -30,7 +30,7 @@ export interface ThreadModel {
   stackUsed?: number;
   fields: Record<string, string>;
   regs?: Registers;
-  /** The registers at the sighting before, to show what changed. */
+  /** The registers at the stop before, to show what changed. */
   previousRegs?: Registers;
   at?: Hex;
   backtrace?: Hex[];

@@ -1,10 +1,11 @@
-/* Four threads print lines for argv[1] milliseconds. The number of lines goes to the file argv[2]. */
+/* Four threads print lines for argv[1] milliseconds. The number of lines goes to the file argv[2].
+ * They count to argv[3] between two lines. */
 #include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
 
-static long deadline;
+static long deadline, pause_steps;
 
 static long milliseconds(void) {
   struct timespec now;
@@ -14,12 +15,16 @@ static long milliseconds(void) {
 
 static void *print_lines(void *name) {
   long lines = 0;
-  while (lines % 16 != 0 || milliseconds() < deadline) printf("%s: line %ld, at %.3f\n", (char *)name, lines, lines / 7.0), lines++;
+  for (; lines % 16 != 0 || milliseconds() < deadline; lines++) {
+    printf("%s: line %ld, at %.3f\n", (char *)name, lines, lines / 7.0);
+    for (volatile long step = 0; step < pause_steps; step++) {}
+  }
   return (void *)lines;
 }
 
 int main(int argc, char **argv) {
-  if (argc < 3) return 2;
+  if (argc < 4) return 2;
+  pause_steps = atol(argv[3]);
   setvbuf(stdout, NULL, _IOLBF, 0); /* as on a terminal, under every client alike */
   deadline = milliseconds() + atol(argv[1]);
   char *names[] = {"north", "east", "south", "west"};
