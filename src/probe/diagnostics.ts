@@ -40,8 +40,12 @@ export class Diagnostics {
     if (adapter.traits.isKnown) return;
 
     const ticks = signal ? `Ticks are ${signal}` : 'No tick has come yet';
-    const identity = current ? `the current thread is ${current.text}` : 'threads are told apart by their stacks';
-    this.note('info', 'runtime-chosen', `${ticks}; ${identity}${threads ? `, and the TCBs are ${threads.text}` : ''}.`);
+    const identity = current ? `the current thread is \`${current.text}\`` : 'threads are told apart by their stacks';
+    this.note(
+      'info',
+      'runtime-chosen',
+      `${ticks}; ${identity}${threads ? `, and the TCBs are \`${threads.text}\`` : ''}.`,
+    );
   }
 
   /** Takes effect with the next `describe`. */

@@ -103,6 +103,8 @@ describe('a live run', () => {
     await command(terminal, 't 1');
     await command(terminal, 'p thread');
     await terminal.waitFor('thread = 2');
+    await command(terminal, 'p own');
+    await terminal.waitFor('own = 7');
     await command(terminal, 'b main');
     await terminal.waitFor('The program has ended.');
   });

@@ -3,7 +3,7 @@ import { posix } from 'node:path';
 import type { DebugInfo } from '../dwarf/debug-info.js';
 import type { Variable } from '../dwarf/variables.js';
 import type { Type } from '../type.js';
-import { findMember, memberOf, type ReadMemory, type Value } from '../value.js';
+import { findMember, memberOf, type ReadMemory, UNREADABLE, type Value } from '../value.js';
 import { INT, isInteger, isScalar, LONG, operationFor, scalarValue } from './arithmetic.js';
 import { addressOf, computed, constant, decayed, indexed, type Operand, pointee, shifted } from './operands.js';
 import { expressionError, type Node, parse } from './parse.js';
@@ -135,9 +135,9 @@ class Compiler {
     const variable = debug.threadLocals.find((each) => `::${each.name}`.endsWith(`::${name}`));
     if (!variable) return undefined;
     const { type, address: offset } = variable;
-    const evaluate = async () => {
+    const evaluate = async (): Promise<Value> => {
       const block = await threadLocalBlock();
-      return { type, address: block === undefined ? undefined : block + offset };
+      return block === undefined ? { type, absent: UNREADABLE } : { type, address: block + offset };
     };
     return { type, evaluate };
   }

@@ -1,5 +1,5 @@
 // Answers questions about threads: at the next stop, or after the end from what was kept.
-import { describeValue } from '../../elf/index.js';
+import { describeValue, type Variable } from '../../elf/index.js';
 import { UserError } from '../../errors.js';
 import { cpuOfStub } from '../../target/cpu.js';
 import type { Target } from '../../target/target.js';
@@ -106,7 +106,7 @@ export class Inspector {
       kept.images.set(thread, image);
       if (typeof image !== 'string') await this.readAhead(image);
     }
-    await this.readGlobalsAhead();
+    await this.readGlobalsAhead([...kept.images.keys()]);
     kept.memory.freeze();
     this.kept = kept;
   }
@@ -128,14 +128,21 @@ export class Inspector {
     }
   }
 
-  private async readGlobalsAhead(): Promise<void> {
+  private async readGlobalsAhead(threads: (ThreadId | undefined)[]): Promise<void> {
     const { space } = this.parts.target;
     const { elf, bias } = space.program;
     const options = { read: this.memory.read, isOpen: (path: string[]) => path.length === 1 };
+    const isOwnVariable = ({ file }: Variable) => file !== undefined && space.isUserFile(file);
+    const readOwn = async (base: number, variables: readonly Variable[] = []) => {
+      for (const { type, address } of variables.filter(isOwnVariable).slice(0, KEPT.globals)) {
+        await describeValue('', { type, address: base + address }, options);
+      }
+    };
     try {
-      const own = (elf.debug?.variables ?? []).filter(({ file }) => file && space.isUserFile(file));
-      for (const { type, address } of own.slice(0, KEPT.globals)) {
-        await describeValue('', { type, address: address + bias }, options);
+      await readOwn(bias, elf.debug?.variables);
+      for (const thread of elf.debug?.threadLocals.some(isOwnVariable) ? threads : []) {
+        const block = await space.threadLocals.blockAt(space.program, this.threadPointerOf(thread), options.read);
+        if (block !== undefined) await readOwn(block, elf.debug?.threadLocals);
       }
     } catch (error) {
       // Debug information that cannot be used is reported when a variable is asked for.

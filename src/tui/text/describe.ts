@@ -138,5 +138,7 @@ export function flagNames(eflags: Hex): string[] {
 export function describeEnd(end: EndEvent, names: Names): string {
   const sentence = endSentence(end, names);
   if (end.how !== 'exit' || end.thread === undefined) return sentence;
-  return `${sentence} Thread ${end.thread} ended it${end.at ? `, at ${describeAddress(names, end.at)}` : ''}.`;
+  // After a return from main, the place is the C library's _exit, which tells nothing.
+  const place = end.at && names.place(end.at)?.file ? `, at ${describeAddress(names, end.at)}` : '';
+  return `${sentence} Thread ${end.thread} ended it${place}.`;
 }

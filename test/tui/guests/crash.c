@@ -5,7 +5,10 @@ static void *stumble(void *nowhere) {
   return NULL;
 }
 
+static __thread int own;
+
 int main(void) {
+  own = 7;
   pthread_t thread;
   pthread_create(&thread, NULL, stumble, NULL);
   return pthread_join(thread, NULL);
