@@ -28,6 +28,7 @@ describe.concurrent('the switches are the turns that the threads print', () => {
     ['generators.c', '-O0 -DSTALE -DSTORAGE=__thread', 'running'],
     ['go-macro.c', '-O0', 'running'],
     ['go-macro.c', '-O2', 'running'],
+    ['go-macro.c', '-O2 -DBY_ARRAY -fno-stack-clash-protection', 'running'],
     ['code-in-data.c', '-O2', 'active'],
     ['inline.c', '-O0', 'active'],
     ['inline.c', '-O0 -DBY_FRAME', 'active'],

@@ -23,6 +23,8 @@ test.each([
     '85ff 7404 90 4889f4 c3',
     { address: 0x1004, isEntry: false, exits: [0x1008] },
   ],
+  // sub rsp,rdi; mov rax,rsp; sub rax,rsi; sub rsp,rax; call +0
+  ['an array that reaches another stack', '4829fc 4889e0 4829f0 4829c4 e800000000', { exits: [0x100c] }],
 ])('%s is a switch', (_, code, found) => {
   expect(switchesIn(code)).toMatchObject([found]);
 });
@@ -34,6 +36,8 @@ test.each([
   ['an array of variable length', '4889e3 4829fc e800000000 4889dc c3'],
   // push rbp; mov rbp,rsp; mov [rbp-8],rsp; sub rsp,rdi; mov rax,[rbp-8]; mov rsp,rax; leave; ret
   ['the same through the frame', '55 4889e5 488965f8 4829fc 488b45f8 4889c4 c9 c3'],
+  // sub rsp,rdi; mov rbx,rsp; lea rax,[rbx+8]; sub rax,rbx; sub rsp,rax; call +0
+  ['an array as long as a part of another', '4829fc 4889e3 488d4308 4829d8 4829c4 e800000000'],
   // lea r10,[rsp+8]; and rsp,-32; push r10; call +0; pop r10; lea rsp,[r10-8]; ret
   ['a realigned frame', '4c8d542408 4883e4e0 4152 e800000000 415a 498d62f8 c3'],
   // mov rbx,rsp; test edi,edi; jne +2; pop rbx; ret; mov rsp,rbx; ret

@@ -11,8 +11,8 @@ const BY_FUNCTION: [RegExp, Reason][] = [
   [/(?:^|_)sem(?:aphore)?_(?:wait|down|p|acquire)$/, 'semaphore'],
   [/(?:^|_)(?:lock|acquire)$/, 'mutex'],
   [/sleep/, 'sleep'],
-  [/(?:^|_)(?:block|suspend)$/, 'block'],
 ];
+const BLOCK = /(?:^|_)(?:block|suspend)$/;
 const LIBRARY_EXIT = /(?:thread|worker|task|fiber)_(?:exit|terminate)$/;
 
 /** Why a thread of an unknown library gives up the CPU, going by the functions that it is in. */
@@ -37,5 +37,8 @@ export function reasonByCallers(space: AddressSpace, frames: readonly Frame[]): 
   });
   // The outermost name is the thread's own and says nothing of this call, unless the library's exit has taken its place.
   if (names.length > 1 && !LIBRARY_EXIT.test(names.at(-1) ?? '')) names.pop();
-  return BY_FUNCTION.find(([words]) => names.some((name) => words.test(name)))?.[1];
+  const named = BY_FUNCTION.find(([words]) => names.some((name) => words.test(name)))?.[1];
+  // Some libraries yield by suspending, and others block by yielding. The outer call is the one that was meant.
+  const outer = names.findLast((name) => BLOCK.test(name) || name.endsWith('yield'));
+  return named ?? (outer && BLOCK.test(outer) ? 'block' : undefined);
 }

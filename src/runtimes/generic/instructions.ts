@@ -14,11 +14,14 @@ export interface Instruction {
   target?: number;
   /** Each location that it overwrites, and the one that the new value comes from, apart from an offset. */
   writes: { to: Location; from?: Location }[];
+  /** It adds one location to another, or subtracts it. */
+  sum?: { to: Location; term: Location; sign: 1 | -1 };
   /** It rounds rsp down, as a function does that needs an aligned frame. */
   alignsStack?: boolean;
 }
 
-const ELSEWHERE: Location = '[?]';
+/** Memory at any other address. */
+export const ELSEWHERE: Location = '[?]';
 
 function reduce(decoded: Decoded): Instruction {
   const { FlowControl, Mnemonic, OpKind, Register, RegisterExt } = disassembler();
@@ -59,11 +62,19 @@ function reduce(decoded: Decoded): Instruction {
           { to: second ?? ELSEWHERE, from: first },
         ],
       };
+    case Mnemonic.Add:
+    case Mnemonic.Sub: {
+      const sign = decoded.mnemonic === Mnemonic.Add ? 1 : -1;
+      return second ? { ...instruction, sum: { to: first, term: second, sign } } : instruction;
+    }
+    case Mnemonic.Imul:
+      return decoded.opCount === 3 ? { ...instruction, writes: [{ to: first, from: second }] } : instruction;
     case Mnemonic.And:
       return { ...instruction, alignsStack: first === 'rsp' };
     case Mnemonic.Pop:
     case Mnemonic.Xor:
     case Mnemonic.Movzx:
+    case Mnemonic.Movsx:
     case Mnemonic.Movsxd:
       return { ...instruction, writes: [{ to: first }] };
     default:

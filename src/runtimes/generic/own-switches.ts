@@ -9,7 +9,20 @@ import { findStackSwitches, type StackSwitch } from './stack-loads.js';
 const UNNAMED_ROUTINE_BYTES = 512;
 const LARGEST_FUNCTION_BYTES = 65536;
 const [RSP, RBP] = [4, 5];
-const OPCODE = { xchg: 0x87, store: 0x89, load: 0x8b, lea: 0x8d, call: 0xe8, jump: 0xe9, leave: 0xc9, popRsp: 0x5c };
+/** The prefix of a 64-bit instruction. Its low three bits extend the registers' numbers. */
+const REX_W = 0x48;
+const ARRAYS_APART_BYTES = 256;
+const OPCODE = {
+  sub: 0x29,
+  xchg: 0x87,
+  store: 0x89,
+  load: 0x8b,
+  lea: 0x8d,
+  call: 0xe8,
+  jump: 0xe9,
+  leave: 0xc9,
+  popRsp: 0x5c,
+};
 const FRAME_SETUP = Buffer.from([0x55, 0x48, 0x89, 0xe5]);
 /** Parts of libc and libgcc in a static program, and the cold half of a function, whose frame was set up elsewhere. */
 const NO_SWITCH = /^(?:_Unwind_|_*(?:sig)?longjmp|__libc_|_dl_|__start_context|_*(?:set|swap)context|_*clone)|\.cold\b/;
@@ -22,7 +35,7 @@ interface Extent {
 /** Whether the three bytes at `at` can be a 64-bit `mov`, `lea` or `xchg` that writes this register. */
 function mayWrite(code: Uint8Array, at: number, register: number): boolean {
   const rex = code[at] ?? 0;
-  if ((rex & 0xf8) !== 0x48) return false;
+  if ((rex & 0xf8) !== REX_W) return false;
   const [opcode, modrm = 0] = [code[at + 1], code[at + 2]];
   const [mode, reg, rm] = [modrm >> 6, ((modrm >> 3) & 7) + (rex & 4 ? 8 : 0), (modrm & 7) + (rex & 1 ? 8 : 0)];
   const isFromOwnStack = rm === RSP || (rm === RBP && mode !== 0);
@@ -30,6 +43,10 @@ function mayWrite(code: Uint8Array, at: number, register: number): boolean {
   if (opcode === OPCODE.store) return mode === 3 && rm === register && reg !== RSP && reg !== RBP;
   return (opcode === OPCODE.load || opcode === OPCODE.xchg) && reg === register;
 }
+
+/** Whether the three bytes at `at` can subtract a register from rsp, as for an array of variable length. */
+const mayAllocate = (code: Uint8Array, at: number): boolean =>
+  code[at + 1] === OPCODE.sub && ((code[at] ?? 0) & 0xfb) === REX_W && ((code[at + 2] ?? 0) & 0xc7) === 0xc0 + RSP;
 
 /** The nearest address at or below `address` that a direct call or jump leads to. */
 function nearestCallTarget(code: Buffer, base: number, address: number): number | undefined {
@@ -99,8 +116,16 @@ export function findOwnSwitches(elf: ElfFile): StackSwitch[] {
   for (const { type, executable, address: base, fileSize } of elf.segments) {
     const bytes = type === PT_LOAD && executable && elf.bytesAt(base, fileSize);
     const code = bytes ? Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length) : Buffer.alloc(0);
+    let lastArray = -Infinity;
     for (let at = 0; at < code.length; at++) {
-      const extent = mayWrite(code, at, RSP) && elf.isCode(base + at) && functionAround(elf, code, base, base + at);
+      if (((code[at] ?? 0) & 0xf8) !== REX_W) continue;
+      // It takes one array to learn where rsp is, and a second to move it.
+      const isSecondArray = mayAllocate(code, at) && at - lastArray < ARRAYS_APART_BYTES;
+      if (mayAllocate(code, at)) lastArray = at;
+      const extent =
+        (isSecondArray || mayWrite(code, at, RSP)) &&
+        elf.isCode(base + at) &&
+        functionAround(elf, code, base, base + at);
       if (extent) candidates.set(extent.start, extent);
     }
   }

@@ -1,6 +1,6 @@
 // Finds where a function gives rsp a value that did not come from rsp, which is what it means to change stacks.
 // Compiled code also assigns to rsp, for alloca and aligned frames, but only what it has saved from rsp before.
-import type { Instruction, Location } from './instructions.js';
+import { ELSEWHERE, type Instruction, type Location } from './instructions.js';
 
 const CLOBBERED_BY_CALLS = ['rax', 'rcx', 'rdx', 'rsi', 'rdi', 'r8', 'r9', 'r10', 'r11'];
 
@@ -79,6 +79,31 @@ function traceStackPointers(graph: FlowGraph): Map<Instruction, Set<Location>> {
   return before;
 }
 
+/**
+ * An array whose length is the distance from rsp to another stack moves rsp there, with no assembly at all.
+ * These are the instructions at which rsp thus cancels out of its own new value.
+ */
+function cancellations(all: Instruction[]): Set<Instruction> {
+  const found = new Set<Instruction>();
+  const targets = new Set(all.map(({ target }) => target));
+  // How many times rsp is contained in each location. Only straight code is followed, so this is certain.
+  let multiples = new Map([['rsp', 1]]);
+  for (const instruction of all) {
+    const { address, flow, writes, sum } = instruction;
+    if (flow !== 'next' || targets.has(address)) multiples = new Map([['rsp', 1]]);
+    for (const { to, from = '' } of writes) {
+      const multiple = to === ELSEWHERE ? undefined : multiples.get(from);
+      if (multiple === undefined) multiples.delete(to);
+      else multiples.set(to, multiple);
+    }
+    const term = sum && multiples.get(sum.term);
+    if (sum && term && sum.to !== ELSEWHERE) multiples.set(sum.to, (multiples.get(sum.to) ?? 0) + sum.sign * term);
+    if (multiples.get('rsp') === 0) found.add(instruction);
+    multiples.set('rsp', 1);
+  }
+  return found;
+}
+
 /** The first of the instructions that run straight into `load`. Inline assembly may push registers there. */
 function startOfBlock(graph: FlowGraph, load: Instruction): number {
   const targets = new Set(graph.all.map(({ target }) => target));
@@ -91,8 +116,9 @@ export function findStackSwitches(instructions: Instruction[]): StackSwitch[] {
   const [entry] = instructions;
   const graph = new FlowGraph(instructions);
   const held = traceStackPointers(graph);
+  const cancelled = cancellations(instructions);
   const isLoad = (each: Instruction) =>
-    each.writes.some(({ to, from = '' }) => to === 'rsp' && !held.get(each)?.has(from));
+    cancelled.has(each) || each.writes.some(({ to, from = '' }) => to === 'rsp' && !held.get(each)?.has(from));
   const loads = instructions.filter(isLoad);
   if (!entry || loads.length === 0) return [];
 

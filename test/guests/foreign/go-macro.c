@@ -1,4 +1,5 @@
-/* A macro starts a coroutine by moving rsp and making a plain call, and the compiler's own setjmp switches back. */
+/* A macro starts a coroutine by moving rsp and making a plain call, and the compiler's own setjmp switches back.
+ * With BY_ARRAY, it moves rsp by declaring an array that reaches as far as the new stack. */
 #include "turns.h"
 #include <stdlib.h>
 
@@ -29,9 +30,21 @@ __attribute__((noinline)) static void *new_routine(void) {
   return running = (struct routine *)((char *)malloc(BYTES) + BYTES) - 1;
 }
 
+#ifdef BY_ARRAY
+static volatile int one = 1;
+static void *volatile used;
+#define MOVE_RSP(top)              \
+  char *wanted = top, here[one];   \
+  used = here;                     \
+  char distance[here - wanted];    \
+  used = distance
+#else
+#define MOVE_RSP(top) __asm__ volatile("lea (%0), %%rsp" : : "a"(top))
+#endif
+
 #define GO(call)                                             \
   if (!__builtin_setjmp(running->context)) {                 \
-    __asm__ volatile("lea (%0), %%rsp" : : "a"(new_routine())); \
+    MOVE_RSP(new_routine());                                 \
     call;                                                    \
     run_next();                                              \
   }
