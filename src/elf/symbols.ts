@@ -15,6 +15,8 @@ export interface ElfSymbol {
   address: number;
   size: number;
   kind: 'function' | 'object';
+  /** A local name with no type, which in assembly may be a place inside a routine. */
+  isLocalLabel?: true;
 }
 
 /** The entries that name one stretch of memory. */
@@ -111,7 +113,13 @@ export class SymbolTable {
 
   private decode(index: number): ElfSymbol {
     const address = this.long(index, WORD.address);
-    return { name: this.nameOf(index), address, size: this.sizeOf(index), kind: this.kindOf(index) ?? 'object' };
+    const symbol = {
+      name: this.nameOf(index),
+      address,
+      size: this.sizeOf(index),
+      kind: this.kindOf(index) ?? 'object',
+    };
+    return (this.word(index, WORD.info) & 0xff) === 0 ? { ...symbol, isLocalLabel: true } : symbol;
   }
 
   private entriesNamed(name: string): number[] {

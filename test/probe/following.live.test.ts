@@ -68,6 +68,12 @@ describe.concurrent('other ways to switch', () => {
     expect(turnsSeen(events).slice(4)).toEqual(linesOf(events));
   });
 
+  test('a routine with labels, between coroutines that differ only in where they are saved', async () => {
+    const events = await eventsOf('labelled.c');
+    expect(switchesPrinted(events)).toHaveLength(16);
+    expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+  });
+
   test('a return through uc_link is an exit', async () => {
     const events = await eventsOf('generators.c');
     expect(ofType(events, 'switch').flatMap(({ from, reason }) => (reason === 'exit' ? from : []))).toEqual([1, 2]);

@@ -18,9 +18,11 @@ test.each([
   // mov rax,rsp; mov [rdi],rax; mov rax,[rsi]; mov rsp,rax; ret
   ['one that uses a register for both', '4889e0 488907 488b06 4889c4 c3', { isEntry: true, exits: [0x100c] }],
   // test edi,edi; je +4; nop; mov rsp,rsi; ret
+  ['one that may skip the load', '85ff 7404 90 4889f4 c3', { address: 0x1000, isEntry: true, exits: [0x1008] }],
+  // test edi,edi; je +5; nop; mov rsp,rsi; ret; ret
   [
     'a function that may return without it',
-    '85ff 7404 90 4889f4 c3',
+    '85ff 7405 90 4889f4 c3 c3',
     { address: 0x1004, isEntry: false, exits: [0x1008] },
   ],
   // sub rsp,rdi; mov rax,rsp; sub rax,rsi; sub rsp,rax; call +0

@@ -94,7 +94,7 @@ export class ContextTracker {
     const { running } = this;
     if (running && departure) this.suspend(running, departure);
     const rsp = Number(cpu.rsp);
-    const resumed = await this.resumedBy(cpu);
+    const resumed = await this.resumedBy(cpu, departure);
     const context = resumed ?? (await this.create(cpu, stack, departure === undefined));
     const onSameStack = [...this.suspended.keys()].filter(({ top }) => Math.abs(top - context.top) <= HEADROOM_BYTES);
     const displaces = resumed ? [] : onSameStack;
@@ -136,7 +136,7 @@ export class ContextTracker {
     return isInAFrame && below < 0 && sp <= top && distance < LARGEST_STACK_BYTES ? distance : undefined;
   }
 
-  private async resumedBy(cpu: Cpu): Promise<ExecutionContext | undefined> {
+  private async resumedBy(cpu: Cpu, departure: Departure | undefined): Promise<ExecutionContext | undefined> {
     const [pc, sp] = [Number(cpu.rip), Number(cpu.rsp)];
     let nearest: Suspended[] = [];
     let least = Infinity;
@@ -153,7 +153,11 @@ export class ContextTracker {
     const changes = await Promise.all(
       nearest.map(async (each) => changedRegisters(each) + (await this.changedWords(each, cpu))),
     );
-    return nearest[changes.lastIndexOf(Math.min(...changes))]?.context;
+    const alike = nearest.filter((_, index) => changes[index] === Math.min(...changes));
+    // Of contexts that are alike in everything, the switch is handed the one that it was handed to save.
+    const handed = [departure?.cpu.rdi, departure?.cpu.rsi];
+    const matches = alike.map(({ cpu: left }) => [left.rdi, left.rsi].filter((each) => handed.includes(each)).length);
+    return alike[matches.lastIndexOf(Math.max(...matches))]?.context;
   }
 
   /** How much of the stack above the landing is not as the context left it. */

@@ -127,8 +127,11 @@ export function findStackSwitches(instructions: Instruction[]): StackSwitch[] {
   const addresses = (exits: Instruction[]) => exits.map(({ address }) => address);
   const savesStack = instructions.some(({ writes }) => writes.some(({ to, from }) => from === 'rsp' && to !== 'rsp'));
   const exits = exitsAfter(loads);
-  const alwaysSwitches = !graph.reach([entry], isLoad).some((each) => graph.isExit(each));
-  if (alwaysSwitches && exits.length > 0 && exits.every(({ flow }) => flow !== 'call')) {
+  const withoutLoad = graph.reach([entry], isLoad);
+  const alwaysSwitches = !withoutLoad.some((each) => graph.isExit(each));
+  // A routine that skips the load for a null context ends at the same exits, where the landing shows that it has.
+  const hasOnlyTheseExits = withoutLoad.filter(transfers).every((each) => exits.includes(each));
+  if ((alwaysSwitches || hasOnlyTheseExits) && exits.length > 0 && exits.every(({ flow }) => flow !== 'call')) {
     return [{ address: entry.address, isEntry: true, savesStack, exits: addresses(exits) }];
   }
   const byBlock = new Map(loads.map((load) => [startOfBlock(graph, load), addresses(exitsAfter([load]))]));

@@ -2,7 +2,8 @@
 import type { AddressSpace } from '../../target/address-space.js';
 import { functionEntries } from '../../target/function-entries.js';
 import { addressesUsed, programModules, uses } from './libc-use.js';
-import { decodeFunction, findOwnSwitches } from './own-switches.js';
+import { findOwnSwitches } from './own-switches.js';
+import { decodeFunction } from './routines.js';
 import { type StackSwitch, wholeFunctionAsSwitch } from './stack-loads.js';
 
 const LONGJMPS = ['siglongjmp', 'longjmp', '_longjmp', '__longjmp_chk'];
