@@ -106,6 +106,7 @@ describe('in a frame', async () => {
     'table[count] % 4 << 2', '&job->at', 'job->next - job', '*(table + 2)', 'count / 2.0', 'job->colour', '!is_last',
     'count > 2 && job->next != 0', 'sizeof(struct job)', 'sizeof squares', '(unsigned char)-count', '~count & 0xff',
     '-1 < (unsigned)count', '(long)(count * 1.5)', 'job->name[1]', '1 + 2 * 3 - 4 - 5',
+    'job->next->colour == BLUE', 'job->next->colour == GREEN',
   ];
   const stop = present((await stopsOf('gcc -O0', { frame: 'work', expressions }))[1]);
   const frame = present((await framesOf(stop))[1]);

@@ -106,13 +106,21 @@ class Compiler {
         return this.fail(node, `${operand.type.name} cannot be cast to ${node.type.name}`, 'Cast its address instead.');
       }
       case 'binary': {
-        const [left, right] = [decayed(this.operand(node.left)), decayed(this.operand(node.right))];
+        const left = decayed(this.operand(node.left));
+        const right = this.enumerator(node.right, left.type) ?? decayed(this.operand(node.right));
         const operation = operationFor(node.operator, left.type, right.type);
         if (operation) return computed(operation.type, [left, right], operation.apply);
         const problem = `${node.operator} does not apply to ${left.type.name} and ${right.type.name}`;
         return this.fail(node, problem, 'Pick a member, or cast one side.');
       }
     }
+  }
+
+  /** The constant in `state == READY`, which is looked for in the type of the left side. */
+  private enumerator(node: Node, type: Type): Operand | undefined {
+    if (node.kind !== 'variable' || type.kind !== 'enum' || this.locals?.has(node.name)) return undefined;
+    const found = type.values.find(({ name }) => `::${node.name}`.endsWith(`::${name}`));
+    return found && constant(scalarValue(type, found.value));
   }
 
   private named(node: Node, name: string, file?: string): Operand {
