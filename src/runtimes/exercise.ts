@@ -3,7 +3,7 @@ import { readMember } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
 import type { ThreadState } from '../trace/events.js';
 import type { RuntimeAdapter, TcbFacts } from './adapter.js';
-import { genericAdapter, RETVAL_MEMBER, STATE_MEMBER, stateByName } from './generic/adapter.js';
+import { genericAdapter, RETVAL_MEMBER, STATE_MEMBER, stateReader } from './generic/adapter.js';
 import { Global } from './global.js';
 
 const STATES: ThreadState[] = ['gone', 'ready', 'exited'];
@@ -17,6 +17,7 @@ export function exerciseAdapter(space: AddressSpace): RuntimeAdapter | undefined
   }
   const general = genericAdapter(space, current, threads);
   const state = general.tcb?.scalar(STATE_MEMBER);
+  const namedState = stateReader(state);
   return {
     ...general,
     kind: 'exercise',
@@ -32,7 +33,7 @@ export function exerciseAdapter(space: AddressSpace): RuntimeAdapter | undefined
       const facts = general.interpret(tcb);
       // `state` comes with part d. Before it, a slot is in use once anything is written to it.
       const number = state ? Number(readMember(state, tcb)) : Number(tcb.some(Boolean));
-      facts.state = stateByName(state, tcb) ?? STATES[number] ?? 'waiting';
+      facts.state = namedState(tcb) ?? STATES[number] ?? 'waiting';
       facts.wait = facts.state === 'waiting' ? { kind: 'other' } : undefined;
       return facts;
     },

@@ -49,6 +49,8 @@ export class RealTimer implements TickSource {
   private runningSince = 0;
   /** The latest tick that was delivered, if the timer sent it. */
   private timedPass: { since: number; nestedDrops: number } | undefined;
+  /** The guest's time at the latest tick that the timer sent and that was delivered. */
+  private lastTimedAt = Number.NEGATIVE_INFINITY;
   private droppedInSwitches = 0;
   private watchedCallAt = Number.NEGATIVE_INFINITY;
 
@@ -107,6 +109,7 @@ export class RealTimer implements TickSource {
     if (!isOurs || !stale.canDrop) {
       this.switchStop = undefined;
       this.timedPass = raised ? undefined : { since: target.now, nestedDrops: 0 };
+      if (!raised) this.lastTimedAt = target.now;
       return { kind: 'kept' };
     }
     if (isInsideSwitch && !isStale) this.droppedInSwitches++;
@@ -192,7 +195,9 @@ export class RealTimer implements TickSource {
     const least = isInHandler((await target.backtrace()).frames)
       ? SHORTEST_TELLING_RUN_US.inHandler
       : SHORTEST_TELLING_RUN_US.elsewhere;
-    const mayBeTimers = !stale.isSuspicious && ranUs >= Math.max(least, pending ? 0 : setting.quantumUs);
+    // Unwatched, the period that began at the latest tick would still have most of its time to go.
+    const isEarly = target.now - this.lastTimedAt < setting.quantumUs / 2;
+    const mayBeTimers = !stale.isSuspicious && !isEarly && ranUs >= Math.max(least, pending ? 0 : setting.quantumUs);
     if (!pending) return () => mayBeTimers || !setting.isKnownToRun;
     return (signal) => pending.isRaised(signal) || (mayBeTimers && pending.isSent(signal));
   }

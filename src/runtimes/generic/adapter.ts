@@ -6,17 +6,8 @@ import type { RuntimeAdapter, RuntimeTraits, TcbFacts } from '../adapter.js';
 import { Global } from '../global.js';
 import { TcbShape } from '../tcb-shape.js';
 import { containerOf } from './containers.js';
+import { statesNamed } from './state-names.js';
 
-const STATE_WORDS: [RegExp, ThreadState][] = [
-  [/no_?such|free|unused|empty|invalid|available|uninit|none|vacant/i, 'gone'],
-  [/exit|done|finish|dead|zombie|terminat|complet|ended|cancel|killed/i, 'exited'],
-  [/not_?(?:ready|run)|unready|inactive|paused|stopped/i, 'waiting'],
-  [/ready|run|active|new|creat|scheduled|preempted|yield/i, 'ready'],
-  [/sleep/i, 'sleeping'],
-  [/block|wait|join|suspend|park/i, 'waiting'],
-];
-/** A name that only counts the others. */
-const NO_STATE = /(?:^|_)(?:count|num|max|last|nr|n)(?:_|$)/i;
 const LARGEST_ID = 2 ** 31;
 
 export const GENERIC_TRAITS: RuntimeTraits = { switchesByFrame: 'unknown', isKnown: false };
@@ -25,13 +16,15 @@ export const STATE_MEMBER = /^(?:t_?|thread_?)?(?:state|status)$/i;
 export const RETVAL_MEMBER = /^(?:ret(?:urn)?_?val(?:ue)?|result|exit_?(?:value|status|code))$/i;
 const ID_MEMBER = /^(?:t|th|thr|u|p|u?thread|task|fiber|tcb)?_?id$/i;
 
-const stateNamed = (name: string) => STATE_WORDS.find(([words]) => words.test(name))?.[1];
-
 /** Only an enum gives its values names. */
-export function stateByName(member: Member | undefined, tcb: Buffer): ThreadState | undefined {
-  if (member?.type.kind !== 'enum') return undefined;
-  const value = readMember(member, tcb);
-  return stateNamed(member.type.values.find((candidate) => candidate.value === value)?.name ?? '');
+const meaningsOf = (member: Member | undefined) =>
+  statesNamed(member?.type.kind === 'enum' ? member.type.values.map(({ name }) => name) : []);
+
+export function stateReader(member: Member | undefined): (tcb: Buffer) => ThreadState | undefined {
+  if (member?.type.kind !== 'enum') return () => undefined;
+  const meanings = meaningsOf(member);
+  const byValue = new Map(member.type.values.toReversed().map(({ name, value }) => [value, meanings.get(name)]));
+  return (tcb) => byValue.get(readMember(member, tcb));
 }
 
 /** The struct that a pointer, an array or an array of pointers leads to. */
@@ -54,7 +47,7 @@ export const stateMemberOf = (shape: TcbShape): Member | undefined =>
   shape.members.find(namesStates) ?? shape.scalar(STATE_MEMBER);
 
 export function interpreterFor(space: AddressSpace, shape: TcbShape): (tcb: Buffer) => TcbFacts {
-  const state = stateMemberOf(shape);
+  const state = stateReader(stateMemberOf(shape));
   const finished = shape.reader(/^(?:is_?|has_?)?(?:finished|done|exited|dead|terminated|completed)$/i);
   const id = shape.reader(ID_MEMBER);
   const arg = shape.reader(/^(?:rdi|args?|argument|param(?:eter)?s?)$/i);
@@ -65,7 +58,7 @@ export function interpreterFor(space: AddressSpace, shape: TcbShape): (tcb: Buff
   return (tcb) => {
     const number = Number(id(tcb) ?? -1);
     const facts: TcbFacts = {
-      state: finished(tcb) === 1n ? 'exited' : stateByName(state, tcb),
+      state: finished(tcb) === 1n ? 'exited' : state(tcb),
       id: number >= 0 && number < LARGEST_ID ? number : undefined,
       entry: entries.map((member) => Number(readMember(member, tcb))).find((at) => at && space.isFunctionStart(at)),
       arg: unsigned(arg(tcb)),
@@ -80,9 +73,7 @@ const unsigned = (value: bigint | undefined) => (value === undefined ? undefined
 
 /** The rules rely on states only if each has a name that is understood, and one of them means that a thread is over. */
 function showsStates(shape: TcbShape): boolean {
-  const type = stateMemberOf(shape)?.type;
-  const names = type?.kind === 'enum' ? type.values.map(({ name }) => name) : [];
-  const states = names.filter((name) => !NO_STATE.test(name)).map(stateNamed);
+  const states = [...meaningsOf(stateMemberOf(shape)).values()];
   return (
     states.includes('ready') && (states.includes('exited') || states.includes('gone')) && !states.includes(undefined)
   );

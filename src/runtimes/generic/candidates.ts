@@ -81,7 +81,7 @@ export function currentCandidates(space: AddressSpace): Global[] {
 export function holdsContext({ members }: StructType): boolean {
   return members.some(
     ({ name, type }) =>
-      /stack|context|ctx|^r?sp$|^env$|regs|jmp|jb/i.test(`${name}`) || /context|jmp_buf/.test(type.name),
+      /stack|context|ctx|^r?sp$|^env$|regs|jmp|jb/i.test(`${name}`) || /context|jmp_buf/i.test(type.name),
   );
 }
 

@@ -1,5 +1,5 @@
 // What a stop and one candidate for the current-thread variable say about each other.
-import { readMember } from '../../elf/index.js';
+import { type Member, readMember } from '../../elf/index.js';
 import { isInHandler } from '../../target/backtrace.js';
 import type { Cause, RuntimeView } from '../adapter.js';
 import type { Whereabouts } from '../contexts.js';
@@ -11,10 +11,11 @@ const PUSHED_BYTES = 256;
 
 function pointersIn({ shape, bytes }: TcbInMemory): number[] {
   // A link to another TCB would also point at the registers that lie first in it.
-  const members = shape.members.filter(
-    ({ type }) =>
-      type.size === 8 && (type.kind === 'pointer' ? type.target.size !== shape.type.size : type.kind === 'int'),
-  );
+  const mayPoint = ({ type }: Member) =>
+    type.kind === 'pointer'
+      ? type.target.size !== shape.type.size
+      : type.kind === 'int' || (type.name.includes('unique_ptr<') && !type.name.includes(shape.type.name));
+  const members = shape.members.filter((member) => member.type.size === 8 && mayPoint(member));
   return members.map((member) => Number(readMember(member, bytes)));
 }
 

@@ -1,0 +1,40 @@
+// What the names in a library's enum of thread states mean.
+import type { ThreadState } from '../../trace/events.js';
+
+/** Each is looked for at the start of a word, so SUSPENDED has not ENDED. */
+const STATE_WORDS: [RegExp, ThreadState][] = [
+  [/^(?:no_?such|free|unused|not_?used|empty|invalid|available|uninit|none|vacant)/, 'gone'],
+  [/^(?:exit|done|finish|dead(?!l)|zombie|terminat|complet|ended|cancel|killed)/, 'exited'],
+  [/^(?:not_?(?:ready|run)|unready|unrun|inactive|paused|stopped)/, 'waiting'],
+  [/^(?:ready|run|active|new|creat|scheduled|preempted|yield)/, 'ready'],
+  [/^a?sleep/, 'sleeping'],
+  [/^(?:block|wait|join|suspend|park)/, 'waiting'],
+];
+/** The words after one of these do not say what the thread is doing. */
+const NEGATION = /^(?:not|non|no|never)_/;
+/** A name that only counts the others. */
+const NO_STATE = /(?:^|_)(?:count|num|max|last|nr|n)(?:_|$)/;
+
+const wordsOf = (name: string) =>
+  name.split(/_+|(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])/).map((word) => word.toLowerCase());
+
+/** The first word that is understood decides, so WAIT_FOR_EXIT is a wait. */
+function stateIn(words: string[]): ThreadState | undefined {
+  for (const index of words.keys()) {
+    const rest = words.slice(index).join('_');
+    const state = STATE_WORDS.find(([pattern]) => pattern.test(rest))?.[1];
+    if (state || NEGATION.test(rest)) return state;
+  }
+  return undefined;
+}
+
+/** The meaning of each name, or undefined. Names that only count the others are left out. */
+export function statesNamed(names: string[]): Map<string, ThreadState | undefined> {
+  const real = names.filter((name) => !NO_STATE.test(wordsOf(name).join('_')));
+  // A prefix that all share, as in RUNSTATE_DONE or TSREADY, says nothing about any of them.
+  const [first = ''] = real;
+  let shared = 0;
+  while (real.length > 2 && shared < first.length && real.every((name) => name[shared] === first[shared])) shared++;
+  const meaningOf = (name: string) => stateIn(wordsOf(name.slice(shared))) ?? stateIn(wordsOf(name));
+  return new Map(real.map((name) => [name, meaningOf(name)]));
+}

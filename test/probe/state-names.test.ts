@@ -1,0 +1,14 @@
+import { expect, test } from 'vitest';
+import { statesNamed } from '../../src/runtimes/generic/state-names.js';
+
+test.each([
+  ['MCO_DEAD MCO_NORMAL MCO_RUNNING MCO_SUSPENDED', 'exited ? ready waiting'],
+  ['Runnable WaitingForExit Ended NotFinished', 'ready waiting exited ?'],
+  ['RUNSTATE_FREE RUNSTATE_NOT_READY RUNSTATE_DONE RUNSTATE_COUNT', 'gone waiting exited'],
+  ['TSREADY TSASLEEP TSZOMBIE', 'ready sleeping exited'],
+  ['READY RUNNING', 'ready ready'],
+  ['RUN RUNNING RUNNABLE', 'ready ready ready'],
+  ['kReady kDeadlocked kIncomplete kBlockedUntilReady', 'ready ? ? waiting'],
+])('%s', (names, states) => {
+  expect([...statesNamed(names.split(' ')).values()].map((state) => state ?? '?').join(' ')).toBe(states);
+});
