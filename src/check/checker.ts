@@ -145,6 +145,7 @@ export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions =
         if (type === 'place' || type === 'symbol') names.apply(event);
         model.apply(event);
         if (type === 'thread' || type === 'regs') {
+          if (type === 'thread') progress.readTcb(event);
           for (const see of seeThread) see(event);
           continue;
         }

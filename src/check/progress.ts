@@ -1,8 +1,9 @@
 // What several rules need to know of a run: how long it has gone without a tick or a switch, what was measured
 // meanwhile, and which threads have yet to start or cannot go on.
-import type { Hex, TraceEvent } from '../trace/events.js';
-import type { FreedEvent, StallEvent } from '../trace/measurements.js';
+import type { Hex, ThreadEvent, TraceEvent } from '../trace/events.js';
+import type { FreedEvent, PreparedEvent, StallEvent } from '../trace/measurements.js';
 import type { RunState, ThreadModel } from '../trace/state.js';
+import { TcbReadings } from './tcb-readings.js';
 
 /** A thread starts no further than this below the top of its stack. */
 const FIRST_FRAME_BYTES = 256;
@@ -47,6 +48,8 @@ export const holds = ({ low, high }: { low: Hex; high: Hex }, address: Hex | und
 export class Progress {
   /** Ticks that the timer sent, or that may have been its. */
   ticks = 0;
+  /** This is told even where the ticks are not, because no thread was ever found. */
+  hasEnteredHandler = false;
   switchedAt = 0;
   /** Since the last tick. */
   stall: Stall | undefined;
@@ -55,20 +58,36 @@ export class Progress {
 
   /** The tops of the stacks that makecontext was given, and on which nothing has run. */
   readonly unstarted = new Set<number>();
-  hasPrepared = false;
   /** Threads whose stack was freed while they were off the CPU, and the call that did it. */
   readonly withoutStack = new WeakMap<ThreadModel, FreedEvent & { seq: number }>();
 
   /** Where each thread stood when it last called the switch. */
   readonly lastCalls = new WeakMap<ThreadModel, Pick<ThreadModel, 'at' | 'backtrace'>>();
 
+  /** The lines that have called the switch. */
+  readonly switchCalls = new Set<Hex>();
+  /** The stacks that makecontext was given, by their tops. */
+  readonly prepared = new Map<Hex, PreparedEvent>();
+  readonly tcbs = new TcbReadings();
+
   constructor(private readonly state: RunState) {}
+
+  readTcb({ thread: id, fields }: ThreadEvent): void {
+    const thread = fields && this.state.runtime?.kind === 'other' && this.state.threads.get(id);
+    if (thread) this.tcbs.read(thread, fields);
+  }
 
   apply(event: TraceEvent): void {
     const caller = event.type === 'suspend' && this.state.threads.get(event.thread);
     if (caller) this.lastCalls.set(caller, { at: caller.at, backtrace: caller.backtrace });
+    if (event.type === 'suspend' && event.by === 'call' && event.at) this.switchCalls.add(event.at);
+    if (event.type === 'handler') this.hasEnteredHandler = true;
+    if (event.type === 'switch' && this.state.runtime?.kind === 'other') {
+      const next = this.state.threads.get(event.to);
+      if (next?.lastReason === 'timer') this.tcbs.noteResumption(next);
+    }
     if (event.type === 'prepared') {
-      this.hasPrepared = true;
+      this.prepared.set(event.high, event);
       this.unstarted.add(Number(event.high));
     }
     if (event.type === 'resume' && event.id === undefined) this.noteStart(Number(event.context.regs.rsp));

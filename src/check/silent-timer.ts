@@ -2,9 +2,9 @@
 import type { TraceEvent } from '../trace/events.js';
 import type { StallEvent } from '../trace/measurements.js';
 import { timeSpan } from '../trace/words.js';
-import { LASTING_US, quanta, type Stall } from './progress.js';
+import { LASTING_US, quanta, Stall } from './progress.js';
 import type { Explanation, Fault, Run } from './rule.js';
-import { inPlace, othersAlive, othersRunnable, who } from './threads.js';
+import { inPlace, isInSwitchFunction, othersAlive, othersRunnable, who } from './threads.js';
 
 /** A timer that has fired only once is not one that the program sets anew for each slice. */
 const ONE_SHOT = { quanta: 5, us: 100_000 };
@@ -44,6 +44,8 @@ function whyNoTick({ tick, syscall, inHandler, inScheduler }: StallEvent): Expla
 export function judgeSilentTimer(run: Run) {
   const { state, progress } = run;
   let oneShot: Fault | undefined;
+  /** The samples in a row, of any threads, at which the timer had expired. */
+  let expired: Stall | undefined;
 
   function faultOf({ latest, spinsInOwnCode }: Stall): Fault | undefined {
     const why = whyNoTick(latest);
@@ -51,20 +53,26 @@ export function judgeSilentTimer(run: Run) {
     const ready =
       spinsInOwnCode && state.runtime?.sees.states ? othersAlive(run).filter((other) => other.state === 'ready') : [];
     const [thread] = [...othersRunnable(run), ...ready.filter((other) => !progress.withoutStack.has(other))];
-    if (!why || !thread) return undefined;
+    const hasUnstarted = spinsInOwnCode && state.seq === 0 && progress.unstarted.size > 0;
+    if (!why || !(thread || hasUnstarted)) return undefined;
     const { at, forUs } = latest;
-    const evidence = `${who(thread)} is runnable, but no tick came in the last ${timeSpan(forUs)}, since ${why.evidence}; ${who(run.running)} keeps the CPU${inPlace(run, at)}`;
-    return { thread: thread.id, switch: state.seq, count: 1, evidence, cure: why.cure, at };
+    const waiter = thread ? `${who(thread)} is runnable` : 'makecontext has set up a thread';
+    const evidence = `${waiter}, but no tick came in the last ${timeSpan(forUs)}, since ${why.evidence}; ${who(run.running)} keeps the CPU${inPlace(run, at)}`;
+    return { thread: thread?.id ?? null, switch: state.seq, count: 1, evidence, cure: why.cure, at };
   }
 
   return {
     see(event: TraceEvent): void {
-      // A library may stop its timer for each switch, so the time counts from the last of those too.
-      const { standstill: stall, ticks } = progress;
+      const { standstill, ticks } = progress;
       if (ticks > 1) oneShot = undefined;
-      else if (event.type === 'stall' && event.tick?.timer === 'expired' && stall) {
-        const hasLasted = stall.lengthUs >= quanta(state.runtime?.quantumUs, ONE_SHOT.quanta, ONE_SHOT.us);
-        oneShot ??= hasLasted ? faultOf(stall) : undefined;
+      if (ticks > 1 || event.type !== 'stall' || !standstill) return;
+      if (event.tick?.timer !== 'expired') expired = undefined;
+      // A library may stop its timer for each switch, so a sample in its scheduler tells nothing.
+      else if (!isInSwitchFunction(run) && !event.inScheduler) {
+        if (expired) expired.add(event);
+        else expired = new Stall(event);
+        const hasLasted = expired.lengthUs >= quanta(state.runtime?.quantumUs, ONE_SHOT.quanta, ONE_SHOT.us);
+        oneShot ??= hasLasted ? faultOf(standstill) : undefined;
       }
     },
     faults(): Fault[] {

@@ -28,6 +28,13 @@ export function blockingCall(run: Run, thread: ThreadModel): Hex | undefined {
   return calls.findLast((address) => BLOCKING_FUNCTION.test(run.names.place(address)?.function ?? ''));
 }
 
+/** Slots that are given their stacks in advance are many. */
+function maySitUnused({ state, progress: { tcbs } }: Run, thread: ThreadModel): boolean {
+  const threads = [...state.threads.values()];
+  const idle = threads.filter((other) => other.slices === 0 && tcbs.hasStack(other));
+  return !tcbs.hasStack(thread) || idle.length >= threads.filter(({ slices }) => slices > 0).length;
+}
+
 /** A library can keep a thread from running without saying so in its state. */
 export function mayNotWantToRun(run: Run, thread: ThreadModel): boolean {
   const { name, slices, lastReason } = thread;
@@ -36,8 +43,10 @@ export function mayNotWantToRun(run: Run, thread: ThreadModel): boolean {
   if (kind === 'ohmthread') return false;
   // Older traces show main as a thread 0 before the exercise's last part, although it has no slot.
   if (kind === 'exercise' && thread.id === 0 && name === 'main' && slices === 1) return true;
+  if (kind === 'other' && !state.runtime?.sees.states && !progress.tcbs.isReady(thread)) return true;
   // A slot may have been set up and not be in use, and a thread may have been ended by another.
-  if (kind === 'other' && slices === 0) return name === '?' && progress.unstarted.size === 0;
+  if (kind === 'other' && slices === 0)
+    return name === '?' && progress.unstarted.size === 0 && maySitUnused(run, thread);
   if (progress.withoutStack.has(thread)) return true;
   if (lastReason === undefined || lastReason === 'timer') return false;
   if (lastReason !== 'yield' || blockingCall(run, thread) !== undefined) return true;
@@ -51,6 +60,16 @@ export function othersRunnable(run: Run): ThreadModel[] {
     (thread) =>
       thread.state === 'ready' && (seesStates ? !mayNotWantToRun(run, thread) : thread.lastReason === 'timer'),
   );
+}
+
+/** Whether the running thread is inside a function that calls the switch, other than its own outermost one. */
+export function isInSwitchFunction(run: Run): boolean {
+  const { names, progress, running } = run;
+  const functionAt = (at: Hex) => names.place(at)?.function;
+  const switchers = new Set([...progress.switchCalls].map(functionAt));
+  const calls = running ? ownFrames(run, running).slice(0, -1) : [];
+  // A thread function is no scheduler, although it may be called by a wrapper and call swapcontext by itself.
+  return calls.slice(0, 2).some((at) => switchers.has(functionAt(at)) && functionAt(at) !== running?.name);
 }
 
 /** Such as `thread 3`. Main is named, since its id differs from library to library. */

@@ -1,13 +1,13 @@
 // Runs the trials of one built solution, and judges each part by them.
 import type { Built } from './build.js';
-import { fail, type Marks, unjudged } from './grade.js';
+import { fail, type Marks, PARTS, unjudged } from './grade.js';
 import { partA, partC } from './parts/creation.js';
 import { type Evidence, startedThreads } from './parts/evidence.js';
 import { partD, partE } from './parts/exits.js';
 import { partF } from './parts/main-thread.js';
 import { mixUp } from './parts/switching.js';
 import { partB } from './parts/table.js';
-import { placementsOf, tcbsAmong } from './tcbs.js';
+import { placementsOf, tcbsAmong, tooShortTable } from './tcbs.js';
 import { runTrial } from './trial.js';
 
 /** A thread leaves when it has been suspended at least once. */
@@ -49,6 +49,11 @@ export async function markParts(built: Built, options: RunOptions): Promise<Mark
     return { marks: { a, b: other, c: other, d: other, e: other, f: other }, reachesTicks: false };
   }
   const evidence = await gatherEvidence(built, built.create.name, options);
+  const short = tooShortTable(evidence.turns, built.addresses);
+  if (short) {
+    const reason = `${short.name}[] has ${short.slots} elements, too few for the four threads of the scenario. Make it 6 or more.`;
+    return { marks: Object.fromEntries(PARTS.map((part) => [part, unjudged(reason)])) as Marks, reachesTicks: false };
+  }
   const { timer } = evidence.turns;
   return {
     marks: {

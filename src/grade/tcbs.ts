@@ -52,11 +52,22 @@ export function tcbsAmong(placements: Placement[]): Placement | undefined {
   return structs.find(({ table }) => linksOf(table).length > 0) ?? structs[0];
 }
 
-/** Whether a table holds the value, other than as a saved register. */
+/** Whether a table holds the value, other than as a saved register or in a member too small for some pointers. */
 export function holdsValue(snapshot: Snapshot | undefined, value: number): boolean {
   return [...(snapshot ?? [])].some(([{ fields }, elements]) =>
     elements.some((values) =>
-      fields.some(({ name }, index) => values?.[index] === BigInt(value) && !REGISTER.test(name)),
+      fields.some(
+        ({ name, type }, index) => values?.[index] === BigInt(value) && type.size === 8 && !REGISTER.test(name),
+      ),
     ),
   );
+}
+
+/** The table of TCBs, if it ends before the slot of the scenario's last thread. */
+export function tooShortTable(trial: Trial, addresses: Addresses): Table | undefined {
+  const { id: firstId = 0, after } = trial.thread(1);
+  const holdsFirst = (table: Table) =>
+    after?.get(table)?.some((values) => values?.includes(BigInt(addresses.functionOf(1))));
+  const lastId = firstId + CREATED_THREADS.length - 1;
+  return trial.tables.find((table) => firstId <= 2 && table.slots <= lastId && holdsFirst(table));
 }

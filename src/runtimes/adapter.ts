@@ -122,6 +122,8 @@ export interface ThreadProvider {
   tcbAddress(thread: ThreadId): number | undefined;
   /** Keeps an id from being given to a TCB. Absent where the runtime alone decides the ids. */
   reserve?(thread: ThreadId): void;
+  /** Tells of a TCB whose thread has not run, and may not have been listed. */
+  introduce?(address: number): void;
   /** The next stop is unlikely to need more than a `prefetch`. */
   readonly isSteady?: boolean;
   /** Requests a fixed set of reads. The result counts only if the function that it resolves to is called. */

@@ -15,6 +15,7 @@ export class PointerProvider implements ThreadProvider {
   private readonly byAddress = new Map<number, ThreadRecord>();
   private readonly byId = new Map<ThreadId, ThreadRecord>();
   private readonly rotation = new Rotation(this.byAddress);
+  private readonly introduced: number[] = [];
   private previous: ThreadRecord | undefined;
   private listedAt = -LIST_INTERVAL_US;
   private nextId = 0;
@@ -35,12 +36,21 @@ export class PointerProvider implements ThreadProvider {
     this.reserved = thread;
   }
 
+  introduce(address: number): void {
+    this.introduced.push(address);
+  }
+
   async observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }> {
     const { adapter, memory, previous } = this;
     // At such a stop the variable may be ahead of the switch, or running through the TCBs in search of a thread.
     const settled = request.cause === 'tcbs-only' ? previous?.address : undefined;
     const pointer = settled ?? (await adapter.current.readNumber(memory)) ?? 0;
-    const addresses = new Set([pointer, previous?.address ?? 0, ...(await this.listed(request))]);
+    const addresses = new Set([
+      pointer,
+      previous?.address ?? 0,
+      ...(await this.listed(request)),
+      ...this.introduced.splice(0),
+    ]);
     // The TCB of a thread that has ended may have been freed, and would read as nonsense.
     for (const { address, state } of this.rotation.next(request)) if (state !== 'exited') addresses.add(address ?? 0);
     addresses.delete(0);

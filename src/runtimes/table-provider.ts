@@ -27,6 +27,7 @@ export class TableProvider implements ThreadProvider {
   private readonly records = new Map<ThreadId, ThreadRecord>();
   private readonly rotation = new Rotation(this.records);
   private readonly table: TcbTable;
+  private readonly introduced: ThreadId[] = [];
   private previous: ThreadId | undefined;
   private main: MainWithoutTcb | undefined;
   private isFirstSample = true;
@@ -42,6 +43,12 @@ export class TableProvider implements ThreadProvider {
 
   tcbAddress(thread: ThreadId): number | undefined {
     return this.records.get(thread)?.address;
+  }
+
+  introduce(address: number): void {
+    const { threads, tcb } = this.adapter;
+    const slot = (address - (threads?.fixedAddress ?? Number.NaN)) / (tcb?.type.size ?? Number.NaN);
+    if (Number.isInteger(slot) && this.isValid(slot)) this.introduced.push(slot);
   }
 
   locate(thread: ThreadId, frames: Frame[]): ThreadReport | undefined {
@@ -61,7 +68,9 @@ export class TableProvider implements ThreadProvider {
     if (current !== undefined && current !== previous && this.records.get(current)?.isRemoved)
       this.records.delete(current);
     const slots = new Set(
-      [current, previous, ...changed].filter((slot): slot is number => slot !== undefined && slot >= 0),
+      [current, previous, ...changed, ...this.introduced.splice(0)].filter(
+        (slot): slot is number => slot !== undefined && slot >= 0,
+      ),
     );
     // A few TCBs are all requested ahead. The stub then sends them while we wake up, and the guest waits for none.
     const readsAhead = adapter.changedSlots !== undefined && this.records.size <= MAX_PREFETCHED;
@@ -132,6 +141,8 @@ export class TableProvider implements ThreadProvider {
     if (previous === undefined && index !== undefined && adapter.firstThread) {
       const slots = await Promise.all([0, 1].map((slot) => table.read(slot)));
       const facts = slots.map((tcb) => tcb && adapter.interpret(tcb.bytes));
+      // Whether main has a slot shows only in where the first thread is put.
+      if (request.cause !== 'tick' && index <= 0 && (await this.hasNoThread())) return undefined;
       // An unsigned `tid` starts at the largest number, and means -1 by it.
       const first = adapter.firstThread(this.isValid(index) ? index : -1, facts);
       if (first !== undefined) return first;
@@ -143,6 +154,11 @@ export class TableProvider implements ThreadProvider {
     if (previous === this.main?.id && (await this.main?.stillRuns(index, request))) return previous;
     const isUnset = index === 0 && adapter.firstThread !== undefined && !this.records.has(0) && !this.main;
     return this.isValid(index) && !isUnset ? index : this.threadOnStack(request.rsp);
+  }
+
+  private async hasNoThread(): Promise<boolean> {
+    const slots = await Promise.all([0, 1, 2].map((slot) => this.table.read(slot)));
+    return slots.every((tcb) => !tcb || this.adapter.interpret(tcb.bytes).state === 'gone');
   }
 
   /** For when the variable has been overwritten. */

@@ -53,6 +53,7 @@ export async function checkGuest(spec: GuestSpec, options: CheckGuestOptions = {
       heardAt = performance.now();
       checker.add(events);
       onEvents?.(events, checker);
+      if (abort?.aborted) void probe.close();
     });
   } finally {
     clearInterval(rounds);

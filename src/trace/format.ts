@@ -46,6 +46,7 @@ export const POSITIONS: { [Type in EventType]: readonly (keyof EventOf<Type>)[] 
   handler: [],
   prepared: ['low', 'high'],
   misplaced: ['how', 'low', 'high'],
+  entered: ['at', 'rsp'],
   overflow: ['by'],
   freed: ['low', 'high'],
   arrival: [],

@@ -39,8 +39,9 @@ export interface PreparedEvent extends Timed {
 /**
  * Why a stack does not lie in the memory that was meant for it. `low-end`: rsp starts where that memory begins.
  * `ss_sp`: that points at the memory's end. `outside`: the stack reaches beyond the end.
+ * `scaled`: its size was added to a pointer to words, so rsp starts several sizes above it.
  */
-export const MISPLACEMENTS = ['low-end', 'ss_sp', 'outside'] as const;
+export const MISPLACEMENTS = ['low-end', 'ss_sp', 'outside', 'scaled'] as const;
 
 /** The thread starts on a stack that does not lie in this memory, or gives makecontext such a stack. */
 export interface MisplacedEvent extends Timed {
@@ -50,6 +51,13 @@ export interface MisplacedEvent extends Timed {
   high: Hex;
   /** The line that allocated the memory, or that called makecontext. */
   at?: Hex;
+}
+
+/** A thread that started in an assembly stub has gone on to the compiled function that begins `at`, with this rsp. */
+export interface EnteredEvent extends Timed {
+  type: 'entered';
+  at: Hex;
+  rsp: Hex;
 }
 
 /** The thread has written below the bottom of its stack. */
@@ -177,6 +185,7 @@ export type MeasurementEvent =
   | HandlerEvent
   | PreparedEvent
   | MisplacedEvent
+  | EnteredEvent
   | OverflowEvent
   | FreedEvent
   | ArrivalEvent

@@ -140,6 +140,7 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
   handler: { resets: optional(flag), signalStack: optional(z.object({ low: hex, high: hex })) },
   prepared: { low: hex, high: hex, at: optional(hex) },
   misplaced: { how: z.enum(MISPLACEMENTS), low: hex, high: hex, at: optional(hex) },
+  entered: { at: hex, rsp: hex },
   overflow: { by: z.enum(['signal-frame', 'calls']), bytes: optional(number), at: optional(hex) },
   freed: { low: hex, high: hex, holdsRsp: flag, function: optional(text), at: optional(hex) },
   arrival: { regs: context.shape.regs, redZone: optional(z.object({ offset: number, before: hex, after: hex })) },

@@ -60,6 +60,7 @@ describe('a library that switches by swapcontext', () => {
     ['ticks-mid-switch', 'switch-interrupted', /in reschedule, .* current already named thread 3/, 'raise'],
     ['one-shot', 'starved', /it_interval/],
     ['skips-thread', 'starved', /thread 2 is runnable but has never run/],
+    ['searches-too-little', 'scheduler-stuck', /spinning .* although thread 2 is ready/],
     ['runs-zombies', 'ran-after-exit', /thread 1 exited .* never put one back/],
     ['frees-own-stack', 'stack-freed', /by free in thread_exit/, 'free(current->stack)'],
     ['shares-stack', 'stack-shared', /thread 3 and thread 2 .* same stack/],
@@ -82,6 +83,23 @@ describe('a library that switches by swapcontext', () => {
       /^after a write to address 0x0, .* in reschedule(?!.*\btid\b).*set-up/,
       'old->name',
     ],
+  ]);
+});
+
+describe('a library with a scheduler of its own, whose states are plain numbers', () => {
+  const program = () => built('queue.c');
+
+  test('a thread that is held back by its state is not starved', async () => {
+    const { findings, state } = await judge(await program(), ['fine-with-one-held-back'], { switches: 60 });
+    expect([findings, state.threads.size]).toEqual([[], 3]);
+  });
+
+  findsEach(program, [
+    ['never-enqueues', 'starved', /thread 2 is runnable but has never run/],
+    ['no-first-expiry', 'starved', /SIGPROF has a handler, but no timer is set/],
+    ['allocates-sizeof', 'stack-overflow', /ss_size that reaches beyond the 16 bytes/, 'makecontext'],
+    // The scheduler's stack lies just below those of the threads, which is no overflow.
+    ['drops-all', 'scheduler-stuck', /in schedule, .* although thread \d.* is ready/, '&first'],
   ]);
 });
 
@@ -111,13 +129,21 @@ describe('a library in C++ that switches by siglongjmp', () => {
 describe('a library that switches in its own assembly', () => {
   const program = () => built('assembly.c');
 
-  test('is clean without a timer', async () => {
-    await expectClean(await program(), ['fine'], [...REGISTERS, ...STACKS]);
+  test.each(['fine', 'fine-with-stub'])('is clean without a timer when %s', async (variant) => {
+    await expectClean(await program(), [variant], [...REGISTERS, ...STACKS]);
   });
 
   findsEach(program, [
     ['stays-blocked preemptive', 'tick-blocked', /left by switch_stack in yield/, 'switch_stack'],
     ['returns', 'bad-thread-exit', /returned from work to 0x0/],
+    ['stub-misaligns', 'stack-misaligned', /started in work .* rsp % 16 is 0/],
+    ['zeroes-mxcsr', 'fpu-lost', /started with mxcsr=0x0, .* SIGFPE/],
+    [
+      'same-first-frame',
+      'stack-shared',
+      /switch_stack was to start a thread .* where thread 1 has started/,
+      'switch_stack',
+    ],
   ]);
   findsEach(
     () => built('assembly.c', '-DFORGETS_R14'),
@@ -139,6 +165,7 @@ describe('a solution that rewrites the signal frame', () => {
     ['no-room-for-frame', 'stack-overflow', /signal frame did not fit on thread 2's stack of 512 bytes/],
     ['small-stacks', 'stack-overflow', /signal frame of [\d,]+ bytes did not fit/],
     ['starts-at-bottom', 'stack-overflow', /started at the bottom of its stack, the 50,000 bytes/, 'malloc'],
+    ['counts-in-words', 'stack-overflow', /far above its stack, .* char \*/, 'malloc'],
     ['frees-own-stack', 'stack-freed', /by free in ohmthread_exit/, 'free('],
     ['frees-after-many', 'stack-freed', /thread 2's stack was freed while it stood on it/],
     ['ids-from-1', 'tcb-corrupted', /main's registers in TCB 1/],
@@ -147,6 +174,11 @@ describe('a solution that rewrites the signal frame', () => {
     ['exit-returns-to-loop', 'bad-thread-exit', /ohmthread_exit returned/],
     ['skips-main', 'starved', /thread 1 \(main\) is runnable/],
   ]);
+
+  test('main is not taken for thread 1 by a look at it before any thread exists', async () => {
+    const { findings, state } = await judge(await program(), ['fine-without-main-and-slow'], { switches: 6 });
+    expect([findings, state.threads.get(1)?.name]).toEqual([[], 'work']);
+  });
 
   test('names the line that writes a wrong register', async () => {
     const { findings } = await judge(await program(), ['always-writes-rdi']);

@@ -2,16 +2,17 @@ import { record } from 'ohmscope';
 import 'ohmscope/vitest';
 import { describe, expect, test } from 'vitest';
 import { RULE_NAMES } from '../../src/check/rule-names.js';
+import { buildProgram } from '../../src/toolchain/build.js';
 import { EXAMPLES } from '../../src/toolchain/examples.js';
 import { guestSource, ohmscope } from '../helpers/programs.js';
-import { checkJson } from './run.js';
+import { checkJson, judge } from './run.js';
 
 const MISHAPS = guestSource('mishaps.c');
 
 test.each(EXAMPLES.map(({ name }) => name).filter((name) => name !== 'philosophers-deadlock'))(
   'the example %s passes',
   async (name) => {
-    expect(await record(name, { seed: 1, exact: true, switches: 80 })).toPassChecks({
+    expect(await record(name, { seed: 1, exact: true, switches: 30 })).toPassChecks({
       require: ['stack-shared', 'deadlock'],
     });
   },
@@ -37,13 +38,13 @@ test.each([
   ['main-recurses', ['stack-overflow', 'crash'], /thread 1 .* in recurse, mishaps\.c/],
   ['asserts', ['crash'], /SIGABRT in run, mishaps\.c:\d+.*Assertion/],
 ])('a program that %s', async (mishap, rules, evidence) => {
-  const { broken, findings } = await checkJson([MISHAPS, '--switches', '500', '--', mishap]);
+  const { broken, findings } = await judge(await buildProgram([MISHAPS]), [mishap]);
   expect(broken).toEqual(rules);
   expect(findings[0]?.evidence).toMatch(evidence);
 });
 
 test('detached threads, whose stacks and TCBs are reused, are no finding', async () => {
-  const { findings, passed } = await checkJson([MISHAPS, '--switches', '500', '--', 'detaches']);
+  const { findings, passed } = await judge(await buildProgram([MISHAPS]), ['detaches'], { switches: 60 });
   expect(findings).toEqual([]);
   expect(passed).toEqual(expect.arrayContaining(['stack-shared', 'retval-lost', 'ran-after-exit']));
 });

@@ -11,8 +11,16 @@ export async function checkJson(args: string[]) {
   return { ...result, exitCode, stderr, broken: brokenRules(result) };
 }
 
-/** Checks a program in this process, and ends the run as soon as there is a finding of the rule `until`. */
-export async function judge(program: string, args: string[], { switches = 400, until = '' } = {}) {
+interface Limits {
+  switches?: number;
+  /** The run ends as soon as this rule has a finding. */
+  until?: string;
+  /** Or as soon as all of these have passed. */
+  untilPassed?: string[];
+}
+
+/** Checks a program in this process. */
+export async function judge(program: string, args: string[], { switches = 400, until, untilPassed }: Limits = {}) {
   const ending = new AbortController();
   const checker = await checkGuest(
     { kind: 'launch', program, args, stdin: 'silent' },
@@ -20,7 +28,10 @@ export async function judge(program: string, args: string[], { switches = 400, u
       probe: { switches },
       abort: ending.signal,
       onEvents(_events, checker) {
-        if (until && brokenRules(checker.result()).includes(until)) ending.abort();
+        if (!until && !untilPassed) return;
+        const result = checker.result();
+        const hasPassed = untilPassed?.every((rule) => result.passed.includes(rule));
+        if (hasPassed || (until && brokenRules(result).includes(until))) ending.abort();
       },
     },
   );

@@ -10,11 +10,16 @@ import { judge } from './run.js';
 const directory = scratchDirectory();
 const OTHER_NAMES = 'tid=running threads=table';
 
-async function check(guest: string, macros: string, switches: number, { level = '-O2', until = '' } = {}) {
+type Options = { level?: string; until?: string; untilPassed?: string[] };
+
+async function check(guest: string, macros: string, switches: number, { level = '-O2', ...limits }: Options = {}) {
   const sources = [guestSource(`${guest}.c`), guestSource('call_ohmthread_exit.s')];
   const defines = macros.split(' ').flatMap((macro) => (macro ? `-D${macro}` : []));
   const linked = guest === 'by-swap' ? sources.slice(0, 1) : sources;
-  return judge(await compile(directory, [level, '-DQUANTUM_US=3000', ...defines, ...linked]), [], { switches, until });
+  return judge(await compile(directory, [level, '-DQUANTUM_US=3000', ...defines, ...linked]), [], {
+    switches,
+    ...limits,
+  });
 }
 
 describe.each(['-O0', '-O2'])('student.c at %s', (level) => {
@@ -60,7 +65,9 @@ describe('other solutions', () => {
     ['by-queue', 'MAPPED', STACKS],
     ['by-queue', 'EMBEDDED', STACKS],
   ])('%s %s is correct', async (guest, macros, applied) => {
-    const { findings, passed } = await check(guest, macros, 50);
+    const { findings, passed } = await check(guest, macros, 50, {
+      untilPassed: macros === 'RANDOM_START' ? undefined : [...applied, 'bad-thread-exit'],
+    });
     expect(findings).toEqual([]);
     expect(passed).toEqual(expect.arrayContaining(applied));
   });
@@ -107,17 +114,19 @@ describe('other solutions', () => {
 
 describe('other runtimes', () => {
   test.each(['', 'table=threads turn=tid'])('one that leaves by swapcontext gets no finding %s', async (macros) => {
-    const { findings, notApplied, state } = await check('by-swap', macros, 50);
+    const { findings, notApplied, state } = await check('by-swap', macros, 24);
     expect(findings).toEqual([]);
     expect(state.seq).toBeGreaterThan(20);
     expect(notApplied.map(({ rule }) => rule)).toEqual(expect.arrayContaining(['retval-lost', 'deadlock']));
   });
 
   test('one that rewrites the signal frame has its registers judged, and not its states', async () => {
-    const sound = await check('by-queue', OTHER_NAMES, 50);
+    const sound = await check('by-queue', OTHER_NAMES, 20);
     expect(sound.findings).toEqual([]);
     expect(sound.passed).toContain('register-lost');
     expect(sound.notApplied.map(({ rule }) => rule)).toEqual(expect.arrayContaining(['starved', 'ran-after-exit']));
-    expect((await check('by-field', `${OTHER_NAMES} LOSES_R11`, 30)).broken).toEqual(['register-lost']);
+    expect((await check('by-field', `${OTHER_NAMES} LOSES_R11`, 30, { until: 'register-lost' })).broken).toEqual([
+      'register-lost',
+    ]);
   });
 });

@@ -58,6 +58,7 @@ const CASES: Record<string, Case[]> = {
   'part d fails': [
     ['if the exit function returns', letter(RAISE, ''), 'abcDef', /the thread went on/],
     ['if the value is not stored', student('threads[tid].retval = value_ptr;', ''), 'abcDef', /must store/],
+    ['if the value is kept in an int', letter('  void *retval;', '  int retval;'), 'abcDef', /whole argument/],
     ['if an exited thread is picked', `#define RUNS_ZOMBIES\n${student()}`, 'abcDef', /given the CPU again/],
     ['if an exit hides the last thread', contexts('= BEENDET;', '= BEENDET; anzahl--;'), 'abcDef', /fourth thread \(id 5\) never ran again/],
     ['if a return leads nowhere', letter('*(void **)threads[id].rsp =', '(void)0, (void)0; void *unused ='), 'abcDEf', /jump to address 0x0/],
@@ -78,6 +79,7 @@ const CASES: Record<string, Case[]> = {
     ['if it forks', letter(START, `for (int i = 0; i < 4; i++) if (fork() == 0) abort(); ${START}`), 'abcdef'],
     ['if it waits in the kernel', letter('*thr = id;', 'int ends[2]; pipe(ends); read(ends[0], &id, 1);'), 'A-----', /waits for ever in ohmthread_create/],
     ['if it ends the process', letter(RAISE, 'fputs("bye\\n", stderr); exit(3);'), 'abcDef', /exited with status 3, and its last message was "bye"/],
+    ['if its table is too short', letter('MAXTHREADS 6', 'MAXTHREADS 5'), '------', /has 5 elements/],
     ['if it lacks the library', 'int main(void) { ohmthread_create(0, 0, 0); }', 'A-----', /no function create_thread/],
   ],
 };

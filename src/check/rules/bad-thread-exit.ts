@@ -12,9 +12,9 @@ const MOST_SHOWN = 4;
 
 export const badThreadExit: Rule = (run) => {
   const { state, names } = run;
+  const { prepared } = run.progress;
   const tally = new Tally();
   const starts = new WeakMap<ThreadModel, { rip: Hex; rsp: Hex }>();
-  const prepared = new Map<Hex, Hex | undefined>();
   const finished = new WeakSet<ThreadModel>();
   let fault: FaultEvent | undefined;
   let hasSeenExit = false;
@@ -42,7 +42,7 @@ export const badThreadExit: Rule = (run) => {
       cure: isContext
         ? 'set uc_link before makecontext to a context that ends the thread, or call the function from a wrapper that ends the thread and never returns'
         : 'let the function return into one that ends only this thread',
-      at: prepared.get(thread.stack?.high ?? '') ?? starts.get(thread)?.rip,
+      at: prepared.get(thread.stack?.high ?? '')?.at ?? starts.get(thread)?.rip,
     });
   }
 
@@ -69,7 +69,8 @@ export const badThreadExit: Rule = (run) => {
       const { running, previous } = run;
       const started = startAt(run, event);
       if (started && !starts.has(started.thread)) starts.set(started.thread, started.context.regs);
-      if (event.type === 'prepared') prepared.set(event.high, event.at);
+      if (event.type === 'entered' && running && !starts.has(running))
+        starts.set(running, { rip: event.at, rsp: event.rsp });
       if (event.type === 'fault') fault = event;
       if (event.type === 'switch' && previous?.state === 'exited') {
         hasSeenExit = true;

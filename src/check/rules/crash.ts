@@ -77,6 +77,12 @@ function cureOfFault({ end, fault }: Death, { state, names }: Run): Cure {
       "there is no code at that address, so check the function pointer that was called, or the thread's first rip and the return address on its new stack",
     );
   }
+  const callers = state.threads.get(end.thread ?? Number.NaN)?.backtrace ?? [];
+  if (end.inHandler && callers.some((at) => names.place(at)?.function === 'exit')) {
+    return general(
+      'the tick came while exit() was taking the program down, so stop the timer or block the tick before main returns',
+    );
+  }
   const isNull = Number(fault?.address) < FIRST_PAGE;
   if (end.inHandler && state.seq === 0) {
     const tid = state.runtime?.kind === 'exercise' ? '; tid is -1 until the first signal' : '';

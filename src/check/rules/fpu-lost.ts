@@ -1,8 +1,9 @@
 // x87, SSE or AVX state differs between a thread's suspension and its resumption.
 import { type FpuRegisters, toHex } from '../../trace/events.js';
 import { type Comparison, judgeLosses, type Loss } from '../losses.js';
-import type { Resumption } from '../resumption.js';
+import { type Resumption, startAt } from '../resumption.js';
 import { type Advice, followsExercise, type Rule, type Run } from '../rule.js';
+import { Tally } from '../tally.js';
 
 const numbered = (prefix: string, count: number, suffix = '') =>
   Array.from({ length: count }, (_, index) => `${prefix}${index}${suffix}`);
@@ -11,6 +12,7 @@ const UPPER_HALVES = numbered('ymm', 16, 'h');
 const FXSAVE = [...numbered('xmm', 16), ...X87_STACK, 'mxcsr', 'fcw', 'ftw', 'fsw'];
 const PRESERVED_BY_CALLS = ['mxcsr', 'fcw'];
 const MXCSR_CONTROL_BITS = 0xffc0;
+const INEXACT_MASK = { mxcsr: 0x1000, fcw: 0x20 };
 const COPY_XSAVE =
   'struct _libc_fpstate ends before the upper halves of the AVX registers, so copy the whole xsave area, whose size stands at byte 468 of it';
 
@@ -68,7 +70,7 @@ function cure(run: Run, lost: string[], first: Resumption): ReturnType<Compariso
   };
 }
 
-export const fpuLost: Rule = (run) =>
+const judgeResumptions: Rule = (run) =>
   judgeLosses(run, {
     losses: (resumption) => differences(owed(run, resumption), resumption, resumption.given.fpu),
     cure: (lost, first) => cure(run, lost, first),
@@ -81,6 +83,35 @@ export const fpuLost: Rule = (run) =>
     },
     untested: 'no preempted thread had floating-point state of its own to lose',
   });
+
+/** No program wants a trap at each inexact result. QEMU raises none for SSE, so a real CPU would crash and it does not. */
+function unmaskedInexact({ mxcsr, fcw }: FpuRegisters = {}): string | undefined {
+  if (mxcsr !== undefined && !(Number(mxcsr) & INEXACT_MASK.mxcsr)) return `mxcsr=${mxcsr}`;
+  return fcw !== undefined && !(Number(fcw) & INEXACT_MASK.fcw) ? `fcw=${fcw}` : undefined;
+}
+
+export const fpuLost: Rule = (run) => {
+  const resumptions = judgeResumptions(run);
+  const starts = new Tally();
+  return {
+    ...resumptions,
+    see(event) {
+      resumptions.see?.(event);
+      const { thread, context } = startAt(run, event) ?? {};
+      const unmasked = unmaskedInexact(context?.fpu);
+      if (!thread || !unmasked) return;
+      starts.add(thread.id, run.state.seq, () => ({
+        evidence: `thread ${thread.id} started with ${unmasked}, so on a real CPU its first inexact result raises SIGFPE`,
+        cure: "do not load a new thread's floating-point state from zeroed memory: start it with 0x1f80 in MXCSR and 0x37f in the x87 control word",
+        at: context?.regs.rip,
+      }));
+    },
+    faults() {
+      const lost = resumptions.faults();
+      return [...lost, ...starts.faults.filter(({ thread }) => !lost.some((other) => other.thread === thread))];
+    },
+  };
+};
 
 /**
  * The C library's string functions use AVX for a few instructions at a time. Whether a tick falls there is chance,

@@ -3,15 +3,24 @@ import type { Hex, StuckEvent } from '../../trace/events.js';
 import { timeSpan } from '../../trace/words.js';
 import type { Stall } from '../progress.js';
 import { type Explanation, faultNow, NEEDS_EXACT, type Rule, type Run } from '../rule.js';
-import { inPlace, liveThreads } from '../threads.js';
+import { inPlace, isInSwitchFunction, liveThreads, who } from '../threads.js';
 
 const STUCK_AFTER_US = 1_000_000;
 const FUTEX = 202;
+
+/** The search for the next thread may run on the stack of the thread that has called it, with the tick blocked. */
+export function spinsInSearch(run: Run, { spinsInOwnCode, latest }: Stall): boolean {
+  const hasLeft = run.state.runtime?.sees.states === true && run.running?.state !== 'ready';
+  return (
+    spinsInOwnCode && (hasLeft || (latest.tick?.blocked === true && latest.tick.pending)) && isInSwitchFunction(run)
+  );
+}
 
 /** Whether the stall is one of a scheduler that will never go on. */
 function isHopeless(run: Run, stall: Stall): boolean {
   const { inHandler, inScheduler, syscall } = stall.latest;
   const states = run.state.runtime?.sees.states ? liveThreads(run).map(({ state }) => state) : undefined;
+  if (!inHandler && spinsInSearch(run, stall)) return true;
   if (!inHandler)
     return stall.spinsInOwnCode && (inScheduler === true || states?.every((state) => state === 'waiting') === true);
   // A handler that looks at the clock, or sleeps, may be waiting for a blocked thread's time to come.
@@ -37,19 +46,25 @@ function explain(run: Run, situation: string, at: Hex | undefined): Explanation 
   }
   const place = `${situation},${inside ? ` in ${inside}, called` : ''}${inPlace(run, at)}`;
   const live = liveThreads(run);
-  if (!state.runtime?.sees.states || state.threads.size === 0 || live.some((thread) => thread.state === 'ready')) {
+  const { tcbs } = run.progress;
+  const seesStates = state.runtime?.sees.states === true;
+  const ready = live.find((thread) => (seesStates ? thread.state === 'ready' : tcbs.isReady(thread)));
+  if (ready || state.threads.size === 0 || (!seesStates && tcbs.readyValue === undefined)) {
+    const search = 'check that its search for the next thread wraps around and ends after one lap';
     const cure =
-      syscall === undefined
-        ? 'check that its search for the next thread wraps around and ends after one lap'
-        : 'do not wait in the handler while a thread could run';
-    return { evidence: place, cure, at };
+      syscall !== undefined
+        ? 'do not wait in the handler while a thread could run'
+        : ready
+          ? `${search}, and that it can reach every thread that is ready: one that is woken must be put back into its queue`
+          : `${search}; if every thread waits, look for a wake-up that is missing`;
+    return { evidence: ready && ready !== run.running ? `${place}, although ${who(ready)} is ready` : place, cure, at };
   }
   const haveExited = live.length === 0;
   return {
     evidence: `${place}, and ${haveExited ? 'every thread has exited' : 'no thread is runnable'}`,
     cure: `end the search for the next thread after one lap, and ${haveExited ? 'call exit() when none is left' : 'find out why the waiting threads are never woken'}`,
     at,
-    beyondExercise: haveExited && state.runtime.kind === 'exercise',
+    beyondExercise: haveExited && state.runtime?.kind === 'exercise',
   };
 }
 

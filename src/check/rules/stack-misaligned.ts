@@ -14,11 +14,12 @@ export const stackMisaligned: Rule = (run) => {
       if (run.header.attached && run.state.seq === 0) olderThanTrace.add(thread);
     },
     see(event) {
-      const started = startAt(run, event);
-      if (!started || olderThanTrace.has(started.thread)) return;
+      const { running: thread } = run;
+      const first = event.type === 'entered' ? { rip: event.at, rsp: event.rsp } : startAt(run, event)?.context.regs;
+      if (!thread || !first || olderThanTrace.has(thread)) return;
       hasSeenStart = true;
-      const { id } = started.thread;
-      const { rip, rsp } = started.context.regs;
+      const { id } = thread;
+      const { rip, rsp } = first;
       const remainder = BigInt(rsp) % 16n;
       if (remainder === 8n) return;
       const name = run.names.place(rip)?.function ?? rip;

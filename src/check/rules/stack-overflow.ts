@@ -3,6 +3,7 @@ import type { Hex, StackRange } from '../../trace/events.js';
 import type { FaultEvent, MisplacedEvent, OverflowEvent } from '../../trace/measurements.js';
 import type { ThreadModel } from '../../trace/state.js';
 import { grouped } from '../../trace/words.js';
+import { holds } from '../progress.js';
 import { type Explanation, NEEDS_EXACT, type Rule, type Run } from '../rule.js';
 import { Tally } from '../tally.js';
 import { inPlace, who } from '../threads.js';
@@ -36,6 +37,13 @@ function explainMisplaced({ running }: Run, { how, low, high, at }: MisplacedEve
       at,
     };
   }
+  if (how === 'scaled') {
+    return {
+      evidence: `${who(running)} started far above its stack, ${memory}, at a multiple of that size`,
+      cure: 'add the size to a char * or to an integer: added to a pointer to int or long, it counts in those and not in bytes',
+      at,
+    };
+  }
   return {
     evidence: `makecontext was given an ss_size that reaches beyond ${memory}`,
     cure: 'use the same size, in bytes, for the memory and for uc_stack.ss_size',
@@ -51,7 +59,8 @@ function larger({ state }: Run, { name }: ThreadModel): string {
 
 export const stackOverflow: Rule = (run) => {
   const tally = new Tally();
-  const outermostFrames = new WeakMap<ThreadModel, Hex>();
+  /** The outermost two frames with which each thread was first seen on its own stack. */
+  const outermostFrames = new WeakMap<ThreadModel, Hex[]>();
   /** The stacks whose threads were within them when they were last measured. */
   const inside = new WeakSet<StackRange>();
   /** Whether rsp is on a signal stack is known only once the handler has been entered. */
@@ -87,7 +96,12 @@ export const stackOverflow: Rule = (run) => {
     const { backtrace } = thread;
     const outermost = outermostFrames.get(thread);
     if (backtrace && backtrace.length >= DEEP_FRAMES) return true;
-    if (backtrace && outermost) return backtrace.at(-1) === outermost;
+    if (backtrace && outermost) {
+      // All stacks from makecontext end in the same frame, so there the function that was started has to agree too.
+      const [now, first] = [backtrace, outermost].map((frames) => run.names.place(frames.at(-2) ?? '')?.function);
+      const isOnPrepared = [...run.progress.prepared.values()].some((stack) => holds(stack, thread.regs?.rsp));
+      return backtrace.at(-1) === outermost.at(-1) && (now === first || !isOnPrepared);
+    }
     return isNear && run.state.runtime?.kind !== 'other';
   }
 
@@ -100,7 +114,8 @@ export const stackOverflow: Rule = (run) => {
     if (thread.stack) inside[excess > 0 ? 'delete' : 'add'](thread.stack);
     const outermost = thread.backtrace?.at(-1);
     hasMeasured ||= run.state.runtime?.kind !== 'other' || outermost !== undefined;
-    if (excess <= 0 && outermost && !outermostFrames.has(thread)) outermostFrames.set(thread, outermost);
+    if (excess <= 0 && outermost && !outermostFrames.has(thread))
+      outermostFrames.set(thread, thread.backtrace?.slice(-2) ?? []);
     const isNear = excess <= bounds.size;
     // Without measurements, a signal stack cannot be told from a huge frame.
     if (excess > 0 && (isNear || run.measuring) && cameFromOwnStack(thread, isNear)) {
@@ -142,7 +157,7 @@ export const stackOverflow: Rule = (run) => {
         settleSuspect();
 
       if (event.type === 'misplaced') {
-        const thread = event.how === 'low-end' ? running?.id : undefined;
+        const thread = event.how === 'low-end' || event.how === 'scaled' ? running?.id : undefined;
         tally.add(thread ?? null, state.seq, () => explainMisplaced(run, event));
       }
       if (running && event.type === 'overflow') {

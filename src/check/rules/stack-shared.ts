@@ -1,11 +1,11 @@
 // Two live threads use the same memory as their stack.
-import { type Hex, type SuspendEvent, toHex } from '../../trace/events.js';
+import { type Hex, type SuspendEvent, type TraceEvent, toHex } from '../../trace/events.js';
 import { lastPassing } from '../../trace/search.js';
 import type { ThreadModel } from '../../trace/state.js';
 import { Resumptions } from '../resumption.js';
 import { type Explanation, endsAStop, lacksFullView, NEEDS_EXACT, type Rule, type Run } from '../rule.js';
 import { Tally } from '../tally.js';
-import { isLive } from '../threads.js';
+import { isLive, liveThreads } from '../threads.js';
 
 /** Two threads that were given the same top may differ by this much in where their first frame is. */
 const SAME_TOP_BYTES = 256;
@@ -38,18 +38,23 @@ function overlap(a: Extent, b: Extent): boolean {
   return (areByTcb || (a.isDeclared && b.isDeclared)) && Math.max(a.low, b.low) < Math.min(a.high, b.high);
 }
 
-function describe(a: Extent, b: Extent): Explanation {
+const OWN_STACK = 'give each thread a stack of its own, and reuse one only after its thread has exited';
+
+function describe({ progress }: Run, a: Extent, b: Extent): Explanation {
+  const at = progress.prepared.get(toHex(a.high))?.at;
   const range = ({ low, rsp, high }: Extent) => `${toHex(Math.min(low ?? rsp, rsp))} to ${toHex(high)}`;
   const pair = `thread ${a.thread.id} and thread ${b.thread.id}`;
   if (Math.abs(a.high - b.high) <= SAME_TOP_BYTES) {
     return {
       evidence: `${pair} are both alive and have the same stack, which ends at ${toHex(a.high)}`,
-      cure: 'give each thread a stack of its own, and reuse one only after its thread has exited',
+      cure: OWN_STACK,
+      at,
     };
   }
   return {
     evidence: `${pair} are both alive and their stacks overlap: ${range(a)} and ${range(b)}`,
     cure: 'place the stacks a whole stack size apart, and make that size enough for the deepest call',
+    at,
   };
 }
 
@@ -111,12 +116,31 @@ function watchSignalStack(run: Run, tally: Tally) {
   };
 }
 
+/** A new thread's first frame lies on its stack. If another has started there, the switch to it leads nowhere. */
+function watchFirstFrames(run: Run, tally: Tally) {
+  const firstRsps = new WeakMap<ThreadModel, Hex>();
+  return (event: TraceEvent): void => {
+    const { running, state } = run;
+    if (event.type === 'resume' && event.id === undefined && running && !firstRsps.has(running))
+      firstRsps.set(running, event.context.regs.rsp);
+    if (event.type !== 'fault' || event.access !== 'execute' || !event.inside || event.cause) return;
+    const owner = liveThreads(run).find((thread) => firstRsps.get(thread) === event.rsp);
+    if (!owner) return;
+    tally.add(owner.id, state.seq, () => ({
+      evidence: `${event.inside} was to start a thread at rsp=${event.rsp}, where thread ${owner.id} has started and is still alive`,
+      cure: OWN_STACK,
+      at: event.at,
+    }));
+  };
+}
+
 export const stackShared: Rule = (run) => {
   const { state } = run;
   const tally = new Tally();
   const extents = new Extents();
   const resumptions = new Resumptions(run);
   const onSignalStack = watchSignalStack(run, tally);
+  const seeFirstFrames = watchFirstFrames(run, tally);
   /** The stacks that are new or have grown, with the switch at which that was seen. */
   const pending = new Map<Extent, number>();
   /** Where exits cannot be seen, a stack may have been handed on. It was not if its first owner is resumed on it. */
@@ -155,7 +179,7 @@ export const stackShared: Rule = (run) => {
       if (extent.reported.has(other) || !overlap(extent, other)) continue;
       extent.reported.add(other);
       other.reported.add(extent);
-      if (knowsExits()) tally.add(extent.thread.id, seq, () => describe(extent, other));
+      if (knowsExits()) tally.add(extent.thread.id, seq, () => describe(run, extent, other));
       else {
         takenOver.set(other.thread, { by: extent, from: other });
         extents.remove(other.thread);
@@ -179,6 +203,7 @@ export const stackShared: Rule = (run) => {
       if (event.type === 'handler') signalStack = event.signalStack;
       if (event.type === 'suspend' && signalStack) onSignalStack.suspend(event, signalStack);
       if (event.type === 'resume') onSignalStack.resume(event.id);
+      seeFirstFrames(event);
       copiesStacks ||= event.type === 'resume' && event.copiedBack === true;
       if (pending.size > 0 && (endsAStop(event) || event.type === 'resume')) {
         hasCompared ||= extents.size > 1;
@@ -192,7 +217,7 @@ export const stackShared: Rule = (run) => {
         takenOver.delete(thread);
         const rsp = Number(left.regs.rsp);
         if (by && from && rsp >= from.deepest - 2 ** 14 && rsp < from.high)
-          tally.add(by.thread.id, state.seq, () => describe(by, from));
+          tally.add(by.thread.id, state.seq, () => describe(run, by, from));
       }
     },
     faults: () => (copiesStacks ? [] : tally.faults),

@@ -16,6 +16,8 @@ const ROUNDS_OF_A_WHOLE_RUN = 2;
 /** A scheduler may well let several ticks pass for each switch. */
 const MONOPOLY = { ticks: 100, us: 1_000_000 };
 const SILENCE = { quanta: 20, us: 2_000_000 };
+/** Each switch looks at so many TCBs. */
+const MOST_FOLLOWED = 256;
 
 interface Wait {
   rounds: number;
@@ -39,6 +41,27 @@ export const starved: Rule = (run) => {
   /** In rounds. The first entry of a map whose entries keep moving to its end is costly to find. */
   let noneOverdueUntil = 0;
 
+  const { tcbs } = run.progress;
+  /** Which value of a state means runnable can also be learnt from the run. */
+  const lacksView = () =>
+    tcbs.readyValue !== undefined && state.runtime?.sees.allSwitches ? undefined : lacksFullView(run);
+  const isBlockedByTcb = (thread: ThreadModel) =>
+    !state.runtime?.sees.states && tcbs.readyValue !== undefined && !tcbs.isReady(thread);
+
+  function beginWait(thread: ThreadModel): void {
+    const limit = ROUNDS + Math.log(++total.waits);
+    waits.set(thread, { rounds: total.rounds, limit, seq: state.seq, ticks: total.ticks, t: state.t });
+  }
+
+  /** Without states, every live thread is taken for ready, so its TCB has to tell. */
+  function followTcbs(): void {
+    for (const thread of state.threads.values()) {
+      const isWaiting = thread !== run.running && thread.state === 'ready' && !isBlockedByTcb(thread);
+      if (!isWaiting) waits.delete(thread);
+      else if (!waits.has(thread) && !mayBeBlocked.has(thread)) beginWait(thread);
+    }
+  }
+
   function reportWhile(isOverdue: (wait: Wait) => boolean, what: (wait: Wait) => string, cure: string): void {
     for (const [thread, wait] of waits) {
       if (!isOverdue(wait)) return;
@@ -51,12 +74,13 @@ export const starved: Rule = (run) => {
       tally.add(thread.id, state.seq, () => ({
         evidence: `${who(thread)} is runnable but ${fate}: ${what(wait)}`,
         cure,
-        at: thread.at,
+        at: thread.at ?? [...run.progress.switchCalls].at(-1),
       }));
     }
   }
 
   function atSwitch(): void {
+    if (!state.runtime?.sees.states && state.threads.size <= MOST_FOLLOWED) followTcbs();
     if (waits.size > 0) total.rounds += 1 / (waits.size + 1);
     slice.ticks = total.ticks;
     slice.t = state.t;
@@ -111,7 +135,7 @@ export const starved: Rule = (run) => {
     const [thread] = [...mayBeBlocked].filter(({ name }) => name !== 'main' && state.runtime?.kind === 'other');
     if (thread) return `thread ${thread.id} did not run again, and may be blocked although its state does not say so`;
     if (state.runtime?.sees.creation) return undefined;
-    if (!run.progress.hasPrepared) return 'a thread of this runtime is seen only once it runs';
+    if (run.progress.prepared.size === 0) return 'a thread of this runtime is seen only once it runs';
     return run.progress.unstarted.size > 0
       ? 'a context from makecontext never ran, and may or may not be a thread'
       : undefined;
@@ -121,15 +145,13 @@ export const starved: Rule = (run) => {
     seeActivity(thread, activity) {
       waits.delete(thread);
       if (mayBeBlocked.size > 0) mayBeBlocked.delete(thread);
-      if (activity !== 'ready') return;
-      const limit = ROUNDS + Math.log(++total.waits);
-      waits.set(thread, { rounds: total.rounds, limit, seq: state.seq, ticks: total.ticks, t: state.t });
+      if (activity === 'ready') beginWait(thread);
     },
     see(event) {
       const { type, t } = event;
       timer.see(event);
       if (type === 'switch' || type === 'tick' || type === 'wake') lastSignalAt = t;
-      if (lacksFullView(run)) return;
+      if (lacksView()) return;
       if (type === 'switch') atSwitch();
       else if (type === 'tick') atTick();
       else if (type === 'end') atEnd();
@@ -139,8 +161,8 @@ export const starved: Rule = (run) => {
       if (tally.faults.length > 0) return false;
       if (run.progress.standstill) return timer.needsMoreTime();
       const compete = [...waits.keys()].some((thread) => !mayNotWantToRun(run, thread));
-      return compete && !lacksFullView(run) && doubt() !== undefined;
+      return compete && !lacksView() && doubt() !== undefined;
     },
-    lacksEvidence: () => lacksFullView(run) ?? doubt() ?? blindSpot(),
+    lacksEvidence: () => lacksView() ?? doubt() ?? blindSpot(),
   };
 };

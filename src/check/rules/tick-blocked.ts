@@ -5,6 +5,7 @@ import { timeSpan } from '../../trace/words.js';
 import { LASTING_US, quanta, type Stall } from '../progress.js';
 import { type Explanation, type Fault, faultNow, lacksMeasurements, type Rule, type Run } from '../rule.js';
 import { inPlace, liveThreads, othersAlive, othersRunnable, who } from '../threads.js';
+import { spinsInSearch } from './scheduler-stuck.js';
 
 /** No critical section lasts this long by design, if it began in another thread or in a handler. */
 const INHERITED = { quanta: 5, us: 100_000 };
@@ -71,6 +72,7 @@ export const tickBlocked: Rule = (run) => {
   function isProven(stall: Stall, switches: number): boolean {
     const lasts = (limit: typeof INHERITED) =>
       stall.lengthUs >= quanta(state.runtime?.quantumUs, limit.quanta, limit.us);
+    if (spinsInSearch(run, stall)) return false;
     if (switches >= SPANNING.switches && lasts(SPANNING) && stall.latest.syscall === undefined) return true;
     const how = stall.latest.blockedBy?.how ?? 'call';
     // A scheduler may wait for a sleeper with the tick blocked, but then it looks at the clock.
@@ -82,6 +84,7 @@ export const tickBlocked: Rule = (run) => {
   function hasLasted(stall: Stall): boolean {
     const isEveryThreadBlocked = state.runtime?.sees.states && liveThreads(run).every(({ state }) => state !== 'ready');
     if (state.end?.how === 'exit' || isEveryThreadBlocked || !holdsTickBack(stall.latest)) return false;
+    if (spinsInSearch(run, stall)) return false;
     const others = stall.latest.syscall === undefined ? othersAlive(run) : othersRunnable(run);
     return others.length > 0 && stall.lengthUs >= quanta(state.runtime?.quantumUs, 2, LASTING_US);
   }

@@ -5,12 +5,14 @@ import { type Evidence, NO_THREAD_RAN, startedThreads, threadName } from './evid
 import { switchingFault } from './switching.js';
 
 const SIGNATURE = 'Its parameters must be a pthread_t * for the id, and then the function.';
+const MAY_BE_SIGNATURE =
+  'If that line is right, check that the parameters are a pthread_t * for the id, and then the function.';
 
 function creationProblem({ turns, create }: Evidence): string | undefined {
   const { creating, failure } = turns;
   if (creating) {
     const what = failure ? `the program ${failure.failure}` : 'the function never returned';
-    return `In call ${creating} of ${create}, ${what}.${creating === 1 && !failure?.hangs ? ` ${SIGNATURE}` : ''}`;
+    return `In call ${creating} of ${create}, ${what}.${creating === 1 && !failure?.hangs ? ` ${MAY_BE_SIGNATURE}` : ''}`;
   }
   if (!turns.timerAfterFirstCreate) return `Before ${create} was called, the program ${failure?.failure}.`;
   const ids = CREATED_THREADS.map((number) => turns.thread(number).id);

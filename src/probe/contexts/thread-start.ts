@@ -16,7 +16,7 @@ function takesAnyStack(space: AddressSpace, entry: number): boolean {
 /** Only for compiled functions: an assembly stub may expect any stack that its author chose. */
 export async function describeStart(
   { space, memory }: Target,
-  { rip, rsp, rdi }: Cpu,
+  { rip, rsp, rdi }: Pick<Cpu, 'rip' | 'rsp' | 'rdi'>,
 ): Promise<ThreadStart | undefined> {
   const file = space.lineAt(Number(rip))?.file;
   if (!space.isFunctionStart(Number(rip)) || !file || /\.(?:s|asm)$/i.test(file)) return undefined;

@@ -71,6 +71,10 @@ export class Allocations implements Instrument {
     return this.blocks.findLast(({ low, high }) => address >= low && address < high);
   }
 
+  find(fits: (block: Block) => boolean): Block | undefined {
+    return this.blocks.find(fits);
+  }
+
   async at(moment: Moment): Promise<void> {
     if (moment.kind === 'start' && this.context.options.exact && !this.context.isBundled) {
       for (const hooks of [this.allocators, this.releasers]) hooks.arm(WATCHED_CALLS);

@@ -46,7 +46,7 @@ async function examineAccess(target: Target): Promise<Cause> {
 
 export class Endings implements Instrument {
   /** The latest call that switches, until the next tick shows that it has led somewhere. */
-  private switchCall: { name?: string; argument: number; at?: number } | undefined;
+  private switchCall: { name?: string; argument: number; at?: number; hasLanded?: boolean } | undefined;
 
   constructor(private readonly context: Context) {}
 
@@ -59,6 +59,7 @@ export class Endings implements Instrument {
       const at = userAddress(target.space, (await target.backtrace()).frames);
       this.switchCall = { name: moment.function, argument: target.registers.address('rdi'), at };
     }
+    if (moment.kind === 'landing' && this.switchCall) this.switchCall.hasLanded = isCode(target, target.rip);
     if (moment.kind === 'fault') await this.atFault(moment.frames);
     if (moment.kind === 'exit' && options.exact && this.hasReturnedIntoExit(moment.frames))
       emit(() => ({ type: 'exit-by-return' }));
@@ -77,8 +78,9 @@ export class Endings implements Instrument {
     }
     // A call through a bad pointer has left its return address on top of the stack.
     if (found.access === 'execute' && top && space.isUserCode(top - 1) && !space.isFunctionStart(top)) at ??= top - 1;
-    // A context that was never set up has no stack either.
-    if (at === undefined && top === undefined) [at, inside] = [this.switchCall?.at, this.switchCall?.name];
+    // The switch itself has led nowhere. A context that was never set up has no stack either.
+    const isInSwitch = found.access === 'execute' ? !this.switchCall?.hasLanded : top === undefined;
+    if (at === undefined && isInSwitch) [at, inside] = [this.switchCall?.at, this.switchCall?.name];
     emit((place) => ({ type: 'fault', signal, rsp: toHex(rsp), ...found, at: place(at), inside }));
   }
 

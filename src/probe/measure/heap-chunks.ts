@@ -31,11 +31,18 @@ export async function isInUse(
   return next && isPlausible(next) ? (next.flags & FLAG.previousInUse) !== 0 : undefined;
 }
 
-/** The allocated block that begins at this address, if there is one. It may be up to 15 bytes off what was asked for. */
-export async function heapBlockAt(memory: Memory, low: number): Promise<Block | undefined> {
+async function blockAt(memory: Memory, low: number, fits: (size: number) => boolean): Promise<Block | undefined> {
   const header = low > 0 && low % 16 === 0 ? await readHeader(memory, low) : undefined;
-  if (!header || !isPlausible(header) || header.size < SMALLEST_STACK) return undefined;
+  if (!header || !isPlausible(header) || !fits(header.size)) return undefined;
   return (await isInUse(memory, low, header))
     ? { low, high: low + header.size - HEADER_BYTES, source: 'heap' }
     : undefined;
 }
+
+/** The allocated block that begins at this address, if there is one. It may be up to 15 bytes off what was asked for. */
+export const heapBlockAt = (memory: Memory, low: number): Promise<Block | undefined> =>
+  blockAt(memory, low, (size) => size >= SMALLEST_STACK);
+
+/** The same for a block that is too small to be a stack. */
+export const smallHeapBlockAt = (memory: Memory, low: number): Promise<Block | undefined> =>
+  blockAt(memory, low, (size) => size < SMALLEST_STACK);

@@ -9,6 +9,7 @@ import { HandlerSetting } from './handler.js';
 import { Preemptions } from './preemptions.js';
 import { Stacks } from './stacks.js';
 import { Stalls } from './stalls.js';
+import { StubStarts } from './stub-starts.js';
 import { TcbIntegrity } from './tcb-integrity.js';
 
 export function instrumentsFor(parts: MeasuringParts): Instrument[] {
@@ -32,6 +33,6 @@ export function instrumentsFor(parts: MeasuringParts): Instrument[] {
     new TcbIntegrity(context),
     new Stalls(context, syscalls, blockers),
     // This one comes last, since it may step through the handler.
-    ...(blockers ? [blockers, new Preemptions(context)] : []),
+    ...(blockers ? [blockers, new StubStarts(context), new Preemptions(context)] : []),
   ];
 }

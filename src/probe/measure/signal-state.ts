@@ -11,6 +11,9 @@ const TIMER_IDS = [0, 0x0caf0000].flatMap((first) => [first, first + 1, first + 
 
 /** Both kinds of timer give two words for the interval and two for the time that is left. */
 const isRunning = (setting: Buffer | undefined) => setting?.some(Boolean) === true;
+/** A timer of CPU time keeps its interval while it is stopped. The real one has no time left while its tick waits. */
+const isItimerRunning = (which: number, setting: Buffer | undefined) =>
+  isRunning(setting?.subarray(which === 0 ? 0 : 16));
 
 export async function askAction(ask: Ask, signal: string): Promise<TickStatus['action'] | undefined> {
   const handler = (await ask(CALL.sigaction, linuxNumber(signal), 0, ANSWER, SET_BYTES))?.readBigUInt64LE();
@@ -46,7 +49,8 @@ export async function askTickStatus(ask: Ask, history: TimerHistory): Promise<Ti
     const which = TIMER_SIGNALS.indexOf(signal);
     const action = await askAction(ask, signal);
     const isArmed =
-      isOwnTimerArmed ?? (hasPosixTimer || (which !== -1 && isRunning(await ask(CALL.getitimer, which, ANSWER))));
+      isOwnTimerArmed ??
+      (hasPosixTimer || (which !== -1 && isItimerRunning(which, await ask(CALL.getitimer, which, ANSWER))));
     const timer = isArmed ? 'armed' : timedTicks === 0 ? 'never-set' : timedTicks === 1 ? 'expired' : 'stopped';
     if (action)
       statuses.push({ signal, blocked: isInSet(mask, signal), pending: isInSet(pending, signal), action, timer });

@@ -8,13 +8,15 @@ import type { Target } from '../../target/target.js';
 import type { MisplacedEvent, StackSource } from '../../trace/measurements.js';
 import type { Allocations } from './allocations.js';
 import { type Block, SMALLEST_STACK } from './block.js';
-import { heapBlockAt } from './heap-chunks.js';
+import { heapBlockAt, smallHeapBlockAt } from './heap-chunks.js';
 
 const LARGEST_STACK = 64 << 20;
 /** What a runtime may keep above a thread's first frame. */
 const HEADROOM = 1024;
 /** What aligning an address, and making room for a return address, may move it by. */
 const SLACK = 64;
+const LARGEST_FRAME = 8 << 20;
+const WORD_BYTES = [4, 8];
 const MOST_PROBED_PAGES = 64;
 
 export interface Bounds {
@@ -117,20 +119,42 @@ export class StackFinder {
 
   /** For a thread that starts with this top. */
   misplacedTop(top: number): Misplacement | undefined {
+    return this.startsAtLowEnd(top) ?? this.startsBeyond(top);
+  }
+
+  private startsAtLowEnd(top: number): Misplacement | undefined {
     const [holder, block] = [this.blockAt(top - SLACK), this.blockAt(top + SLACK / 2)];
     const isKnownToBeOutside = !holder || holder.high < top - 8;
     if (!block || !isKnownToBeOutside || block.low < top - SLACK) return undefined;
     return block.source === 'array' || this.allocations.isComplete ? { how: 'low-end', block } : undefined;
   }
 
+  /** The size in bytes was added to a pointer to ints or longs. In the middle of a block, that could be a pool. */
+  private startsBeyond(top: number): Misplacement | undefined {
+    if (this.blockAt(top - 1) || this.blockAt(top - SLACK) || !this.allocations.isComplete) return undefined;
+    const isScaled = ({ low, high }: Block) =>
+      WORD_BYTES.some((bytes) => Math.abs(low + bytes * (high - low) - top) <= SLACK);
+    const block = this.allocations.find(isScaled);
+    return block && { how: 'scaled', block };
+  }
+
   /** For the `uc_stack` that makecontext is given. */
-  misplacedContext(low: number, high: number): Misplacement | undefined {
+  async misplacedContext(low: number, high: number): Promise<Misplacement | undefined> {
     const [block, below] = [this.blockAt(low), this.blockAt(low - 1)];
+    const small = block || below ? undefined : await this.smallBlockAt(low);
+    if (small) return { how: 'outside', block: small };
     const ending = block ?? below;
     if (!ending || (!block && ending.source !== 'array' && !this.allocations.isComplete)) return undefined;
     if (ending.high - low <= SLACK) return { how: 'ss_sp', block: ending };
     // Mappings that adjoin are one to the kernel, and malloc may give a few bytes more than it was asked for.
     return ending.source !== 'mapping' && high > ending.high + 16 ? { how: 'outside', block: ending } : undefined;
+  }
+
+  /** As from `malloc(sizeof(STACK_SIZE))`. Calls for so little are not followed, so the heap has to tell. */
+  private async smallBlockAt(low: number): Promise<Block | undefined> {
+    const { space, memory, registers } = this.target;
+    const isLocalArray = Math.abs(low - registers.address('rsp')) < LARGEST_FRAME;
+    return isLocalArray || space.moduleAt(low) ? undefined : smallHeapBlockAt(memory, low);
   }
 
   private async blockByTcb(top: number, tcb: TcbInMemory | undefined): Promise<Block | undefined> {

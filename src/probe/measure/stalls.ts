@@ -85,7 +85,7 @@ export class Stalls implements Instrument {
       candidates: tickCandidates(ticks.signal),
       timedTicks,
       usesPosixTimers,
-      isOwnTimerArmed: this.context.options.ownTicks || target.clock?.isTimerArmed,
+      isOwnTimerArmed: this.context.options.ownTicks || ticks.source.owesTick || target.clock?.isTimerArmed,
     };
     const asked = await this.syscalls.run(async (ask) => ({
       tick: await askTickStatus(ask, history),

@@ -9,7 +9,7 @@ import type { Bounds } from './stack-bounds.js';
 /** Two tops this close are one: wrappers and alignment move the first frame a little. */
 const SAME_TOP_BYTES = 256;
 /** A mark that has stopped moving is looked at less and less often. */
-const SCAN_GAP_US = { first: 5000, longest: 1_000_000 };
+const SCAN_GAP_US = { first: 20_000, longest: 1_000_000 };
 const EAGER_SCANS = 2;
 
 export class WatchedStack {
@@ -84,7 +84,7 @@ export class WatchedStack {
     // free writes its links into the bottom of a block.
     if (bounds.low === undefined || this.isReleased || !isDue) return;
     const hasMoved = await this.highWater.scan(bounds.low, rsp);
-    const gapUs = hasMoved ? SCAN_GAP_US.first : Math.min(2 * scan.gapUs, SCAN_GAP_US.longest);
+    const gapUs = hasMoved ? SCAN_GAP_US.first : Math.min(4 * scan.gapUs, SCAN_GAP_US.longest);
     this.scan = { count: scan.count + 1, at: target.now, gapUs };
   }
 }

@@ -20,7 +20,7 @@ const MOST_NESTED_DROPS = 4;
 const MOST_DROPS_IN_A_WALK_STEP = 32;
 
 /** A tick that is pending after a shorter run than this has most likely fallen due during one of our stops. */
-const SHORTEST_TELLING_RUN_US = { inHandler: 250_000, elsewhere: 2000 };
+const SHORTEST_TELLING_RUN_US = { inHandler: 250_000, elsewhere: 20_000, watchingForIt: 2000 };
 
 const WATCHED_CALL_US = 3000;
 
@@ -45,7 +45,7 @@ export class RealTimer implements TickSource {
   private readonly stale: StaleTicks;
   private lastBreakpoint: number | undefined;
   private switchStop: SwitchStop | undefined;
-  /** The guest's time at the latest tick or switch. */
+  /** The guest's time at the latest tick or breakpoint. */
   private runningSince = 0;
   /** The latest tick that was delivered, if the timer sent it. */
   private timedPass: { since: number; nestedDrops: number } | undefined;
@@ -75,6 +75,10 @@ export class RealTimer implements TickSource {
     return this.stale.isSuspicious;
   }
 
+  get owesTick(): boolean {
+    return this.stale.owesTick;
+  }
+
   begin(attached: boolean): void {
     if (!attached) this.setting.hook();
   }
@@ -82,6 +86,7 @@ export class RealTimer implements TickSource {
   async atBreakpoint(address: number, isSwitchCall: boolean): Promise<boolean> {
     this.lastBreakpoint = address;
     if (isSwitchCall) this.switchStop = { due: await this.signalsDue(), nestedDrops: 0 };
+    this.runningSince = this.target.now;
     if (!this.setting.owns(address)) return false;
     await this.setting.intercept();
     this.reportStretch();
@@ -189,12 +194,12 @@ export class RealTimer implements TickSource {
   private async signalsDue(): Promise<SwitchStop['due']> {
     const { target, setting, stale } = this;
     const ranUs = target.now - this.runningSince;
-    this.runningSince = target.now;
     const pending = this.parts.guest.pendingSignals?.();
     // A handler begins just as a period does, and takes microseconds. If the next tick is due, we have slowed it down.
-    const least = isInHandler((await target.backtrace()).frames)
-      ? SHORTEST_TELLING_RUN_US.inHandler
-      : SHORTEST_TELLING_RUN_US.elsewhere;
+    const inHandler = isInHandler((await target.backtrace()).frames);
+    // A program that can ask for pending signals may have waited for this one.
+    const canWatch = target.space.program.elf.imports.includes('sigpending');
+    const least = SHORTEST_TELLING_RUN_US[inHandler ? 'inHandler' : canWatch ? 'watchingForIt' : 'elsewhere'];
     // Unwatched, the period that began at the latest tick would still have most of its time to go.
     const isEarly = target.now - this.lastTimedAt < setting.quantumUs / 2;
     const mayBeTimers = !stale.isSuspicious && !isEarly && ranUs >= Math.max(least, pending ? 0 : setting.quantumUs);

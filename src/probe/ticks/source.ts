@@ -24,6 +24,8 @@ export interface TickSource {
   readonly setQuantumUs: number | undefined;
   /** The next tick may be our own doing, so it cannot be passed on unseen. */
   readonly doubtsNextTick: boolean;
+  /** A one-shot timer's tick has been dropped, and is still to be sent again. */
+  readonly owesTick?: boolean;
   /** How long the guest may go without a stop before it is looked after, if the source stops it by itself. */
   readonly patienceMs?: number;
 

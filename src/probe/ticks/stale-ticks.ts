@@ -99,6 +99,10 @@ export class StaleTicks {
     return this.suspicion !== undefined;
   }
 
+  get owesTick(): boolean {
+    return this.owed !== undefined;
+  }
+
   get canDrop(): boolean {
     return this.timer.isPeriodic || this.guest.raise !== undefined;
   }

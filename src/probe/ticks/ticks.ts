@@ -15,7 +15,8 @@
 //     half a quantum, or is the first after a call that switches.
 //  4. It arrives at the very breakpoint where we stopped, or inside the switching call at whose entry we stopped. Our
 //     stop has made a window of nanoseconds one of a millisecond. A tick that was already pending at that stop is the
-//     guest's own, and is delivered. The others are counted, since one of them might have come there anyway.
+//     guest's own, and is delivered, if the guest raised it or had run for long since our stop before. The others are
+//     counted, since one of them might have come there anyway.
 //  5. It would nest in a handler that does not block it: before the handler has switched, or as a resumed thread
 //     unblocks it on its way out. Unwatched, a handler is over long before the next period.
 //  6. It comes while the user walks through the handler.

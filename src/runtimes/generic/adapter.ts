@@ -93,7 +93,10 @@ export function genericAdapter(space: AddressSpace, current?: Global, given?: Gl
   const tcb = type && new TcbShape(type);
   const states = tcb !== undefined && showsStates(tcb);
   const threads = given ?? (type && states ? arrayOf(space, type) : undefined);
-  const creation = states && threads?.type.kind === 'array' && threads.type.element.kind === 'struct';
+  const slot = threads?.type.kind === 'array' ? threads.type.element.kind : undefined;
+  // A slot of structs is known to be in use only by its state, and one of pointers by not being null.
+  const creation =
+    slot === 'struct' ? states : slot === 'pointer' && tcb !== undefined && stateMemberOf(tcb) !== undefined;
   return {
     kind: 'other',
     traits: GENERIC_TRAITS,

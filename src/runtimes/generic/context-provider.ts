@@ -43,6 +43,10 @@ export class ContextProvider implements ThreadProvider {
     return this.tcbs?.provider.tcbAddress(thread);
   }
 
+  introduce(address: number): void {
+    this.tcbs?.provider.introduce?.(address);
+  }
+
   async observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }> {
     const { cause, whereabouts } = request;
     const tcbs = (await (await this.tcbs?.provider.observe(request))?.view) ?? NO_TCBS;

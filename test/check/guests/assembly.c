@@ -30,6 +30,10 @@ __asm__(".text\n.globl switch_stack\n.type switch_stack, @function\nswitch_stack
         "mov %rsp, (%rdi); mov %rsi, %rsp\n" LOAD_MXCSR "pop %rax; pop %r15\n" POP_R14
         "pop %r13; pop %r12; pop %rbx; pop %rbp; ret\n.size switch_stack, .-switch_stack");
 
+/* These enter the function whose address is on top of the stack. */
+extern char aligned_stub[], misaligned_stub[];
+__asm__(".text\naligned_stub: pop %rax; push $0; jmp *%rax\nmisaligned_stub: pop %rax; jmp *%rax");
+
 static struct task {
   long *sp;
   int id;
@@ -68,9 +72,13 @@ int main(int argc, char **argv) {
   if (argc > 1) variant = argv[1];
   is_preemptive = argc > 2;
   for (int id = 1; id < THREADS; id++) {
-    long *top = pool + (IS("shares-stack") ? THREADS * STACK_WORDS - 10 * id : (id + 1) * STACK_WORDS);
+    long *top = pool + (IS("same-first-frame") ? THREADS : id + 1) * STACK_WORDS;
     top[-2] = (long)work;
-    top[-9] = 0x1f80;
+    if (IS("fine-with-stub") || IS("stub-misaligns")) {
+      top[-1] = (long)work;
+      top[-2] = (long)(IS("fine-with-stub") ? aligned_stub : misaligned_stub);
+    }
+    top[-9] = IS("zeroes-mxcsr") ? 0 : 0x1f80;
     tasks[id] = (struct task){top - 9, id};
   }
   if (is_preemptive) {

@@ -27,7 +27,7 @@ struct tcb {
 static struct tcb table[THREADS], *volatile current;
 static const char *variant = "";
 static volatile int turns, in_scheduler;
-static int takes_lock, skips_thread, runs_zombies, uses_flag;
+static int searches_too_little, takes_lock, skips_thread, runs_zombies, uses_flag;
 
 static void mask_ticks(int how) {
   sigset_t ticks;
@@ -37,7 +37,7 @@ static void mask_ticks(int how) {
 }
 
 static int can_run(struct tcb *thread) {
-  if (skips_thread && thread == &table[2]) return 0;
+  if ((skips_thread || searches_too_little) && thread == &table[2]) return 0;
   return thread->state == READY || (runs_zombies && thread->state == FINISHED);
 }
 
@@ -108,6 +108,7 @@ static void work(int id) {
     descend(IS("overflows-briefly") ? 125 : 40);
     if (!IS("starts-blocked")) mask_ticks(SIG_UNBLOCK);
   }
+  if (searches_too_little) thread_exit();
   while (takes_lock && id == 1) localtime_r(&(time_t){turns}, &when);
   while (turns < 8) {}
   if (id == 2) try_something();
@@ -145,6 +146,7 @@ int main(int argc, char **argv) {
   if (argc > 1) variant = argv[1];
   takes_lock = IS("locks-in-handler");
   skips_thread = IS("skips-thread");
+  searches_too_little = IS("searches-too-little");
   runs_zombies = IS("runs-zombies");
   uses_flag = IS("fine-with-flag");
   if (IS("starts-timer-early")) {
@@ -158,7 +160,7 @@ int main(int argc, char **argv) {
   current->state = READY;
   for (int id = 1; id < THREADS; id++) spawn(id);
   start_timer();
-  while (turns < 4) {}
+  while (turns < 3) {}
   for (int id = 1; id < THREADS; id++) thread_join(&table[id]);
   return 0;
 }

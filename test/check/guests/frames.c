@@ -33,7 +33,7 @@ int tid = -1;
 static const char *variant = "";
 static volatile int switches;
 static size_t fpu_bytes = 832;
-static int first_slot = 1, keeps_errno = 1, three_registers, always_rdi, stub_gap = -1;
+static int has_main = 1, first_slot = 1, keeps_errno = 1, three_registers, always_rdi, stub_gap = -1;
 
 extern void call_ohmthread_exit(void);
 extern char stub_in_red_zone[], stub_below_red_zone[];
@@ -43,6 +43,7 @@ static void alarm_handler(int signo, siginfo_t *info, void *context) {
   (void)signo, (void)info;
   mcontext_t *machine = &((ucontext_t *)context)->uc_mcontext;
   greg_t *gregs = machine->gregs;
+  if (tid == -1 && !has_main) tid = 0;
   if (tid == -1) {
     tid = 1;
     threads[1].state = THREAD_ACTIVE;
@@ -95,10 +96,11 @@ static char *guarded(size_t bytes) {
 
 static void ohmthread_create(void *(*function)(void *), void *argument) {
   static int count;
-  tcb_t *thread = &threads[count++ + (IS("ids-from-1") ? 1 : 2)];
-  size_t bytes = IS("no-room-for-frame") ? 512 : IS("small-stacks") ? 1024 : 50000;
+  tcb_t *thread = &threads[count++ + (IS("ids-from-1") || !has_main ? 1 : 2)];
+  size_t bytes = IS("no-room-for-frame") ? 512 : IS("small-stacks") ? 1024 : IS("counts-in-words") ? 8192 : 50000;
   thread->stack = IS("no-room-for-frame") ? guarded(bytes) : malloc(bytes);
   thread->rsp = (unsigned long)thread->stack + (IS("starts-at-bottom") ? 0 : bytes) - 8;
+  if (IS("counts-in-words")) thread->rsp = (unsigned long)((int *)thread->stack + bytes) - 8;
   *(void **)thread->rsp = IS("returns-to-null") ? NULL : call_ohmthread_exit;
   thread->start = function;
   thread->rdi = (unsigned long)argument;
@@ -131,6 +133,8 @@ int main(int argc, char **argv) {
   if (IS("skips-main")) first_slot = 2;
   if (IS("forgets-avx")) fpu_bytes = 512;
   if (IS("pushes-into-red-zone") || IS("fine-with-stub")) stub_gap = IS("fine-with-stub") ? 128 : 0;
+  has_main = !IS("fine-without-main-and-slow");
+  if (!has_main) usleep(150000);
   keeps_errno = !IS("shares-errno");
   three_registers = IS("three-registers");
   always_rdi = IS("always-writes-rdi");

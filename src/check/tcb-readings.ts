@@ -1,0 +1,50 @@
+// What the TCBs of another library say, where its states have no names that are understood.
+//
+// A thread that was preempted and is picked again was runnable, so its state holds the library's value for that.
+import type { ThreadEvent } from '../trace/events.js';
+import type { ThreadModel } from '../trace/state.js';
+
+const STATE_MEMBER = /^(?:m?_+|t_?|thread_?)?(?:state|status)_*$/i;
+const STACK_MEMBER = /stack|stk/i;
+const ADDRESS = /^0x[\da-f]{4}/;
+/** Another thread may have blocked and woken it meanwhile, so one value has to stand out. */
+const CONVINCING = { count: 6, share: 0.9 };
+
+export class TcbReadings {
+  /** The value of the state that means runnable, once that is known. */
+  readyValue: string | undefined;
+  private readonly states = new WeakMap<ThreadModel, string>();
+  private readonly withStack = new WeakSet<ThreadModel>();
+  private readonly counts = new Map<string, number>();
+  private resumptions = 0;
+
+  stateOf(thread: ThreadModel): string | undefined {
+    return this.states.get(thread);
+  }
+
+  isReady(thread: ThreadModel): boolean {
+    return this.readyValue !== undefined && this.states.get(thread) === this.readyValue;
+  }
+
+  /** Whether its TCB points at a stack. */
+  hasStack(thread: ThreadModel): boolean {
+    return this.withStack.has(thread);
+  }
+
+  read(thread: ThreadModel, fields: NonNullable<ThreadEvent['fields']>): void {
+    for (const [name, value] of Object.entries(fields)) {
+      if (STATE_MEMBER.test(name)) this.states.set(thread, value);
+      else if (STACK_MEMBER.test(name) && ADDRESS.test(value)) this.withStack.add(thread);
+    }
+  }
+
+  /** Call as a thread that was preempted gets the CPU back. */
+  noteResumption(thread: ThreadModel): void {
+    const value = this.states.get(thread);
+    if (value === undefined || this.readyValue !== undefined) return;
+    const count = (this.counts.get(value) ?? 0) + 1;
+    this.counts.set(value, count);
+    this.resumptions++;
+    if (count >= CONVINCING.count && count >= CONVINCING.share * this.resumptions) this.readyValue = value;
+  }
+}
