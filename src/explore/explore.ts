@@ -125,7 +125,9 @@ export async function exploreProgram(
     quantumUs: options.quantum,
     workers: Math.min(jobs, runs),
   });
-  abortSignal?.addEventListener('abort', server.close);
+  // A failure that has been found is still confirmed and told, with the ticks that it has by then.
+  const stop = () => tally.stage === 'shrinking' || server.close();
+  abortSignal?.addEventListener('abort', stop);
   extras.onStart?.(tally);
   let runner: Runner | undefined;
   let failure: Failure | undefined;
@@ -133,14 +135,14 @@ export async function exploreProgram(
   try {
     abortSignal?.throwIfAborted();
     const strategy = extras.strategy && STRATEGY[extras.strategy];
-    runner = await Runner.open(server, { seed, sameOutput, isEmulated: qemu !== undefined, strategy });
+    runner = await Runner.open(server, { seed, sameOutput, isEmulated: qemu !== undefined, strategy, abortSignal });
     const confirmed = await findFailure(runner, runs, tally);
     failure = confirmed && describeFailure(confirmed, runner, elf, words, options);
   } catch (error) {
     if (!abortSignal?.aborted) throw error;
     isInterrupted = true;
   } finally {
-    abortSignal?.removeEventListener('abort', server.close);
+    abortSignal?.removeEventListener('abort', stop);
     await server.close();
   }
   const { stage: _, ...counts } = tally;

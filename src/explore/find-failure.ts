@@ -114,6 +114,7 @@ export async function findFailure(runner: Runner, runs: number, tally: Tally): P
   for (let stalls = 0; tally.schedules < runs; ) {
     tally.stage = 'searching';
     const found = await firstWanted(runner, { from: tally.schedules, to: runs, isWanted, onBatch });
+    runner.options.abortSignal?.throwIfAborted();
     if (!found) break;
     tally.schedules = found.number + 1;
     if (found.run.ending === ENDING.stalled && ++stalls > MOST_STALLS)

@@ -22,6 +22,7 @@ export interface RunnerOptions {
   isEmulated: boolean;
   /** One of STRATEGY, for comparing them. */
   strategy?: number;
+  abortSignal?: AbortSignal;
 }
 
 const slownessOf = ({ isEmulated }: RunnerOptions) => (isEmulated ? EMULATION_FACTOR : 1);
@@ -67,6 +68,10 @@ export class Runner {
 
   get isEndless(): boolean {
     return this.usual.ending !== ENDING.exited && this.usual.ending !== ENDING.signalled;
+  }
+
+  get isAborted(): boolean {
+    return this.options.abortSignal?.aborted ?? false;
   }
 
   /** By how much to multiply a time that is right for a native run. */

@@ -31,7 +31,7 @@ export async function firstWanted(
   const { mostTicks, strategy } = range;
   let next = range.from;
   let found: { number: number; run: Run } | undefined;
-  const end = () => found?.number ?? range.to;
+  const end = () => found?.number ?? (runner.isAborted ? 0 : range.to);
 
   async function work(worker: Worker): Promise<void> {
     for (let size = 1; next < end(); ) {

@@ -56,7 +56,7 @@ async function removeTicks(runner: Runner, failing: Run, symptom: Symptom, budge
       if (keys.length === 0 || tried.has(keys.join())) continue;
       tried.add(keys.join());
       const run = await runner.replayKeys(failing, keys);
-      left -= costOf(run);
+      left = runner.isAborted ? 0 : left - costOf(run);
       if (run.ticks.length < best.ticks.length && isSameSymptom(runner.symptomOf(run), symptom)) best = run;
       if (best !== before || left <= 0) break;
     }
