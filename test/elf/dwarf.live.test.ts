@@ -1,3 +1,4 @@
+import { execa } from 'execa';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { compileExpression, type DebugInfo, type ElfFile, type Type } from '../../src/elf/index.js';
 import { compile, scratchDirectory } from '../helpers/programs.js';
@@ -47,6 +48,7 @@ const BREAK_LINES = Array.from({ length: 26 }, (_, index) => 60 + index).filter(
 const BREAK_PLACES = [...BREAK_LINES.map((line) => `shapes.c:${line}`), ...FUNCTIONS.c];
 
 interface Built {
+  program: string;
   elf: ElfFile;
   debug: DebugInfo;
   /** Those of every byte of the functions. */
@@ -60,6 +62,7 @@ function built(build: string, sources: string[], names: string[], question: obje
   beforeAll(async () => {
     const [compiler, ...flags] = build.split(' ');
     const program = await compile(directory, [...flags, ...sources], compiler);
+    result.program = program;
     result.elf = open(program);
     result.debug = debugOf(result.elf);
     const functions = names.flatMap((name) => result.debug.functionNamed(name));
@@ -162,6 +165,18 @@ describe.each(CPP_BUILDS)('%s', (build) => {
     expect(debug.variable('current')?.type).toMatchObject({ name: 'green::Thread *', target: { kind: 'struct' } });
     expect(debug.type('green::State')).toMatchObject({ size: 1, values: [{}, {}, { name: 'Done', value: 250n }] });
   });
+
+  if (build === 'g++ -O0') {
+    test('names are readable without debug information', async () => {
+      await execa('objcopy', ['--strip-debug', cpp.program, `${cpp.program}.bare`]);
+      const elf = open(`${cpp.program}.bare`);
+      expect(elf.debug).toBeUndefined();
+      const names = elf.symbols.map((symbol) => elf.readableName(symbol));
+      const expected = ['Scheduler::yield', 'Thread::~Thread', 'Pool::take', 'hidden', 'Scheduler::instance::only'];
+      expect(names).toEqual(expect.arrayContaining(expected.map((name) => `green::${name}`)));
+      expect(names).toEqual(expect.arrayContaining(['vtable for green::Thread', 'std::map::operator[]', 'main']));
+    });
+  }
 
   test('standard wrappers are what they hold', () => {
     const typeOf = (text: string) => compileExpression(cpp.debug, text).type;

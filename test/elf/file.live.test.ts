@@ -95,14 +95,6 @@ test('paths are full when the compiler was given relative ones', async () => {
   }
 });
 
-test('C++ names are readable without debug information', async () => {
-  const elf = open(await compile(directory, ['-g0', source('scheduler.cpp')], 'g++'));
-  const names = elf.symbols.map((symbol) => elf.readableName(symbol));
-  const expected = ['Scheduler::yield', 'Thread::~Thread', 'Pool::take', 'hidden', 'Scheduler::instance::only'];
-  expect(names).toEqual(expect.arrayContaining(expected.map((name) => `green::${name}`)));
-  expect(names).toEqual(expect.arrayContaining(['vtable for green::Thread', 'std::map::operator[]', 'main']));
-});
-
 test('an object file and a file cut short are refused', async () => {
   const object = await compile(directory, ['-c', source('queue.c')]);
   expect(() => open(object)).toThrow(/is an object file.*\nLink it/);
