@@ -26,6 +26,8 @@ export class Blockers implements Instrument {
   private readonly saved = new Map<number, Blocker>();
   private readonly hooks: Hooks<string>;
   private returnsTo: number | undefined;
+  /** By the thread's rsp, a call that was about to block the tick when one came. It completes unseen. */
+  private readonly preemptedCalls = new Map<number, Blocker>();
 
   constructor(private readonly context: Context) {
     const { target } = context;
@@ -42,13 +44,21 @@ export class Blockers implements Instrument {
     if (moment.kind === 'breakpoint') return this.atCall(this.hooks.at(moment.address));
     if (moment.kind === 'start' || moment.kind === 'tick' || moment.kind === 'switch-call')
       this.hooks.arm(CALLS_A_SLICE);
-    if (moment.kind === 'tick') this.blocker = 'handler';
+    if (moment.kind === 'tick') this.atTick();
     if (moment.kind === 'switch-call') await this.atSwitchCall(moment.function);
     if (moment.kind === 'handler-return') {
-      this.blocker = (await this.holdsTick(moment.frame.address + UC_SIGMASK))
-        ? { how: 'frame', callers: [] }
-        : undefined;
+      const rsp = Number(moment.resumed.rsp);
+      const blocks = await this.holdsTick(moment.frame.address + UC_SIGMASK);
+      this.blocker = blocks ? { how: 'frame', callers: [] } : this.preemptedCalls.get(rsp);
+      this.preemptedCalls.delete(rsp);
     }
+  }
+
+  private atTick(): void {
+    const rsp = this.context.target.registers.address('rsp');
+    if (this.latest?.how === 'call' && this.preemptedCalls.size < MOST_SAVED) this.preemptedCalls.set(rsp, this.latest);
+    else this.preemptedCalls.delete(rsp);
+    this.blocker = 'handler';
   }
 
   private async holdsTick(set: number): Promise<boolean> {
