@@ -161,7 +161,9 @@ export class Sampler {
       (unwound ??= (resumed ? unwindLive(space, memory, resumed) : target.backtrace()).then((stack) => stack.frames));
     if (thorough) await frames();
     const rsp = resumed ? Number(resumed.rsp) : registers.address('rsp');
-    const request: SampleRequest = { cause, t, rsp, thorough, frames, whereabouts: position?.whereabouts };
+    const isInteractive = this.parts.options.interactive;
+    const whereabouts = position?.whereabouts;
+    const request: SampleRequest = { cause, t, rsp, thorough, isInteractive, frames, whereabouts };
     const watches = await this.readWatches();
     const common = {
       cause,

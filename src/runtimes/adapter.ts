@@ -72,6 +72,8 @@ export interface SampleRequest {
   rsp: number;
   /** Read every TCB that may have changed, since someone is looking. */
   thorough: boolean;
+  /** A user may inspect the threads at this stop. */
+  isInteractive?: boolean;
   /** The whole stack that the guest is on, unwound. Only before the guest is resumed. */
   frames(): Promise<Frame[]>;
   /** Only for runtimes that switch outside the handler. */
@@ -97,6 +99,8 @@ export interface ThreadReport {
 
 export interface RuntimeView {
   current?: ThreadId;
+  /** The provisional id under which `current` has been reported so far. */
+  retracted?: ThreadId;
   /** At a switch call: the thread that runs from here on, and what is reported once it does. */
   next?: ThreadId;
   afterSwitch?: ThreadReport[];

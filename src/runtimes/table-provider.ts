@@ -31,6 +31,8 @@ export class TableProvider implements ThreadProvider {
   private previous: ThreadId | undefined;
   private main: MainWithoutTcb | undefined;
   private isFirstSample = true;
+  /** Main has an id only so that the user can inspect it, and may turn out to have no slot. */
+  private isMainProvisional = false;
 
   constructor(
     private readonly adapter: RuntimeAdapter & { current: Global },
@@ -56,7 +58,7 @@ export class TableProvider implements ThreadProvider {
   }
 
   async observe(request: SampleRequest): Promise<Observation> {
-    const { adapter, memory, previous } = this;
+    const { adapter, memory, isMainProvisional } = this;
     const [index, idle, changed] = await Promise.all([
       adapter.current.readNumber(memory),
       adapter.isIdle?.(memory),
@@ -64,6 +66,9 @@ export class TableProvider implements ThreadProvider {
     ]);
     const { whereabouts } = request;
     const current = whereabouts ? this.namedBy(index, request) : await this.identify(index, request);
+    const retracted = isMainProvisional && current !== this.previous ? this.previous : undefined;
+    if (retracted !== undefined) this.records.delete(retracted);
+    const previous = retracted === undefined ? this.previous : undefined;
     this.previous = current;
     if (current !== undefined && current !== previous && this.records.get(current)?.isRemoved)
       this.records.delete(current);
@@ -91,7 +96,7 @@ export class TableProvider implements ThreadProvider {
       if (record && request.cause !== 'tcbs-only') record.hasRun = true;
       if (whereabouts) return { named: current, namedTcb: record?.tcb, threads };
       threads.push(...(this.main?.reports(current, this.records) ?? []));
-      return { current, idle, reason: record?.facts.reason, threads };
+      return { current, retracted, idle, reason: record?.facts.reason, threads };
     };
 
     this.isSteady = isSteady && !adapter.changedSlots && this.livingIfFew().length > 0;
@@ -138,11 +143,13 @@ export class TableProvider implements ThreadProvider {
 
   private async identify(index: number | undefined, request: SampleRequest): Promise<ThreadId | undefined> {
     const { adapter, table, previous, space } = this;
-    if (previous === undefined && index !== undefined && adapter.firstThread) {
+    if ((previous === undefined || this.isMainProvisional) && index !== undefined && adapter.firstThread) {
       const slots = await Promise.all([0, 1].map((slot) => table.read(slot)));
       const facts = slots.map((tcb) => tcb && adapter.interpret(tcb.bytes));
       // Whether main has a slot shows only in where the first thread is put.
-      if (request.cause !== 'tick' && index <= 0 && (await this.hasNoThread())) return undefined;
+      const isTooEarly = request.cause !== 'tick' && index <= 0 && (await this.hasNoThread());
+      if (isTooEarly && !request.isInteractive) return undefined;
+      this.isMainProvisional = isTooEarly;
       // An unsigned `tid` starts at the largest number, and means -1 by it.
       const first = adapter.firstThread(this.isValid(index) ? index : -1, facts);
       if (first !== undefined) return first;

@@ -5,7 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { record } from '../../src/index.js';
 import { recordRun } from '../../src/session/record.js';
 import '../../src/vitest/index.js';
-import { ofType, printed, switchesPrinted, switchesSeen } from '../helpers/live.js';
+import { ofType, printed, switchesPrinted, switchesSeen, watchLive } from '../helpers/live.js';
 import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
 import { finalNames, foreign, switchesByName, turnsSeen } from './following.js';
 
@@ -160,6 +160,18 @@ describe.concurrent('the exercise before part f, where main is no thread', () =>
     ]);
     expect(trace).toBeRoundRobin();
   });
+});
+
+test.each(['-DFIRST=0', '-DFIRST=1'])('main can be inspected before any thread is created, with %s', async (flag) => {
+  const program = await compile(directory, [flag, guestSource('main-left-behind.c')]);
+  const { probe, events, paused, until, switches } = await watchLive(program, [], { breaks: ['main'] });
+  await paused();
+  expect((await probe.inspect(1)).backtrace).toMatchObject({
+    value: { frames: expect.arrayContaining([expect.objectContaining({ function: 'main' })]) },
+  });
+  probe.send({ do: 'resume' });
+  await until(() => switches().length >= 4);
+  expect(switchesByName(events).slice(0, 4)).toEqual(['main>one', 'one>two', 'two>three', 'three>one']);
 });
 
 test.concurrent('a solution without debug information shows what its symbols allow', async () => {

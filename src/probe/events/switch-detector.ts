@@ -63,6 +63,10 @@ export class SwitchDetector {
       this.print(snapshot.output, snapshot.t);
       return;
     }
+    if (view.retracted !== undefined) {
+      this.threads.apply({ thread: view.retracted, state: 'gone' }, this.events.t);
+      this.current = undefined;
+    }
     if (this.current === undefined) this.introduce(seen, view, this.events.t, true);
     if (snapshot.cause === 'tcbs-only') this.describe(snapshot, view, false);
     else if (snapshot.cause === 'switch-call') this.addSwitchCall(snapshot, view, seen);
