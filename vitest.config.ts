@@ -21,7 +21,7 @@ export default defineConfig({
     // By default one core stays free, which on two cores means one file at a time, although most tests mostly wait.
     maxWorkers: availableParallelism() + 2,
     // Tests wait for conditions; this only bounds a hang on a loaded machine.
-    testTimeout: 90_000,
-    hookTimeout: 90_000,
+    testTimeout: 240_000,
+    hookTimeout: 240_000,
   },
 });

@@ -122,18 +122,16 @@ describe('record --attach', () => {
   });
 });
 
-it('check --attach tells a correct scheduler from a faulty one', async () => {
-  for (const [flags, status, verdict] of [
-    [[], 0, /"findings": ?\[\]/],
-    [['-DSKIPS_THREAD'], 1, /starved/],
-  ] as const) {
-    const student = await compile(directory, [...flags, ...STUDENT]);
-    const { server, address } = await startServe([student, '--listen', freshPath(directory, 'sock'), '--', '1000000']);
-    const { exitCode, stdout } = await ohmscope(['check', '--attach', address, '--json', '--switches', '100']);
-    expect([exitCode, stdout]).toEqual([status, expect.stringMatching(verdict)]);
-    server.child.kill();
-    expect(await server.ended).toBe(143);
-  }
+it.each([
+  ['correct', [], 0, /"findings": ?\[\]/],
+  ['faulty', ['-DSKIPS_THREAD'], 1, /starved/],
+])('check --attach knows a %s scheduler', async (_kind, flags, status, verdict) => {
+  const student = await compile(directory, [...flags, ...STUDENT]);
+  const { server, address } = await startServe([student, '--listen', freshPath(directory, 'sock'), '--', '1000000']);
+  const { exitCode, stdout } = await ohmscope(['check', '--attach', address, '--json', '--switches', '100']);
+  expect([exitCode, stdout]).toEqual([status, expect.stringMatching(verdict)]);
+  server.child.kill();
+  expect(await server.ended).toBe(143);
 });
 
 describe('--elf', () => {

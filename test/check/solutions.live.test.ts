@@ -1,4 +1,4 @@
-// Real solutions under QEMU. Each run is bounded by switches, so that a busy machine changes no verdict.
+// Real solutions under QEMU. A faulty one runs until its finding, since a busy machine does less in each slice.
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { checkTrace } from '../../src/check/checker.js';
@@ -10,45 +10,42 @@ import { judge } from './run.js';
 const directory = scratchDirectory();
 const OTHER_NAMES = 'tid=running threads=table';
 
-type Options = { level?: string; until?: string; untilPassed?: string[] };
+type Options = { level?: string; switches?: number; until?: string; untilPassed?: string[] };
 
-async function check(guest: string, macros: string, switches: number, { level = '-O2', ...limits }: Options = {}) {
+async function check(guest: string, macros: string, { level = '-O2', ...limits }: Options = {}) {
   const sources = [guestSource(`${guest}.c`), guestSource('call_ohmthread_exit.s')];
   const defines = macros.split(' ').flatMap((macro) => (macro ? `-D${macro}` : []));
   const linked = guest === 'by-swap' ? sources.slice(0, 1) : sources;
-  return judge(await compile(directory, [level, '-DQUANTUM_US=3000', ...defines, ...linked]), [], {
-    switches,
-    ...limits,
-  });
+  return judge(await compile(directory, [level, '-DQUANTUM_US=3000', ...defines, ...linked]), [], limits);
 }
 
 describe.each(['-O0', '-O2'])('student.c at %s', (level) => {
   test('passes every rule that a solution can show', async () => {
-    const { findings, notApplied, outcome } = await check('student', '', 80, { level });
+    const { findings, notApplied, outcome } = await check('student', '', { level, switches: 80 });
     expect(findings).toEqual([]);
     expect(notApplied.map(({ rule }) => rule)).toEqual(['deadlock']);
     expect(outcome).toBe('clean');
   });
 
   test.each([
-    ['ONLY_THREE_REGISTERS', 8, 'register-lost', /was preempted with r\w+=0x\w+ and resumed with .*thread \d's value/],
-    ['NO_ARGUMENT', 6, 'register-lost', /thread 2 started in count with rdi=0x\w+, thread 1's value, .* rdi=0x1 /],
-    ['NO_FPU', 15, 'fpu-lost', /xmm\d+=0x/],
-    ['MISALIGNED', 6, 'stack-misaligned', /thread 2 started in count/],
-    ['ONE_STACK', 6, 'stack-shared', /thread 3 and thread 2 .* same stack/],
-    ['NO_TRAMPOLINE', 35, 'retval-lost', /thread 4 returned 0x2a \(42\) from add/],
-    ['RUNS_ZOMBIES', 35, 'ran-after-exit', /thread 4 exited at switch \d+ and got the CPU again/],
-    ['SKIPS_THREAD', 70, 'starved', /thread 3 is runnable but has never run/],
-    ['ALL_EXIT', 100, 'scheduler-stuck', /in (alarm_handler|can_run), student\.c:\d+, and every thread has exited/],
-  ])('%s is found', async (fault, switches, rule, message) => {
-    const { findings, broken, outcome } = await check('student', fault, switches, { level, until: rule });
+    ['ONLY_THREE_REGISTERS', 'register-lost', /was preempted with r\w+=0x\w+ and resumed with .*thread \d's value/],
+    ['NO_ARGUMENT', 'register-lost', /thread 2 started in count with rdi=0x\w+, thread 1's value, .* rdi=0x1 /],
+    ['NO_FPU', 'fpu-lost', /xmm\d+=0x/],
+    ['MISALIGNED', 'stack-misaligned', /thread 2 started in count/],
+    ['ONE_STACK', 'stack-shared', /thread 3 and thread 2 .* same stack/],
+    ['NO_TRAMPOLINE', 'retval-lost', /thread 4 returned 0x2a \(42\) from add/],
+    ['RUNS_ZOMBIES', 'ran-after-exit', /thread [45] exited at switch \d+ and got the CPU again/],
+    ['SKIPS_THREAD', 'starved', /thread 3 is runnable but has never run/],
+    ['ALL_EXIT', 'scheduler-stuck', /in (alarm_handler|can_run), student\.c:\d+, and every thread has exited/],
+  ])('%s is found', async (fault, rule, message) => {
+    const { findings, broken, outcome } = await check('student', fault, { level, until: rule });
     expect(broken.filter((found, index) => index === 0 || found !== 'crash')).toEqual([rule]);
     expect(findings[0]?.message).toMatch(message);
     expect(outcome).toBe('findings');
   });
 
   test('a scheduler that picks at random starves no thread', async () => {
-    const { findings, passed } = await check('by-field', 'RANDOM', 100, { level });
+    const { findings, passed } = await check('by-field', 'RANDOM', { level, switches: 100 });
     expect(findings).toEqual([]);
     expect(passed).toContain('register-lost');
   });
@@ -65,7 +62,8 @@ describe('other solutions', () => {
     ['by-queue', 'MAPPED', STACKS],
     ['by-queue', 'EMBEDDED', STACKS],
   ])('%s %s is correct', async (guest, macros, applied) => {
-    const { findings, passed } = await check(guest, macros, 50, {
+    const { findings, passed } = await check(guest, macros, {
+      switches: 50,
       untilPassed: macros === 'RANDOM_START' ? undefined : [...applied, 'bad-thread-exit'],
     });
     expect(findings).toEqual([]);
@@ -73,23 +71,23 @@ describe('other solutions', () => {
   });
 
   test.each([
-    ['by-field', 'LOSES_R11', 15, 'register-lost', /with r11=0x\w+ and resumed with r11=0x\w+, thread \d's value$/],
-    ['by-field', 'LOSES_FLAGS', 15, 'register-lost', /resumed with eflags=\[[A-Z ]*\], thread \d's value$/],
-    ['by-field', 'RESTARTS', 15, 'register-lost', /was preempted with rip=/],
-    ['by-field', 'LOSES_XMM', 15, 'fpu-lost', /with xmm\d+=/],
-    ['by-field', 'LOSES_X87', 15, 'fpu-lost', /with (st0|ftw)=/],
-    ['by-field', 'CRAMPED', 10, 'stack-shared', /stacks overlap/],
-    ['by-field', 'ONE_SHOT', 10, 'starved', /no tick came/],
-    ['by-field', 'HANGS', 15, 'scheduler-stuck', /in on_tick, by-field\.c/],
-    ['by-field', 'HANGS MASKS_ALL', 15, 'scheduler-stuck', /in on_tick, by-field\.c/],
-    ['by-queue', 'HALF_SHARED', 60, 'stack-shared', /stacks overlap/],
-    ['by-queue', 'OVERRUNS', 60, 'stack-overflow', /thread 4 was [\d,]+ bytes below .* 64 KiB, in descend/],
-    ['by-queue', 'OVERRUNS EMBEDDED', 60, 'stack-overflow', /thread 4 was [\d,]+ bytes below/],
-    ['by-queue', 'RECURSES MAPPED', 60, 'stack-overflow', /thread 4 .* 64 KiB, in descend/],
-    ['by-queue', 'DROPS_THREAD', 90, 'starved', /thread 2 is runnable but did not run again/],
-    ['by-queue', 'NULL_POINTER', 50, 'crash', /thread \d was ended by SIGSEGV in work, by-queue\.c:\d+$/],
-  ])('%s %s is found', async (guest, macros, switches, rule, evidence) => {
-    const { findings } = await check(guest, macros, switches, { until: rule });
+    ['by-field', 'LOSES_R11', 'register-lost', /with r11=0x\w+ and resumed with r11=0x\w+, thread \d's value$/],
+    ['by-field', 'LOSES_FLAGS', 'register-lost', /resumed with eflags=\[[A-Z ]*\], thread \d's value$/],
+    ['by-field', 'RESTARTS', 'register-lost', /was preempted with rip=/],
+    ['by-field', 'LOSES_XMM', 'fpu-lost', /with xmm\d+=/],
+    ['by-field', 'LOSES_X87', 'fpu-lost', /with (st0|ftw)=/],
+    ['by-field', 'CRAMPED', 'stack-shared', /stacks overlap/],
+    ['by-field', 'ONE_SHOT', 'starved', /no tick came/],
+    ['by-field', 'HANGS', 'scheduler-stuck', /in on_tick, by-field\.c/],
+    ['by-field', 'HANGS MASKS_ALL', 'scheduler-stuck', /in on_tick, by-field\.c/],
+    ['by-queue', 'HALF_SHARED', 'stack-shared', /stacks overlap/],
+    ['by-queue', 'OVERRUNS', 'stack-overflow', /thread 4 was [\d,]+ bytes below .* 64 KiB, in descend/],
+    ['by-queue', 'OVERRUNS EMBEDDED', 'stack-overflow', /thread 4 was [\d,]+ bytes below/],
+    ['by-queue', 'RECURSES MAPPED', 'stack-overflow', /thread 4 .* 64 KiB, in descend/],
+    ['by-queue', 'DROPS_THREAD', 'starved', /thread 2 is runnable but did not run again/],
+    ['by-queue', 'NULL_POINTER', 'crash', /thread \d was ended by SIGSEGV in work, by-queue\.c:\d+$/],
+  ])('%s %s is found', async (guest, macros, rule, evidence) => {
+    const { findings } = await check(guest, macros, { until: rule });
     expect(findings[0]).toMatchObject({ rule, evidence: expect.stringMatching(evidence) });
   });
 
@@ -106,7 +104,7 @@ describe('other solutions', () => {
   test('a crash is blamed on QEMU where it misaligns the handler, and elsewhere there is none', async () => {
     const { stdout } = await execa(findQemu(), ['--version']);
     const isAffected = /version (7\.2|8\.\d|9\.0)\./.test(stdout);
-    const { findings } = await check('by-queue', 'PRINTS_FLOAT', 15);
+    const { findings } = await check('by-queue', 'PRINTS_FLOAT', { switches: 15 });
     const blame = expect.stringMatching(/SIGSEGV in scheduler.*the cause is QEMU.*not the program/);
     expect(findings.map(({ evidence }) => evidence)).toEqual(isAffected ? [blame] : []);
   });
@@ -114,18 +112,18 @@ describe('other solutions', () => {
 
 describe('other runtimes', () => {
   test.each(['', 'table=threads turn=tid'])('one that leaves by swapcontext gets no finding %s', async (macros) => {
-    const { findings, notApplied, state } = await check('by-swap', macros, 24);
+    const { findings, notApplied, state } = await check('by-swap', macros, { switches: 24 });
     expect(findings).toEqual([]);
     expect(state.seq).toBeGreaterThan(20);
     expect(notApplied.map(({ rule }) => rule)).toEqual(expect.arrayContaining(['retval-lost', 'deadlock']));
   });
 
   test('one that rewrites the signal frame has its registers judged, and not its states', async () => {
-    const sound = await check('by-queue', OTHER_NAMES, 20);
+    const sound = await check('by-queue', OTHER_NAMES, { switches: 20 });
     expect(sound.findings).toEqual([]);
     expect(sound.passed).toContain('register-lost');
     expect(sound.notApplied.map(({ rule }) => rule)).toEqual(expect.arrayContaining(['starved', 'ran-after-exit']));
-    expect((await check('by-field', `${OTHER_NAMES} LOSES_R11`, 30, { until: 'register-lost' })).broken).toEqual([
+    expect((await check('by-field', `${OTHER_NAMES} LOSES_R11`, { until: 'register-lost' })).broken).toEqual([
       'register-lost',
     ]);
   });

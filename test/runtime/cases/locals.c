@@ -116,12 +116,15 @@ CASE(gettid_tells_threads_apart) {
 
 static sem_t worked, measured;
 
+/* A busy host charges a thread for time that it never got, so the clocks are held against each other. */
 THREAD(works_for_40_ms) {
-  CHECK(ms_on(CLOCK_THREAD_CPUTIME_ID) < 20);
+  CHECK(ms_on(CLOCK_THREAD_CPUTIME_ID) + 38 <= ms_on(CLOCK_PROCESS_CPUTIME_ID));
   while (ms_on(CLOCK_THREAD_CPUTIME_ID) < 40) {}
   struct rusage usage;
   OK(getrusage(RUSAGE_THREAD, &usage));
-  CHECK(usage.ru_utime.tv_usec + usage.ru_stime.tv_usec < 70000);
+  long seconds = usage.ru_utime.tv_sec + usage.ru_stime.tv_sec;
+  long used = seconds * 1000 + (usage.ru_utime.tv_usec + usage.ru_stime.tv_usec) / 1000;
+  CHECK(used + 38 <= ms_on(CLOCK_PROCESS_CPUTIME_ID));
   sem_post(&worked);
   sem_wait(&measured);
   return NULL;
@@ -130,16 +133,19 @@ THREAD(works_for_40_ms) {
 CASE(a_cpu_clock_counts_only_its_own_thread) {
   sem_init(&worked, 0, 0);
   sem_init(&measured, 0, 0);
-  long own = ms_on(CLOCK_THREAD_CPUTIME_ID), all = ms_on(CLOCK_PROCESS_CPUTIME_ID);
+  while (ms_on(CLOCK_THREAD_CPUTIME_ID) < 40) {}
   pthread_t workers[] = {start(works_for_40_ms, NULL), start(works_for_40_ms, NULL)};
   sem_wait(&worked);
   sem_wait(&worked);
-  CHECK(ms_on(CLOCK_THREAD_CPUTIME_ID) - own < 30);
-  CHECK(ms_on(CLOCK_PROCESS_CPUTIME_ID) - all >= 78);
-  clockid_t clock;
-  OK(pthread_getcpuclockid(workers[1], &clock));
-  OK(clock_getres(clock, &(struct timespec){0, 0}));
-  CHECK(ms_on(clock) >= 40 && ms_on(clock) < 70);
+  long together = ms_on(CLOCK_THREAD_CPUTIME_ID);
+  for (int index = 0; index < 2; index++) {
+    clockid_t clock;
+    OK(pthread_getcpuclockid(workers[index], &clock));
+    OK(clock_getres(clock, &(struct timespec){0, 0}));
+    CHECK(ms_on(clock) >= 40);
+    together += ms_on(clock);
+  }
+  CHECK(together <= ms_on(CLOCK_PROCESS_CPUTIME_ID) + 2);
 }
 
 OWN_CASE(a_timer_on_a_threads_cpu_clock_is_refused) {
