@@ -14,14 +14,14 @@ function failureLines({ kind, message, isUndisturbed, story, stderr, schedule }:
   const heading = isUndisturbed
     ? `The program fails undisturbed: ${message}.`
     : `Schedule ${grouped(schedules)} fails: ${message}.${enough}`;
-  const lastWords = stderr.trimEnd().split('\n').slice(-MOST_STDERR_LINES);
-  const said = lastWords.map((line) => shortened(line, WIDEST_STDERR_LINE));
+  const stderrTail = stderr.trimEnd().split('\n').slice(-MOST_STDERR_LINES);
+  const said = stderrTail.map((line) => shortened(line, WIDEST_STDERR_LINE));
   return [
     heading,
     '',
     ...indented(story.map(({ text }) => printable(text))),
     ...(stderr.trim() && kind !== 'output' && kind !== 'hang'
-      ? ['', 'Its last words on stderr:', ...indented(said)]
+      ? ['', 'The end of its stderr:', ...indented(said)]
       : []),
   ];
 }

@@ -18,7 +18,7 @@ export interface Transport {
   /** A command's standard error, where gdbserver puts the output of a guest that it started. */
   stderr?: Readable;
   /** The end of what a command that has gone wrote to its standard error, or how it ended. */
-  lastWords(): Promise<string>;
+  stderrTail(): Promise<string>;
   /** Ends a command that turned out to be no stub. */
   abandon?(): void;
   close(): Promise<void>;
@@ -66,7 +66,7 @@ export async function connectTo(address: Address): Promise<Transport> {
     socket.destroy();
     throw unreachable(name, error);
   }
-  return { stream: socket, name, lastWords: async () => '', close: async () => void socket.destroy() };
+  return { stream: socket, name, stderrTail: async () => '', close: async () => void socket.destroy() };
 }
 
 /** A guest that outlives us and writes to this pipe would die of SIGPIPE if nobody read it any more. */
@@ -96,7 +96,7 @@ export function overPipes(child: ChildProcessWithoutNullStreams, name: string): 
     stream,
     name,
     stderr: child.stderr,
-    lastWords: async () => {
+    stderrTail: async () => {
       const how = await endedSoon();
       return complaint.trim() || (how ?? '');
     },

@@ -18,7 +18,7 @@ const LOOK_EVERY_MS = 1000;
 const LOOKS_UNTIL_BLOCKED = 3;
 /** For a guest that waits in the kernel with every signal blocked, and so cannot be looked at. */
 const LONGEST_SILENCE_MS = 30_000;
-const LAST_WORDS_LENGTH = 160;
+const STDERR_TAIL_LENGTH = 160;
 
 /** The run cannot go on. `failure` continues a sentence that starts with "the program". */
 export interface Failure {
@@ -42,7 +42,7 @@ export class Runner {
   ) {
     this.frames = new SignalFrames(target, new OwnTicks(target), { realigns: true });
     guest.onOutput((_, bytes) => {
-      this.stderr = (this.stderr + bytes.subarray(-LAST_WORDS_LENGTH)).slice(-LAST_WORDS_LENGTH);
+      this.stderr = (this.stderr + bytes.subarray(-STDERR_TAIL_LENGTH)).slice(-STDERR_TAIL_LENGTH);
     });
   }
 
@@ -98,14 +98,14 @@ export class Runner {
 
   private async classify(stop: Exclude<TargetStop, { kind: 'interrupted' | 'stepped' }>): Promise<RunnerStop> {
     if (stop.kind === 'breakpoint') return stop;
-    if (stop.kind === 'exited') return failure(`exited with status ${stop.status}${await this.lastWords()}`);
+    if (stop.kind === 'exited') return failure(`exited with status ${stop.status}${await this.stderrTail()}`);
     const signal = signalName(stop.signal);
     if (signal === 'SIGKILL') return failure('hangs with all signals blocked', true);
     if (stop.kind === 'killed') return failure(`was ended by ${signal}, for which no handler was installed`);
     if (signal === 'SIGXCPU') return this.hang();
     if (signal === 'SIGXFSZ') return failure(`writes to a file without end${await this.place()}`, true);
     if (!CRASH.test(signal)) return { kind: 'signal' };
-    const words = signal === 'SIGABRT' ? await this.lastWords() : '';
+    const words = signal === 'SIGABRT' ? await this.stderrTail() : '';
     return failure(`crashed with ${signal}${await this.place()}${words}`);
   }
 
@@ -129,7 +129,7 @@ export class Runner {
     return place ? ` in ${place.function} (${place.file}:${place.line})` : '';
   }
 
-  private async lastWords(): Promise<string> {
+  private async stderrTail(): Promise<string> {
     await this.guest.close();
     const line = this.stderr.trim().split('\n').at(-1);
     return line ? `, and its last message was "${line}"` : '';

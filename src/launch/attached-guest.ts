@@ -44,7 +44,7 @@ async function greet(transport: Transport, { greetingMs = COMMAND_GREETING_MS, c
     return await GdbClient.connect(transport.stream, { greetingMs });
   } catch (error) {
     if (error instanceof Refusal) throw error;
-    const cause = error instanceof ConnectionClosed ? (await transport.lastWords()) || 'It hung up.' : messageOf(error);
+    const cause = error instanceof ConnectionClosed ? (await transport.stderrTail()) || 'It hung up.' : messageOf(error);
     throw new UserError(
       `${transport.name} does not answer as a debug stub does. ${cause}`,
       cure ?? 'Attach to `ohmscope serve`, or to a `qemu-x86_64 -g` or gdbserver that has no other client.',
@@ -108,7 +108,7 @@ export async function guestBehind(transport: Transport, approach: Approach): Pro
         transport.stderr?.on('data', (bytes: Buffer) => listener('stderr', bytes));
       },
       async explainLoss() {
-        const words = (await transport.lastWords()).split('\n').at(-1);
+        const words = (await transport.stderrTail()).split('\n').at(-1);
         return `The connection to ${transport.name} was lost. ${words ? `${words} ` : ''}Attach again if the guest still runs.`;
       },
       close,

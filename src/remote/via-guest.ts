@@ -37,7 +37,7 @@ export async function openViaGuest({ backend, ...launch }: ViaOptions): Promise<
   const transport = { ...overPipes(child, nameOfBackend(backend)), stderr: undefined };
   transport.stream.write(bundle);
   if (await becomesReady(transport.stream)) return { ...(await guestBehind(transport, { program })), ...advice };
-  const words = await transport.lastWords();
+  const words = await transport.stderrTail();
   await transport.close();
   const cure =
     backend.tool === 'ssh' && child.exitCode === 255 ? `Check that \`ssh ${backend.host}\` works.` : undefined;

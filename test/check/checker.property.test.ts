@@ -5,7 +5,7 @@ import { RULE_NAMES } from '../../src/check/rule-names.js';
 import type { TraceEvent } from '../../src/trace/events.js';
 import { seeded } from '../helpers/property.js';
 import { anyEvents, HEADER } from '../trace/helpers.js';
-import { Story } from './story.js';
+import { ScriptedRun } from './scripted-run.js';
 
 test('any events give each rule one verdict, however often it is asked for on the way', () => {
   const header = { ...HEADER, exact: true };
@@ -30,11 +30,11 @@ test('any events give each rule one verdict, however often it is asked for on th
 test('a lottery starves a thread only if it holds no ticket', () => {
   const property = fc.property(fc.integer({ min: 3, max: 12 }), fc.noBias(fc.nat()), (threads, seed) => {
     const starvedAmong = (tickets: number) => {
-      const story = new Story(threads);
+      const run = new ScriptedRun(threads);
       for (const winner of fc.sample(fc.noBias(fc.integer({ min: 1, max: tickets })), { seed, numRuns: 1000 })) {
-        story.pick(winner);
+        run.pick(winner);
       }
-      return story.checker.result().findings.map(({ thread }) => thread);
+      return run.checker.result().findings.map(({ thread }) => thread);
     };
     expect(starvedAmong(threads)).toEqual([]);
     expect(starvedAmong(threads - 1)).toEqual([threads]);

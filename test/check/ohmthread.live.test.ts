@@ -7,7 +7,7 @@ import { EXAMPLES } from '../../src/toolchain/examples.js';
 import { guestSource, ohmscope } from '../helpers/programs.js';
 import { checkJson, judge } from './run.js';
 
-const MISHAPS = guestSource('mishaps.c');
+const FAULTS = guestSource('faults.c');
 
 test.each(EXAMPLES.map(({ name }) => name).filter((name) => name !== 'philosophers-deadlock'))(
   'the example %s passes',
@@ -34,39 +34,39 @@ test.each([
     ['deadlock'],
     /every thread is blocked: thread 1 joins thread 2, thread 2 waits for condition news/,
   ],
-  ['recurses', ['stack-overflow', 'crash'], /thread \d .* 1,024 KiB, in recurse, mishaps\.c/],
-  ['main-recurses', ['stack-overflow', 'crash'], /thread 1 .* in recurse, mishaps\.c/],
-  ['asserts', ['crash'], /SIGABRT in run, mishaps\.c:\d+.*Assertion/],
-])('a program that %s', async (mishap, rules, evidence) => {
-  const { broken, findings } = await judge(await buildProgram([MISHAPS]), [mishap]);
+  ['recurses', ['stack-overflow', 'crash'], /thread \d .* 1,024 KiB, in recurse, faults\.c/],
+  ['main-recurses', ['stack-overflow', 'crash'], /thread 1 .* in recurse, faults\.c/],
+  ['asserts', ['crash'], /SIGABRT in run, faults\.c:\d+.*Assertion/],
+])('a program that %s', async (fault, rules, evidence) => {
+  const { broken, findings } = await judge(await buildProgram([FAULTS]), [fault]);
   expect(broken).toEqual(rules);
   expect(findings[0]?.evidence).toMatch(evidence);
 });
 
 test('detached threads, whose stacks and TCBs are reused, are no finding', async () => {
-  const { findings, passed } = await judge(await buildProgram([MISHAPS]), ['detaches'], { switches: 60 });
+  const { findings, passed } = await judge(await buildProgram([FAULTS]), ['detaches'], { switches: 60 });
   expect(findings).toEqual([]);
   expect(passed).toEqual(expect.arrayContaining(['stack-shared', 'retval-lost', 'ran-after-exit']));
 });
 
 describe.concurrent('with no limit given, it ends by itself', () => {
   test('on a program that floods its output', async () => {
-    const { stdout, exitCode } = await ohmscope(['check', MISHAPS, '--', 'floods']);
+    const { stdout, exitCode } = await ohmscope(['check', FAULTS, '--', 'floods']);
     expect(stdout).toMatch(/The program was still running[\s\S]*No findings/);
     expect(stdout).not.toContain("the guest's own output");
     expect(exitCode).toBe(0);
   });
 
   test('on a program that has stopped switching, which is no pass', async () => {
-    const { findings, stalled, exitCode, stderr } = await checkJson([MISHAPS, '--', 'blocks']);
+    const { findings, stalled, exitCode, stderr } = await checkJson([FAULTS, '--', 'blocks']);
     expect([findings, exitCode]).toEqual([[], 2]);
-    expect(stalled).toMatch(/no switch in the last .* No thread can run.* mishaps\.c:\d+/);
+    expect(stalled).toMatch(/no switch in the last .* No thread can run.* faults\.c:\d+/);
     expect(stderr).toContain('No verdict');
   });
 
   test('on a program that never switches, which is no pass', async () => {
     const { passed, notApplied, exitCode, stderr } = await checkJson([
-      MISHAPS,
+      FAULTS,
       '--duration',
       '0.3',
       '--seed',

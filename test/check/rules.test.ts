@@ -1,11 +1,11 @@
 import { describe, expect, test } from 'vitest';
 import { RunBudget } from '../../src/check/run-budget.js';
 import type { Context, Reason, RuntimeInfo } from '../../src/trace/events.js';
-import { context, Story } from './story.js';
+import { context, ScriptedRun } from './scripted-run.js';
 
 /** Thread 1 leaves with one context and comes back with another. */
 function resumed(left: Context, back: Context, reason: Reason = 'timer', kind?: RuntimeInfo['kind']): string[] {
-  return new Story(2, kind)
+  return new ScriptedRun(2, kind)
     .pick(2, { reason, pass: { interrupted: left, resumed: context() } })
     .pick(1, { pass: { interrupted: context(), resumed: back } }).broken;
 }
@@ -36,10 +36,10 @@ describe('registers', () => {
   });
 
   test('a crowd with the same fault gives a bounded list that counts them all', () => {
-    const story = new Story(300);
+    const run = new ScriptedRun(300);
     const pass = { interrupted: context({ rbx: '0x1' }), resumed: context() };
-    for (let turn = 1; turn < 600; turn++) story.pick((turn % 300) + 1, { pass });
-    const { findings } = story.checker.result();
+    for (let turn = 1; turn < 600; turn++) run.pick((turn % 300) + 1, { pass });
+    const { findings } = run.checker.result();
     expect(findings).toHaveLength(51);
     expect(findings.reduce((sum, { count }) => sum + count, 0)).toBe(300);
   });
@@ -47,34 +47,34 @@ describe('registers', () => {
 
 describe('findings that later events take back', () => {
   test('a slow handler', () => {
-    const story = new Story(2).pick(2).tell({ type: 'stuck', thread: 2, at: '0x1', forUs: 1e6 });
-    expect(story.broken).toEqual(['scheduler-stuck']);
-    expect(story.pick(1).broken).toEqual([]);
+    const run = new ScriptedRun(2).pick(2).add({ type: 'stuck', thread: 2, at: '0x1', forUs: 1e6 });
+    expect(run.broken).toEqual(['scheduler-stuck']);
+    expect(run.pick(1).broken).toEqual([]);
   });
 
   test('a cycle in which one wait has a time limit', () => {
     const waits = (thread: number, holder: number, timed = false) =>
       ({ type: 'thread', thread, state: 'waiting', wait: { kind: 'mutex', holder, timed } }) as const;
-    const story = new Story(3).pick(3).tell(waits(1, 2), waits(2, 1));
-    expect(story.broken).toEqual(['deadlock']);
-    expect(story.tell(waits(2, 1, true)).broken).toEqual([]);
+    const run = new ScriptedRun(3).pick(3).add(waits(1, 2), waits(2, 1));
+    expect(run.broken).toEqual(['deadlock']);
+    expect(run.add(waits(2, 1, true)).broken).toEqual([]);
   });
 });
 
 test('a thread that keeps the CPU through a hundred ticks starves the others', () => {
-  const story = new Story(2);
-  for (let tick = 0; tick < 99; tick++) story.pick(1);
-  expect(story.broken).toEqual([]);
-  expect(story.pick(1).broken).toEqual(['starved']);
+  const run = new ScriptedRun(2);
+  for (let tick = 0; tick < 99; tick++) run.pick(1);
+  expect(run.broken).toEqual([]);
+  expect(run.pick(1).broken).toEqual(['starved']);
 });
 
 test('a stack may pass to a new thread, even if the exit is told after the birth', () => {
   const stack = { low: '0x1000', high: '0x9000' };
   const handOver = (state: 'exited' | 'ready') =>
-    new Story(3)
-      .tell({ type: 'thread', thread: 2, stack })
+    new ScriptedRun(3)
+      .add({ type: 'thread', thread: 2, stack })
       .pick(2)
-      .tell({ type: 'thread', thread: 3, stack }, { type: 'thread', thread: 2, state })
+      .add({ type: 'thread', thread: 3, stack }, { type: 'thread', thread: 2, state })
       .pick(3).broken;
   expect(handOver('exited')).toEqual([]);
   expect(handOver('ready')).toEqual(['stack-shared']);
@@ -82,53 +82,53 @@ test('a stack may pass to a new thread, even if the exit is told after the birth
 
 test("a thread on a coroutine's stack has not overflowed its own", () => {
   const below = (outermost: string) =>
-    new Story(2)
-      .tell({ type: 'thread', thread: 1, stack: { low: '0x8000', high: '0x10000' } })
-      .tell({ type: 'regs', thread: 1, regs: { rsp: '0xff00' }, backtrace: ['0x1', '0xa'] })
-      .tell({ type: 'regs', thread: 1, regs: { rsp: '0x7000' }, backtrace: ['0x2', outermost] }).broken;
+    new ScriptedRun(2)
+      .add({ type: 'thread', thread: 1, stack: { low: '0x8000', high: '0x10000' } })
+      .add({ type: 'regs', thread: 1, regs: { rsp: '0xff00' }, backtrace: ['0x1', '0xa'] })
+      .add({ type: 'regs', thread: 1, regs: { rsp: '0x7000' }, backtrace: ['0x2', outermost] }).broken;
   expect(below('0xb')).toEqual([]);
   expect(below('0xa')).toEqual(['stack-overflow']);
 });
 
 test('names from a trace reach no terminal as commands', () => {
-  const { findings } = new Story(1)
-    .tell({ type: 'place', address: '0x5000', function: '\x1b[2Jf' })
-    .tell({ type: 'end', how: 'signal', signal: 'SIGSEGV', thread: 1, at: '0x5000' })
+  const { findings } = new ScriptedRun(1)
+    .add({ type: 'place', address: '0x5000', function: '\x1b[2Jf' })
+    .add({ type: 'end', how: 'signal', signal: 'SIGSEGV', thread: 1, at: '0x5000' })
     .checker.result();
   expect(findings[0]?.message).toContain('in ^[[2Jf');
 });
 
 describe('a live check ends', () => {
   /** When, by the wall, if `step` happens every 10 ms. */
-  function endsAt(limits: { switches?: number }, step: (story: Story, ms: number) => void): number {
-    const [story, budget] = [new Story(2), new RunBudget(limits)];
+  function endsAt(limits: { switches?: number }, step: (run: ScriptedRun, ms: number) => void): number {
+    const [run, budget] = [new ScriptedRun(2), new RunBudget(limits)];
     let ms = 0;
-    for (; ms < 60_000 && !budget.isOver(story.checker.run.state, ms); ms += 10) step(story, ms);
+    for (; ms < 60_000 && !budget.isOver(run.checker.run.state, ms); ms += 10) step(run, ms);
     return ms;
   }
-  const alternate = (story: Story) => story.pick(3 - story.current);
+  const alternate = (run: ScriptedRun) => run.pick(3 - run.current);
   const stuck = { type: 'stuck', thread: 1, at: '0x1', forUs: 1e6 } as const;
 
   test('after 3 s of switching, 5 s of silence, or 8 s on a machine that lets the guest crawl', () => {
     expect(endsAt({}, alternate)).toBe(3000);
     expect(endsAt({}, () => {})).toBe(5000);
-    expect(endsAt({}, (story, ms) => ms % 100 === 0 && alternate(story))).toBe(8000);
+    expect(endsAt({}, (run, ms) => ms % 100 === 0 && alternate(run))).toBe(8000);
   });
 
   test('after 8 s when the quantum is so long that no thread has had a second turn by 3 s', () => {
-    const story = new Story(2);
-    const runtime = story.checker.run.state.runtime && { ...story.checker.run.state.runtime, quantumUs: 1e6 };
-    const isOverAt = (ms: number) => new RunBudget({}).isOver({ ...story.checker.run.state, runtime }, ms);
+    const run = new ScriptedRun(2);
+    const runtime = run.checker.run.state.runtime && { ...run.checker.run.state.runtime, quantumUs: 1e6 };
+    const isOverAt = (ms: number) => new RunBudget({}).isOver({ ...run.checker.run.state, runtime }, ms);
     expect([isOverAt(7990), isOverAt(8000)]).toEqual([false, true]);
   });
 
   test('when the switches that were asked for stop coming', () => {
-    expect(endsAt({ switches: 1e6 }, (story, ms) => ms < 20_000 && alternate(story))).toBe(25_000);
+    expect(endsAt({ switches: 1e6 }, (run, ms) => ms < 20_000 && alternate(run))).toBe(25_000);
   });
 
   test('soon after the handler is stuck, and at once if no thread is left', () => {
-    expect(endsAt({}, (story) => story.tell(stuck))).toBe(1510);
+    expect(endsAt({}, (run) => run.add(stuck))).toBe(1510);
     const exit = (thread: number) => ({ type: 'thread', thread, state: 'exited' }) as const;
-    expect(endsAt({}, (story) => story.tell(exit(1), exit(2), stuck))).toBe(10);
+    expect(endsAt({}, (run) => run.add(exit(1), exit(2), stuck))).toBe(10);
   });
 });

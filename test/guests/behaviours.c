@@ -96,8 +96,8 @@ static void await_switches(int wanted) {
 }
 
 int main(int argc, char **argv) {
-  const char *antic = argc > 1 ? argv[1] : "";
-#define IS(name) (strcmp(antic, name) == 0)
+  const char *behaviour = argc > 1 ? argv[1] : "";
+#define IS(name) (strcmp(behaviour, name) == 0)
   if (IS("sleep")) { /* no timer at all */
     puts("asleep");
     int result = nanosleep(&(struct timespec){1000, 0}, NULL);

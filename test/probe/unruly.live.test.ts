@@ -18,9 +18,9 @@ test('a forked child runs and exits untouched by our breakpoints', async () => {
 
 test.each(['block', 'echo'])(
   'a guest that has stopped ticking (%s) has its last switch told, and pauses',
-  async (antic) => {
-    const { events, until, paused, switches } = await watchLive(behaviours, [antic]);
-    await until(() => switches().length >= 4 && switches().at(-1)?.to === 1 && (antic === 'echo' || printed(events)));
+  async (behaviour) => {
+    const { events, until, paused, switches } = await watchLive(behaviours, [behaviour]);
+    await until(() => switches().length >= 4 && switches().at(-1)?.to === 1 && (behaviour === 'echo' || printed(events)));
     expect(await paused({ do: 'pause' })).toMatchObject({ state: 'paused' });
   },
 );

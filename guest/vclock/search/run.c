@@ -61,7 +61,7 @@ long output_hash(void) {
   return hash >> 12;
 }
 
-/* The start of stdout, where a difference begins, and the end of stderr, where the last words are. */
+/* The start of stdout, where a difference begins, and the end of stderr, where an error message is. */
 void read_output(int fd, char *text, long *length, long most) {
   long all = output_length(fd), wanted = smaller(all, most);
   *length = larger(pread(fd, text, wanted, fd == STDERR_FILENO ? all - wanted : 0), 0);

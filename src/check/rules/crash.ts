@@ -115,8 +115,8 @@ function explain(death: Death, run: Run): Explanation {
       ? `after ${ACCESS[fault.access]} ${fault.cause === 'misaligned' ? 'the misaligned ' : ''}address ${fault.address}, `
       : '';
   const inside = fault?.inside ? `, inside ${fault.inside}` : message ? ` (${message})` : '';
-  const lastWords = signal === 'SIGABRT' && complaint ? `, after printing "${shortened(complaint, 200)}"` : '';
-  const evidence = `${access}${ending}${inside}${lastWords}`;
+  const printed = signal === 'SIGABRT' && complaint ? `, after printing "${shortened(complaint, 200)}"` : '';
+  const evidence = `${access}${ending}${inside}${printed}`;
   if (/ALRM|PROF/.test(signal) || signal === run.state.runtime?.signal)
     return { evidence, cure: cureOfTick(death, run), at };
   return { evidence, at, ...(signal === 'SIGABRT' ? cureOfAbort(death, run) : cureOfFault(death, run)) };

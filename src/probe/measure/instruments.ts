@@ -21,13 +21,13 @@ export function instrumentsFor(parts: MeasuringParts): Instrument[] {
 
   const syscalls = new GuestSyscalls(guest, target);
   const blockers = isBundled ? undefined : new Blockers(context);
-  const announcer: Instrument = {
+  const startEvent: Instrument = {
     at({ kind }) {
       if (kind === 'start') emit(() => ({ type: 'measuring', stalls: guest.interrupt !== undefined }));
     },
   };
   return [
-    announcer,
+    startEvent,
     ...always,
     new HandlerSetting(context, syscalls),
     new TcbIntegrity(context),

@@ -22,20 +22,20 @@ export const context = (regs: Partial<Registers> = {}, fpu?: FpuRegisters): Cont
 });
 
 /** Threads 1 to `threads` exist, and thread 1 runs. */
-export class Story {
+export class ScriptedRun {
   readonly checker = createChecker({ ...HEADER, exact: true });
   current = 1;
   private seq = 0;
   private t = 0;
 
   constructor(threads: number, kind: RuntimeInfo['kind'] = 'exercise') {
-    this.tell({ type: 'runtime', kind, fields: [], sees: SEES, quantumUs: 10_000 });
+    this.add({ type: 'runtime', kind, fields: [], sees: SEES, quantumUs: 10_000 });
     for (let thread = 1; thread <= threads; thread++) {
-      this.tell({ type: 'spawn', thread, name: 'work', running: thread === 1 });
+      this.add({ type: 'spawn', thread, name: 'work', running: thread === 1 });
     }
   }
 
-  tell(...events: Untimed<TraceEvent>[]): this {
+  add(...events: Untimed<TraceEvent>[]): this {
     this.checker.add(events.map((event) => ({ ...event, t: this.t })));
     return this;
   }
@@ -45,7 +45,7 @@ export class Story {
     const from = this.current;
     this.t += 10_000;
     this.current = to;
-    return this.tell(
+    return this.add(
       to === from ? { type: 'tick' } : { type: 'switch', seq: ++this.seq, from, to, reason: 'timer', ...details },
     );
   }

@@ -6,9 +6,9 @@
 #include <string.h>
 #include <unistd.h>
 
-#define IS(name) (strcmp(mishap, name) == 0)
+#define IS(name) (strcmp(fault, name) == 0)
 
-static const char *mishap;
+static const char *fault;
 static pthread_mutex_t lock;
 static pthread_cond_t news;
 
@@ -30,7 +30,7 @@ static void *run(void *argument) {
 }
 
 int main(int argc, char **argv) {
-  mishap = argv[argc - 1];
+  fault = argv[argc - 1];
   while (IS("has-no-timer")) {}
   pthread_t first, second;
   for (long i = 0; IS("detaches") && i < 20; i++) {
