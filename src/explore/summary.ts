@@ -20,9 +20,7 @@ function failureLines({ kind, message, isUndisturbed, story, stderr, schedule }:
     heading,
     '',
     ...indented(story.map(({ text }) => printable(text))),
-    ...(stderr.trim() && kind !== 'output' && kind !== 'hang'
-      ? ['', 'The end of its stderr:', ...indented(said)]
-      : []),
+    ...(stderr.trim() && kind !== 'output' && kind !== 'hang' ? ['', 'The end of its stderr:', ...indented(said)] : []),
   ];
 }
 

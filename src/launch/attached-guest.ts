@@ -44,7 +44,8 @@ async function greet(transport: Transport, { greetingMs = COMMAND_GREETING_MS, c
     return await GdbClient.connect(transport.stream, { greetingMs });
   } catch (error) {
     if (error instanceof Refusal) throw error;
-    const cause = error instanceof ConnectionClosed ? (await transport.stderrTail()) || 'It hung up.' : messageOf(error);
+    const cause =
+      error instanceof ConnectionClosed ? (await transport.stderrTail()) || 'It hung up.' : messageOf(error);
     throw new UserError(
       `${transport.name} does not answer as a debug stub does. ${cause}`,
       cure ?? 'Attach to `ohmscope serve`, or to a `qemu-x86_64 -g` or gdbserver that has no other client.',

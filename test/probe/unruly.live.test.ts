@@ -20,7 +20,9 @@ test.each(['block', 'echo'])(
   'a guest that has stopped ticking (%s) has its last switch told, and pauses',
   async (behaviour) => {
     const { events, until, paused, switches } = await watchLive(behaviours, [behaviour]);
-    await until(() => switches().length >= 4 && switches().at(-1)?.to === 1 && (behaviour === 'echo' || printed(events)));
+    await until(
+      () => switches().length >= 4 && switches().at(-1)?.to === 1 && (behaviour === 'echo' || printed(events)),
+    );
     expect(await paused({ do: 'pause' })).toMatchObject({ state: 'paused' });
   },
 );
