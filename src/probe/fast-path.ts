@@ -12,7 +12,8 @@ const MOST_STOPS_IN_A_ROW = 64;
 export async function passTicksOn(target: Target, sampler: Sampler, isAllowed: () => boolean): Promise<TargetStop> {
   const { signal, client } = target;
   let stopped = target.depart('continue', signal);
-  let reportLastStop = async () => {};
+  // The reads of the ordinary stop before are ahead of the resume, whose reply can only be anticipated after theirs.
+  let reportLastStop = () => sampler.drained();
   for (let stops = 1; ; stops++) {
     const registers = unawaited(client.readRegisters());
     const prefetch = unawaited(sampler.prefetch(registers));

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { resolveProgram } from '../../src/session/program.js';
 import { recordRun } from '../../src/session/record.js';
 import { compileBehaviours, ofType, switchesPrinted, switchesSeen, watchLive } from '../helpers/live.js';
@@ -33,6 +33,16 @@ describe('every switch of a solution is seen, in order', () => {
     const { events } = await recordRun({ program: await compile(directory, [source, trampoline]), args: ['10'] });
     expect(switchesSeen(events)[0]).toBe('1>2');
     expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+  });
+
+  test('also where ticks are passed on before their stop is decoded', async () => {
+    const log = join(directory, 'wire.log');
+    vi.stubEnv('OHMSCOPE_WIRE_LOG', log);
+    onTestFinished(() => vi.unstubAllEnvs());
+    const { events } = await recordRun({ program: STUDENT, args: ['150'] });
+    expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+    // Such a resume is written alone, and before the stop reply that it answers is even logged.
+    expect(readFileSync(log, 'utf8').match(/^> "\+*\$C0e#d8\+*"\n< .*\$T0e/gm)?.length).toBeGreaterThan(10);
   });
 
   test('in exact mode, where each has the context that the handler left', async () => {

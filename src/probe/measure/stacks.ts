@@ -11,13 +11,12 @@ import type { Instrument, Moment } from '../instrument.js';
 import type { Allocations, Release } from './allocations.js';
 import type { Context } from './context.js';
 import { Hooks, imported } from './hooks.js';
+import { MeasuringRounds } from './rounds.js';
 import { type Bounds, type Misplacement, StackFinder } from './stack-bounds.js';
 import { UnstartedTcbs } from './unstarted-tcbs.js';
 import { WatchedStack, WatchedStacks } from './watched-stack.js';
 
 const WATCHED_CONTEXTS = 2000;
-/** Outside exact mode, stacks are measured at a few stops in a row, so that each thread gets its turn, and then not. */
-const ROUND = { stops: 8, gapUs: 250_000 };
 /** A signal frame further below rsp than this is on a signal stack. */
 const LARGEST_FRAME_BYTES = 16384;
 
@@ -32,7 +31,7 @@ export class Stacks implements Instrument {
   private readonly makecontext: Hooks<string>;
   private readonly unstarted: UnstartedTcbs;
   private prepared: Prepared[] = [];
-  private round = { from: 0, stops: 0 };
+  private readonly rounds = new MeasuringRounds();
 
   constructor(
     private readonly context: Context,
@@ -46,7 +45,7 @@ export class Stacks implements Instrument {
   }
 
   wantsTick(): boolean {
-    return this.context.target.now >= this.round.from;
+    return this.rounds.isDue(this.context.target.now);
   }
 
   async at(moment: Moment): Promise<void> {
@@ -54,8 +53,8 @@ export class Stacks implements Instrument {
     const rsp = () => target.registers.address('rsp');
     if (!options.exact) {
       const isDue = (moment.kind === 'tick' || moment.kind === 'switch-call') && this.wantsTick();
-      if (isDue && ++this.round.stops >= ROUND.stops) this.round = { from: target.now + ROUND.gapUs, stops: 0 };
-      if (isDue || moment.kind === 'interrupt' || moment.kind === 'fault' || moment.kind === 'exit')
+      if (isDue) this.rounds.count(target.now, await this.measure(rsp()));
+      else if (moment.kind === 'interrupt' || moment.kind === 'fault' || moment.kind === 'exit')
         await this.measure(rsp());
       return;
     }
@@ -79,7 +78,7 @@ export class Stacks implements Instrument {
       case 'tick-dropped':
         return;
       default:
-        return this.measure(rsp());
+        await this.measure(rsp());
     }
   }
 
@@ -178,13 +177,16 @@ export class Stacks implements Instrument {
     return stack;
   }
 
-  private async measure(rsp: number): Promise<void> {
+  /** Returns whether the stack's high-water mark has moved. */
+  private async measure(rsp: number): Promise<boolean> {
     const { options, threads, detector } = this.context;
     const stack = await this.locate(rsp);
-    if (!stack) return;
+    if (!stack) return false;
+    const { deepest } = stack;
     if (options.exact) await this.checkBottom(stack);
     await stack.scanIfDue(rsp, threads.get(detector.current)?.state === 'exited');
     this.publish(stack);
+    return stack.deepest !== deepest;
   }
 
   private async checkBottom(stack: WatchedStack | undefined): Promise<void> {
