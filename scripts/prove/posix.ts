@@ -28,8 +28,7 @@ const cwd = await directoryForOrdinaryUser('work');
 process.env.OHMSCOPE_CACHE = join(scratch, 'cache');
 
 const BUILDS = {
-  glibc: (source: string, output: string) =>
-    execa('gcc', [...FLAGS, '-I', include, source, '-pthread', '-o', output]),
+  glibc: (source: string, output: string) => execa('gcc', [...FLAGS, '-I', include, source, '-pthread', '-o', output]),
   ohmthread: async (source: string, output: string) =>
     cpSync(await buildProgram([source], { includeDirs: [include], variables: { CFLAGS: FLAGS.join(' ') } }), output),
 };
