@@ -92,7 +92,11 @@ test('a short quantum in which no thread gets anywhere is doubled, and the guest
   const program = await compileBehaviours(directory, '-DQUANTUM_US=2000');
   const { events } = await recordRun({ program, args: ['idle'], switches: 400 });
   expect(ofType(events, 'note').map(({ text }) => text)).toEqual([expect.stringContaining('2000 µs to 4000 µs')]);
-  expect(switchesSeen(events).slice(-4)).toEqual(['1>2', '2>3', '3>1', '1>2']);
+  // A tick may come before the third thread has been created.
+  const seen = switchesSeen(events);
+  const turns = seen.slice(seen.indexOf('2>3'));
+  expect(turns.length).toBeGreaterThan(300);
+  expect(turns).toEqual(turns.map((_, index) => ['2>3', '3>1', '1>2'][index % 3]));
 });
 
 test('a raised signal is a yield, and the thread is placed in its own code and not in libc', async () => {
