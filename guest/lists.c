@@ -85,8 +85,15 @@ void wake(int id, int result) {
   append(&ready, id);
 }
 
+/* A private object in shared memory may list the threads of another process. As with glibc, they are out of reach. */
+bool wake_first(queue_t *queue) {
+  if (!queue->first || extras[queue->first].queue != queue) return false;
+  wake(queue->first, 0);
+  return true;
+}
+
 void wake_all(queue_t *queue) {
-  while (queue->first) wake(queue->first, 0);
+  while (wake_first(queue)) {}
 }
 
 void wake_timed_out(long time) {

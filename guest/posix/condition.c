@@ -71,8 +71,8 @@ int ohmthread_cond_signal(ohmthread_cond_t *cond) {
   if (cond->shared) {
     __sync_fetch_and_add(&cond->signals, 1);
     wake_all_on(&cond->signals);
-  } else if (cond->waiters.first) {
-    wake(cond->waiters.first, 0);
+  } else {
+    wake_first(&cond->waiters);
   }
   return leave_with(0);
 }

@@ -92,6 +92,22 @@ CASE(a_shared_condition_can_be_destroyed_after_a_broadcast) {
   wait(NULL);
 }
 
+CASE(a_private_condition_survives_a_broadcast_from_another_process) {
+  share(MAP_SHARED);
+  OK(pthread_cond_init(&shared->cond, NULL));
+  pid_t child = fork();
+  if (child == 0) {
+    UNTIL(shared->waiting == 1);
+    pthread_mutex_lock(&shared->mutex);
+    OK(pthread_cond_broadcast(&shared->cond));
+    pthread_mutex_unlock(&shared->mutex);
+    _exit(0);
+  }
+  start(waits_until_open, NULL);
+  int status;
+  CHECK(waitpid(child, &status, 0) == child && status == 0);
+}
+
 CASE(idle_waiters_on_a_shared_condition_take_no_cpu) {
   share(MAP_SHARED);
   for (int i = 0; i < 200; i++) start(waits_until_open, NULL);
