@@ -60,7 +60,9 @@ const floor: Client = async (job) => {
 const gdb: Client = (job) =>
   underClient(job, (socket) => {
     const script = scratch('log-ticks.gdb');
-    const commands = ['catch signal SIGALRM', 'commands', 'silent', 'printf "%d %p\\n", tid, $rip', 'continue', 'end'];
+    // A bare `tid` would be a local of the C library where the signal was raised there.
+    const log = 'printf "%d %p\\n", ::tid, $rip';
+    const commands = ['catch signal SIGALRM', 'commands', 'silent', log, 'continue', 'end'];
     writeFileSync(script, [`target remote ${socket}`, ...commands, 'continue', ''].join('\n'));
     return ['gdb', ['-nx', '-batch', '-x', script, job.program]];
   });
