@@ -1,5 +1,6 @@
 /* What the C library's streams need of the runtime. */
 #include "signals.h"
+#include "wait.h"
 
 #include <sys/socket.h>
 
@@ -28,8 +29,7 @@ REPLACES void funlockfile(FILE *file) {
 }
 
 static bool has_time_out(int fd, int option) {
-  struct timeval limit = {0, 0};
-  getsockopt(fd, SOL_SOCKET, option, &limit, &(socklen_t){sizeof limit});
+  struct timeval limit = socket_time_out(fd, option);
   return limit.tv_sec || limit.tv_usec;
 }
 

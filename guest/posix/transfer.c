@@ -27,8 +27,7 @@ static int await(int fd, short events, int flags) {
 
   /* The kernel would not restart a socket call that has a time limit, so the limit is kept here. */
   int saved_errno = errno, found;
-  struct timeval limit = {0, 0};
-  getsockopt(fd, SOL_SOCKET, events == POLLIN ? SO_RCVTIMEO : SO_SNDTIMEO, &limit, &(socklen_t){sizeof limit});
+  struct timeval limit = socket_time_out(fd, events == POLLIN ? SO_RCVTIMEO : SO_SNDTIMEO);
   struct timespec timeout = {limit.tv_sec, limit.tv_usec * 1000};
   enter_runtime();
   long deadline = nanoseconds(&timeout) ? deadline_after(&timeout) : NEVER;

@@ -7,6 +7,7 @@
 #include "posix.h"
 
 #include <limits.h>
+#include <sys/time.h>
 
 #pragma GCC visibility push(hidden)
 /* deadlines.c */
@@ -20,6 +21,9 @@ int wait_in(queue_t *queue, reason_t reason, const void *object, long deadline);
 int sleep_until(long deadline);
 int wait_for_fds(struct pollfd *fds, nfds_t count, long deadline);
 long uninterrupted(long number, long a, long b, long c, long d, long e, long f);
+
+/* time_outs.c */
+struct timeval socket_time_out(int fd, int option);
 
 /* words.c */
 bool is_shared_memory(const void *address);
