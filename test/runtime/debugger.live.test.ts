@@ -16,8 +16,9 @@ beforeAll(async () => {
 /** Runs gdb's commands, once every thread has run and the first parser has been found inside the C library. */
 async function gdb(commands: string): Promise<string> {
   const script = join(directory, `${randomUUID()}.gdb`);
+  // The library's inner functions may have no names, so its address tells.
   const start =
-    'handle SIGALRM stop print pass\nrun\nwhile threads[4].state != 3 || tid != 2 || !$_any_caller_matches(".*strtol.*", 0)\ncontinue\nend';
+    'handle SIGALRM stop print pass\nrun\nwhile threads[4].state != 3 || tid != 2 || (long)$pc < 0x7f0000000000\ncontinue\nend';
   writeFileSync(script, `${start}\necho ===\\n\n${commands}\n`);
   const { stdout } = await execa('gdb', ['-batch', '-nx', '-x', script, program], { timeout: 60_000 });
   return stdout.slice(stdout.indexOf('==='));
