@@ -2,6 +2,7 @@
 import type { Frame } from '../../elf/index.js';
 import { signalName } from '../../gdb/signals.js';
 import { userAddress } from '../../target/backtrace.js';
+import { readableByGuest } from '../../target/protections.js';
 import { hasJustRaised } from '../../target/syscalls.js';
 import type { Target } from '../../target/target.js';
 import { toHex } from '../../trace/events.js';
@@ -26,20 +27,21 @@ function isCode({ space }: Target, address: number): boolean {
 }
 
 async function examineAccess(target: Target): Promise<Cause> {
-  const { memory, registers, space, rip } = target;
+  const { registers, space, rip } = target;
   const name = signalName(target.signal);
   if (!/SEGV|BUS|ILL|FPE/.test(name) || hasJustRaised(space, registers)) return {};
   if (!isCode(target, rip)) return { access: 'execute', address: toHex(registers.get('rip')) };
-  const decoded = await decodeAccesses(target);
+  const canRead = await readableByGuest(target);
+  const decoded = await decodeAccesses(target, canRead);
   if (!decoded || name === 'SIGILL') return {};
   if (name === 'SIGFPE') return /^I?div$/i.test(decoded.mnemonic) ? {} : { cause: 'floating-point' };
   const failed = failedAccess(decoded);
   if (failed) return { access: failed.access, address: toHex(failed.address), cause: failed.cause };
   const rsp = registers.address('rsp');
   const room = await Promise.all(
-    [SMALLEST_SIGNAL_FRAME_BYTES, LARGEST_SIGNAL_FRAME_BYTES].map((bytes) => memory.read(rsp - bytes, 1)),
+    [SMALLEST_SIGNAL_FRAME_BYTES, LARGEST_SIGNAL_FRAME_BYTES].map((bytes) => canRead(rsp - bytes, 1)),
   );
-  if (room.includes(undefined)) return { cause: 'signal-frame' };
+  if (room.includes(false)) return { cause: 'signal-frame' };
   const write = decoded.accesses.find(({ access }) => access === 'write');
   return write ? { access: 'write', address: toHex(write.address) } : {};
 }

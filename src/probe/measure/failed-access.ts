@@ -1,4 +1,5 @@
 // Which address an instruction faulted on. Before QEMU 9.0 the stub does not tell, so it is worked out from the code.
+import type { CanRead } from '../../target/protections.js';
 import type { Target } from '../../target/target.js';
 import { disassembler } from '../../trace/disassembly.js';
 import type { FaultEvent } from '../../trace/measurements.js';
@@ -19,7 +20,10 @@ export interface Decoded {
   accesses: Access[];
 }
 
-export async function decodeAccesses({ space, memory, registers, rip }: Target): Promise<Decoded | undefined> {
+export async function decodeAccesses(
+  { space, registers, rip }: Target,
+  canRead: CanRead,
+): Promise<Decoded | undefined> {
   const code = space.codeAt(rip, LONGEST_INSTRUCTION) ?? space.codeAt(rip, 4);
   if (!code) return undefined;
   const { Decoder, DecoderOptions, InstructionInfoFactory, MemorySizeExt, Mnemonic, OpAccess, Register } =
@@ -44,9 +48,12 @@ export async function decodeAccesses({ space, memory, registers, rip }: Target):
       (size >= 16 || /save|rstor/.test(mnemonic)) && address % 16n !== 0n && NEEDS_ALIGNMENT.test(mnemonic);
     if (used.access !== OpAccess.NoMemAccess) {
       accesses.push(
-        memory
-          .read(Number(address), Math.min(size, 64) || 1)
-          .then((bytes) => ({ address, access, isMisaligned, isReadable: bytes !== undefined })),
+        canRead(Number(address), Math.min(size, 64) || 1).then((isReadable) => ({
+          address,
+          access,
+          isMisaligned,
+          isReadable,
+        })),
       );
     }
     used.free();
