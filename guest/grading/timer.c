@@ -45,7 +45,15 @@ static void ohmscope_set_backstop(void) {
   ohmscope_set_cpu_timer(ohmscope_backstop, ohmscope_timer.remaining_us ? WAITS_FOR_TICK_US : 0);
 }
 
+/* A recent QEMU stops for these signals only if they have a handler. The run ends at that stop, before the handler. */
+static void ohmscope_stop_at(int signo) {
+  unsigned long action[4] = {(unsigned long)_exit};
+  SYSCALL(SYS_rt_sigaction, signo, action, 0, sizeof action[0]);
+}
+
 void ohmscope_start_watchdog(void) {
+  ohmscope_stop_at(SIGXCPU);
+  ohmscope_stop_at(SIGXFSZ);
   ohmscope_watchdogs[0] = ohmscope_cpu_timer(SIGXCPU);
   ohmscope_watchdogs[1] = ohmscope_cpu_timer(SIGKILL);
   ohmscope_note_progress();

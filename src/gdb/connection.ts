@@ -15,6 +15,8 @@ export interface ConnectionOptions {
   /** Only for QEMU on a Unix socket: see burst.ts. Otherwise one request is in flight at a time. */
   burst?: boolean;
   timeoutMs?: number;
+  /** The reply that the stub owes, if it has gone while the guest ran. */
+  missingStopReply?: () => Promise<string | undefined>;
 }
 
 interface Request {
@@ -65,9 +67,7 @@ export class Connection {
     this.timeoutMs = options.timeoutMs ?? 20_000;
     this.heartbeat = setInterval(() => this.beat(), BEAT_MS).unref();
     stream.on('data', (chunk: Buffer) => this.receive(chunk.toString('latin1')));
-    for (const event of ['error', 'end', 'close']) {
-      stream.on(event, () => this.close(new ConnectionClosed('The connection to the debug stub was closed.')));
-    }
+    for (const event of ['error', 'end', 'close']) stream.on(event, () => void this.onStreamEnd());
   }
 
   /** Requests made together leave together. One made after a resume is answered at the next stop. */
@@ -105,6 +105,15 @@ export class Connection {
     this.unsent = [];
     this.stream.destroy();
     this.announceClosed(reason);
+  }
+
+  private async onStreamEnd(): Promise<void> {
+    const { missingStopReply } = this.options;
+    if (missingStopReply && this.inFlight[0]?.resumes) {
+      const reply = await missingStopReply();
+      if (reply && !this.closedBy) this.accept(reply);
+    }
+    this.close(new ConnectionClosed('The connection to the debug stub was closed.'));
   }
 
   private flush(): void {

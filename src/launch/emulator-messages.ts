@@ -1,4 +1,5 @@
 // QEMU shares its standard error with the guest. This tells what QEMU itself says there, and what its end means.
+import { signalNumber } from '../gdb/signals.js';
 
 const FATAL_SIGNAL_NOTICE = /qemu: uncaught target signal \d+ \([^)\n]*\) - [a-z ]+\n/g;
 /** A guest's own signal is reported through the stub. If one of these ends QEMU with no such report, it is QEMU's. */
@@ -20,6 +21,11 @@ export interface EmulatorEnd {
 export function describeEnd({ status, signal }: EmulatorEnd): string {
   if (signal) return `was killed by ${signal}`;
   return status === null ? 'could not be run' : `exited with status ${status}`;
+}
+
+/** A recent QEMU leaves a signal without a handler to the kernel, unless it is a fault. That ends QEMU with the guest. */
+export function unreportedGuestSignal({ signal }: EmulatorEnd): number | undefined {
+  return signal && signal !== 'SIGKILL' && !CRASH.test(signal) ? signalNumber(signal) : undefined;
 }
 
 /** For a QEMU that ended while its guest was running. `stderr` is the last that was written there. */

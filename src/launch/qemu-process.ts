@@ -4,7 +4,7 @@ import { finished } from 'node:stream/promises';
 import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
 import type { OutputListener } from '../target/guest.js';
-import { type EmulatorEnd, explainEnd, withoutFatalSignalNotice } from './emulator-messages.js';
+import { type EmulatorEnd, explainEnd, unreportedGuestSignal, withoutFatalSignalNotice } from './emulator-messages.js';
 import type { OutputPipe } from './output-pipe.js';
 import type { Watchdog } from './watchdog.js';
 
@@ -91,6 +91,13 @@ export class QemuProcess {
   /** Reads output that is being left for the next batch. */
   catchUp = (): void => {
     for (const pipe of this.pipes) pipe.catchUp();
+  };
+
+  /** The stop reply for a guest that a signal has ended without the stub's notice. */
+  missingStopReply = async (): Promise<string | undefined> => {
+    const end = await soon(this.ended);
+    const signal = end && unreportedGuestSignal(end);
+    return signal ? `X${signal.toString(16).padStart(2, '0')}` : undefined;
   };
 
   /** Why the connection to a running guest went away, with the cure. */

@@ -79,7 +79,8 @@ export async function startQemu(options: LaunchOptions, batchesOutput = false): 
   const child = new QemuProcess(command, pipes, watchdog);
   try {
     const socket = await connectOnceListening(socketPath, () => child.end !== undefined);
-    return Object.assign(child, { client: await GdbClient.connect(socket, { burst: true }) });
+    const client = await GdbClient.connect(socket, { burst: true, missingStopReply: child.missingStopReply });
+    return Object.assign(child, { client });
   } catch (error) {
     const cause = child.end ? `it ${describeEnd(child.end)}` : messageOf(error);
     await child.close();
