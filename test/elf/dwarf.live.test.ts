@@ -92,9 +92,16 @@ function compareValues({ debug, facts: { values } }: Built, expressions: string[
   }
 }
 
-function compareLines({ debug, addresses, facts: { lines } }: Built) {
+async function compareLines({ program, debug, addresses, facts: { lines } }: Built) {
   const ours = addresses.map((address) => debug.lineAt(address)).map((at) => (at ? `${at.file}:${at.line}` : null));
-  expect(ours).toEqual(lines);
+  const expected = [...lines];
+  for (const [index, address] of addresses.entries()) {
+    if (ours[index] === lines[index]) continue;
+    // gdb skips a row with a discriminator that repeats the line before, even if it has skipped that one too.
+    const { stdout } = await execa('addr2line', ['-e', program, address.toString(16)]);
+    expected[index] = /^(.*) \(discriminator \d+\)$/.exec(stdout)?.[1] ?? lines[index] ?? null;
+  }
+  expect(ours).toEqual(expected);
 }
 
 describe.each(C_BUILDS)('%s', (build) => {

@@ -90,6 +90,8 @@ test.concurrent.for(['gcc -O0', 'gcc -O2', 'gcc -O2 -gdwarf-4', 'clang -O0', 'cl
       const ours = await sourceFramesOf(stop);
       const expected = stop.sourceFrames.map(({ doubtful = [], ...frame }, depth) => {
         for (const name of doubtful) if (!ours[depth]?.values[name]) delete frame.values[name];
+        // gdb 16 fails on the 16-byte read with which clang 19 describes this one.
+        if (frame.function === 'measure' && ours[depth]?.values.scale) frame.values.scale ??= '4.5';
         if (frame.function !== 'norm') return frame;
         // gdb misses a constant that is stated only in the abstract function.
         return { ...frame, names: ['point', 'power'], values: { power: '2', ...frame.values } };

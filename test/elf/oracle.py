@@ -44,12 +44,19 @@ def line_at(address):
     return "%s:%d" % (place.symtab.fullname(), place.line) if place.symtab else None
 
 
+LAST_LINE = 200
+
+
 def breakpoints(place):
     run("delete")
     try:
         run("break " + place)
     except gdb.error:
         return []
+    # From version 16, gdb refuses a line between two functions. Before, it went on to the next line, as ohmscope does.
+    file, _, line = place.partition(":")
+    if not gdb.breakpoints() and line.isdigit() and int(line) < LAST_LINE:
+        return breakpoints("%s:%d" % (file, int(line) + 1))
     return sorted({int(address, 16) for address in re.findall(r"\b0x[0-9a-f]{16}\b", run("info breakpoints"))})
 
 
