@@ -112,6 +112,7 @@ class Teller {
 /** Threads that do the same one after the other share a sentence. */
 function condensed(turns: Turn[]): StoryLine[] {
   const lines: StoryLine[] = [];
+  const firstToldOf = new Map<Turn['pattern'], number>();
   for (let index = 0; index < turns.length; ) {
     const first = turns[index++] as Turn;
     const others: number[] = [];
@@ -122,6 +123,12 @@ function condensed(turns: Turn[]): StoryLine[] {
     ) {
       others.push(next.thread);
     }
+    const [told, all] = [firstToldOf.get(first.pattern), [first.thread, ...others]];
+    if (told !== undefined && others.length > 0 && !all.includes(told)) {
+      lines.push({ text: `What happened to thread ${told} happens to ${threadList(all)}.` });
+      continue;
+    }
+    firstToldOf.set(first.pattern, told ?? first.thread);
     lines.push(...first.lines);
     if (others.length === 1) lines.push(...(turns[index - 1]?.lines ?? []));
     if (others.length > 1) lines.push({ text: `The same happens to ${threadList(others)}.` });
