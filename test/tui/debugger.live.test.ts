@@ -85,7 +85,7 @@ describe('a live run', () => {
 
     await terminal.press('w');
     const rows = [
-      ...(await terminal.waitFor('w closes')).matchAll(/(\d+) +2 rounds_done (\d+) +\+1 +(\w+) jobs\.c:(\d+)/g),
+      ...(await terminal.waitFor('Enter go there')).matchAll(/(\d+) +2 rounds_done (\d+) +\+1 +(\w+) jobs\.c:(\d+)/g),
     ];
     const [, seq, , , line] = rows.at(-2) ?? expect.fail('fewer than two values were watched');
     await terminal.press('Up', 'Enter');
