@@ -8,18 +8,9 @@ import { summaryOf } from '../explore/summary.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
 import { printable, printableLines, shellWord } from '../text.js';
 import { checkScheduleTarget, type Schedule, writeSchedule } from '../trace/schedule.js';
-import { grouped, plural } from '../trace/words.js';
 import type { ExploreCommandOptions } from './explore.js';
+import { showProgress } from './explore-progress.js';
 import { buildSettingsFrom, splitOperands, tell } from './guest-options.js';
-
-const PROGRESS_MS = 100;
-const ERASE_LINE = '\r\x1b[K';
-
-function progressText({ stage, schedules, places }: Tally, runs: number): string {
-  if (stage === 'starting') return 'running the program undisturbed';
-  if (stage === 'shrinking') return `schedule ${grouped(schedules)} fails; taking ticks out of it`;
-  return `schedule ${grouped(schedules)} of ${grouped(runs)}, ticks at ${plural(places, 'place')}`;
-}
 
 /** The schedule holds the arguments and the quantum, but not how to build. */
 function replayCommand(program: string[], options: ExploreCommandOptions, path: string): string {
@@ -52,20 +43,15 @@ export async function explore(operands: string[], options: ExploreCommandOptions
   const settings = { ...buildSettingsFrom(options), args, runs, seed, sameOutput, jobs, quantum, qemu };
   // Only a file can be read again by every run.
   const input = fstatSync(0).isFile() ? 0 : undefined;
-  let timer: NodeJS.Timeout | undefined;
+  let stopProgress: (() => void) | undefined;
   const onStart = (tally: Tally) => {
-    if (!process.stderr.isTTY) return;
-    tell(`Running the program up to ${grouped(runs)} times, with your rights. Ctrl-C stops.`);
-    timer = setInterval(() => process.stderr.write(ERASE_LINE + progressText(tally, runs)), PROGRESS_MS);
+    stopProgress = showProgress(tally, runs, sameOutput ?? false);
   };
   const result = await stoppingOnSignals(
     (signal) => abort.abort(signal),
     () =>
       exploreProgram(program, { ...settings, abortSignal: abort.signal }, { input, onBuildProgress: tell, onStart }),
-  ).finally(() => {
-    clearInterval(timer);
-    if (timer) process.stderr.write(ERASE_LINE);
-  });
+  ).finally(() => stopProgress?.());
 
   const scheduleFile = result.failure && save(path, result.failure.schedule);
   const replay = scheduleFile
