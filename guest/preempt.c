@@ -60,7 +60,8 @@ static _Unwind_Reason_Code find_return_slot(struct _Unwind_Context *frame, void 
   return _URC_END_OF_STACK;
 }
 
-/* A static program withdraws its unwind tables on the way out, after which a walk would abort. */
+/* A static program withdraws its unwind tables on the way out, after which a walk would abort. Newer versions of libgcc
+ * do so in a destructor that runs before this one, so this is an exit handler too, as those run earlier still. */
 __attribute__((destructor)) static void stop_walking(void) {
   tables_gone = statically_linked;
 }
@@ -100,6 +101,7 @@ bool has_interrupted(const void *function) {
 
 void prepare_preemption(void) {
   statically_linked = getauxval(AT_BASE) == 0;
+  if (statically_linked) atexit(stop_walking);
   walk_stack(find_return_slot, &(bool){false}); /* the first walk allocates memory, which the handler must not */
   swapped_slot = NULL;
 }

@@ -1,7 +1,9 @@
 import { beforeAll, describe, expect, test } from 'vitest';
 import { buildProgram } from '../../src/toolchain/build.js';
+import { compile, scratchDirectory } from '../helpers/programs.js';
 import { HOSTS, run, testFile, withEnv } from './run.js';
 
+const directory = scratchDirectory();
 let program: string;
 beforeAll(async () => {
   program = await buildProgram([testFile('programs', 'endings.c')]);
@@ -91,4 +93,14 @@ test.each([
     expect.stringMatching(/^ {2}thread 3 \(main::.*\) waits for the future, atomic or futex at 0x/),
   ]);
   expect(exitCode).toBe(1);
+});
+
+// Newer versions of libgcc withdraw the unwind tables in a destructor, which runs before the library's.
+test("a static program survives ticks in a library's destructor", async () => {
+  const library = await compile(directory, ['-c', testFile('programs', 'slow-destructor.c')]);
+  const built = await withEnv({ CFLAGS: '-static', LDFLAGS: library }, () =>
+    buildProgram([testFile('programs', 'leaves-a-thread.c')]),
+  );
+  const { stderr, exitCode } = await run('native', built, [], { OHMTHREAD_QUANTUM_US: '1000' });
+  expect({ stderr, exitCode }).toEqual({ stderr: '', exitCode: 0 });
 });
