@@ -124,14 +124,22 @@ test('from a breakpoint in the handler, a walk goes on in the same pass', async 
 test.each(['deposit', `behaviours.c:${lineOf('deposit')}`])(
   '--break %s pauses in each thread that gets there',
   async (location) => {
-    const { paused } = await watchLive(behaviours, ['deposit'], { breaks: [location] });
+    const { events, paused } = await watchLive(behaviours, ['deposit'], { breaks: [location], watches: ['balance'] });
+    const reached = (thread: number) => `Thread ${thread} reached deposit, behaviours.c:${lineOf('deposit')}`;
     const messages = [(await paused()).message];
-    while (messages.length < 4) {
+    // On a busy host a slice can pass without progress, so the threads need not get there in turns.
+    while (messages.length < 4 || new Set(messages).size < 2) {
       await hold(LONG_HOLD_MS);
       messages.push((await paused({ do: 'resume' })).message);
     }
-    const reached = (thread: number) => `Thread ${thread} reached deposit, behaviours.c:${lineOf('deposit')}`;
     expect(new Set(messages)).toEqual(new Set([reached(2), reached(3)]));
+
+    // Thread 2 pays in 1 and thread 3 pays in 100, so the balance shows a deposit that had no pause.
+    const balance = Number(ofType(events, 'watch').at(-1)?.value);
+    const pausesIn = (thread: number) => messages.filter((message) => message === reached(thread)).length;
+    expect(balance).toBeGreaterThan(0);
+    expect(balance % 100).toBeLessThanOrEqual(pausesIn(2));
+    expect(Math.floor(balance / 100)).toBeLessThanOrEqual(pausesIn(3));
   },
 );
 
