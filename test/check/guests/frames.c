@@ -81,11 +81,13 @@ static void alarm_handler(int signo, siginfo_t *info, void *context) {
   }
 }
 
+/* The state changes as late as it can, since a tick after that would end the thread before it has made its mistake. */
 void ohmthread_exit(void *retval) {
+  int returns = IS("exit-returns") || IS("exit-returns-to-loop");
+  if (IS("frees-own-stack") || IS("frees-after-many")) free(threads[tid].stack);
   threads[tid].retval = retval;
   threads[tid].state = THREAD_EXIT;
-  if (IS("frees-own-stack") || IS("frees-after-many")) free(threads[tid].stack);
-  if (!IS("exit-returns") && !IS("exit-returns-to-loop")) raise(SIGALRM);
+  if (!returns) raise(SIGALRM);
 }
 
 static char *guarded(size_t bytes) {
