@@ -17,3 +17,6 @@ export function printableLines(text: string): string {
 /** A word as a POSIX shell must be given it. */
 export const shellWord = (word: string): string =>
   /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+
+/** Lets a terminal's line of progress be written anew. */
+export const ERASE_LINE = '\r\x1b[K';

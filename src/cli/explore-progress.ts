@@ -1,10 +1,11 @@
 // What `explore` says while it searches.
+
 import type { Tally } from '../explore/find-failure.js';
+import { ERASE_LINE } from '../text.js';
 import { grouped, plural } from '../trace/words.js';
 import { tell } from './guest-options.js';
 
 const PROGRESS_MS = 100;
-const ERASE_LINE = '\r\x1b[K';
 const MINUTE_MS = 60_000;
 /** The first runs are slower than the rest, so a shorter time does not give the pace. */
 const PACE_KNOWN_AFTER_MS = 5000;

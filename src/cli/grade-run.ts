@@ -5,7 +5,7 @@ import { gradeClass } from '../grade/grade-class.js';
 import { findSubmissions } from '../grade/submissions.js';
 import { parseBackend, prepareBackend } from '../remote/backends.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
-import { printableLines } from '../text.js';
+import { ERASE_LINE, printableLines } from '../text.js';
 import { toStdout } from '../trace/export/destination.js';
 import { timeSpan } from '../trace/words.js';
 import type { GradeCommandOptions } from './grade.js';
@@ -13,7 +13,6 @@ import { gradesAsText } from './grade-text.js';
 import { buildSettingsFrom, tell } from './guest-options.js';
 
 const BAR_CELLS = 30;
-const ERASE_LINE = '\r\x1b[K';
 const NO_SANDBOX =
   'Warning: QEMU is no sandbox. Each submission runs with your rights; --via docker or --via podman confines it.';
 

@@ -1,10 +1,12 @@
 // `ohmscope record`, once its arguments are parsed.
+
 import { statSync } from 'node:fs';
 import { UserError } from '../errors.js';
 import { follow, throwIfLost } from '../session/follow.js';
 import { openRun } from '../session/open-run.js';
 import { disableOptimizingJit } from '../session/optimizing-jit.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
+import { ERASE_LINE } from '../text.js';
 import type { EndEvent, TraceEvent } from '../trace/events.js';
 import { HOLDS_SOURCE } from '../trace/excerpts.js';
 import { NameTable } from '../trace/names.js';
@@ -16,7 +18,6 @@ import { PassThrough } from './pass-through.js';
 import type { RecordCommandOptions } from './record.js';
 
 const PROGRESS_MS = 200;
-const ERASE_LINE = '\r\x1b[K';
 
 /** A line on a terminal's stderr that stays below the guest's output. */
 class Progress {
