@@ -45,9 +45,10 @@ export class TestTerminal {
     );
     const program = ['env', '-u', 'NO_COLOR', '-u', 'FORCE_COLOR', ...settings, 'sh', '-c', SHELL, 'sh', ...command];
     const size = ['-x', String(columns), '-y', String(rows)];
-    const terminal = new TestTerminal([...size, '-c', cwd, ...program]);
-    // The screen is read when it is wanted, so the stream of output is not. Before 3.2, tmux sends it anyway.
-    await terminal.tmux('refresh-client', '-f', 'no-output').catch(() => {});
+    // The screen is read when it is wanted, so the stream of output is not. That takes tmux 3.2, and must be said at
+    // the start: if it is said while output is queued, tmux 3.3 never answers again.
+    const terminal = new TestTerminal(['-f', 'no-output', ...size, '-c', cwd, ...program]);
+    await terminal.property('session_id');
     return terminal;
   }
 
