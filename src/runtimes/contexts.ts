@@ -14,6 +14,8 @@ export interface ExecutionContext {
     cpu: Cpu;
     /** Otherwise it goes on in the middle of the function that made it, as after setjmp. */
     isFunctionEntry: boolean;
+    /** What lay on top of the stack at a function's entry. */
+    returnAddress?: number;
     /** The `uc_stack` that makecontext was given. */
     stack?: Range;
   };

@@ -3,9 +3,10 @@ import type { Frame } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
 import type { ThreadId, ThreadState, Wait } from '../trace/events.js';
 import type { Range, RuntimeAdapter, TcbFacts, ThreadReport } from './adapter.js';
-import { isMainStack, isProgramCode, ThreadNamer } from './naming.js';
+import { isMainStack, ThreadNamer } from './naming.js';
 import { mainStack } from './stack-range.js';
 import type { TcbInMemory } from './tcb-shape.js';
+import { isProgramCode } from './thread-function.js';
 
 export class ThreadRecord {
   facts: TcbFacts = {};
@@ -112,7 +113,7 @@ export class ThreadRecord {
     const outermost = frames.at(-1);
     if (!outermost) return report;
     const isMain = isMainStack(this.space, frames);
-    report.name = this.namer && (isMain ? 'main' : this.namer.add(frames));
+    report.name = this.namer && (isMain ? 'main' : this.namer.add(frames, { tcb: this.tcb }));
     if (isMain) this.namer = undefined;
     if (this.isLocated) return report;
     this.isLocated = true;

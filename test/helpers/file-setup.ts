@@ -4,8 +4,6 @@ import { afterAll, vi } from 'vitest';
 
 const [environment, directory] = [{ ...process.env }, process.cwd()];
 
-vi.resetModules();
-
 afterAll(() => {
   vi.useRealTimers();
   vi.restoreAllMocks();

@@ -7,7 +7,7 @@ import { recordRun } from '../../src/session/record.js';
 import '../../src/vitest/index.js';
 import { ofType, printed, switchesPrinted, switchesSeen, watchLive } from '../helpers/live.js';
 import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
-import { finalNames, foreign, switchesByName, turnsSeen } from './following.js';
+import { finalNames, foreign, namesOfPrinters, switchesByName, turnsSeen } from './following.js';
 
 const directory = scratchDirectory();
 const eventsOf = async (name, flags = '', options = {}) =>
@@ -30,6 +30,9 @@ describe.concurrent('the switches are the turns that the threads print', () => {
     ['go-macro.c', '-O2', 'running'],
     ['go-macro.c', '-O2 -DBY_ARRAY -fno-stack-clash-protection', 'running'],
     ['code-in-data.c', '-O2', 'active'],
+    ['function-objects.cpp', '-O0', 'current'],
+    ['function-objects.cpp', '-O2', 'current'],
+    ['function-objects.cpp', '-O0 -DNO_CURRENT', undefined],
     ['inline.c', '-O0', 'active'],
     ['inline.c', '-O0 -DBY_FRAME', 'active'],
     ['inline.c', '-O2 -DON_ARRIVAL -static', 'active'],
@@ -73,6 +76,21 @@ describe.concurrent('other ways to switch', () => {
     expect(switchesPrinted(events)).toHaveLength(16);
     expect(switchesSeen(events)).toEqual(switchesPrinted(events));
   });
+
+  test.each(['-O0', '-O2'])('routines that share their halves, or call a helper on arrival, at %s', async (level) => {
+    const events = await eventsOf('shared-halves.c', level);
+    expect(turnsSeen(events)).toEqual(linesOf(events));
+    expect(ofType(events, 'runtime').at(-1)?.sees.allSwitches).toBe(true);
+  });
+
+  test.each(['-O0', '-O2'])(
+    'a stack that is cut out of main and used again is named after its job, at %s',
+    async (level) => {
+      const events = await eventsOf('carved-stacks.c', `${level} -D_FORTIFY_SOURCE=0`);
+      expect(linesOf(events)).toEqual(['knit', 'purl', 'knit', 'purl', 'darn', 'knit', 'darn', 'knit']);
+      expect(namesOfPrinters(events)).toEqual(linesOf(events));
+    },
+  );
 
   test('a return through uc_link is an exit', async () => {
     const events = await eventsOf('generators.c');

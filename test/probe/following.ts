@@ -27,3 +27,15 @@ export const switchesByName = (events) => livesOf(events).switches.map(([from, t
 
 /** Who had the CPU, in order, from main on. */
 export const turnsSeen = (events) => ['main', ...livesOf(events).switches.map(([, to]) => to.name)];
+
+/** For each slice that printed, the name that its thread had as it ended. */
+export function namesOfPrinters(events) {
+  const [names, printers] = [new Map(), []];
+  let hasPrinted = false;
+  for (const event of events) {
+    if (event.type === 'spawn' || (event.type === 'thread' && event.name)) names.set(event.thread, event.name);
+    if (event.type === 'switch' && hasPrinted) printers.push(names.get(event.from));
+    hasPrinted = event.type === 'output' || (hasPrinted && event.type !== 'switch');
+  }
+  return printers;
+}

@@ -60,7 +60,7 @@ export class ContextTracker {
   ownFrames(stack: UnwindResult, context = this.current(stack)): Frame[] {
     const { frames } = stack;
     const { start } = context;
-    const top = start ? context.top + (start.isFunctionEntry ? HEADROOM_BYTES : 0) : Infinity;
+    const top = start ? context.top + HEADROOM_BYTES : Infinity;
     const end = frames.findIndex(({ sp }, index) => {
       const callee = frames[index - 1];
       if (!callee || callee.isSignalFrame) return false;
@@ -124,7 +124,9 @@ export class ContextTracker {
   private distance({ context, cpu: left, frames, isWhole }: Suspended, pc: number, sp: number): number | undefined {
     if (frames.some((frame) => frame.pc === pc && frame.sp === sp)) return 0;
     const { start, top } = context;
-    if (start && Number(start.cpu.rip) === pc && top === sp) return undefined;
+    // A function that calls setjmp and then longjmp is resumed at the same place, be that where it once started.
+    const returnsToCaller = start?.isFunctionEntry === false && frames[1]?.sp === sp;
+    if (start && Number(start.cpu.rip) === pc && top === sp && !returnsToCaller) return undefined;
     const below = Number(left.rsp) - sp;
     // A function that is called on top of a suspended context lies below it, and one above it starts the stack anew.
     if (this.isFunctionEntry(pc)) return below >= -8 && below <= NEAR_BYTES ? Math.abs(below) : undefined;
@@ -175,7 +177,10 @@ export class ContextTracker {
     const id = ++this.count;
     const isFunctionEntry = this.isFunctionEntry(Number(cpu.rip));
     const mayBeUnderWay = isUnderWay || (this.attached && !isFunctionEntry);
-    if (!mayBeUnderWay) return { id, top: Number(cpu.rsp), start: { cpu, isFunctionEntry, stack } };
+    if (!mayBeUnderWay) {
+      const returnAddress = isFunctionEntry ? await this.memory.readPointer(Number(cpu.rsp)) : undefined;
+      return { id, top: Number(cpu.rsp), start: { cpu, isFunctionEntry, returnAddress, stack } };
+    }
     const frames = this.ownFrames(await unwindLive(this.space, this.memory, cpu), { id, top: 0 });
     return { id, top: frames.at(-1)?.sp ?? Number(cpu.rsp) };
   }

@@ -1,6 +1,6 @@
 import type { Frame } from '../../elf/index.js';
 import { programModules } from '../../runtimes/generic/libc-use.js';
-import { isProgramCode } from '../../runtimes/naming.js';
+import { isProgramCode } from '../../runtimes/thread-function.js';
 import type { AddressSpace } from '../../target/address-space.js';
 import type { Reason } from '../../trace/events.js';
 

@@ -10,6 +10,8 @@ import { type Destination, destinationOf } from './libc-contexts.js';
 
 /** Calls that were interrupted for good, as by a handler that never returns, are forgotten beyond this many. */
 const MOST_UNFINISHED = 64;
+/** More than a routine pushes before it changes stacks, even with the vector registers. */
+const PUSHED_BYTES = 1024;
 
 export interface SwitchCall {
   site: SwitchSite;
@@ -38,16 +40,21 @@ export class SwitchCalls {
     for (const address of this.sites.keys()) this.target.addBreakpoint(address);
   }
 
+  /** The site at which a call begins, which an inner one does not for a call that only passes it. */
   siteAt(address: number): SwitchSite | undefined {
-    return this.sites.get(address);
+    const site = this.sites.get(address);
+    const outer = site?.kind === 'own' && site.isInner ? this.callAt(address) : undefined;
+    const depth = Number(outer?.departure?.cpu.rsp) - Number(this.target.registers.get('rsp'));
+    return outer?.site !== site && depth >= 0 && depth <= PUSHED_BYTES ? undefined : site;
   }
 
   /** The guest stands at `site`. */
   async begin(site: SwitchSite): Promise<SwitchCall> {
     const { target, tracker, unfinished } = this;
     const cpu = cpuOfStub(target.registers);
+    const isAtEntry = site.kind !== 'own' || site.isEntry || target.space.isFunctionStart(site.address);
     const [stack, destination] = await Promise.all([
-      site.kind !== 'own' || site.isEntry ? unwindAtEntry(target.space, target.memory, cpu) : target.backtrace(),
+      isAtEntry ? unwindAtEntry(target.space, target.memory, cpu) : target.backtrace(),
       site.kind === 'own' ? undefined : destinationOf(target, site.kind),
     ]);
     // A tick that was delivered right here brings the guest back to the same breakpoint.

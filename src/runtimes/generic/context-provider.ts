@@ -4,8 +4,10 @@ import type { AddressSpace } from '../../target/address-space.js';
 import type { ThreadId } from '../../trace/events.js';
 import type { Cause, RuntimeView, SampleRequest, ThreadProvider, ThreadReport } from '../adapter.js';
 import type { ExecutionContext, Whereabouts } from '../contexts.js';
-import { isMainStack, isProgramCode, nameFromStart, ThreadNamer } from '../naming.js';
+import { isMainStack, nameFromStart, ThreadNamer } from '../naming.js';
 import { mainStack } from '../stack-range.js';
+import type { TcbInMemory } from '../tcb-shape.js';
+import { isProgramCode } from '../thread-function.js';
 import { type Attributed, Attribution, type Convention } from './attribution.js';
 import { evidenceOf } from './evidence.js';
 import { Numbering } from './numbering.js';
@@ -18,10 +20,12 @@ export interface TcbSource {
 }
 
 interface Known {
-  /** Absent once its TCB has named it. */
+  /** Absent for main. */
   namer?: ThreadNamer;
   /** A new life with the same TCB is told these again, since the provider reports only what changes. */
   fields?: Record<string, string>;
+  /** As it was when the variable last named the thread. */
+  tcb?: TcbInMemory;
 }
 
 export class ContextProvider implements ThreadProvider {
@@ -59,6 +63,8 @@ export class ContextProvider implements ThreadProvider {
     const attributed = this.attribute(cause, whereabouts, tcbs);
     const { current, next, adopted, namedAhead } = attributed;
     if (adopted) threads.push(this.describe(adopted, whereabouts));
+    const named = this.known.get(tcbs.named ?? Number.NaN);
+    if (named) named.tcb = tcbs.namedTcb;
     const name = this.threadOf.get(whereabouts.context) === current && this.rename(current, whereabouts);
     if (name) threads.push({ thread: current, name });
     if (cause === 'switch-call') return { current, next, threads, afterSwitch: this.mainReports(attributed, false) };
@@ -86,7 +92,7 @@ export class ContextProvider implements ThreadProvider {
     const isOver = (report.born && !isFirsts) || state === 'gone';
     if (isOver && this.owners instanceof Attribution) this.owners.release(thread);
     const known = (isOver ? undefined : this.known.get(thread)) ?? { namer: new ThreadNamer(this.space) };
-    if (name) known.namer = undefined;
+    if (name) known.namer &&= new ThreadNamer(this.space, name);
     if (fields) known.fields = { ...known.fields, ...fields };
     if (state === 'gone') this.known.delete(thread);
     else this.known.set(thread, known);
@@ -109,8 +115,8 @@ export class ContextProvider implements ThreadProvider {
       this.firstName = 'main';
       return { ...report, name: this.firstName, stack: mainStack(top) };
     }
-    const launch = known.namer && start && nameFromStart(space, start.cpu);
-    if (launch?.isCertain) known.namer = undefined;
+    const launch = known.namer?.given === undefined && start ? nameFromStart(space, start.cpu) : undefined;
+    if (launch?.isCertain) known.namer = new ThreadNamer(space, launch.name);
     const stack = start?.stack ?? { high: top + (start ? 8 : 0) };
     return { ...report, name: launch?.name, stack };
   }
@@ -118,8 +124,10 @@ export class ContextProvider implements ThreadProvider {
   private rename(thread: ThreadId, { context, frames }: Whereabouts): string | undefined {
     const { start, top } = context;
     // A thread that is started by a plain call on a new stack has a return address that leads into its creator.
-    const own = start?.isFunctionEntry ? frames.filter(({ sp }, index) => sp <= top || index === 0) : frames;
-    return this.known.get(thread)?.namer?.add(own, start?.isFunctionEntry === false);
+    const creator = frames.findIndex(({ sp, pc }, index) => index > 0 && sp === top + 8 && pc === start?.returnAddress);
+    const { namer, tcb } = this.known.get(thread) ?? {};
+    const own = creator === -1 ? frames : frames.slice(0, creator);
+    return namer?.add(own, { startsInCreator: start?.isFunctionEntry === false, tcb });
   }
 
   /** A main that has no TCB is nothing that the scheduler could pick. A handler that replaces it keeps nothing of it. */

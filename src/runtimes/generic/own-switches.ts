@@ -2,6 +2,7 @@
 // like a load of rsp pick out the functions that are decoded.
 import { type ElfFile, PT_LOAD } from '../../elf/index.js';
 import { PAGE_BYTES } from '../../gdb/client.js';
+import { innerEntries } from './inner-entries.js';
 import { decodeFunction, type Extent, routineAround, UNNAMED_ROUTINE_BYTES } from './routines.js';
 import { findStackSwitches, type StackSwitch } from './stack-loads.js';
 
@@ -83,5 +84,8 @@ export function findOwnSwitches(elf: ElfFile): StackSwitch[] {
       if (extent) candidates.set(extent.start, extent);
     }
   }
-  return [...candidates.values()].flatMap((extent) => findStackSwitches(decodeFunction(elf, extent)));
+  return [...candidates.values()].flatMap((extent) => {
+    const instructions = decodeFunction(elf, extent);
+    return findStackSwitches(instructions).flatMap((each) => [...innerEntries(elf, instructions, each), each]);
+  });
 }

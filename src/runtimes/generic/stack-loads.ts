@@ -13,6 +13,8 @@ export interface StackSwitch {
   savesStack: boolean;
   /** The first returns, jumps and calls after the change, which lead into the other thread. */
   exits: number[];
+  /** `address` is a side entrance to the routine of another switch, which also passes it. */
+  isInner?: boolean;
 }
 
 class FlowGraph {
