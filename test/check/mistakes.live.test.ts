@@ -152,6 +152,14 @@ describe('a library that switches in its own assembly', () => {
   findsEach(() => built('assembly.c', '-DFORGETS_MXCSR'), [['mxcsr', 'fpu-lost', /called switch_stack with mxcsr=/]]);
 });
 
+describe('a switch that goes on at a label of its own', () => {
+  test('is clean, with its registers compared', async () => {
+    await expectClean(await built('resume-label.c'), [], ['register-lost']);
+  });
+
+  findsEach(() => built('resume-label.c', '-DFORGETS_R13'), [['r13', 'register-lost', /save and restore r13/]]);
+});
+
 describe('a solution that rewrites the signal frame', () => {
   const program = () => built('frames.c');
 

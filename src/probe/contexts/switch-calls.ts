@@ -84,6 +84,8 @@ export class SwitchCalls {
     const { exiting, unfinished } = this;
     const { rip } = this.target;
     this.exiting = undefined;
+    const site = exiting?.call.site;
+    if (site?.kind === 'own' && site.resumePoints?.includes(rip)) return undefined;
     const hasExited = exiting !== undefined && rip !== exiting.from;
     const call = hasExited ? exiting.call : unfinished.findLast(({ destination }) => destination?.rip === rip);
     if (call) this.finish(call);

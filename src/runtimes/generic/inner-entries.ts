@@ -19,7 +19,7 @@ function targetAt(code: Buffer, at: number): number | undefined {
 
 /** The instructions between the routine's entry and its first load of rsp that have a name or are jumped to. */
 export function innerEntries(elf: ElfFile, instructions: Instruction[], routine: StackSwitch): StackSwitch[] {
-  const { address: start, exits } = routine;
+  const start = routine.address;
   const end = instructions.at(-1)?.next ?? start;
   const load = instructions.findIndex(({ writes }) => writes.some(({ to, from }) => to === 'rsp' && from !== 'rsp'));
   const inside = new Set(instructions.slice(1, load + 1).map(({ address }) => address));
@@ -35,5 +35,5 @@ export function innerEntries(elf: ElfFile, instructions: Instruction[], routine:
     if (to > start && to < end && (from < start || from >= end) && inside.has(to))
       entries.set(to, entries.get(to) || code[at] === OPCODE.call);
   }
-  return [...entries].map(([address, isEntry]) => ({ address, isEntry, savesStack: false, exits, isInner: true }));
+  return [...entries].map(([address, isEntry]) => ({ ...routine, address, isEntry, savesStack: false, isInner: true }));
 }

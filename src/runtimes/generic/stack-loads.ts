@@ -13,6 +13,8 @@ export interface StackSwitch {
   savesStack: boolean;
   /** The first returns, jumps and calls after the change, which lead into the other thread. */
   exits: number[];
+  /** Where a thread goes on that has saved a label behind an exit. It has arrived only at the exit after that. */
+  resumePoints?: number[];
   /** `address` is a side entrance to the routine of another switch, which also passes it. */
   isInner?: boolean;
 }
@@ -114,6 +116,16 @@ function startOfBlock(graph: FlowGraph, load: Instruction): number {
   return graph.all[index]?.address ?? load.address;
 }
 
+/** The straight stretches of code that follow an exit and end in another, and that nothing in the function leads to. */
+function resumeTails(graph: FlowGraph, exits: Instruction[]): { start: number; exit: Instruction }[] {
+  const reached = new Set(graph.reach(graph.all.slice(0, 1), () => false));
+  return exits.flatMap((before) => {
+    const rest = graph.all.slice(graph.all.indexOf(before) + 1);
+    const exit = rest.find(({ flow }) => flow !== 'next');
+    return exit?.flow === 'leave' && !reached.has(exit) ? [{ start: before.next, exit }] : [];
+  });
+}
+
 export function findStackSwitches(instructions: Instruction[]): StackSwitch[] {
   const [entry] = instructions;
   const graph = new FlowGraph(instructions);
@@ -134,7 +146,10 @@ export function findStackSwitches(instructions: Instruction[]): StackSwitch[] {
   // A routine that skips the load for a null context ends at the same exits, where the landing shows that it has.
   const hasOnlyTheseExits = withoutLoad.filter(transfers).every((each) => exits.includes(each));
   if ((alwaysSwitches || hasOnlyTheseExits) && exits.length > 0 && exits.every(({ flow }) => flow !== 'call')) {
-    return [{ address: entry.address, isEntry: true, savesStack, exits: addresses(exits) }];
+    const tails = resumeTails(graph, exits);
+    const allExits = addresses([...exits, ...tails.map(({ exit }) => exit)]);
+    const resumePoints = tails.length > 0 ? tails.map(({ start }) => start) : undefined;
+    return [{ address: entry.address, isEntry: true, savesStack, exits: allExits, resumePoints }];
   }
   const byBlock = new Map(loads.map((load) => [startOfBlock(graph, load), addresses(exitsAfter([load]))]));
   return [...byBlock]

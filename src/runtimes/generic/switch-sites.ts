@@ -30,7 +30,8 @@ function libcSites(space: AddressSpace): SwitchSite[] {
 function ownSite(space: AddressSpace, found: StackSwitch, bias: number): SwitchSite {
   const address = found.address + bias;
   const exits = found.exits.map((exit) => exit + bias);
-  return { ...found, kind: 'own', name: space.symbolAt(address)?.name, address, exits };
+  const resumePoints = found.resumePoints?.map((point) => point + bias);
+  return { ...found, kind: 'own', name: space.symbolAt(address)?.name, address, exits, resumePoints };
 }
 
 /** A function that is named but holds no site is taken at the user's word, unless it calls one that does the work. */
