@@ -50,6 +50,7 @@ void beat_if_due(void) {
 /* Reading a clock takes a step, so that a library which polls it sees it move. */
 long read_clock(bool counts_cpu) {
   __vclock.horizon++;
+  if (is_explored) observe_clock_call();
   __vclock.idle_ns += KERNEL_NS;
   recount();
   return elapsed(counts_cpu);

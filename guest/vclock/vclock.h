@@ -140,6 +140,7 @@ struct timer *wait_for_stream(const struct step *step);
 /* search/observer.c. These do nothing outside `ohmscope explore`. */
 extern bool is_explored;
 long next_observed_step(void);
+void observe_clock_call(void);
 bool observe_step(const struct step *step);
 void observe_passage(const struct step *step, bool is_interrupted, bool is_scheduled);
 void observe_arming(void);

@@ -16,7 +16,6 @@ import type { ExploreResult, Failure } from './result.js';
 import { Runner } from './runner.js';
 import { SourceMap } from './story/source-map.js';
 import { tellStory } from './story/story.js';
-import { outrightSymptom } from './symptom.js';
 
 export const DEFAULT_RUNS = 10_000;
 
@@ -54,7 +53,7 @@ function checkCount(name: string, value: number, least: number): void {
 }
 
 function describeFailure(
-  { symptom, run }: Confirmed,
+  { symptom, run, isUndisturbed = false }: Confirmed,
   runner: Runner,
   elf: ElfFile,
   words: string[],
@@ -81,7 +80,7 @@ function describeFailure(
   };
   return {
     ...symptom,
-    isUndisturbed: outrightSymptom(runner.usual) !== undefined,
+    isUndisturbed,
     story: tellStory(run, runner.usual, symptom, map),
     stdout: run.stdout,
     stderr: run.stderr,

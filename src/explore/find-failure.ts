@@ -24,6 +24,7 @@ export interface Tally {
 export interface Confirmed {
   symptom: Symptom;
   run: Run;
+  isUndisturbed?: boolean;
 }
 
 const standstill = (subject: string) =>
@@ -97,13 +98,24 @@ async function judge(runner: Runner, suspect: Run, tally: Tally): Promise<Confir
   return confirmed;
 }
 
+/** A program that ends under some schedule is meant to end, so it may hang when undisturbed. */
+async function judgeUndisturbed(runner: Runner, ended: Run): Promise<Confirmed | undefined> {
+  const verdict = await examineHang(runner, runner.startOfUsual, 'verdict', ended);
+  return verdict.is === 'hang' ? { symptom: HANG, run: verdict.run, isUndisturbed: true } : undefined;
+}
+
 /** Keeps `tally` up to date as it goes. */
 export async function findFailure(runner: Runner, runs: number, tally: Tally): Promise<Confirmed | undefined> {
   const outright = outrightSymptom(runner.usual);
-  if (outright) return (await confirm(runner, runner.usual, outright)) ?? { symptom: outright, run: runner.usual };
+  if (outright) {
+    const run = (await confirm(runner, runner.usual, outright))?.run ?? runner.usual;
+    return { symptom: outright, run, isUndisturbed: true };
+  }
   refuseToSearch(runner);
 
+  let mayHangUndisturbed = runner.isEndless;
   const isWanted = (run: Run) =>
+    (mayHangUndisturbed && run.ending === ENDING.exited) ||
     runner.symptomOf(run) !== undefined ||
     (!runner.isEndless && run.ending !== ENDING.exited) ||
     run.ending === ENDING.stalled;
@@ -119,7 +131,9 @@ export async function findFailure(runner: Runner, runs: number, tally: Tally): P
     tally.schedules = found.number + 1;
     if (found.run.ending === ENDING.stalled && ++stalls > MOST_STALLS)
       throw standstill('Under several schedules, the program stands');
-    const confirmed = await judge(runner, found.run, tally);
+    const endsWell = runner.isEndless && found.run.ending === ENDING.exited && !runner.symptomOf(found.run);
+    const confirmed = await (endsWell ? judgeUndisturbed(runner, found.run) : judge(runner, found.run, tally));
+    mayHangUndisturbed &&= !endsWell;
     if (confirmed) return confirmed;
   }
   return undefined;

@@ -70,6 +70,11 @@ export class Runner {
     return this.usual.ending !== ENDING.exited && this.usual.ending !== ENDING.signalled;
   }
 
+  /** The undisturbed run of a program without an end, as far as the budget of steps goes. */
+  get startOfUsual(): Run {
+    return { ...this.usual, steps: Math.min(this.usual.steps, this.limits.stepLimit), cpuMs: 0 };
+  }
+
   get isAborted(): boolean {
     return this.options.abortSignal?.aborted ?? false;
   }

@@ -99,6 +99,10 @@ describe.concurrent('a correct program survives', () => {
     expect(await ending('convoy')).toMatchObject({ failure: undefined, schedules: 40 });
   });
 
+  test('a program that yields for ever', async () => {
+    expect(await ending('endless-yields', { runs: 4 })).toMatchObject({ failure: undefined, isEndless: true });
+  });
+
   test('a solution of the exercise that never ends', async () => {
     const result = await explore(STUDENT, { args: ['1000000000'], runs: 20 });
     expect(result).toMatchObject({ failure: undefined, isEndless: true, schedules: 20 });
@@ -114,6 +118,14 @@ describe.concurrent('kinds of failure', () => {
     const { failure } = await ending(kind);
     expect(failure).toMatchObject({ kind, message });
     expect(failure.schedule.ticks).toHaveLength(1);
+  });
+
+  test.each(['yields', 'counts-attempts'])('a hang in which each thread %s', async (mode) => {
+    expect((await ending(mode)).failure).toMatchObject({ kind: 'hang', isUndisturbed: false });
+  });
+
+  test('a hang that only some other schedule avoids', async () => {
+    expect((await ending('first-hangs')).failure).toMatchObject({ kind: 'hang', isUndisturbed: true });
   });
 
   test('one that needs no tick', async () => {

@@ -8,6 +8,9 @@
 #define CLOSING_STEPS 60000
 #define CLOSING_QUANTUM 150
 
+/* A scheduler reads the clock or sets its timer at a voluntary switch, which takes about as long as so many steps. */
+#define STEPS_A_CLOCK_CALL 50
+
 #define COUNTER_SLOTS 65536
 #define MOST_PROBES 64
 #define KEY_MASK ((1UL << 52) - 1) /* JavaScript's numbers hold these exactly */
@@ -18,6 +21,7 @@ static struct event this_event;
 static bool is_described;
 static long window_start = NEVER, closing_start = NEVER, next_closing_tick;
 static unsigned long event_key;
+static long clock_calls;
 
 /* Null if the key is new and is not to be created, or if the table is full. */
 unsigned *counter_for(unsigned long key, bool creates) {
@@ -52,11 +56,24 @@ static bool is_in_window(long step) {
   return step >= window_start && step - window_start < WINDOW_STEPS;
 }
 
+/* A run that only has a budget spends it on its switches too. */
+static bool is_over_limit(long now) {
+  long spent = now + STEPS_A_CLOCK_CALL * clock_calls;
+  if (request.command == LEARN && spent - window_start >= WINDOW_STEPS) return true;
+  bool has_budget = request.command == SEARCH && request.usual_ending == OUT_OF_STEPS;
+  return (has_budget ? spent : now) >= request.step_limit || run_record->is_out_of_time;
+}
+
+void observe_clock_call(void) {
+  clock_calls += run_record->reply.armed_at > 0;
+}
+
 long next_observed_step(void) {
   if (!is_explored) return NEVER;
   long now = steps_taken();
   run_record->reply.steps = now;
-  if (is_in_window(now + 1) || closing_start != NEVER) return now + 1;
+  /* A program that sets its timer at every yield starts a new stride each time, and would never get to the end of one. */
+  if (is_in_window(now + 1) || closing_start != NEVER || is_over_limit(now)) return now + 1;
   long next = smaller(now + smaller(now / 8 + 1, LONGEST_STRIDE), request.step_limit);
   return smaller(smaller(next, next_logged_step()), window_start > now ? window_start : NEVER);
 }
@@ -81,8 +98,7 @@ static bool is_requested_key(const struct event *event) {
 }
 
 static void check_limits(long now) {
-  if (request.command == LEARN && now - window_start >= WINDOW_STEPS) end_run(OUT_OF_STEPS);
-  if (closing_start == NEVER && (now >= request.step_limit || run_record->is_out_of_time)) closing_start = now;
+  if (closing_start == NEVER && is_over_limit(now)) closing_start = now;
   if (closing_start != NEVER && (!request.log_until || now - closing_start > CLOSING_STEPS)) end_run(OUT_OF_STEPS);
 }
 

@@ -1,5 +1,6 @@
 /* Two threads race to be first, and argv[1] says what the program does if the second wins. Some modes have no race. */
 #include <pthread.h>
+#include <sched.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
@@ -22,11 +23,24 @@ static void queue_up(void) {
   }
 }
 
+static pthread_mutex_t doors[2] = {PTHREAD_MUTEX_INITIALIZER, PTHREAD_MUTEX_INITIALIZER};
+static long attempts;
+
+/* Each thread keeps its own door while it tries the other's. */
+static void insist(long me, int yields) {
+  pthread_mutex_lock(&doors[me]);
+  while (pthread_mutex_trylock(&doors[!me])) yields ? sched_yield() : attempts++;
+  pthread_mutex_unlock(&doors[!me]);
+  pthread_mutex_unlock(&doors[me]);
+}
+
 static void *compete(void *me) {
   long nobody = 0;
   atomic_compare_exchange_strong(&winner, &nobody, (long)me);
   if (is("convoy")) queue_up();
+  if (is("counts-attempts") || is("yields")) insist((long)me - 1, is("yields"));
   while (is("endless")) turn++;
+  while (is("endless-yields")) sched_yield();
   return NULL;
 }
 
@@ -43,6 +57,7 @@ int main(int argc, char **argv) {
     setsid();
     for (;;) pause();
   }
+  while (is("first-hangs") && winner == 1) {}
   if (winner == 1) return 0;
   if (is("crash")) *(volatile int *)NULL = 1;
   if (is("escape")) puts("\033[2Jsurprise");
