@@ -5,10 +5,15 @@
 DEFAULT void on_threading_started(void) {}
 DEFAULT void on_thread_exiting(void) {}
 DEFAULT void on_scheduling(void) {}
+DEFAULT void on_choosing(void) {}
 DEFAULT void on_attention_due(void) {}
 
-DEFAULT void on_thread_created(int id) {
+DEFAULT void on_ready(int id) {
   (void)id;
+}
+
+DEFAULT void on_thread_created(int id, const pthread_attr_t *attr) {
+  (void)id, (void)attr;
 }
 
 DEFAULT void on_resuming(const ucontext_t *uc) {

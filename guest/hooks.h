@@ -8,7 +8,7 @@
 #pragma GCC visibility push(hidden)
 void on_threading_started(void);
 /* Runs in the creator. */
-void on_thread_created(int id);
+void on_thread_created(int id, const pthread_attr_t *attr);
 /* Runs in the thread that ends, while it can still be preempted. */
 void on_thread_exiting(void);
 
@@ -16,6 +16,10 @@ void on_thread_exiting(void);
 void claim_alarm(const siginfo_t *info);
 /* Runs in the handler before the next thread is chosen, and may wake threads. */
 void on_scheduling(void);
+/* Runs when a thread's wait has ended. */
+void on_ready(int id);
+/* Runs in the handler once a switch is possible, and may reorder the ready list. */
+void on_choosing(void);
 /* Runs in the handler, with the registers of the thread that it is about to resume. */
 void on_resuming(const ucontext_t *uc);
 /* Runs when a thread leaves the runtime while attention_due is set, and must clear that. */

@@ -1,5 +1,7 @@
 #include "lifecycle.h"
 
+#include <sys/auxv.h>
+
 #include "clock.h"
 #include "fpu.h"
 #include "hooks.h"
@@ -25,6 +27,13 @@ static void activate(int id) {
   thread_count++;
   live_threads++;
   set_state(id, THREAD_ACTIVE);
+}
+
+/* The fork server of `ohmscope explore` calls this, so that each of its runs does not look at the libraries again. */
+void ohmthread_prepare_for_forks(void) {
+  if (getauxval(AT_BASE) == 0) return; /* a static program has no unwind tables before its constructors */
+  prepare_tls();
+  prepare_preemption();
 }
 
 /* Main has a stack and thread-local variables already. Its registers are saved by the first switch. */
@@ -59,7 +68,7 @@ int set_up_thread(int id, const pthread_attr_t *attr) {
   int detach_state = PTHREAD_CREATE_JOINABLE;
   if (attr) pthread_attr_getdetachstate(attr, &detach_state);
   threads[id].detached = detach_state == PTHREAD_CREATE_DETACHED;
-  on_thread_created(id);
+  on_thread_created(id, attr);
   activate(id);
   return 0;
 }

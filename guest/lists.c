@@ -1,5 +1,7 @@
 #include "lists.h"
 
+#include "hooks.h"
+
 queue_t ready, sleeping, unused;
 
 /* Sorted by wake_at. It has links of its own, since a timed wait is on a waiting list as well. */
@@ -83,17 +85,18 @@ void wake(int id, int result) {
   extras[id].wait_result = result;
   set_state(id, THREAD_ACTIVE);
   append(&ready, id);
+  on_ready(id);
 }
 
 /* A private object in shared memory may list the threads of another process. As with glibc, they are out of reach. */
-bool wake_first(queue_t *queue) {
-  if (!queue->first || extras[queue->first].queue != queue) return false;
-  wake(queue->first, 0);
+bool wake_waiter(queue_t *queue, int id) {
+  if (!id || extras[id].queue != queue) return false;
+  wake(id, 0);
   return true;
 }
 
 void wake_all(queue_t *queue) {
-  while (wake_first(queue)) {}
+  while (wake_waiter(queue, queue->first)) {}
 }
 
 void wake_timed_out(long time) {

@@ -13,7 +13,7 @@ void make_ready(int id);
 void begin_wait(queue_t *queue, reason_t reason, const void *object, long deadline);
 void withdraw(int id);
 void wake(int id, int result);
-bool wake_first(queue_t *queue);
+bool wake_waiter(queue_t *queue, int id);
 void wake_all(queue_t *queue);
 void wake_timed_out(long time);
 long earliest_deadline(void);

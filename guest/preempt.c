@@ -100,6 +100,9 @@ bool has_interrupted(const void *function) {
 }
 
 void prepare_preemption(void) {
+  static bool prepared;
+  if (prepared) return;
+  prepared = true;
   statically_linked = getauxval(AT_BASE) == 0;
   if (statically_linked) atexit(stop_walking);
   walk_stack(find_return_slot, &(bool){false}); /* the first walk allocates memory, which the handler must not */

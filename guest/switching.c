@@ -40,6 +40,7 @@ bool before_switch(const siginfo_t *info, ucontext_t *uc) {
   }
   wake_due_threads();
   pass.kind = switch_requested ? VOLUNTARY : !ready.first || preempt_or_defer(uc) ? PREEMPTION : DEFERRED;
+  if (pass.kind != DEFERRED) on_choosing();
   pass.next_is_new = ready.first && !threads[ready.first].started;
   return pass.kind != DEFERRED;
 }

@@ -53,14 +53,17 @@ static int find_libc_part(struct dl_phdr_info *module, size_t size, void *libc_v
   return libc_part.size != 0;
 }
 
-static glibc_thread_t *new_area(void) {
+void prepare_tls(void) {
   static bool prepared;
-  if (!prepared) {
-    prepared = true;
-    may_write_fs_base = getauxval(AT_HWCAP2) & MAY_WRITE_FS_BASE;
-    dl_iterate_phdr(find_libc_part, &errno);
-    if (mallopt) mallopt(M_ARENA_MAX, 1); /* malloc would map 64 MiB for each thread, to avoid contention */
-  }
+  if (prepared) return;
+  prepared = true;
+  may_write_fs_base = getauxval(AT_HWCAP2) & MAY_WRITE_FS_BASE;
+  dl_iterate_phdr(find_libc_part, &errno);
+  if (mallopt) mallopt(M_ARENA_MAX, 1); /* malloc would map 64 MiB for each thread, to avoid contention */
+}
+
+static glibc_thread_t *new_area(void) {
+  prepare_tls();
   /* The size is that of the variables and the record together, so it is enough on either side. */
   size_t size, alignment;
   _dl_get_tls_static_info(&size, &alignment);

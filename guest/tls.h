@@ -9,6 +9,7 @@
 #pragma GCC visibility push(hidden)
 extern bool may_write_fs_base;
 
+void prepare_tls(void);
 int allocate_tls(int id);
 void free_tls(int id);
 void begin_thread_locals(void);

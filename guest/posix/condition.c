@@ -72,7 +72,7 @@ int ohmthread_cond_signal(ohmthread_cond_t *cond) {
     __sync_fetch_and_add(&cond->signals, 1);
     wake_all_on(&cond->signals);
   } else {
-    wake_first(&cond->waiters);
+    wake_waiter(&cond->waiters, first_waiter(&cond->waiters));
   }
   return leave_with(0);
 }

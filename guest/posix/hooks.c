@@ -6,10 +6,13 @@ void on_threading_started(void) {
   install_handler(SIGNUDGE, dispatch_signal, 0);
 }
 
-void on_thread_created(int id) {
+void on_thread_created(int id, const pthread_attr_t *attr) {
+  scheduling_t asked = scheduling_asked_by(attr);
   posix_threads[id] = (posix_thread_t){.blocked_here = current()->blocked_here};
+  posix_threads[id].scheduling = asked.is_own ? asked : current()->scheduling;
   memcpy(posix_threads[id].name, current()->name, sizeof current()->name);
   discard_pending(id, ~0UL);
+  on_ready(id);
 }
 
 void on_thread_exiting(void) {

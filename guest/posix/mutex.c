@@ -36,7 +36,12 @@ static bool checks_owner(const ohmthread_mutex_t *mutex) {
   return mutex->type == PTHREAD_MUTEX_RECURSIVE || mutex->type == PTHREAD_MUTEX_ERRORCHECK;
 }
 
+static void count_ceiling(const ohmthread_mutex_t *mutex, int owner, int change) {
+  if (mutex->protocol == PTHREAD_PRIO_PROTECT && owner) posix_threads[owner].ceilings_held[(int)mutex->ceiling] += change;
+}
+
 static int try_lock(ohmthread_mutex_t *mutex) {
+  if (mutex->protocol == PTHREAD_PRIO_PROTECT && current()->scheduling.priority > mutex->ceiling) return EINVAL;
   if (mutex->type == PTHREAD_MUTEX_RECURSIVE && is_mine(mutex)) {
     if (mutex->depth == UINT_MAX) return EAGAIN;
     mutex->depth++;
@@ -49,6 +54,7 @@ static int try_lock(ohmthread_mutex_t *mutex) {
   }
   mutex->owner = self();
   mutex->depth = 1;
+  count_ceiling(mutex, self(), 1);
   return 0;
 }
 
@@ -77,9 +83,12 @@ int unlock_mutex(ohmthread_mutex_t *mutex) {
     mutex->depth--;
     return 0;
   }
-  int waiter = mutex->waiters.first;
+  int waiter = first_waiter(&mutex->waiters);
   int heir = waiter && posix_threads[waiter].passed_over ? waiter : 0;
   bool shared = mutex->shared; /* another process may destroy it as soon as it is free */
+  count_ceiling(mutex, mutex->owner, -1);
+  count_ceiling(mutex, heir, 1);
+  if (mutex->protocol != PTHREAD_PRIO_NONE) choose_anew();
   mutex->process = 0;
   mutex->depth = heir ? 1 : 0;
   __atomic_store_n(&mutex->owner, heir, __ATOMIC_RELEASE);
@@ -126,9 +135,12 @@ REPLACES int pthread_mutex_setprioceiling(pthread_mutex_t *handle, int ceiling, 
   if (ceiling < sched_get_priority_min(SCHED_FIFO) || ceiling > sched_get_priority_max(SCHED_FIFO)) return EINVAL;
   enter_runtime();
   bool locks = !is_mine(mutex);
-  if (locks) lock_mutex(mutex, CLOCK_REALTIME, NULL);
+  int error = locks ? lock_mutex(mutex, CLOCK_REALTIME, NULL) : 0;
+  if (error) return leave_with(error);
   *old = mutex->ceiling;
+  count_ceiling(mutex, self(), -1);
   mutex->ceiling = ceiling;
+  count_ceiling(mutex, self(), 1);
   return leave_with(locks ? unlock_mutex(mutex) : 0);
 }
 

@@ -11,6 +11,13 @@
 #define REPLACES __attribute__((weak))
 #define ALSO_NAMED(name, function) __asm__(".weak " #name "\n.set " #name ", " #function)
 
+#define PRIORITIES 100
+
+typedef struct {
+  bool is_own; /* otherwise the other members are 0 */
+  int policy, priority;
+} scheduling_t;
+
 /* What this layer keeps of a thread. */
 typedef struct {
   int joins; /* the thread that it is joining */
@@ -27,6 +34,8 @@ typedef struct {
   void *cleanup, *exit_value;
   struct specific *specifics;
   char name[16];
+  scheduling_t scheduling;
+  unsigned char ceilings_held[PRIORITIES]; /* how many of its mutexes have each ceiling */
 } posix_thread_t;
 
 #pragma GCC visibility push(hidden)
@@ -39,6 +48,13 @@ bool is_alive(int id);
 pid_t kernel_id_of(int id);
 pid_t own_kernel_id(void);
 int thread_with_kernel_id(pid_t kernel_id);
+
+/* policies.c, precedence.c */
+int check_scheduling(scheduling_t wanted);
+scheduling_t scheduling_asked_by(const pthread_attr_t *attr);
+void begin_using_priorities(void);
+void choose_anew(void);
+int first_waiter(const queue_t *queue);
 
 /* keys.c, process.c */
 void destroy_specifics(void);

@@ -70,7 +70,7 @@ static int post_shared(ohmthread_sem_t *sem) {
 int ohmthread_sem_post(ohmthread_sem_t *sem) {
   enter_runtime();
   if (sem->shared) return fail_if(leave_with(post_shared(sem)));
-  int waiter = sem->waiters.first;
+  int waiter = first_waiter(&sem->waiters);
   /* As with a mutex, only a waiter that has been woken in vain gets it handed over. */
   bool handed_over = waiter && posix_threads[waiter].passed_over;
   if (waiter) wake(waiter, 0);

@@ -3,16 +3,14 @@
 
 #include "../lifecycle.h"
 
-/* The priorities of the real-time policies would mean nothing to a round robin. */
-static bool wants_priority(const pthread_attr_t *attr) {
-  int inherit, policy;
-  pthread_attr_getinheritsched(attr, &inherit);
-  pthread_attr_getschedpolicy(attr, &policy);
-  return inherit == PTHREAD_EXPLICIT_SCHED && policy != SCHED_OTHER;
-}
-
 REPLACES int pthread_create(pthread_t *thread, const pthread_attr_t *attr, void *(*function)(void *), void *arg) {
-  return attr && wants_priority(attr) ? EPERM : ohmthread_create_with(thread, attr, function, arg);
+  scheduling_t asked = scheduling_asked_by(attr);
+  if (asked.is_own) {
+    enter_runtime();
+    int error = leave_with(check_scheduling(asked));
+    if (error) return error;
+  }
+  return ohmthread_create_with(thread, attr, function, arg);
 }
 
 REPLACES int sched_yield(void) {

@@ -1,9 +1,10 @@
-// npm run prove:posix -- DIRECTORY [NAME]...
+// npm run prove:posix -- [--privileged] DIRECTORY [NAME]...
 // Runs the thread and semaphore cases of the Open POSIX Test Suite, unpacked in DIRECTORY, on glibc's threads. Each one
-// that passes there must pass on ohmthread too.
+// that passes there must pass on ohmthread too. With --privileged, root stays root, which the cases on priorities need.
 import assert from 'node:assert/strict';
 import { cpSync, readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { parseArgs } from 'node:util';
 import { execa } from 'execa';
 import { messageOf } from '../../src/errors.js';
 import { buildProgram } from '../../src/toolchain/build.js';
@@ -16,7 +17,9 @@ const LIMIT_MS = 60_000;
 /** The suite is written in the C of 2005. */
 const FLAGS = ['-w', '-std=gnu99', '-fcommon', '-D_GNU_SOURCE'];
 
-const [directory, ...filters] = process.argv.slice(2);
+const { values, positionals } = parseArgs({ options: { privileged: { type: 'boolean' } }, allowPositionals: true });
+const [directory, ...filters] = positionals;
+const asUser = values.privileged ? [] : AS_ORDINARY_USER;
 assert(directory, 'Name the directory of the unpacked suite.');
 const include = resolve(directory, 'include');
 const interfaces = resolve(directory, 'conformance', 'interfaces');
@@ -39,7 +42,7 @@ async function failureOn(threads: keyof typeof BUILDS, name: string): Promise<st
   try {
     await BUILDS[threads](join(interfaces, name), program);
     // `timeout` ends the whole process group, so also the children of a case that hangs.
-    await execa('timeout', ['--signal=KILL', String(LIMIT_MS / 1000), ...AS_ORDINARY_USER, program], {
+    await execa('timeout', ['--signal=KILL', String(LIMIT_MS / 1000), ...asUser, program], {
       cwd,
       stdio: 'ignore',
     });

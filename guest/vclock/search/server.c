@@ -17,6 +17,9 @@
 /* One in so many runs of a program that never ends gets so many times the steps. */
 #define LONG_RUN_ODDS 32
 
+/* Null in a program that has a scheduler of its own. */
+void ohmthread_prepare_for_forks(void) __attribute__((weak));
+
 struct request request;
 struct record *run_record;
 BIG long requested_ticks[MOST_TICKS];
@@ -133,6 +136,7 @@ __attribute__((constructor(102))) static void start_workers(void) {
   int workers = atoi(setting);
   unsetenv("OHMSCOPE_WORKERS");
   tried_places = share(place_count());
+  if (ohmthread_prepare_for_forks) ohmthread_prepare_for_forks();
   for (int channel = FIRST_CHANNEL; channel < FIRST_CHANNEL + workers; channel++) {
     if (fork() == 0) {
       for (int other = channel + 1; other < FIRST_CHANNEL + workers; other++) close(other);
