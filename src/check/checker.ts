@@ -119,7 +119,7 @@ export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions =
       }
       for (const see of seeActivity) see(thread, activity);
     },
-    { fields: false, registers: true },
+    { fields: false, registers: true, latestSwitches: false },
   );
   const { state } = model;
   const progress = new Progress(state);
@@ -149,6 +149,7 @@ export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions =
           for (const see of seeThread) see(event);
           continue;
         }
+        if (type === 'callers' || type === 'variables') continue;
         progress.apply(event);
         if (type === 'measuring') run.measuring = event;
         if (hasContext(event)) seeSwitch = seeAll;

@@ -78,38 +78,61 @@ export class Progress {
   }
 
   apply(event: TraceEvent): void {
-    const caller = event.type === 'suspend' && this.state.threads.get(event.thread);
-    if (caller) this.lastCalls.set(caller, { at: caller.at, backtrace: caller.backtrace });
-    if (event.type === 'suspend' && event.by === 'call' && event.at) this.switchCalls.add(event.at);
-    if (event.type === 'handler') this.hasEnteredHandler = true;
-    if (event.type === 'switch' && this.state.runtime?.kind === 'other') {
-      const next = this.state.threads.get(event.to);
-      if (next?.lastReason === 'timer') this.tcbs.noteResumption(next);
-    }
-    if (event.type === 'prepared') {
-      this.prepared.set(event.high, event);
-      this.unstarted.add(Number(event.high));
-    }
-    if (event.type === 'resume' && event.id === undefined) this.noteStart(Number(event.context.regs.rsp));
-    if (event.type === 'freed' && !event.holdsRsp) {
-      for (const thread of this.state.threads.values()) {
-        if (holds(event, thread.regs?.rsp)) this.withoutStack.set(thread, { ...event, seq: this.state.seq });
+    const { state } = this;
+    switch (event.type) {
+      case 'switch': {
+        const next = state.runtime?.kind === 'other' ? state.threads.get(event.to) : undefined;
+        if (next?.lastReason === 'timer') this.tcbs.noteResumption(next);
+        this.noteSwitch(event.t);
+        if (event.reason === 'timer') this.ticks++;
+        if (event.reason === 'timer' || event.pass) this.noteSignal();
+        break;
       }
-    }
-    if (event.type === 'stall') {
-      for (const name of ['stall', 'standstill'] as const) {
-        if (this[name]) this[name].add(event);
-        else this[name] = new Stall(event);
+      case 'wake':
+        this.noteSwitch(event.t);
+        break;
+      case 'tick':
+        this.ticks++;
+        this.noteSignal();
+        break;
+      case 'suspend': {
+        const caller = state.threads.get(event.thread);
+        if (caller) this.lastCalls.set(caller, { at: caller.at, backtrace: caller.backtrace });
+        if (event.by === 'signal') this.noteSignal();
+        else if (event.at) this.switchCalls.add(event.at);
+        break;
       }
+      case 'resume':
+        if (event.id === undefined) this.noteStart(Number(event.context.regs.rsp));
+        break;
+      case 'handler':
+        this.hasEnteredHandler = true;
+        break;
+      case 'prepared':
+        this.prepared.set(event.high, event);
+        this.unstarted.add(Number(event.high));
+        break;
+      case 'freed':
+        for (const thread of event.holdsRsp ? [] : state.threads.values()) {
+          if (holds(event, thread.regs?.rsp)) this.withoutStack.set(thread, { ...event, seq: state.seq });
+        }
+        break;
+      case 'stall':
+        for (const name of ['stall', 'standstill'] as const) {
+          if (this[name]) this[name].add(event);
+          else this[name] = new Stall(event);
+        }
+        break;
     }
-    if (event.type === 'switch' || event.type === 'wake') {
-      this.switchedAt = event.t;
-      this.standstill = undefined;
-    }
-    const isTimed = event.type === 'tick' || (event.type === 'switch' && event.reason === 'timer');
-    if (isTimed) this.ticks++;
-    const isSignal = event.type === 'suspend' ? event.by === 'signal' : event.type === 'switch' && event.pass;
-    if (isTimed || isSignal) this.stall = this.standstill = undefined;
+  }
+
+  private noteSwitch(t: number): void {
+    this.switchedAt = t;
+    this.standstill = undefined;
+  }
+
+  private noteSignal(): void {
+    this.stall = this.standstill = undefined;
   }
 
   private noteStart(rsp: number): void {

@@ -62,13 +62,14 @@ function updateFields(fields: Record<string, string>, changes: Record<string, st
   }
 }
 
-/** What a model keeps of each thread. These two take most of its time, so a caller that needs neither says so. */
+/** What a model keeps. These take most of its time, so a caller that does not need them says so. */
 export interface Details {
   fields: boolean;
   registers: boolean;
+  latestSwitches: boolean;
 }
 
-export const NO_DETAILS: Details = { fields: false, registers: false };
+export const NO_DETAILS: Details = { fields: false, registers: false, latestSwitches: false };
 
 export class Model {
   readonly state: RunState = {
@@ -87,7 +88,7 @@ export class Model {
 
   constructor(
     private readonly listener?: ActivityListener,
-    private readonly details: Details = { fields: true, registers: true },
+    private readonly details: Details = { fields: true, registers: true, latestSwitches: true },
   ) {}
 
   /** All that `restore` needs to go on from here. */
@@ -102,9 +103,10 @@ export class Model {
 
   apply(event: TraceEvent): void {
     const { state } = this;
-    if (event.t > state.t) {
-      if (this.running) this.running.runUs += event.t - state.t;
-      state.t = event.t;
+    const { t } = event;
+    if (t > state.t) {
+      if (this.running) this.running.runUs += t - state.t;
+      state.t = t;
     }
     switch (event.type) {
       case 'runtime': {
@@ -126,7 +128,7 @@ export class Model {
       case 'switch':
         state.seq = event.seq;
         state.stuck = undefined;
-        pushBounded(state.switches, event, TAIL.switches);
+        if (this.details.latestSwitches) pushBounded(state.switches, event, TAIL.switches);
         this.leave(event.reason);
         this.run(state.threads.get(event.to) ?? this.spawn(event.to, '?'));
         break;

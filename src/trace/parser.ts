@@ -61,11 +61,30 @@ function decodeEvent(t: number, packed: unknown): TraceEvent | undefined {
 export interface ParserOptions {
   /** The text of each sound line of events is added to this list, for the caller to take. */
   lines?: string[];
-  /** Events that only tell of changed TCB members are checked, but not handed on. They are most of a trace. */
+  /**
+   * Events that only tell of changed TCB members are checked, but not handed on. They are most of a trace. Those of an
+   * unknown runtime are kept, since the rules learn its states from them.
+   */
   skipsFields?: boolean;
 }
 
 const hasOnlyFields = (packed: unknown[]) => packed.length === 2 && typeof packed[0] === 'number';
+
+const PLAIN_TEXT = String.raw`"[^"\\\x00-\x1f]*(?:\\u[0-9a-f]{4}[^"\\\x00-\x1f]*){0,8}"`;
+const PLAIN_FIELD = String.raw`"[a-zA-Z]\w*":${PLAIN_TEXT}`;
+/** Sound events of that kind, as the writer spells them. Matching them takes a fraction of the time of parsing them. */
+const PLAIN_FIELD_EVENTS = new RegExp(
+  String.raw`(?:,\[(?:0|[1-9]\d{0,8}),\{${PLAIN_FIELD}(?:,${PLAIN_FIELD}){0,32}\}\](?=,)){1,32}`,
+  'y',
+);
+
+/** Takes out those that follow the time. */
+function withoutLeadingFields(line: string): string {
+  const afterTime = line.indexOf(',');
+  PLAIN_FIELD_EVENTS.lastIndex = afterTime;
+  if (afterTime < 0 || !PLAIN_FIELD_EVENTS.test(line) || line.lastIndexOf('"', afterTime) >= 0) return line;
+  return line.slice(0, afterTime) + line.slice(PLAIN_FIELD_EVENTS.lastIndex);
+}
 
 export class TraceParser {
   header?: TraceHeader;
@@ -76,8 +95,11 @@ export class TraceParser {
   private unfinished = '';
   private t = 0;
   private seq = 0;
+  private skipsFields: boolean;
 
-  constructor(private readonly options: ParserOptions = {}) {}
+  constructor(private readonly options: ParserOptions = {}) {
+    this.skipsFields = options.skipsFields ?? false;
+  }
 
   /** Adds to `events` line by line, so they hold all that came before any damage. */
   push(text: string, events: TraceEvent[]): void {
@@ -117,7 +139,7 @@ export class TraceParser {
     const line = this.unfinished;
     this.unfinished = '';
     if (this.header) {
-      this.parseInstant(parseJson(line), events);
+      this.parseInstant(parseJson(this.skipsFields ? withoutLeadingFields(line) : line), events);
       this.options.lines?.push(line);
     } else {
       this.header = parseHeader(parseJson(line));
@@ -141,7 +163,7 @@ export class TraceParser {
       for (let index = 1; index < value.length; index++) {
         const event = decodeEvent(t, value[index]);
         // A line's last event is kept, so that its time is seen.
-        const isSkipped = this.options.skipsFields && index < value.length - 1 && hasOnlyFields(value[index]);
+        const isSkipped = this.skipsFields && index < value.length - 1 && hasOnlyFields(value[index]);
         if (event && !isSkipped) events.push(this.inOrder(event));
       }
     } catch (error) {
@@ -156,6 +178,7 @@ export class TraceParser {
       throw new Damage(`expected switch ${this.seq} but found ${event.seq}, so lines are missing or repeated`, MEND);
     }
     if (type === 'end') this.ended = true;
+    if (type === 'runtime' && event.kind === 'other') this.skipsFields = false;
     return event;
   }
 }

@@ -126,14 +126,18 @@ export class StatsCollector {
   private retire(tally: Tally) {
     this.living.delete(tally.thread);
     this.releasedShares.add(tally.share);
-    const row = rowOf(tally);
     if (this.released.length < MOST_RELEASED_ROWS) {
-      this.released.push(row);
+      this.released.push(rowOf(tally));
       return;
     }
-    this.others.count++;
-    for (const key of ['runUs', 'slices', 'forced', 'voluntary'] as const) this.others[key] += row[key];
-    this.othersSquares += row.runUs ** 2;
+    const { others } = this;
+    const { runUs, slices } = tally.thread;
+    others.count++;
+    others.runUs += runUs;
+    others.slices += slices;
+    others.forced += tally.forced;
+    others.voluntary += tally.voluntary;
+    this.othersSquares += runUs ** 2;
   }
 
   /** Even bins up to the 99th percentile, and one more for the outliers, which would flatten the rest. */

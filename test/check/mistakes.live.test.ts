@@ -1,8 +1,12 @@
 // One mistake at a time, in libraries of several styles. Each guest is built once, and argv[1] names the mistake.
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { packagePath } from '../../src/paths.js';
+import { ofType } from '../helpers/live.js';
 import { compile, guestSource, scratchDirectory } from '../helpers/programs.js';
-import { judge } from './run.js';
+import { traceText } from '../trace/helpers.js';
+import { checkJson, judge } from './run.js';
 
 const directory = scratchDirectory();
 const programs = new Map<string, Promise<string>>();
@@ -88,6 +92,13 @@ describe('a library that switches by swapcontext', () => {
 
 describe('a library with a scheduler of its own, whose states are plain numbers', () => {
   const program = () => built('queue.c');
+
+  test('its trace is judged as the live run was', async () => {
+    const { events, findings, notApplied } = await judge(await program(), ['fine'], { switches: 60 });
+    const path = join(directory, 'numbered-states.trace');
+    writeFileSync(path, traceText(events).replace('"exact":false', '"exact":true'));
+    expect(await checkJson([path])).toMatchObject({ findings, notApplied });
+  });
 
   test('a thread that is held back by its state is not starved', async () => {
     const { findings, state } = await judge(await program(), ['fine-with-one-held-back'], { switches: 60 });
@@ -212,8 +223,8 @@ describe('a solution that rewrites the signal frame', () => {
   });
 
   test('the upper halves of the AVX registers are owed too, where QEMU has them', async () => {
-    const { findings, state } = await judge(await program(), ['forgets-avx']);
-    const hasAvx = state.switches.some(({ pass }) => pass?.interrupted.fpu?.ymm7h !== undefined);
+    const { findings, events } = await judge(await program(), ['forgets-avx']);
+    const hasAvx = ofType(events, 'switch').some(({ pass }) => pass?.interrupted.fpu?.ymm7h !== undefined);
     expect(findings[0]?.message ?? 'no AVX').toMatch(hasAvx ? /ymm7h=.*xsave/ : /no AVX/);
   });
 

@@ -1,5 +1,6 @@
 import { type CheckResult, outcomeOf } from '../../src/check/finding.js';
 import { checkGuest } from '../../src/session/check-guest.js';
+import type { TraceEvent } from '../../src/trace/events.js';
 import { ohmscope } from '../helpers/programs.js';
 
 const brokenRules = ({ findings }: CheckResult) => [...new Set(findings.map(({ rule }) => rule))];
@@ -22,12 +23,14 @@ interface Limits {
 /** Checks a program in this process. */
 export async function judge(program: string, args: string[], { switches = 400, until, untilPassed }: Limits = {}) {
   const ending = new AbortController();
+  const events: TraceEvent[] = [];
   const checker = await checkGuest(
     { kind: 'launch', program, args, stdin: 'silent' },
     {
       probe: { switches },
       abort: ending.signal,
-      onEvents(_events, checker) {
+      onEvents(batch, checker) {
+        events.push(...batch);
         if (!until && !untilPassed) return;
         const result = checker.result();
         const hasPassed = untilPassed?.every((rule) => result.passed.includes(rule));
@@ -36,5 +39,5 @@ export async function judge(program: string, args: string[], { switches = 400, u
     },
   );
   const result = checker.result();
-  return { ...result, state: checker.run.state, outcome: outcomeOf(result), broken: brokenRules(result) };
+  return { ...result, events, state: checker.run.state, outcome: outcomeOf(result), broken: brokenRules(result) };
 }

@@ -44,6 +44,28 @@ test('events come back as they were written, however the text is split', () => {
   fc.assert(property, seeded());
 });
 
+test('leaving out the changes of TCB members hides no damage and loses nothing else', () => {
+  const hasOnlyFields = ({ type, t: _t, thread: _thread, fields: _fields, ...rest }) =>
+    type === 'thread' && Object.keys(rest).length === 0;
+  function outcome(text: string, skipsFields: boolean) {
+    const [parser, events] = [new TraceParser({ skipsFields }), []];
+    try {
+      parser.push(text, events);
+      return events.filter((event) => !hasOnlyFields(event));
+    } catch (error) {
+      return [parser.line, error.problem];
+    }
+  }
+  const line = String.raw`[5,[2,{"next":"0","regs":"{1, \u2026}"}],[14,{"prev":"2"}],["switch",1,2,14,"timer"]]`;
+  const edit = fc.tuple(fc.nat(line.length), fc.nat(2), fc.constantFrom('', '\t', ...'"\\,[]{}:0u_-'));
+  const property = fc.property(fc.array(edit, { maxLength: 2 }), (edits) => {
+    const damaged = edits.reduce((text, [at, cut, added]) => text.slice(0, at) + added + text.slice(at + cut), line);
+    const text = `${traceText([])}${damaged}\n`;
+    expect(outcome(text, true)).toEqual(outcome(text, false));
+  });
+  fc.assert(property, seeded(2000));
+});
+
 test('a file cut anywhere after its header gives all of its whole lines', async () => {
   const property = fc.asyncProperty(anyEvents, fc.nat(), async (events, cut) => {
     const text = traceText(events);

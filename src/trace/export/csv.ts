@@ -19,7 +19,7 @@ export const csv: ExporterFactory = (_trace, { fromUs, toUs }, write) => {
       if (reason) ended = { thread, us: t - startedUs };
       if (activity === 'running') startedUs = t;
     },
-    { fields: false, registers: true },
+    { fields: false, registers: true, latestSwitches: false },
   );
   write('seq,time_us,from,to,reason,from_function,to_function,slice_us,from_location\n');
   return {

@@ -60,7 +60,7 @@ export const perfetto: ExporterFactory = ({ header }, { fromUs, toUs }, write) =
       // The name is final only now.
       if (activity === 'absent') nameTrack(thread);
     },
-    { fields: false, registers: true },
+    { fields: false, registers: true, latestSwitches: false },
   );
 
   function annotate(event: TraceEvent) {
