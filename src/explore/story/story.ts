@@ -6,31 +6,11 @@ import type { StoryLine } from '../result.js';
 import type { Symptom } from '../symptom.js';
 import { isInHandler, isTaken, isTick, type Selection, selectEntries, touchesMemory } from './selection.js';
 import type { SourceMap } from './source-map.js';
+import { condensed, type Turn } from './turns.js';
 import { Wording } from './wording.js';
 
-const MOST_LINES = 30;
 const MOST_SPINNERS = 4;
 const WIDEST_OUTPUT = 100;
-
-/** What a thread does without a switch. `pattern` is the same for threads that do the same. */
-interface Turn {
-  thread: number;
-  pattern: string;
-  lines: StoryLine[];
-}
-
-/** Such as "threads 3 to 9, 12 and 14". */
-function threadList(threads: number[]): string {
-  const sorted = [...new Set(threads)].sort((one, other) => one - other);
-  const parts = sorted.flatMap((id, index) => {
-    if (sorted[index - 1] === id - 1) return [];
-    let last = id;
-    while (sorted.includes(last + 1)) last++;
-    return last - id > 1 ? [`${id} to ${last}`] : [...new Set([id, last])].map(String);
-  });
-  const list = parts.length > 1 ? `${parts.slice(0, -1).join(', ')} and ${parts.at(-1)}` : parts.join('');
-  return `${sorted.length > 1 ? 'threads' : 'thread'} ${list}`;
-}
 
 const actorOf = (entry: LogEntry) => (isInHandler(entry) ? 'The handler' : `Thread ${entry.thread}`);
 
@@ -49,12 +29,13 @@ class Teller {
     entries.forEach((entry, index) => {
       const previous = entries[index - 1];
       const isNewTurn = !previous || previous.thread !== entry.thread || isTick(previous);
-      if (isNewTurn) turns.push({ thread: entry.thread, pattern: '', lines: [] });
+      if (isNewTurn) turns.push({ thread: entry.thread, pattern: '', lines: [], isHeldBack: false });
       const turn = turns.at(-1) as Turn;
       turn.pattern += ` ${isTick(entry)} ${entry.stack}`;
       if (isTick(entry)) {
         const next = entries.slice(index + 1).find(({ thread }) => thread === entry.thread);
         const isToldLater = !isNewTurn && next !== undefined && !isTick(next);
+        turn.isHeldBack = !isToldLater;
         turn.lines.push(this.lineAt(entry, this.tickSentence(entry, isToldLater)));
         return;
       }
@@ -107,35 +88,6 @@ class Teller {
     const place = this.map.placeOf(entry);
     return { text, thread: entry.thread, file: place?.file, line: place?.line };
   }
-}
-
-/** Threads that do the same one after the other share a sentence. */
-function condensed(turns: Turn[]): StoryLine[] {
-  const lines: StoryLine[] = [];
-  const firstToldOf = new Map<Turn['pattern'], number>();
-  for (let index = 0; index < turns.length; ) {
-    const first = turns[index++] as Turn;
-    const others: number[] = [];
-    for (
-      let next = turns[index];
-      next?.pattern === first.pattern && next.thread !== first.thread;
-      next = turns[++index]
-    ) {
-      others.push(next.thread);
-    }
-    const [told, all] = [firstToldOf.get(first.pattern), [first.thread, ...others]];
-    if (told !== undefined && others.length > 0 && !all.includes(told)) {
-      lines.push({ text: `What happened to thread ${told} happens to ${threadList(all)}.` });
-      continue;
-    }
-    firstToldOf.set(first.pattern, told ?? first.thread);
-    lines.push(...first.lines);
-    if (others.length === 1) lines.push(...(turns[index - 1]?.lines ?? []));
-    if (others.length > 1) lines.push({ text: `The same happens to ${threadList(others)}.` });
-  }
-  if (lines.length <= MOST_LINES) return lines;
-  const gap = { text: `(${lines.length - MOST_LINES} more steps of this kind follow.)` };
-  return [...lines.slice(0, MOST_LINES / 2), gap, ...lines.slice(-MOST_LINES / 2)];
 }
 
 function outputDifference(run: Run, usual: Run): string {
