@@ -39,6 +39,7 @@ typedef struct {
   void *waits_on; /* a lock, condition, semaphore or the like, or a TCB */
   int fd;         /* with REASON_IO, the lowest descriptor that it waits for, or -1 */
   char polled;    /* another process could end the wait */
+  char outranked; /* it is ready, but waits for threads of higher priority */
   long wake_at;   /* nanoseconds on the runtime's clock; 0 means never */
   void *stack;    /* the lowest address; NULL for main, and once freed */
   size_t stack_size;

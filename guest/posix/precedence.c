@@ -46,8 +46,9 @@ static int blocker_of(int id) {
   return waits && mutex->protocol == PTHREAD_PRIO_INHERIT && !mutex->shared ? mutex->owner : 0;
 }
 
-/* Fills in the priority that each thread has just now, and returns the least that gets a CPU. */
-static int rank_threads(unsigned char *priorities) {
+/* Decides which of the ready threads would get no CPU just now. */
+static void mark_outranked(void) {
+  static unsigned char priorities[MAXTHREADS];
   int end = 1, runnable[PRIORITIES] = {0}, least = PRIORITIES - 1;
   for (int seen = 0; seen < thread_count && end < MAXTHREADS; end++) {
     seen += threads[end].state != THREAD_NO_SUCH_STATE;
@@ -60,14 +61,18 @@ static int rank_threads(unsigned char *priorities) {
   }
   for (int id = 1; id < end; id++) runnable[priorities[id]] += threads[id].state == THREAD_ACTIVE;
   for (int taken = runnable[least]; taken < cpu_count && least > 0;) taken += runnable[--least];
-  return least;
+  for (int id = 1; id < end; id++) {
+    bool outranked = threads[id].state == THREAD_ACTIVE && priorities[id] < least;
+    if (outranked == threads[id].outranked) continue;
+    threads[id].outranked = outranked;
+    set_state(id, threads[id].state); /* so that a debugger looks at it */
+  }
 }
 
 /* Turns the ready list until a thread that may run is at its front. */
 void on_choosing(void) {
-  static unsigned char priorities[MAXTHREADS];
   if (!cpu_count || !ready.first) return;
-  int least = rank_threads(priorities);
+  mark_outranked();
   if (threads[tid].state == THREAD_ACTIVE) make_ready(tid);
-  for (int turns = 0; turns < thread_count && priorities[ready.first] < least; turns++) append(&ready, take_first(&ready));
+  for (int turns = 0; turns < thread_count && threads[ready.first].outranked; turns++) append(&ready, take_first(&ready));
 }

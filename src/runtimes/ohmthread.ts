@@ -59,7 +59,8 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
         const member = members.get(name);
         return member ? readMember(member, tcb) : 0n;
       };
-      const state = STATES[Number(field('state'))];
+      const isOutranked = field('outranked') !== 0n;
+      const state = isOutranked ? 'waiting' : STATES[Number(field('state'))];
       const reason = REASONS[Number(field('reason'))];
       const low = Number(field('stack'));
       const high = low + Number(field('stack_size'));
@@ -70,7 +71,7 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
         arg: field('rdi'),
         retval: field('retval'),
         serial: field('serial'),
-        wait: state === 'waiting' ? waitOf(reason, field) : undefined,
+        wait: isOutranked ? { kind: 'other', object: 'CPU' } : state === 'waiting' ? waitOf(reason, field) : undefined,
         stack: low && Number.isSafeInteger(high) ? { low, high } : undefined,
       };
     },

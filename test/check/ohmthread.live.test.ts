@@ -18,6 +18,13 @@ test.each(EXAMPLES.map(({ name }) => name).filter((name) => name !== 'philosophe
   },
 );
 
+test('a thread that priorities keep from the CPU is not starved', async ({ skip }) => {
+  const trace = await record(guestSource('outranked.c'), { seed: 1, exact: true });
+  skip(trace.stdout === 'refused\n', 'real-time policies take privileges');
+  expect(trace.stdout).toBe('high\nhigh\nlow\n');
+  expect(trace).toPassChecks({ require: ['starved', 'deadlock'] });
+});
+
 test('the philosophers who deadlock are shown their cycle', async () => {
   const { findings } = await checkJson(['philosophers-deadlock', '--seed', '1']);
   expect(findings).toMatchObject([{ rule: 'deadlock', thread: 2 }]);

@@ -1,5 +1,5 @@
 // A worker runs many test files, because starting one and loading the libraries costs about a second each time.
-// Each file still gets its own copy of the project's modules, and the worker's first environment and directory.
+// Each file still gets the worker's first environment and directory.
 import { afterAll, vi } from 'vitest';
 
 const [environment, directory] = [{ ...process.env }, process.cwd()];
