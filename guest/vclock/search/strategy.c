@@ -107,11 +107,14 @@ static void add_point(bool is_every_visit) {
 }
 
 static enum strategy strategy_for(long run) {
-  static const char turns[] = {FEW_TICKS, HOLD_SITES, PCT, POS, HOLD_SITES, PCT, RANDOM_WALK, POS};
+  /* What the first runs have not found takes many ticks, and there POS does best in `npm run bench -- strategies`. */
+  static const char first_turns[] = {FEW_TICKS, HOLD_SITES, PCT, POS, HOLD_SITES, PCT, RANDOM_WALK, POS};
+  static const char later_turns[] = {FEW_TICKS, HOLD_SITES, PCT, RANDOM_WALK, POS, POS, POS, POS, POS, POS, POS, POS};
+  const char *turns = request.feedback ? later_turns : first_turns;
   bool is_in_turn = request.strategy == IN_TURN;
   long sweep_index = !is_in_turn || run < FIRST_RUNS ? run : run % 4 == 3 ? FIRST_RUNS - 1 + run / 4 : -1;
   if ((is_in_turn || request.strategy == SWEEP) && !prefix_end && sweep_index >= 0 && sweep_to(sweep_index)) return SWEEP;
-  return is_in_turn ? turns[draw(sizeof turns)] : larger(request.strategy, FEW_TICKS);
+  return is_in_turn ? turns[draw(request.feedback ? sizeof later_turns : sizeof first_turns)] : larger(request.strategy, FEW_TICKS);
 }
 
 void choose_strategy(long run, bool is_learning) {
