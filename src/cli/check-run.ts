@@ -25,7 +25,7 @@ async function checkRecording(path: string, args: string[], options: CheckOption
     );
   }
   const { readTrace } = await import('../trace/reader.js');
-  const trace = await readTrace(path, { skipsFields: true });
+  const trace = await readTrace(path, { skipsDetails: true });
   const checker = createChecker(trace.header, { skip });
   for await (const events of trace.events) {
     const isPastLimit = (event: TraceEvent) => event.type !== 'end' && event.t > duration * 1e6;

@@ -38,7 +38,7 @@ async function exportTrace(path: string, options: Options) {
     import('../trace/export/destination.js'),
     FORMATS[format](),
   ]);
-  const trace = await readTrace(path, { skipsFields: true });
+  const trace = await readTrace(path, { skipsDetails: true });
   const judged = format === 'svg' ? (await import('../check/judged-trace.js')).judged(trace) : trace;
   const text = exported(judged, { fromUs, toUs }, exporter);
   await (output === undefined || output === '-' ? toStdout(text) : toFile(text, output, { source: path, force }));

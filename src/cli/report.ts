@@ -17,7 +17,7 @@ export function register(program: Command): void {
         import('../trace/export/destination.js'),
         import('../check/judged-trace.js'),
       ]);
-      const trace = judged(await readTrace(path, { skipsFields: true }));
+      const trace = judged(await readTrace(path, { skipsDetails: true }));
       const report = await buildReport(trace);
       report.ending = withSummary(report.ending, trace.summary());
       // JSON escapes only some of the characters that a terminal obeys.

@@ -34,6 +34,18 @@ const UNPACK_REGISTERS = `
     }
   }`;
 
+/** The place and the stack are all that the rules and the exports ask for. */
+const UNPACK_POSITION = `
+  if (typeof regs !== 'string' || !PACKED_REGISTERS.test(regs)) return;
+  const unpacked = { rip: registerIn(regs, 'rip='), rsp: registerIn(regs, 'rsp=') };`;
+
+function registerIn(packed: string, label: string): string | undefined {
+  const at = packed.indexOf(label);
+  if (at < 0) return undefined;
+  const end = packed.indexOf(' ', at);
+  return packed.slice(at + label.length, end < 0 ? undefined : end);
+}
+
 const quoted = JSON.stringify;
 const isObject = (value: string) => `typeof ${value} === 'object' && ${value} !== null && !Array.isArray(${value})`;
 
@@ -42,7 +54,10 @@ class DecoderSource {
   readonly constants: unknown[] = [];
   private readonly functions: string[] = [];
 
-  constructor(private readonly type: EventType) {}
+  constructor(
+    private readonly type: EventType,
+    private readonly isBrief: boolean,
+  ) {}
 
   toString(): string {
     const members: Record<string, Schema> = MEMBERS[this.type];
@@ -58,9 +73,15 @@ class DecoderSource {
         ? `packed[${first + positions.indexOf(name)}] ?? undefined`
         : `named?.[${quoted(name)}]`;
       checks.push(`const ${value} = ${source};`);
-      checks.push(value === 'regs' ? UNPACK_REGISTERS : `if (!(${this.test(schema, value)})) return;`);
+      checks.push(
+        value === 'regs'
+          ? this.isBrief
+            ? UNPACK_POSITION
+            : UNPACK_REGISTERS
+          : `if (!(${this.test(schema, value)})) return;`,
+      );
       if (!isPositional) namedCases.push(`case ${quoted(name)}: continue;`);
-      if (schema instanceof z.ZodOptional)
+      if (schema instanceof z.ZodOptional && !this.isBrief)
         stores.push(`if (${value} !== undefined) event[${quoted(name)}] = ${value};`);
       else required.push(`${quoted(name)}: ${value === 'regs' ? 'unpacked' : value}`);
     });
@@ -127,14 +148,15 @@ class DecoderSource {
   }
 }
 
-function generate(type: EventType): Decoder {
-  const source = new DecoderSource(type);
+function generate(type: EventType, isBrief = false): Decoder {
+  const source = new DecoderSource(type, isBrief);
   const code = String(source);
   try {
-    return new Function('constants', 'PACKED_REGISTERS', 'keyOfName', code)(
+    return new Function('constants', 'PACKED_REGISTERS', 'keyOfName', 'registerIn', code)(
       source.constants,
       PACKED_REGISTERS,
       keyOfName,
+      registerIn,
     );
   } catch (error) {
     // Node can be told to refuse generated code. The schema then does all of the work.
@@ -146,3 +168,9 @@ function generate(type: EventType): Decoder {
 export const DECODERS: ReadonlyMap<unknown, Decoder> = new Map(
   (Object.keys(POSITIONS) as EventType[]).map((type) => [type, generate(type)]),
 );
+
+/** These give only rip and rsp of the registers. The commonest events get every member, since one shape is read faster. */
+export const BRIEF_DECODERS: ReadonlyMap<unknown, Decoder> = new Map([
+  ...DECODERS,
+  ...(['thread', 'regs', 'switch'] as const).map((type) => [type, generate(type, true)] as const),
+]);

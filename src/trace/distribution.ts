@@ -1,10 +1,11 @@
 const EXACT_VALUES = 256;
 const SIGNIFICANT_BITS = 8;
+const MOST_COUNTED = 1 << 30;
 
 function rounded(value: number): number {
-  const excess = Math.floor(value / 2 ** SIGNIFICANT_BITS);
+  const excess = Math.floor(value / (1 << SIGNIFICANT_BITS));
   // Counting the bits is quicker than a logarithm, and works for up to 76 hours.
-  const step = excess < 2 ** 30 ? 1 << (32 - Math.clz32(excess)) : 2 ** (Math.floor(Math.log2(excess)) + 1);
+  const step = excess < MOST_COUNTED ? 1 << (32 - Math.clz32(excess)) : 2 ** (Math.floor(Math.log2(excess)) + 1);
   return step > 1 ? Math.round(value / step) * step : value;
 }
 

@@ -1,6 +1,6 @@
 // Text in, events out, with no I/O. Whatever is wrong is thrown as Damage while `line` is the line at fault.
 import type { ZodType } from 'zod';
-import { DECODERS } from './decoders.js';
+import { BRIEF_DECODERS, DECODERS } from './decoders.js';
 import type { TraceEvent, TraceHeader } from './events.js';
 import { Damage } from './file-text.js';
 import { FORMAT, isEventType, LIMITS, typeOfPacked, unpackEvent, VERSION } from './format.js';
@@ -54,18 +54,18 @@ export function decodeBySchema(t: number, packed: unknown): TraceEvent | undefin
   return validated<TraceEvent>(EVENTS[type], members, `the ${type} event`);
 }
 
-function decodeEvent(t: number, packed: unknown): TraceEvent | undefined {
-  return (Array.isArray(packed) && DECODERS.get(typeOfPacked(packed))?.(t, packed)) || decodeBySchema(t, packed);
+function decodeEvent(t: number, packed: unknown, decoders = DECODERS): TraceEvent | undefined {
+  return (Array.isArray(packed) && decoders.get(typeOfPacked(packed))?.(t, packed)) || decodeBySchema(t, packed);
 }
 
 export interface ParserOptions {
   /** The text of each sound line of events is added to this list, for the caller to take. */
   lines?: string[];
   /**
-   * Events that only tell of changed TCB members are checked, but not handed on. They are most of a trace. Those of an
-   * unknown runtime are kept, since the rules learn its states from them.
+   * Most of a trace is checked, but not handed on: registers other than rip and rsp, and events that only tell of changed
+   * TCB members. Those of an unknown runtime are kept, since the rules learn its states from them.
    */
-  skipsFields?: boolean;
+  skipsDetails?: boolean;
 }
 
 const hasOnlyFields = (packed: unknown[]) => packed.length === 2 && typeof packed[0] === 'number';
@@ -96,9 +96,11 @@ export class TraceParser {
   private t = 0;
   private seq = 0;
   private skipsFields: boolean;
+  private readonly decoders: typeof DECODERS;
 
   constructor(private readonly options: ParserOptions = {}) {
-    this.skipsFields = options.skipsFields ?? false;
+    this.skipsFields = options.skipsDetails ?? false;
+    this.decoders = options.skipsDetails ? BRIEF_DECODERS : DECODERS;
   }
 
   /** Adds to `events` line by line, so they hold all that came before any damage. */
@@ -161,7 +163,7 @@ export class TraceParser {
     const before = events.length;
     try {
       for (let index = 1; index < value.length; index++) {
-        const event = decodeEvent(t, value[index]);
+        const event = decodeEvent(t, value[index], this.decoders);
         // A line's last event is kept, so that its time is seen.
         const isSkipped = this.skipsFields && index < value.length - 1 && hasOnlyFields(value[index]);
         if (event && !isSkipped) events.push(this.inOrder(event));

@@ -7,9 +7,10 @@ import { UserError } from '../../src/errors.js';
 import { Analysis } from '../../src/trace/analysis.js';
 import type { TraceEvent } from '../../src/trace/events.js';
 import { TraceParser } from '../../src/trace/parser.js';
+import { ofType } from '../helpers/live.js';
 import { scratchDirectory } from '../helpers/programs.js';
 import { seeded } from '../helpers/property.js';
-import { anyEvents, HEADER, readAll, traceText, withValueAt } from './helpers.js';
+import { anyEvents, fixture, HEADER, readAll, traceText, withValueAt } from './helpers.js';
 
 const path = join(scratchDirectory(), 'any.trace');
 
@@ -46,9 +47,9 @@ test('events come back as they were written, however the text is split', () => {
 
 test('leaving out the changes of TCB members hides no damage and loses nothing else', () => {
   const hasOnlyFields = ({ type, t: _t, thread: _thread, fields: _fields, ...rest }) =>
-    type === 'thread' && Object.keys(rest).length === 0;
-  function outcome(text: string, skipsFields: boolean) {
-    const [parser, events] = [new TraceParser({ skipsFields }), []];
+    type === 'thread' && Object.values(rest).every((value) => value === undefined);
+  function outcome(text: string, skipsDetails: boolean) {
+    const [parser, events] = [new TraceParser({ skipsDetails }), []];
     try {
       parser.push(text, events);
       return events.filter((event) => !hasOnlyFields(event));
@@ -64,6 +65,15 @@ test('leaving out the changes of TCB members hides no damage and loses nothing e
     expect(outcome(text, true)).toEqual(outcome(text, false));
   });
   fc.assert(property, seeded(2000));
+});
+
+test('without the details, a recording keeps the places and stacks of its threads', async () => {
+  const { events } = await readAll(fixture('demo.trace.gz'));
+  const brief = [];
+  new TraceParser({ skipsDetails: true }).push(traceText(events), brief);
+  const positions = (all) => ofType(all, 'regs').map(({ regs: { rip, rsp }, ...rest }) => ({ ...rest, rip, rsp }));
+  expect(positions(brief)).toEqual(positions(events));
+  expect(positions(brief).length).toBeGreaterThan(100);
 });
 
 test('a file cut anywhere after its header gives all of its whole lines', async () => {
