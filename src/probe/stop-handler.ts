@@ -65,7 +65,7 @@ export class StopHandler {
 
   private async handleCause(stop: TargetStop): Promise<Outcome> {
     const { target, ticks } = this.parts;
-    if (stop.kind === 'breakpoint') return this.atBreakpoint(stop.address);
+    if (stop.kind === 'breakpoint') return this.atBreakpoint(stop.address, stop.isRepeat);
     if (stop.kind === 'interrupted') return this.atInterrupt();
     if (ticks.isDue) return this.atTick();
     if (target.signal && mayBeFatal(target.signal)) await this.atFault();
@@ -110,7 +110,7 @@ export class StopHandler {
     return { kind: 'may-hold', at: 'tick' };
   }
 
-  private async atBreakpoint(address: number): Promise<Outcome> {
+  private async atBreakpoint(address: number, isRepeat: boolean): Promise<Outcome> {
     const { plan, ticks, frames, sampler, instruments, transfers, announceRuntime } = this.parts;
     await instruments.at({ kind: 'breakpoint', address });
     const site = transfers?.siteAt(address);
@@ -127,7 +127,7 @@ export class StopHandler {
       await instruments.at({ kind: 'switch-call', function: site.name });
     }
     if (plan.has('exit', address)) await this.atExit();
-    return plan.has('user', address) ? this.atUserBreakpoint(address) : RESUME;
+    return plan.has('user', address) && !isRepeat ? this.atUserBreakpoint(address) : RESUME;
   }
 
   private async atUserBreakpoint(address: number): Promise<Outcome> {

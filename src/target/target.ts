@@ -7,14 +7,19 @@ import type { Stop } from '../gdb/stop-reply.js';
 import type { AddressSpace } from './address-space.js';
 import { unwindLive } from './backtrace.js';
 import { Breakpoints } from './breakpoints.js';
-import { cpuOfStub } from './cpu.js';
+import { type Cpu, cpuOfStub, sameCpu } from './cpu.js';
 import type { Guest } from './guest.js';
 import type { GuestClock } from './guest-clock.js';
 import { Interrupts } from './interrupts.js';
 import { Memory, unawaited } from './memory.js';
 import { restartInterruptedSyscall } from './syscalls.js';
 
-export type TargetStop = Stop | { kind: 'breakpoint'; address: number } | { kind: 'stepped' } | { kind: 'interrupted' };
+export type TargetStop =
+  | Stop
+  /** `isRepeat`: this hit was reported before, and a signal then took the thread away before it had left the place. */
+  | { kind: 'breakpoint'; address: number; isRepeat: boolean }
+  | { kind: 'stepped' }
+  | { kind: 'interrupted' };
 
 export type GuestEnd = Extract<TargetStop, { kind: 'exited' | 'killed' }>;
 
@@ -34,6 +39,8 @@ export class Target {
   /** A signal can stop the guest at a breakpoint before that is hit, and it must then not be stepped over. */
   private unreportedAt: number | undefined;
   private reportedAt: number | undefined;
+  /** The registers of threads that a signal took from a reported breakpoint. They will hit it again. */
+  private readonly interruptedHits: Cpu[] = [];
   private departures = 0;
   private ranMs = 0;
   private running = false;
@@ -134,6 +141,8 @@ export class Target {
   depart(how: 'continue' | 'step', signal: number): Promise<Stop> {
     const { ranMs } = this;
     const departure = ++this.departures;
+    if (signal && this.reportedAt !== undefined) this.interruptedHits.push(cpuOfStub(this.registers));
+    if (signal) this.reportedAt = undefined;
     this.signal = 0;
     this.memory.forget();
     this.setRunning(true);
@@ -162,6 +171,12 @@ export class Target {
     this.changedAt = performance.now();
   }
 
+  private takeInterruptedHit(): boolean {
+    const index = this.interruptedHits.findIndex((cpu) => sameCpu(cpu, cpuOfStub(this.registers)));
+    if (index >= 0) this.interruptedHits.splice(index, 1);
+    return index >= 0;
+  }
+
   private async classify(signal: number, how: 'continue' | 'step'): Promise<TargetStop> {
     if (signal === SIGTRAP && how !== 'step' && this.rip === this.clock?.heartbeat) return { kind: 'interrupted' };
     const { rip } = this;
@@ -169,7 +184,8 @@ export class Target {
     const isReported = isAtBreakpoint && (signal === SIGTRAP || rip === this.reportedAt);
     this.reportedAt = isReported ? rip : undefined;
     this.unreportedAt = isAtBreakpoint && !isReported ? rip : undefined;
-    if (signal === SIGTRAP && isAtBreakpoint) return { kind: 'breakpoint', address: rip };
+    if (signal === SIGTRAP && isAtBreakpoint)
+      return { kind: 'breakpoint', address: rip, isRepeat: this.takeInterruptedHit() };
     if (signal === SIGTRAP && how === 'step') return { kind: 'stepped' };
     if (this.interrupts.collect(signal)) {
       if (await restartInterruptedSyscall(this.client, this.space, this.registers)) {

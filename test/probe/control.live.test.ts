@@ -3,6 +3,7 @@ import { setTimeout as hold } from 'node:timers/promises';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { resolveProgram } from '../../src/session/program.js';
+import { buildProgram } from '../../src/toolchain/build.js';
 import { compileBehaviours, ofType, printed, watchLive } from '../helpers/live.js';
 import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
 
@@ -142,6 +143,24 @@ test.each(['deposit', `behaviours.c:${lineOf('deposit')}`])(
     expect(Math.floor(balance / 100)).toBeLessThanOrEqual(pausesIn(3));
   },
 );
+
+test('a breakpoint pauses once for each call, also when a signal comes before the thread has left it', async () => {
+  const program = await buildProgram([guestSource('signalled.c')]);
+  const { probe, events, statuses, until, paused } = await watchLive(program, [], { breaks: ['add'] });
+  await paused();
+  await until(() => printed(events).includes('pid'));
+  const pid = Number(/pid (\d+)/.exec(printed(events))?.[1]);
+  const pauses = () => statuses.filter(({ state }) => state === 'paused').length;
+  const hasEnded = () => events.at(-1)?.type === 'end';
+  while (!hasEnded()) {
+    const before = pauses();
+    if (before <= 2) process.kill(pid, 'SIGUSR1');
+    probe.send({ do: 'resume' });
+    await until(() => pauses() > before || hasEnded());
+  }
+  expect(printed(events)).toContain('4 calls, 2 signals');
+  expect(pauses()).toBe(4);
+});
 
 test.each(['-O0', '-O2'])("a preempted thread's backtrace through libc is gdb's, at %s", async (level) => {
   const program = await compileBehaviours(directory, level);
