@@ -85,7 +85,24 @@ class Reader {
   }
 
   numbers<Names extends readonly string[]>(names: Names): Numbers<Names> {
-    return Object.fromEntries(names.map((name) => [name, Number(this.big())])) as Numbers<Names>;
+    const numbers: Record<string, number> = {};
+    for (const name of names) numbers[name] = this.number();
+    return numbers as Numbers<Names>;
+  }
+
+  /** A log has millions of words, so this makes no bigint. */
+  number(): number {
+    this.offset += WORD;
+    return this.bytes.readUInt32LE(this.offset - WORD) + this.bytes.readInt32LE(this.offset - WORD / 2) * 2 ** 32;
+  }
+
+  logEntry(): LogEntry {
+    const entry = Object.assign(this.numbers(LOG_ENTRY), { value: this.big(), stack: [] as number[] });
+    for (let depth = 0; depth < STACK_DEPTH; depth++) {
+      const offset = this.number();
+      if (offset) entry.stack.push(offset);
+    }
+    return entry;
   }
 
   text(length: number): string {
@@ -106,10 +123,6 @@ export function decodeReply(bytes: Buffer): Run {
   const reader = new Reader(bytes);
   const head = reader.numbers(REPLY);
   const ticks = Array.from({ length: head.tickCount }, () => reader.numbers(TICK));
-  const log = Array.from({ length: head.logLength }, () => ({
-    ...reader.numbers(LOG_ENTRY),
-    value: reader.big(),
-    stack: Array.from({ length: STACK_DEPTH }, () => Number(reader.big())).filter(Boolean),
-  }));
+  const log = Array.from({ length: head.logLength }, () => reader.logEntry());
   return { ...head, ticks, log, stdout: reader.text(head.stdoutLength), stderr: reader.text(head.stderrLength) };
 }

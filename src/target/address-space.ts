@@ -1,10 +1,11 @@
 // The program and its libraries where they were loaded: from addresses to names and back.
 import { posix } from 'node:path';
-import { debugFilePaths, ElfFile, findDebugFile, PT_LOAD, type SourceLine } from '../elf/index.js';
+import { debugFilePaths, type ElfFile, findDebugFile, PT_LOAD, type SourceLine } from '../elf/index.js';
 import { UserError } from '../errors.js';
 import type { GdbClient } from '../gdb/client.js';
 import { type Place, toHex } from '../trace/events.js';
 import { AT_ENTRY, AT_SYSINFO_EHDR, parsePairs, readLinkMap } from './link-map.js';
+import { parseLibrary } from './parsed-libraries.js';
 import { ThreadLocals } from './thread-locals.js';
 
 const VDSO = '[vdso]';
@@ -90,7 +91,7 @@ export class AddressSpace {
   private async add(path: string, bytes: Uint8Array | undefined, bias: number): Promise<void> {
     try {
       if (!bytes) return;
-      const bare = new ElfFile(bytes, posix.basename(path));
+      const bare = parseLibrary(path, bytes);
       // The system's debug directories are left out, because a library with debug information counts as the user's.
       const elf = await findDebugFile(bare, debugFilePaths(bare, path, []), this.readLibrary);
       // QEMU relocates the vDSO's own headers, and the kernel does not.

@@ -38,14 +38,19 @@ export async function runCompiler(compiler: Compiler, args: string[], failure: F
   return (await run(compiler.path, [...compiler.args, ...args], failure)).messages;
 }
 
+const binutilPaths = new Map<string, string>();
+
 /** Runs the tool that goes with this compiler, which matters when it is a cross compiler. */
 export async function runBinutil(compiler: Compiler, tool: 'ld' | 'nm' | 'objcopy', args: string[]): Promise<string> {
   const failure = {
     problem: `The compiler's ${tool} failed:`,
     cure: 'Check that binutils for x86-64 is installed, and that each .o and .a file was built for x86-64 Linux.',
   };
-  const { output: path } = await run(compiler.path, [...compiler.args, `-print-prog-name=${tool}`], failure);
-  return (await run(path.trim(), args, failure)).output;
+  const question = [...compiler.args, `-print-prog-name=${tool}`];
+  const key = JSON.stringify([compiler.path, question, process.env.PATH]);
+  const path = binutilPaths.get(key) ?? (await run(compiler.path, question, failure)).output.trim();
+  binutilPaths.set(key, path);
+  return (await run(path, args, failure)).output;
 }
 
 /** Where the compiler has one of its libraries. Just the name, if it has none. */
@@ -84,9 +89,10 @@ export async function symbolsOf(
   compiler: Compiler,
   objects: string[],
   sharedLibraries: string[] = [],
+  nmFlags: string[] = [],
 ): Promise<Symbols> {
   const list = (files: string[], ...flags: string[]) =>
-    files.length > 0 ? runBinutil(compiler, 'nm', ['--format=sysv', ...flags, ...files]) : '';
+    files.length > 0 ? runBinutil(compiler, 'nm', ['--format=sysv', ...nmFlags, ...flags, ...files]) : '';
   const listing = `${await list(objects)}\n${await list(sharedLibraries, '--dynamic')}`;
   const defined = new Set<string>();
   const used: string[] = [];
