@@ -9,6 +9,11 @@ const ESCAPES: Record<string, string> = { '\n': '\\n', '\t': '\\t', '\r': '\\r',
 
 /** Bytes that are missing count as zero. */
 function unsigned(bytes: Uint8Array, offset: number, size: number): bigint {
+  // Each step with a bigint allocates, and TCBs are read at every stop. Nearly all values fit into a number.
+  let small = 0;
+  for (let index = Math.min(size, WIDEST_INTEGER) - 1; index >= 0; index--)
+    small = small * 256 + (bytes[offset + index] ?? 0);
+  if (Number.isSafeInteger(small)) return BigInt(small);
   let value = 0n;
   for (let index = Math.min(size, WIDEST_INTEGER) - 1; index >= 0; index--) {
     value = (value << 8n) | BigInt(bytes[offset + index] ?? 0);

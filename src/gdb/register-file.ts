@@ -3,6 +3,8 @@ import type { RegisterLayout } from './target-description.js';
 /** A `g` reply. Registers are decoded only when they are asked for. */
 export class RegisterFile {
   private readonly bytes: Buffer;
+  /** This reads a bigint in one step, and a buffer in three. */
+  private readonly view: DataView;
 
   constructor(
     private readonly layout: RegisterLayout,
@@ -10,6 +12,7 @@ export class RegisterFile {
   ) {
     // A stub writes `xx` for a byte that it does not have.
     this.bytes = Buffer.from(reply.includes('x') ? reply.replaceAll('x', '0') : reply, 'hex');
+    this.view = new DataView(this.bytes.buffer, this.bytes.byteOffset, this.bytes.length);
   }
 
   /** Little-endian, or undefined if the stub has no such register. */
@@ -23,7 +26,7 @@ export class RegisterFile {
   get(name: string): bigint {
     const slot = this.layout.get(name);
     if (!slot || slot.size < 4 || slot.offset + slot.size > this.bytes.length) return 0n;
-    return slot.size < 8 ? BigInt(this.bytes.readUInt32LE(slot.offset)) : this.bytes.readBigUInt64LE(slot.offset);
+    return slot.size < 8 ? BigInt(this.bytes.readUInt32LE(slot.offset)) : this.view.getBigUint64(slot.offset, true);
   }
 
   /** User-space addresses have 47 bits, so a number holds them exactly. */

@@ -40,11 +40,17 @@ export const hexRegisters = (cpu: Cpu): Registers => mapRegisters((name) => toHe
 export const sameCpu = (a: Cpu, b: Cpu): boolean =>
   GENERAL_REGISTERS.every((name) => name === 'eflags' || a[name] === b[name]);
 
-const hexOf = (littleEndian: Uint8Array): Hex =>
-  toHex(BigInt(`0x${Buffer.from(littleEndian).reverse().toString('hex')}`));
+/** Gives the little-endian numbers in these bytes. All are converted at once, which is quicker than one by one. */
+function hexReader(bytes: Uint8Array): (offset: number, size: number) => Hex {
+  const digits = Buffer.from(bytes).reverse().toString('hex');
+  return (offset, size) => {
+    const end = digits.length - 2 * offset;
+    return `0x${digits.slice(end - 2 * size, end).replace(/^0+(?=.)/, '')}`;
+  };
+}
 
 export function fpuOfFxsave(area: Buffer): FpuRegisters {
-  const at = (offset: number, size: number) => hexOf(area.subarray(offset, offset + size));
+  const at = hexReader(area);
   const fpu: FpuRegisters = { fcw: at(0, 2), fsw: at(2, 2), ftw: at(4, 1), mxcsr: at(24, 4) };
   for (let index = 0; index < 8; index++) fpu[`st${index}`] = at(32 + 16 * index, 10);
   for (let index = 0; index < 16; index++) fpu[`xmm${index}`] = at(160 + 16 * index, 16);
@@ -62,7 +68,7 @@ export function sseOfStub(file: RegisterFile): FpuRegisters {
   const fpu: FpuRegisters = {};
   for (const name of ['mxcsr', ...Array.from({ length: 16 }, (_, index) => `xmm${index}`)]) {
     const raw = file.raw(name);
-    if (raw) fpu[name] = hexOf(raw);
+    if (raw) fpu[name] = hexReader(raw)(0, raw.length);
   }
   return fpu;
 }

@@ -2,6 +2,7 @@
 import type { Memory } from '../../target/memory.js';
 
 const PIECE_BYTES = 2048;
+const UNTOUCHED = Buffer.alloc(PIECE_BYTES);
 /** A frame may leave this much untouched above the next one that is written. */
 const GAP_BYTES = { scanned: 32 << 10, recorded: 8 << 10 };
 const MOST_RECORDED_BYTES = 128 << 10;
@@ -77,7 +78,7 @@ export class HighWater {
 
   private firstWritten(address: number, bytes: Buffer): number | undefined {
     const earlier = this.leftOver.get(address);
-    if (earlier ? earlier.equals(bytes) : !bytes.some(Boolean)) return undefined;
+    if (bytes.equals(earlier ?? UNTOUCHED.subarray(0, bytes.length))) return undefined;
     for (let offset = 0; offset + 8 <= bytes.length; offset += 8) {
       const word = bytes.readBigUInt64LE(offset);
       if (earlier ? word !== earlier.readBigUInt64LE(offset) : word !== 0n && word !== this.fill)
