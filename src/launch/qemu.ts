@@ -17,6 +17,7 @@ import { startWatchdog } from './watchdog.js';
 
 const MAX_SOCKET_DIRECTORY_BYTES = 90;
 const START_LIMIT_MS = 20_000;
+const READ_BYTES = 64 << 10;
 const STDIN = { inherit: 'inherit', silent: 'pipe', empty: 'ignore' } as const;
 
 export interface LaunchOptions {
@@ -37,11 +38,22 @@ function socketDirectoryName(): string {
   return Buffer.byteLength(preferred) <= MAX_SOCKET_DIRECTORY_BYTES ? preferred : join('/tmp', name);
 }
 
+/** Node would allocate a buffer for each read, at every stop. A `data` listener must be done with the bytes at once. */
+function connectWithOneBuffer(path: string): Socket {
+  const buffer = Buffer.allocUnsafe(READ_BYTES);
+  const callback = (length: number) => {
+    socket.emit('data', buffer.subarray(0, length));
+    return true;
+  };
+  const socket = connect({ path, onread: { buffer, callback } });
+  return socket;
+}
+
 /** The stub takes one client in its life, so the first connection that works is kept. */
 async function connectOnceListening(path: string, hasEnded: () => boolean): Promise<Socket> {
   const deadline = performance.now() + START_LIMIT_MS;
   while (!hasEnded() && performance.now() < deadline) {
-    const socket = connect(path);
+    const socket = connectWithOneBuffer(path);
     try {
       await once(socket, 'connect');
       return socket;

@@ -44,7 +44,10 @@ export class Instruments {
   }
 
   async at(moment: Moment): Promise<void> {
-    for (const instrument of this.all) await instrument.at(moment);
+    for (const instrument of this.all) {
+      const work = instrument.at(moment);
+      if (work) await work;
+    }
   }
 
   wantTick(): boolean {

@@ -164,7 +164,7 @@ export class Sampler {
     const isInteractive = this.parts.options.interactive;
     const whereabouts = position?.whereabouts;
     const request: SampleRequest = { cause, t, rsp, thorough, isInteractive, frames, whereabouts };
-    const watches = await this.readWatches();
+    const watches = this.watches.length > 0 ? await this.readWatches() : [];
     const common = {
       cause,
       t,

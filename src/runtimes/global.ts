@@ -62,9 +62,12 @@ export class Global {
     return this.fixedAddress ?? this.expression.locate(memory.readRecurring, this.module.bias);
   }
 
-  async read(memory: Memory, length = this.type.size): Promise<Buffer | undefined> {
-    const address = this.fixedAddress ?? (await this.locate(memory));
-    return address === undefined ? undefined : memory.readRecurring(address, length);
+  read(memory: Memory, length = this.type.size): Promise<Buffer | undefined> {
+    const { fixedAddress } = this;
+    if (fixedAddress !== undefined) return memory.readRecurring(fixedAddress, length);
+    return this.locate(memory).then((address) =>
+      address === undefined ? undefined : memory.readRecurring(address, length),
+    );
   }
 
   async readNumber(memory: Memory): Promise<number | undefined> {

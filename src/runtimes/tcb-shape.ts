@@ -65,10 +65,12 @@ export class TcbShape {
     this.gregs = gregsOffset(type);
   }
 
-  async read(address: number, read: Memory['read']): Promise<Buffer | undefined> {
-    const parts = await Promise.all(this.spans.map(({ offset, length }) => read(address + offset, length)));
-    if (parts.length === 1) return parts[0];
-    return parts.every((part) => part !== undefined) ? Buffer.concat(parts) : undefined;
+  read(address: number, read: Memory['read']): Promise<Buffer | undefined> {
+    const reads = this.spans.map(({ offset, length }) => read(address + offset, length));
+    if (reads[0] && reads.length === 1) return reads[0];
+    return Promise.all(reads).then((parts) =>
+      parts.every((part) => part !== undefined) ? Buffer.concat(parts) : undefined,
+    );
   }
 
   /** The first integer, enum or pointer member whose name fits, with prefixes such as `m_` left aside. */

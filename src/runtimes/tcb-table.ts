@@ -29,11 +29,14 @@ export class TcbTable {
     if (!threads || !tcb || (type?.kind !== 'array' && type?.kind !== 'pointer')) return undefined;
     if (slot >= (this.length ?? MAX_SLOTS)) return undefined;
     const element = type.kind === 'array' ? type.element : type.target;
-    const base = await (type.kind === 'array' ? threads.locate(this.memory) : threads.readNumber(this.memory));
+    const base =
+      type.kind === 'array'
+        ? (threads.fixedAddress ?? (await threads.locate(this.memory)))
+        : await threads.readNumber(this.memory);
     if (!base) return undefined;
     const at = base + slot * element.size;
     const address = element.kind === 'pointer' ? await this.memory.readPointer(at, read) : at;
-    return this.readAt(address, read);
+    return await this.readAt(address, read);
   }
 
   private async readAt(address: number | undefined, read: Memory['read']) {

@@ -3,9 +3,11 @@ import { type GdbClient, PAGE_BYTES } from '../gdb/client.js';
 
 type Read = Promise<Buffer | undefined>;
 
+const ignore = () => {};
+
 /** For a request that is sent without waiting: a lost connection also fails the resume, which reports it. */
 export function unawaited<T>(request: Promise<T>): Promise<T> {
-  request.catch(() => {});
+  request.catch(ignore);
   return request;
 }
 
