@@ -2,6 +2,7 @@
 import type { Duplex } from 'node:stream';
 import { Connection, type ConnectionOptions } from './connection.js';
 import { ProtocolError, Refusal } from './errors.js';
+import { hexByte } from './framing.js';
 import { RegisterFile } from './register-file.js';
 import { parseStopReply, type Stop } from './stop-reply.js';
 import { type RegisterLayout, readRegisterLayout } from './target-description.js';
@@ -165,13 +166,13 @@ export class GdbClient {
 
   /** If the guest runs and next stops with `signal`, calls back before anything is decoded. A resume made then leaves at once. */
   beforeStopBy(signal: number, react: () => void): void {
-    this.connection.anticipate(`$T${hex(signal).padStart(2, '0')}`, react);
+    this.connection.anticipate(`$T${hexByte(signal)}`, react);
   }
 
   /** Lets the guest go, delivering `signal` unless it is 0, and waits for the next stop. */
   async resume(how: 'continue' | 'step', signal = 0): Promise<Stop> {
     const letter = how === 'step' ? 's' : 'c';
-    const action = signal ? `${letter.toUpperCase()}${hex(signal).padStart(2, '0')}` : letter;
+    const action = signal ? `${letter.toUpperCase()}${hexByte(signal)}` : letter;
     // QEMU knows `S` only inside vCont, and gdbserver 13 takes a bare `s` for a step through a whole range.
     return parseStopReply(await this.connection.request(how === 'step' ? `vCont;${action}` : action, true));
   }

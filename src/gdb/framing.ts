@@ -28,9 +28,12 @@ const flip = (character: string) => String.fromCharCode(character.charCodeAt(0) 
 const SPECIAL = /[$#}*]/;
 const BYTE_DIGITS = Array.from({ length: 256 }, (_, byte) => byte.toString(16).padStart(2, '0'));
 
+/** As the protocol writes a checksum, a signal or an exit status. */
+export const hexByte = (value: number): string => BYTE_DIGITS[value & 0xff] ?? '';
+
 export function encodePacket(payload: string): string {
   const body = SPECIAL.test(payload) ? payload.replace(/[$#}*]/g, (character) => `}${flip(character)}`) : payload;
-  return `$${body}#${BYTE_DIGITS[checksum(body)]}`;
+  return `$${body}#${hexByte(checksum(body))}`;
 }
 
 function tooLong(limit: number): ProtocolError {

@@ -3,6 +3,7 @@ import type { Readable, Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { setTimeout as delay } from 'node:timers/promises';
 import { execa } from 'execa';
+import { hexByte } from '../gdb/framing.js';
 import type { OutputListener } from '../target/guest.js';
 import { type EmulatorEnd, explainEnd, unreportedGuestSignal, withoutFatalSignalNotice } from './emulator-messages.js';
 import type { OutputPipe } from './output-pipe.js';
@@ -97,7 +98,7 @@ export class QemuProcess {
   missingStopReply = async (): Promise<string | undefined> => {
     const end = await soon(this.ended);
     const signal = end && unreportedGuestSignal(end);
-    return signal ? `X${signal.toString(16).padStart(2, '0')}` : undefined;
+    return signal ? `X${hexByte(signal)}` : undefined;
   };
 
   /** Why the connection to a running guest went away, with the cure. */

@@ -1,4 +1,5 @@
 // What each request means. Nothing goes to QEMU unchecked: it leaves some malformed requests unanswered.
+import { hexByte } from '../gdb/framing.js';
 import type { Stop } from '../gdb/stop-reply.js';
 import type { ConsoleForwarder } from './console.js';
 import { ServedFiles } from './files.js';
@@ -21,7 +22,6 @@ const FEATURES = [
 type Answer = (...groups: string[]) => string | Promise<string>;
 
 const number = (digits = '') => Number.parseInt(digits, 16) || 0;
-const byte = (value: number) => value.toString(16).padStart(2, '0');
 const okIf = (success: boolean) => (success ? 'OK' : EFAULT);
 
 export class Answers {
@@ -130,8 +130,8 @@ export class Answers {
   }
 
   private async describe(stop: Stop): Promise<string> {
-    if (stop.kind !== 'signal') return stop.kind === 'exited' ? `W${byte(stop.status)}` : `X${byte(stop.signal)}`;
-    if (this.isOhmscope) return `S${byte(stop.signal)}`;
+    if (stop.kind !== 'signal') return stop.kind === 'exited' ? `W${hexByte(stop.status)}` : `X${hexByte(stop.signal)}`;
+    if (this.isOhmscope) return `S${hexByte(stop.signal)}`;
     const rsp = (await this.guest.client.readRegisters()).address('rsp');
     const { signalsPassed } = this.guest.control;
     const isSameThread =
@@ -139,7 +139,7 @@ export class Answers {
     this.threads = new ThreadView(await this.guest.listThreads(), isSameThread ? this.threads.current : undefined);
     this.lastStop = { rsp, signalsPassed };
     this.selected = 0;
-    return `T${byte(stop.signal)}thread:${wireId(this.threads.current).toString(16)};`;
+    return `T${hexByte(stop.signal)}thread:${wireId(this.threads.current).toString(16)};`;
   }
 
   private async readObject([object = '', annex = '', offset, length]: string[]): Promise<string> {
