@@ -78,9 +78,11 @@ export class StopHandler {
     const position = await transfers?.takeLanding(frames);
     if (!position) return false;
     plan.remove('prepare');
+    const { landing } = position.whereabouts;
+    if (landing?.isStart && landing.context.start?.isInSpentHandler) ticks.noteStackSetUp();
     await ticks.source.atBreakpoint(target.rip, false);
     await sampler.sample('switch-call', { thorough: this.isThorough, position });
-    await instruments.at({ kind: 'landing', isStart: position.whereabouts.landing?.isStart === true });
+    await instruments.at({ kind: 'landing', isStart: landing?.isStart === true });
     await sampler.drained();
     if (detector.hasPendingSwitch) return false;
     if (controls.isWatchingClosely && !sampler.isHoldingBack) await this.sampleAnywhere();

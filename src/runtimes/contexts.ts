@@ -14,6 +14,8 @@ export interface ExecutionContext {
     cpu: Cpu;
     /** Otherwise it goes on in the middle of the function that made it, as after setjmp. */
     isFunctionEntry: boolean;
+    /** It goes on in a signal handler that has returned, on what was the signal stack. */
+    isInSpentHandler?: boolean;
     /** What lay on top of the stack at a function's entry. */
     returnAddress?: number;
     /** The `uc_stack` that makecontext was given. */

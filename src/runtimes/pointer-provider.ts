@@ -60,7 +60,7 @@ export class PointerProvider implements ThreadProvider {
     if (this.byId.size === 0 && landing?.context.start) this.nextId ||= 1;
     this.firstStacksTcb = landing && !landing.context.start && !this.byId.has(0) ? pointer : undefined;
     const tcbs = await Promise.all([...addresses].map((address) => adapter.tcb?.read(address, memory.read)));
-    const threads = [...addresses].flatMap((address, index) => this.absorb(address, tcbs[index], address === pointer));
+    const threads = [...addresses].flatMap((address, index) => this.absorb(address, tcbs[index], pointer));
     const record = this.byAddress.get(pointer);
     if (record && request.cause !== 'tcbs-only') record.hasRun = true;
     this.previous = record ?? previous;
@@ -74,12 +74,15 @@ export class PointerProvider implements ThreadProvider {
     return (await listTcbs(this.adapter, this.memory)).filter((address) => !this.byAddress.has(address));
   }
 
-  private absorb(address: number, bytes: Buffer | undefined, isCurrent: boolean): ThreadReport[] {
+  private absorb(address: number, bytes: Buffer | undefined, pointer: number): ThreadReport[] {
+    const isCurrent = address === pointer;
     const known = this.byAddress.get(address);
     const facts = bytes ? this.adapter.interpret(bytes) : {};
     if (!known) {
       const isInUse = isCurrent ? bytes || !this.adapter.tcb : bytes?.some(Boolean) && facts.state !== 'gone';
-      return isInUse ? this.admit(address, bytes, facts) : [];
+      // The TCB of a thread that has ended may linger, and must not take its id back from the one that runs.
+      const isOusted = !isCurrent && facts.id !== undefined && this.byId.get(facts.id)?.address === pointer;
+      return isInUse && !isOusted ? this.admit(address, bytes, facts) : [];
     }
     const isOnCpu = known === this.previous;
     if (!bytes || known.hasBytes(bytes)) return [];

@@ -47,6 +47,11 @@ export class AddressSpace {
   runtimeDirectory: string | undefined;
   /** Return addresses that the probe has swapped on a stack, and the real ones. */
   readonly returnProbes = new Map<bigint, bigint>();
+  /**
+   * The addresses of signal frames whose handler has returned, and has then been jumped into to start a thread on the
+   * signal stack. What such a frame once interrupted is no caller of that thread.
+   */
+  readonly spentSignalFrames = new Set<number>();
   /** It is asked for every frame at every stop, and not before the runtime's directory is known. */
   private readonly userCode = new Map<number, boolean>();
 

@@ -22,7 +22,9 @@ function unwindWith(space: AddressSpace, cpu: Cpu, word: (address: number) => bi
       return value === undefined ? undefined : (space.returnProbes.get(value) ?? value);
     },
   });
-  return { ...result, frames: withoutClockFrames(space, result.frames) };
+  const frames = withoutClockFrames(space, result.frames);
+  const spent = frames.findIndex(({ isSignalFrame, sp }) => isSignalFrame && space.spentSignalFrames.has(sp));
+  return spent > 0 ? { frames: frames.slice(0, spent), stop: { kind: 'end' } } : { ...result, frames };
 }
 
 const wordIn = (bytes: Buffer | undefined, offset: number) =>

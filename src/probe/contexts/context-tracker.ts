@@ -173,13 +173,22 @@ export class ContextTracker {
     return changes;
   }
 
+  /** A library can get onto a new stack by making it the signal stack, and calling setjmp in a handler there. */
+  private async noteSpentHandler(cpu: Cpu): Promise<boolean> {
+    const { frames } = await unwindLive(this.space, this.memory, cpu);
+    const frame = frames.find(({ isSignalFrame }) => isSignalFrame);
+    if (frame) this.space.spentSignalFrames.add(frame.sp);
+    return frame !== undefined;
+  }
+
   private async create(cpu: Cpu, stack: Range | undefined, isUnderWay: boolean): Promise<ExecutionContext> {
     const id = ++this.count;
     const isFunctionEntry = this.isFunctionEntry(Number(cpu.rip));
     const mayBeUnderWay = isUnderWay || (this.attached && !isFunctionEntry);
     if (!mayBeUnderWay) {
+      const isInSpentHandler = !isFunctionEntry && (await this.noteSpentHandler(cpu));
       const returnAddress = isFunctionEntry ? await this.memory.readPointer(Number(cpu.rsp)) : undefined;
-      return { id, top: Number(cpu.rsp), start: { cpu, isFunctionEntry, returnAddress, stack } };
+      return { id, top: Number(cpu.rsp), start: { cpu, isFunctionEntry, isInSpentHandler, returnAddress, stack } };
     }
     const frames = this.ownFrames(await unwindLive(this.space, this.memory, cpu), { id, top: 0 });
     return { id, top: frames.at(-1)?.sp ?? Number(cpu.rsp) };

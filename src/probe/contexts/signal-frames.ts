@@ -156,6 +156,7 @@ export class SignalFrames {
   private remember(frame: OpenFrame): void {
     const { known, trampolines } = this;
     this.nested = [...this.nested.filter(({ address }) => address !== frame.address), frame];
+    this.target.space.spentSignalFrames.delete(frame.address);
     known.delete(frame.address);
     known.set(frame.address, frame);
     if (known.size > MOST_FRAMES) known.delete(known.keys().next().value ?? 0);

@@ -9,6 +9,7 @@ import { askAction } from './signal-state.js';
 
 export class HandlerSetting implements Instrument {
   private reported: string | undefined;
+  private signalStack = { low: 0n, size: 0n };
 
   constructor(
     private readonly context: Context,
@@ -16,6 +17,7 @@ export class HandlerSetting implements Instrument {
   ) {}
 
   async at(moment: Moment): Promise<void> {
+    if (moment.kind === 'landing' && moment.isStart) this.atThreadStart();
     if (moment.kind !== 'handler-entry') return;
     const { target, ticks, emit, isBundled } = this.context;
     const ucontext = await target.memory.read(moment.frame.address, UCONTEXT.size);
@@ -25,8 +27,19 @@ export class HandlerSetting implements Instrument {
     const { signal } = ticks;
     const asks = this.reported === undefined && signal !== undefined && !isBundled;
     this.reported = setting;
+    this.signalStack = { low, size };
     const action = asks ? await this.syscalls.run((ask) => askAction(ask, signalName(signal))) : undefined;
     const signalStack = size > 0n ? { low: toHex(low), high: toHex(low + size) } : undefined;
     emit(() => ({ type: 'handler', resets: action === 'default' || undefined, signalStack }));
+  }
+
+  /** A thread that starts on the signal stack has been given it as its own. */
+  private atThreadStart(): void {
+    const { target, emit } = this.context;
+    const offset = target.registers.get('rsp') - this.signalStack.low;
+    if (offset < 0n || offset >= this.signalStack.size) return;
+    this.reported = undefined;
+    this.signalStack = { low: 0n, size: 0n };
+    emit(() => ({ type: 'handler' }));
   }
 }

@@ -1,7 +1,8 @@
 // Which signals are ticks, whether each one is delivered, and when. No code outside this folder discards a signal.
 //
 // A tick is the signal that the runtime or `--signal` names. Failing that, any signal that timers commonly send is
-// one, and the first that the guest did not raise itself is taken for the timer's.
+// one, and the first that the guest did not raise itself is taken for the timer's. One whose handler only sets up
+// the stack of a new thread is followed too, but is not called the tick.
 //
 // Ticks come from a `TickSource`. The guest's real timer (real-timer.ts) runs on while we hold the guest, so it sends
 // ticks that an unwatched run would not have had at that place. The policy is that a tick is delivered unless one of
@@ -44,6 +45,7 @@ export type TickOutcome =
 export class Ticks {
   private known: number | undefined;
   private readonly isChosen: boolean;
+  private setsUpStacks: number | undefined;
   private lastTimedAt: number | undefined;
 
   constructor(
@@ -75,6 +77,13 @@ export class Ticks {
     return this.lastTimedAt !== undefined;
   }
 
+  /** A thread has started in the handler of the signal that the guest has been raising. */
+  noteStackSetUp(): void {
+    if (this.isChosen || this.hasTimerFired || this.setsUpStacks !== undefined) return;
+    this.setsUpStacks = this.known;
+    this.known = undefined;
+  }
+
   /** Call when one `isDue`. One that is kept stays in hand, and the next resume delivers it. */
   async decide(): Promise<TickOutcome> {
     const { signal, space, registers, now } = this.target;
@@ -83,7 +92,8 @@ export class Ticks {
       const fate = await this.source.judge(raised);
       if (fate.kind !== 'kept') return fate;
     }
-    const isNewSignal = signal !== this.known && (this.known === undefined || (!raised && !this.hasTimerFired));
+    const isFirst = raised ? this.known === undefined && signal !== this.setsUpStacks : !this.hasTimerFired;
+    const isNewSignal = signal !== this.known && isFirst;
     if (isNewSignal) this.known = signal;
     if (!raised) {
       if (this.lastTimedAt !== undefined) this.source.noteGap(now - this.lastTimedAt);
