@@ -2,7 +2,9 @@
 import type { Frame } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
 import type { Cpu } from '../target/cpu.js';
+import { tailCallees } from './tail-calls.js';
 import {
+  type Callee,
   type Caller,
   calleeOf,
   isProgramCode,
@@ -25,6 +27,9 @@ export const isMainStack = (space: AddressSpace, frames: Frame[]): boolean =>
 export class ThreadNamer {
   private tries = 0;
   private name: string | undefined;
+  /** An address in the function of that name, once it has been on the stack. */
+  private at: number | undefined;
+  private tailCallees: Set<string | undefined> | undefined;
   private caller: Caller | undefined;
 
   /** A name that is `given` by other means stays until the stack shows that this function has had a successor. */
@@ -43,20 +48,34 @@ export class ThreadNamer {
   /** Returns the name if this stack has shown a better one. */
   add(frames: Frame[], hints: NamingHints = {}): string | undefined {
     const calls = ownCalls(frames);
-    const name = this.isDone ? this.caller && calleeOf(this.space, calls, this.caller) : this.search(calls, hints);
-    if (name === undefined || name === this.name) return undefined;
-    this.name = name;
-    return name;
+    const found = this.isDone ? this.successorIn(calls) : this.search(calls, hints);
+    if (found?.name === undefined) return undefined;
+    const isNew = found.name !== this.name;
+    if (isNew) this.tailCallees = undefined;
+    this.name = found.name;
+    this.at = found.at;
+    return isNew ? found.name : undefined;
   }
 
-  private search(calls: Frame[], hints: NamingHints): string | undefined {
-    const { name, isCertain: seemsCertain, caller } = threadFunction(this.space, calls, hints);
-    const isCertain = this.given === undefined ? seemsCertain : name === this.given;
+  private search(calls: Frame[], hints: NamingHints): Partial<Callee> | undefined {
+    const { isCertain: seemsCertain, caller, ...callee } = threadFunction(this.space, calls, hints);
+    const isCertain = this.given === undefined ? seemsCertain && !this.isTailCall(callee) : callee.name === this.given;
     this.tries = isCertain ? MOST_TRIES : this.tries + 1;
-    const successor = this.caller && !isCertain ? calleeOf(this.space, calls, this.caller) : undefined;
-    if (this.name !== undefined && !isCertain) return successor;
+    if (this.name !== undefined && !isCertain) return this.successorIn(calls);
     this.caller = caller;
-    return name;
+    return callee;
+  }
+
+  private successorIn(calls: Frame[]): Callee | undefined {
+    const callee = this.caller && calleeOf(this.space, calls, this.caller);
+    return callee && !this.isTailCall(callee) ? callee : undefined;
+  }
+
+  /** A function that ends in a jump to another leaves the stack just as if that one had been started after it. */
+  private isTailCall({ name }: Partial<Callee>): boolean {
+    if (name === undefined || name === this.name || this.at === undefined) return false;
+    this.tailCallees ??= tailCallees(this.space, this.at);
+    return this.tailCallees.has(name);
   }
 }
 

@@ -24,6 +24,12 @@ export interface Caller {
   pc?: number;
 }
 
+export interface Callee {
+  name?: string;
+  /** An address in it. */
+  at: number;
+}
+
 interface UserFunction {
   name?: string;
   file?: string;
@@ -89,17 +95,21 @@ class CallChain {
     return undefined;
   }
 
-  threadFunction(): { name?: string; isCertain: boolean; caller?: Caller } {
+  describe({ name, depth }: UserFunction): Callee {
+    return { name, at: this.calls[depth]?.lookupPc ?? 0 };
+  }
+
+  threadFunction(): Partial<Callee> & { isCertain: boolean; caller?: Caller } {
     const { space, calls, hints, mainFile } = this;
     const outermost = this.userFunctionFrom(0);
     if (!outermost) return { isCertain: false };
     const site = calls.findIndex((frame, depth) => depth >= outermost.depth && callsThroughPointer(space, frame));
     const callee = site === -1 ? undefined : this.userFunctionFrom(site + 1);
     if (callee && this.isWrapped(outermost, site, callee))
-      return { name: callee.name, isCertain: true, caller: this.lastPointerCall(callee) };
+      return { ...this.describe(callee), isCertain: true, caller: this.lastPointerCall(callee) };
     const creator = hints.startsInCreator && calls[0] ? { sp: calls[0].sp } : undefined;
     const isCertain = outermost.file === mainFile && !mayBeWrapper(outermost.name);
-    return { name: outermost.name, isCertain, caller: this.lastPointerCall(outermost) ?? creator };
+    return { ...this.describe(outermost), isCertain, caller: this.lastPointerCall(outermost) ?? creator };
   }
 
   /**
@@ -144,9 +154,11 @@ export const threadFunction = (space: AddressSpace, calls: Frame[], hints: Namin
   new CallChain(space, calls, hints).threadFunction();
 
 /** The user's function that `caller` is in, if it has called one through a pointer. */
-export function calleeOf(space: AddressSpace, calls: Frame[], caller: Caller): string | undefined {
+export function calleeOf(space: AddressSpace, calls: Frame[], caller: Caller): Callee | undefined {
   const depth = calls.findIndex(({ sp, pc }) => sp === caller.sp && pc === (caller.pc ?? pc));
   const frame = calls[depth];
   if (!frame || !callsThroughPointer(space, frame)) return undefined;
-  return new CallChain(space, calls, {}).userFunctionFrom(depth + 1)?.name;
+  const chain = new CallChain(space, calls, {});
+  const callee = chain.userFunctionFrom(depth + 1);
+  return callee && chain.describe(callee);
 }

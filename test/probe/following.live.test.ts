@@ -25,6 +25,7 @@ describe.concurrent('the switches are the turns that the threads print', () => {
   test.each([
     ['generators.c', '-O0', 'running'],
     ['generators.c', '-O2 -DRESTORES', 'running'],
+    ['generators.c', '-O0 -DRESTORES -DNESTED -Drunning=fiber', 'fiber'],
     ['generators.c', '-O0 -DSTALE -DSTORAGE=__thread', 'running'],
     ['go-macro.c', '-O0', 'running'],
     ['go-macro.c', '-O2', 'running'],
@@ -33,6 +34,7 @@ describe.concurrent('the switches are the turns that the threads print', () => {
     ['function-objects.cpp', '-O0', 'current'],
     ['function-objects.cpp', '-O2', 'current'],
     ['function-objects.cpp', '-O0 -DNO_CURRENT', undefined],
+    ['lingering.c', '-O0', 'current'],
     ['inline.c', '-O0', 'active'],
     ['inline.c', '-O0 -DBY_FRAME', 'active'],
     ['inline.c', '-O2 -DON_ARRIVAL -static', 'active'],
@@ -91,6 +93,24 @@ describe.concurrent('other ways to switch', () => {
       expect(namesOfPrinters(events)).toEqual(linesOf(events));
     },
   );
+
+  test.each(['-O0', '-O2'])('threads that start in a handler on a signal stack, at %s', async (level) => {
+    const events = await eventsOf('signal-stack.c', `${level} -D_FORTIFY_SOURCE=0`);
+    expect(linesOf(events)).toHaveLength(17);
+    expect(turnsSeen(events)).toEqual(linesOf(events));
+    expect(switchesSeen(events).slice(0, 4)).toEqual(['10>11', '11>12', '12>13', '13>10']);
+    const { current, signal } = ofType(events, 'runtime').at(-1);
+    expect([current, signal]).toEqual(['front->item', undefined]);
+  });
+
+  test('the stops for switches do not use up the periods of the timer', async () => {
+    const flags = '-D_FORTIFY_SOURCE=0 -DQUANTUM_US=5000';
+    const switches = ofType(await eventsOf('signal-stack.c', flags, { switches: 100 }), 'switch');
+    expect(switches.map(({ to }) => to)).toEqual(switches.map((_, index) => 10 + ((index + 1) % 4)));
+    const preemptions = switches.filter(({ reason }) => reason === 'timer').length;
+    expect(preemptions).toBeGreaterThan(0);
+    expect(switches.at(-1).t / preemptions).toBeGreaterThan(2500);
+  });
 
   test('a return through uc_link is an exit', async () => {
     const events = await eventsOf('generators.c');

@@ -22,6 +22,7 @@ const MOST_DROPS_IN_A_WALK_STEP = 32;
 /** A tick that is pending after a shorter run than this has most likely fallen due during one of our stops. */
 const SHORTEST_TELLING_RUN_US = { inHandler: 250_000, elsewhere: 20_000, watchingForIt: 2000 };
 
+const SHORT_SLICE_SHARE = 0.75;
 const WATCHED_CALL_US = 3000;
 
 interface Needs {
@@ -51,6 +52,8 @@ export class RealTimer implements TickSource {
   private timedPass: { since: number; nestedDrops: number } | undefined;
   /** The guest's time at the latest tick that the timer sent and that was delivered. */
   private lastTimedAt = Number.NEGATIVE_INFINITY;
+  /** The same moment on the wall, in microseconds. */
+  private lastTimedOnWall = Number.NEGATIVE_INFINITY;
   private droppedInSwitches = 0;
   private watchedCallAt = Number.NEGATIVE_INFINITY;
 
@@ -109,12 +112,13 @@ export class RealTimer implements TickSource {
     if (switchStop && isAtOurStop) switchStop.due = () => false;
     const wasDue =
       switchStop?.due(target.signal) && (!isInsideSwitch || hasJustUnblocked(target.space, target.registers));
-    const isOurs = !wasDue && (isStale || isAtOurStop || isInsideSwitch || (await nests()));
+    const isEarly = !raised && this.hasLostPeriodToStops();
+    const isOurs = !wasDue && (isStale || isAtOurStop || isInsideSwitch || isEarly || (await nests()));
     this.runningSince = target.now;
     if (!isOurs || !stale.canDrop) {
       this.switchStop = undefined;
       this.timedPass = raised ? undefined : { since: target.now, nestedDrops: 0 };
-      if (!raised) this.lastTimedAt = target.now;
+      if (!raised) [this.lastTimedAt, this.lastTimedOnWall] = [target.now, performance.now() * 1000];
       return { kind: 'kept' };
     }
     if (isInsideSwitch && !isStale) this.droppedInSwitches++;
@@ -181,6 +185,17 @@ export class RealTimer implements TickSource {
   private followsWatchedCall(): boolean {
     const { now, space, registers } = this.target;
     return now - this.watchedCallAt < WATCHED_CALL_US && !hasJustUnblocked(space, registers);
+  }
+
+  /** Case 8. The time on the wall shows that it is not the program that has shortened its quantum. */
+  private hasLostPeriodToStops(): boolean {
+    const { target, setting } = this;
+    // Only at a switch do we learn whether a signal that is let in later was one that the guest had raised.
+    const mayBeRaised = !this.switchStop && hasJustUnblocked(target.space, target.registers);
+    if (!this.parts.transfers || !setting.isPeriodic || mayBeRaised) return false;
+    const ranUs = target.now - this.lastTimedAt;
+    const heldUs = performance.now() * 1000 - this.lastTimedOnWall - ranUs;
+    return ranUs < heldUs && ranUs < setting.quantumUs * SHORT_SLICE_SHARE;
   }
 
   private reportStretch(): void {

@@ -23,6 +23,8 @@
 //  6. It comes while the user walks through the handler.
 //  7. It comes just after one of the few calls of malloc or free that exact mode stops at. Those stops stretch the
 //     creation of threads, which takes microseconds unwatched, over whole quanta.
+//  8. Our stops have used up its period. Following a library's switch takes many short stops, and since the last
+//     tick the guest has been held for longer than it has run, well short of a quantum. It gets the next period too.
 //
 // A signal that the guest raised is a yield or an exit, and is kept. The one exception is case 3 with unchanged
 // registers, where a stale tick looks exactly like the raise before it. If a dropped tick was a one-shot timer's only

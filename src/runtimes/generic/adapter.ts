@@ -88,8 +88,12 @@ function arrayOf(space: AddressSpace, tcb: StructType): Global | undefined {
   return only && others.length === 0 ? Global.find(space, only.name) : undefined;
 }
 
+/** A `void *`, such as the data of a queue's node. The table of TCBs may tell its type. */
+export const isUntyped = ({ type }: Global): boolean => type.kind === 'pointer' && type.target.kind === 'void';
+
 export function genericAdapter(space: AddressSpace, current?: Global, given?: Global): RuntimeAdapter {
-  const type = current?.type.kind === 'pointer' ? structBehind(current.type) : given && tcbTypeOf(given);
+  const type =
+    current?.type.kind === 'pointer' && !isUntyped(current) ? structBehind(current.type) : given && tcbTypeOf(given);
   const tcb = type && new TcbShape(type);
   const states = tcb !== undefined && showsStates(tcb);
   const threads = given ?? (type && states ? arrayOf(space, type) : undefined);

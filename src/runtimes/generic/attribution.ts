@@ -51,6 +51,8 @@ export class Attribution {
   private namedAtLanding: ThreadId | undefined;
   /** How often the variable has disagreed with the convention. */
   contradictions = 0;
+  /** How often a thread has set it on its own arrival, which some libraries do only on the way back from another. */
+  lateSettings = 0;
 
   constructor(private readonly convention: Convention) {
     this.running = convention.first;
@@ -137,7 +139,7 @@ export class Attribution {
     const referred = refersTo && this.ownerOf(refersTo === 'left' ? context : landing);
     if (refersTo && referred !== named) this.contradictions++;
     else if (named !== this.namedAtLanding && named !== expected && named !== leaver) this.contradictions++;
-    else if (named !== this.namedAtLanding && named !== expected) this.contradictions += 0.25;
+    else if (named !== this.namedAtLanding && named !== expected) this.lateSettings++;
   }
 
   private adopt(context: ExecutionContext, thread: ThreadId): Attributed['adopted'] {

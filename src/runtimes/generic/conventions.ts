@@ -8,7 +8,13 @@ import { evidenceOf } from './evidence.js';
 /** The id of a main that has no TCB, where 0 is taken. It is also what such libraries start their variable with. */
 const NO_THREAD = -1;
 /** What counts against a reading, where one plain contradiction is 1. The small ones break ties. */
-const COST = { firstScheduler: 0.3, tickInScheduler: 0.5, valueWithoutStack: 0.2, setOnArrival: 0.1 };
+const COST = {
+  firstScheduler: 0.3,
+  tickInScheduler: 0.5,
+  valueWithoutStack: 0.2,
+  setOnArrival: 0.1,
+  lateSetting: 0.25,
+};
 const MOST_VALUES_FOR_MAIN = 3;
 
 export interface Observation {
@@ -23,7 +29,7 @@ export interface Fit {
   misfit: number;
   /** Whether the variable has plainly disagreed with this reading. */
   isContradicted: boolean;
-  /** It has named a stack that was come back to, other than the first, and has done so each time. */
+  /** It has named a stack that was come back to, other than the first, and has never named a third one instead. */
   followsReturns: boolean;
   /** How many stacks it names, besides the first. */
   threads: number;
@@ -58,14 +64,16 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
     if (whereabouts.reason === 'exit') attribution.noteExit(whereabouts.context);
     const evidence = evidenceOf(cause, whereabouts, view);
     const { context, landing, named, isSettled, refersTo } = evidence;
-    const { adopted, next } = attribution.add(evidence);
+    const { adopted, current, next } = attribution.add(evidence);
     if (landing?.isStart) unowned.add(landing.context);
     if (adopted) {
       unowned.delete(adopted.context);
       threads.add(adopted.thread);
     }
-    if (landing?.context.start && !landing.isStart && !unowned.has(landing.context))
-      counts[named === next ? 'followed' : 'missed']++;
+    const isReturn = landing?.context.start && !landing.isStart && !unowned.has(landing.context);
+    if (isReturn && named === next) counts.followed++;
+    // A coroutine that has resumed another may put the variable back only once that one has yielded.
+    else if (isReturn && named !== current) counts.missed++;
     if (isSettled && unowned.has(context)) cost += COST.tickInScheduler;
     if (counts.landings === 0 && !landing && named !== undefined) {
       namedBeforeSwitching.add(named);
@@ -79,6 +87,7 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
   // A scheduler may be started afresh for each switch, but on the same stack.
   const schedulers = new Set([...unowned].map(({ top }) => top)).size;
   cost += attribution.contradictions + (schedulers > 0 ? COST.firstScheduler + schedulers - 1 : 0);
+  cost += COST.lateSetting * attribution.lateSettings;
   cost += COST.valueWithoutStack * [...namedBeforeSwitching].filter((value) => !threads.has(value)).length;
   const misfit = cost / Math.max(2, counts.informative);
   return {

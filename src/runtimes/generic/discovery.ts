@@ -5,7 +5,7 @@ import type { Memory } from '../../target/memory.js';
 import type { Cause, RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider } from '../adapter.js';
 import { providerFor, type RuntimeChoice } from '../choose.js';
 import type { Whereabouts } from '../contexts.js';
-import { genericAdapter } from './adapter.js';
+import { genericAdapter, isUntyped } from './adapter.js';
 import { currentCandidates, depthOf, guessTable, holdsContext, likelihood } from './candidates.js';
 import { ContextProvider } from './context-provider.js';
 import { bestFit, type Fit } from './conventions.js';
@@ -52,9 +52,10 @@ export class Discovery<T> {
     const table = given.adapter ? undefined : (given.threads ?? guessTable(space));
     const adapters = given.adapter
       ? [given.adapter]
-      : currentCandidates(space).map((current) =>
+      : currentCandidates(space).flatMap((current) => [
           genericAdapter(space, current, current.type.kind === 'pointer' ? given.threads : table),
-        );
+          ...(isUntyped(current) && table && !given.threads ? [genericAdapter(space, current, table)] : []),
+        ]);
     this.contenders = adapters.map((adapter) => ({
       adapter,
       provider: providerFor(adapter, space, memory, attached),
@@ -132,6 +133,8 @@ export class Discovery<T> {
   ): number {
     const text = current?.text ?? '';
     const isTcb = current?.type.kind === 'pointer' && tcb !== undefined && holdsContext(tcb.type);
+    // An untyped pointer is one to a TCB only if the switches go to what that TCB holds.
+    if (isTcb && current && isUntyped(current) && support === 0 && !this.given.threads) return -Infinity;
     const name = likelihood(text);
     const hasChanged = new Set(views.map(({ named }) => named)).size > 1;
     // Until threads have come back, a counter fits as well as anything, so its name or its type has to speak for it.

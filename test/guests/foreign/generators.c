@@ -1,6 +1,7 @@
 /* Asymmetric coroutines that main resumes, and that end by returning through uc_link. Main has no TCB.
  *
  *   RESTORES  the caller puts `running` back once it has the CPU again, and else it is cleared before a yield
+ *   NESTED    a generator resumes another
  *   STALE     `running` is never cleared
  *   STORAGE   the storage class of `running`, such as __thread
  */
@@ -43,18 +44,32 @@ static struct generator *generator_of(void (*body)(void)) {
 }
 
 static void resume(struct generator *generator) {
+  struct generator *outer = running;
   running = generator;
   swapcontext(&generator->caller, &generator->own);
 #ifndef STALE
-  running = NULL;
+  running = outer;
 #endif
 }
 
 static void evens(void) { TAKE_TURNS("evens", 3, give_back()); puts("evens"); }
 static void odds(void) { TAKE_TURNS("odds", 5, give_back()); puts("odds"); }
 
+static void sums(void) {
+  struct generator *inner = generator_of(odds);
+  for (puts("sums"); !inner->is_over; puts("sums")) {
+    resume(inner);
+    puts("sums");
+    give_back();
+  }
+}
+
 int main(void) {
+#ifdef NESTED
+  struct generator *all[] = {generator_of(evens), generator_of(sums)};
+#else
   struct generator *all[] = {generator_of(evens), generator_of(odds)};
+#endif
   puts("main");
   for (int i = 0; !all[1]->is_over; i++) {
     if (all[i % 2]->is_over) continue;
