@@ -3,7 +3,9 @@
 #include "wait.h"
 
 #include <fcntl.h>
+#include <sys/eventfd.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/uio.h>
 #include <termios.h>
 
@@ -47,39 +49,36 @@ REPLACES ssize_t readv(int fd, const struct iovec *parts, int count) {
   return fail_if(await(fd, POLLIN, 0)) ? -1 : BLOCKING_CALL(SYS_readv, fd, parts, count);
 }
 
-REPLACES ssize_t recvfrom(int fd, void *buffer, size_t size, int flags, __SOCKADDR_ARG from, socklen_t *from_size) {
+static bool is_stream_socket(int fd) {
   int type = 0;
-  if (flags & MSG_WAITALL && !(flags & MSG_PEEK)) getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &(socklen_t){sizeof type});
-  /* A tick would cut MSG_WAITALL short. */
+  getsockopt(fd, SOL_SOCKET, SO_TYPE, &type, &(socklen_t){sizeof type});
+  return type == SOCK_STREAM;
+}
+
+/* The kernel is not left to wait for all. A real tick would cut that short, and on the virtual clock none would come. */
+static bool waits_for_all(int fd, int flags) {
+  return flags & MSG_WAITALL && !(flags & MSG_PEEK) && is_stream_socket(fd);
+}
+
+static ssize_t receive(int fd, void *buffer, size_t size, int flags, struct sockaddr *from, socklen_t *from_size) {
+  bool wants_all = waits_for_all(fd, flags);
+  if (wants_all) flags &= ~MSG_WAITALL;
   for (size_t done = 0;;) {
     ssize_t count = fail_if(await(fd, POLLIN, flags));
     char *rest = (char *)buffer + done;
-    if (count == 0) count = BLOCKING_CALL(SYS_recvfrom, fd, rest, size - done, flags, from.__sockaddr__, from_size);
+    if (count == 0) count = BLOCKING_CALL(SYS_recvfrom, fd, rest, size - done, flags, from, from_size);
     if (count <= 0) return done ? (ssize_t)done : count;
     done += count;
-    if (done >= size || type != SOCK_STREAM) return done;
+    if (done >= size || !wants_all) return done;
   }
+}
+
+REPLACES ssize_t recvfrom(int fd, void *buffer, size_t size, int flags, __SOCKADDR_ARG from, socklen_t *from_size) {
+  return receive(fd, buffer, size, flags, from.__sockaddr__, from_size);
 }
 
 REPLACES ssize_t recv(int fd, void *buffer, size_t size, int flags) {
   return recvfrom(fd, buffer, size, flags, (struct sockaddr *)NULL, NULL);
-}
-
-REPLACES ssize_t recvmsg(int fd, struct msghdr *message, int flags) {
-  return fail_if(await(fd, POLLIN, flags)) ? -1 : BLOCKING_CALL(SYS_recvmsg, fd, message, flags);
-}
-
-REPLACES int recvmmsg(int fd, struct mmsghdr *messages, unsigned most, int flags, struct timespec *timeout) {
-  long deadline = deadline_after(timeout); /* as in the kernel, it is looked at only after each message */
-  unsigned done = 0;
-  while (done < most && !(done && deadline && deadline <= now())) {
-    int waiting = done && flags & MSG_WAITFORONE ? MSG_DONTWAIT : 0;
-    ssize_t size = recvmsg(fd, &messages[done].msg_hdr, (flags & ~MSG_WAITFORONE) | waiting);
-    if (size < 0) return done ? (int)done : -1;
-    messages[done++].msg_len = size;
-  }
-  if (timeout) *timeout = time_until(deadline);
-  return done;
 }
 
 REPLACES int accept4(int fd, __SOCKADDR_ARG from, socklen_t *from_size, int flags) {
@@ -90,12 +89,32 @@ REPLACES int accept(int fd, __SOCKADDR_ARG from, socklen_t *from_size) {
   return accept4(fd, from, from_size, 0);
 }
 
+/* No tick of the virtual clock ends a write that blocks in the kernel, so the thread that reads would never run. A pipe
+ * that polls as writable has room for PIPE_BUF bytes. A socket stops polling so long before it is full, and is told not
+ * to wait instead. The standard streams are read outside, at a pace that must not decide which thread runs. */
+typedef enum { WHOLE, IN_PIECES, WITHOUT_WAITING } manner_t;
+
+static manner_t manner_of_writing(int fd, const struct iovec *parts, size_t count) {
+  if (!has_virtual_clock() || thread_count == 0 || fd <= STDERR_FILENO || count > IOV_MAX) return WHOLE;
+  size_t size = 0;
+  for (size_t i = 0; i < count; i++) size += parts[i].iov_len;
+  struct stat status;
+  if (size <= PIPE_BUF || SYSTEM_CALL(SYS_fstat, fd, &status) != 0 || fcntl(fd, F_GETFL) & O_NONBLOCK) return WHOLE;
+  if (S_ISFIFO(status.st_mode)) return IN_PIECES;
+  return S_ISSOCK(status.st_mode) && is_stream_socket(fd) ? WITHOUT_WAITING : WHOLE;
+}
+
 /* A tick cuts a long write short, which a program without signal handlers does not expect. */
 static ssize_t write_all(long call, int fd, const char *data, size_t size, int flags, const void *to,
                          socklen_t to_size) {
+  manner_t manner = manner_of_writing(fd, &(struct iovec){(void *)data, size}, 1);
+  if (manner == WITHOUT_WAITING) call = SYS_sendto;
+  int call_flags = flags | (manner == WITHOUT_WAITING ? MSG_DONTWAIT : 0);
   for (size_t done = 0;;) {
+    /* The odd bytes go first, as in the kernel, since they may fit into the pipe's last page. */
+    size_t piece = manner == IN_PIECES ? (size - done - 1) % PIPE_BUF + 1 : size - done;
     ssize_t count = size ? fail_if(await(fd, POLLOUT, flags)) : 0;
-    if (count == 0) count = BLOCKING_CALL(call, fd, data + done, size - done, flags, to, to_size);
+    if (count == 0) count = BLOCKING_CALL(call, fd, data + done, piece, call_flags, to, to_size);
     if (count <= 0) return done ? (ssize_t)done : count;
     done += count;
     if (done == size) return done;
@@ -114,28 +133,71 @@ REPLACES ssize_t send(int fd, const void *data, size_t size, int flags) {
   return write_all(SYS_sendto, fd, data, size, flags, NULL, 0);
 }
 
-/* Writes what is left of `parts` after a first call has taken `done` bytes. */
-static ssize_t write_rest(long call, int fd, const struct iovec *parts, size_t count, int flags, ssize_t done) {
+/* Transfers what is left of `parts` after a first call has taken `done` bytes. */
+static ssize_t transfer_rest(long call, int fd, const struct iovec *parts, size_t count, int flags, size_t done) {
   size_t skipped = done;
-  for (const struct iovec *part = parts; done > 0 && part < parts + count; part++) {
+  for (const struct iovec *part = parts; part < parts + count; part++) {
     size_t start = skipped < part->iov_len ? skipped : part->iov_len, size = part->iov_len - start;
     skipped -= start;
-    ssize_t more = size ? write_all(call, fd, (char *)part->iov_base + start, size, flags, NULL, 0) : 0;
-    if (more > 0) done += more;
+    if (size == 0) continue;
+    char *rest = (char *)part->iov_base + start;
+    ssize_t more =
+      call == SYS_recvfrom ? receive(fd, rest, size, flags, NULL, NULL) : write_all(call, fd, rest, size, flags, NULL, 0);
+    if (more <= 0) return done ? (ssize_t)done : more;
+    done += more;
     if (more != (ssize_t)size) break;
   }
   return done;
 }
 
-REPLACES ssize_t writev(int fd, const struct iovec *parts, int count) {
-  if (fail_if(await(fd, POLLOUT, 0))) return -1;
-  return write_rest(SYS_write, fd, parts, count, 0, BLOCKING_CALL(SYS_writev, fd, parts, count));
+REPLACES ssize_t recvmsg(int fd, struct msghdr *message, int flags) {
+  if (fail_if(await(fd, POLLIN, flags))) return -1;
+  /* Control messages that come with the later bytes would be lost. */
+  if (!waits_for_all(fd, flags) || message->msg_controllen) return BLOCKING_CALL(SYS_recvmsg, fd, message, flags);
+  ssize_t done = BLOCKING_CALL(SYS_recvmsg, fd, message, flags & ~MSG_WAITALL);
+  return done > 0 ? transfer_rest(SYS_recvfrom, fd, message->msg_iov, message->msg_iovlen, flags, done) : done;
+}
+
+REPLACES int recvmmsg(int fd, struct mmsghdr *messages, unsigned most, int flags, struct timespec *timeout) {
+  long deadline = deadline_after(timeout); /* as in the kernel, it is looked at only after each message */
+  unsigned done = 0;
+  while (done < most && !(done && deadline && deadline <= now())) {
+    int waiting = done && flags & MSG_WAITFORONE ? MSG_DONTWAIT : 0;
+    ssize_t size = recvmsg(fd, &messages[done].msg_hdr, (flags & ~MSG_WAITFORONE) | waiting);
+    if (size < 0) return done ? (int)done : -1;
+    messages[done++].msg_len = size;
+  }
+  if (timeout) *timeout = time_until(deadline);
+  return done;
+}
+
+static ssize_t send_message(int fd, const struct msghdr *message, int flags) {
+  if (fail_if(await(fd, POLLOUT, flags))) return -1;
+  manner_t manner = message ? manner_of_writing(fd, message->msg_iov, message->msg_iovlen) : WHOLE;
+  ssize_t done = BLOCKING_CALL(SYS_sendmsg, fd, message, flags | (manner == WITHOUT_WAITING ? MSG_DONTWAIT : 0));
+  return done > 0 ? transfer_rest(SYS_sendto, fd, message->msg_iov, message->msg_iovlen, flags, done) : done;
 }
 
 REPLACES ssize_t sendmsg(int fd, const struct msghdr *message, int flags) {
-  if (fail_if(await(fd, POLLOUT, flags))) return -1;
-  ssize_t done = BLOCKING_CALL(SYS_sendmsg, fd, message, flags);
-  return done > 0 ? write_rest(SYS_sendto, fd, message->msg_iov, message->msg_iovlen, flags, done) : done;
+  return send_message(fd, message, flags);
+}
+
+REPLACES ssize_t writev(int fd, const struct iovec *parts, int count) {
+  manner_t manner = manner_of_writing(fd, parts, count);
+  if (manner == IN_PIECES) return transfer_rest(SYS_write, fd, parts, count, 0, 0);
+  if (manner == WITHOUT_WAITING) return send_message(fd, &(struct msghdr){.msg_iov = (void *)parts, .msg_iovlen = count}, 0);
+  if (fail_if(await(fd, POLLOUT, 0))) return -1;
+  ssize_t done = BLOCKING_CALL(SYS_writev, fd, parts, count);
+  return done > 0 ? transfer_rest(SYS_write, fd, parts, count, 0, done) : done;
+}
+
+REPLACES int eventfd_read(int fd, eventfd_t *value) {
+  if (fail_if(await(fd, POLLIN, 0))) return -1;
+  return BLOCKING_CALL(SYS_read, fd, value, sizeof *value) == sizeof *value ? 0 : -1;
+}
+
+REPLACES int eventfd_write(int fd, eventfd_t value) {
+  return write_all(SYS_write, fd, (const char *)&value, sizeof value, 0, NULL, 0) == sizeof value ? 0 : -1;
 }
 
 REPLACES int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags) {

@@ -5,8 +5,10 @@
 #include <fcntl.h>
 #include <stdio.h>
 #include <sys/select.h>
+#include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/ucontext.h>
+#include <sys/un.h>
 #include <sys/wait.h>
 
 /* A system call that returns 0 when its time-out ends. */
@@ -14,8 +16,7 @@ struct wait {
   long number, arguments[6];
   int timeout_index;
   const signals_t *mask; /* the signal mask while it waits, if it has its own */
-  bool depends_on_outside;
-  long left; /* how much of the time-out remained */
+  long left;             /* how much of the time-out remained */
 };
 
 static bool has_relatives(void) {
@@ -23,10 +24,53 @@ static bool has_relatives(void) {
   return is_forked || REAL(SYS_waitid, P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT) != -ECHILD;
 }
 
-/* Without a child, a pipe that the program has made can only be served by the program itself. */
+/* `call` is getsockname or getpeername. */
+static bool is_unnamed(long call, int fd) {
+  struct sockaddr_un address;
+  socklen_t size = sizeof address;
+  return REAL(call, fd, &address, &size) == 0 && size == sizeof address.sun_family && address.sun_family == AF_UNIX;
+}
+
+static bool is_own_socket_pair(int fd) {
+  struct ucred peer;
+  socklen_t size = sizeof peer;
+  if (!is_unnamed(SYS_getsockname, fd) || !is_unnamed(SYS_getpeername, fd)) return false;
+  return REAL(SYS_getsockopt, fd, SOL_SOCKET, SO_PEERCRED, &peer, &size) == 0 && peer.pid == REAL(SYS_getpid);
+}
+
+/* Only its link in /proc tells an eventfd from a timerfd and the like. */
+static bool is_eventfd(int fd) {
+  static const char folder[] = "/proc/self/fd/", wanted[] = "anon_inode:[eventfd]";
+  char path[sizeof folder + 10], link[sizeof wanted], *start = path + sizeof path;
+  *--start = 0;
+  for (; fd > 0; fd /= 10) *--start = '0' + fd % 10;
+  for (int i = sizeof folder - 1; i-- > 0;) *--start = folder[i];
+  if (REAL(SYS_readlink, start, link, sizeof link) != sizeof wanted - 1) return false;
+  for (int i = 0; wanted[i]; i++) {
+    if (link[i] != wanted[i]) return false;
+  }
+  return true;
+}
+
+/* Without a child, a pipe, socket pair or eventfd that the program has made can only be served by the program itself. */
 static bool leads_outside(int fd) {
   struct stat status;
-  return fd >= 0 && (fd <= 2 || REAL(SYS_fstat, fd, &status) != 0 || !S_ISFIFO(status.st_mode));
+  if (fd < 0) return false;
+  if (fd <= 2 || REAL(SYS_fstat, fd, &status) != 0) return true;
+  return !(S_ISFIFO(status.st_mode) || (S_ISSOCK(status.st_mode) ? is_own_socket_pair(fd) : is_eventfd(fd)));
+}
+
+static bool depends_on_outside(const struct wait *wait) {
+  const long *a = wait->arguments;
+  for (long i = 0; wait->number == SYS_ppoll && i < a[1]; i++) {
+    if (leads_outside(((struct pollfd *)a[0])[i].fd)) return true;
+  }
+  for (int fd = 0; wait->number == SYS_pselect6 && fd < a[0] && fd < FD_SETSIZE; fd++) {
+    for (int set = 1; set <= 3; set++) {
+      if (a[set] && FD_ISSET(fd, (fd_set *)a[set]) && leads_outside(fd)) return true;
+    }
+  }
+  return false;
 }
 
 static bool is_ignored(int signo) {
@@ -64,7 +108,7 @@ static long attempt(struct wait *wait, long ns, bool is_last) {
 
 static long skip_to(struct wait *wait, long until, bool is_last) {
   long ns = until == NEVER ? NEVER : larger(until - elapsed(false), 0);
-  bool is_real = ns > 0 && (wait->depends_on_outside || has_relatives());
+  bool is_real = ns > 0 && (depends_on_outside(wait) || has_relatives());
   if (ns == NEVER && !is_real && is_explored) {
     long result = attempt(wait, 0, false);
     if (result != 0) return result;
@@ -103,9 +147,7 @@ static long wait_for(struct wait *wait, long timeout) {
 }
 
 static struct wait poll_wait(struct pollfd *fds, long count, const signals_t *mask) {
-  struct wait wait = {SYS_ppoll, {(long)fds, count, 0, (long)mask, sizeof *mask}, 2, mask, false, 0};
-  for (long i = 0; i < count; i++) wait.depends_on_outside |= leads_outside(fds[i].fd);
-  return wait;
+  return (struct wait){SYS_ppoll, {(long)fds, count, 0, (long)mask, sizeof *mask}, 2, mask, 0};
 }
 
 /* `left` gets the rest of the time, as ppoll and pselect6 give it. */
@@ -126,13 +168,8 @@ static long sleep_on(clockid_t clock, int flags, const struct timespec *time, st
 }
 
 static long select_fds(int limit, long readable, long writable, long urgent, struct timespec *timeout, long mask) {
-  struct wait wait = {SYS_pselect6, {limit, readable, writable, urgent, 0, mask}, 4, NULL, false, 0};
+  struct wait wait = {SYS_pselect6, {limit, readable, writable, urgent, 0, mask}, 4, NULL, 0};
   if (mask) wait.mask = *(const signals_t **)mask;
-  for (int fd = 0; fd < limit && fd < FD_SETSIZE; fd++) {
-    for (int set = 1; set <= 3; set++) {
-      if (wait.arguments[set] && FD_ISSET(fd, (fd_set *)wait.arguments[set])) wait.depends_on_outside |= leads_outside(fd);
-    }
-  }
   return wait_with_timeout(wait, timeout, timeout);
 }
 
@@ -151,7 +188,7 @@ long wait_call(long number, long a, long b, long c, long d, long e, long f) {
     result = wait_call(SYS_ppoll, (long)&(struct pollfd){a, POLLIN, 0}, 1, (int)d < 0 ? 0 : (long)&ms, e, 0, 0);
     return result > 0 ? REAL(SYS_epoll_wait, a, b, c, 0) : result;
   default:
-    result = wait_with_timeout((struct wait){SYS_rt_sigtimedwait, {a, b, 0, d}, 2, NULL, false, 0}, (void *)c, NULL);
+    result = wait_with_timeout((struct wait){SYS_rt_sigtimedwait, {a, b, 0, d}, 2, NULL, 0}, (void *)c, NULL);
     return result == 0 ? -EAGAIN : result;
   }
 }

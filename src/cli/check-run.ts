@@ -7,10 +7,11 @@ import { whyUndecided } from '../check/undecided.js';
 import { UserError } from '../errors.js';
 import { disableOptimizingJit } from '../session/optimizing-jit.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
-import { printableLines } from '../text.js';
+import { printable, printableLines } from '../text.js';
 import type { NoteEvent, TraceEvent } from '../trace/events.js';
 import { toStdout } from '../trace/export/destination.js';
 import { looksLikeTrace } from '../trace/looks-like-trace.js';
+import type { Schedule } from '../trace/schedule.js';
 import { endSentence } from '../trace/words.js';
 import type { CheckOptions } from './check.js';
 import { checkText } from './check-text.js';
@@ -39,7 +40,15 @@ async function checkRecording(path: string, args: string[], options: CheckOption
   return checker;
 }
 
-async function checkProgram(operands: string[], options: CheckOptions) {
+interface Checked {
+  checker: Checker;
+  /** The signal that ended the check early. */
+  interruption?: string;
+  loss?: string;
+  schedule?: Schedule;
+}
+
+async function checkProgram(operands: string[], options: CheckOptions): Promise<Checked> {
   const [{ checkGuest }, { lossOf }] = await Promise.all([
     import('../session/check-guest.js'),
     import('../session/follow.js'),
@@ -54,7 +63,7 @@ async function checkProgram(operands: string[], options: CheckOptions) {
     () => checkGuest(spec, { probe, skip, abort: interruption.signal }),
   );
   const signal: string | undefined = interruption.signal.reason;
-  return { checker, interruption: signal, loss: lossOf(checker.run.state.end) };
+  return { checker, interruption: signal, loss: lossOf(checker.run.state.end), schedule: spec.clock?.schedule };
 }
 
 /** The particulars of a crash are in its finding. */
@@ -67,9 +76,9 @@ export async function check(operands: string[], options: CheckOptions): Promise<
   requireRuleNames(options.skip ?? []);
   const { program, args } = splitOperands(operands);
   const path = program.length === 1 ? program[0] : undefined;
-  const { checker, interruption, loss } =
+  const { checker, interruption, loss, schedule }: Checked =
     path !== undefined && (await looksLikeTrace(path))
-      ? { checker: await checkRecording(path, args, options), interruption: undefined, loss: undefined }
+      ? { checker: await checkRecording(path, args, options) }
       : await checkProgram(operands, options);
 
   const result = checker.result(checker.run.state.end === undefined);
@@ -77,19 +86,29 @@ export async function check(operands: string[], options: CheckOptions): Promise<
   // A program that crashes or hangs before its first switch needs no hint on how to find its threads.
   const isWorthSaying = ({ level, code }: NoteEvent) =>
     level === 'warning' && (code !== 'no-threads' || result.findings.length === 0);
+  // No rule knows of a wait that nothing ends, of a loop that spins for ever, or of wrong output.
+  const missedFailure = schedule && result.findings.length === 0 ? printable(schedule.failure) : undefined;
+  const wasRunning = state.end?.how === 'stopped';
   const facts = {
     program: header.program,
     switches: state.seq,
     durationUs: state.t,
     ending: ending(checker.run),
     warnings: state.notes.filter(isWorthSaying).map(({ text }) => text),
+    scheduleFailure: missedFailure,
   };
   // JSON escapes only some of the characters that a terminal obeys.
   const json = () => `${printableLines(JSON.stringify({ ...result, ...facts }, null, 2))}\n`;
-  await toStdout([options.json ? json() : checkText(result, facts)]);
+  await toStdout([options.json ? json() : checkText(result, facts, wasRunning)]);
 
   if (loss) throw new UserError(loss);
   if (interruption) return statusOfSignal(interruption);
+  if (missedFailure !== undefined && wasRunning) {
+    throw new UserError(
+      `No verdict. The program was still running, and the schedule ends in a failure: ${missedFailure}.`,
+      'To see where its threads stand, give the same schedule to `ohmscope run`.',
+    );
+  }
   const outcome = outcomeOf(result);
   if (outcome === 'undecided') throw whyUndecided(checker.run, result);
   return outcome === 'findings' ? 1 : 0;

@@ -11,6 +11,8 @@ export interface RunFacts {
   durationUs: number;
   ending: string;
   warnings: string[];
+  /** What goes wrong under the schedule that was replayed, if no rule has a finding. */
+  scheduleFailure?: string;
 }
 
 function verdict({ findings, passed, notApplied, stalled }: CheckResult, broken: string[]): Content {
@@ -37,7 +39,13 @@ function verdict({ findings, passed, notApplied, stalled }: CheckResult, broken:
   return [praise, `: ${plural(passed.length, 'rule')} passed`, unjudged, '.'];
 }
 
-export function checkText(result: CheckResult, { program, switches, durationUs, ending, warnings }: RunFacts): string {
+function verdictOnSchedule(failure: string, wasRunning: boolean): Content {
+  const lead = wasRunning ? 'No verdict: no rule is broken so far' : 'No rule is broken';
+  return span(`${lead}, but the schedule ends in a failure: ${failure}.`, mix(BOLD, WARNING));
+}
+
+export function checkText(result: CheckResult, facts: RunFacts, wasRunning: boolean): string {
+  const { program, switches, durationUs, ending, warnings, scheduleFailure } = facts;
   const broken = groupedBy(result.findings, ({ rule }) => rule);
   const extent = `: ${plural(switches, 'switch', 'switches')} in ${timeSpan(durationUs)}. `;
   const rows: Content[] = [
@@ -57,10 +65,12 @@ export function checkText(result: CheckResult, { program, switches, durationUs, 
     '',
     ...hanging(
       '',
-      verdict(
-        result,
-        broken.map(([rule]) => rule),
-      ),
+      scheduleFailure !== undefined
+        ? verdictOnSchedule(scheduleFailure, wasRunning)
+        : verdict(
+            result,
+            broken.map(([rule]) => rule),
+          ),
     ),
   ];
   return rendered(rows);

@@ -6,7 +6,7 @@ import { follow, throwIfLost } from '../session/follow.js';
 import { openRun } from '../session/open-run.js';
 import { disableOptimizingJit } from '../session/optimizing-jit.js';
 import { statusOfSignal, stoppingOnSignals } from '../signals.js';
-import { ERASE_LINE } from '../text.js';
+import { ERASE_LINE, printable } from '../text.js';
 import type { EndEvent, TraceEvent } from '../trace/events.js';
 import { HOLDS_SOURCE } from '../trace/excerpts.js';
 import { NameTable } from '../trace/names.js';
@@ -82,6 +82,9 @@ export async function record(operands: string[], options: RecordCommandOptions):
   let writer: TraceWriter | undefined;
   try {
     writer = TraceWriter.open(output, run.header, { force });
+    // The replay of a hang has no end, which should be no surprise.
+    const schedule = spec.clock?.schedule;
+    if (schedule) tell(`ohmscope: The schedule ends in a failure: ${printable(schedule.failure)}.`);
     const shown = new Progress();
     progress = shown;
     const names = new NameTable();

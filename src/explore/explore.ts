@@ -4,6 +4,7 @@ import { availableParallelism } from 'node:os';
 import { basename } from 'node:path';
 import { ElfFile } from '../elf/index.js';
 import { UserError } from '../errors.js';
+import { clockEnvironment } from '../launch/clock-environment.js';
 import { resolveProgram } from '../session/program.js';
 import { clockFingerprint } from '../target/guest-clock.js';
 import { findQemu } from '../toolchain/find-qemu.js';
@@ -119,6 +120,7 @@ export async function exploreProgram(
   const server = startForkServer({
     program,
     args,
+    env: clockEnvironment(elf),
     qemu,
     input: extras.input,
     quantumUs: options.quantum,

@@ -10,6 +10,8 @@ export interface ServerOptions {
   program: string;
   args: string[];
   workers: number;
+  /** Added to our own environment. */
+  env: NodeJS.ProcessEnv;
   /** The emulator, where the program is not run natively. */
   qemu?: string;
   quantumUs?: number;
@@ -49,13 +51,13 @@ function workerOn(channel: Duplex, explainLoss: () => Error): Worker {
     });
 }
 
-export function startForkServer({ program, args, workers, qemu, quantumUs, input }: ServerOptions): ForkServer {
+export function startForkServer({ program, args, workers, env, qemu, quantumUs, input }: ServerOptions): ForkServer {
   const quantum = quantumUs ? { OHMTHREAD_QUANTUM_US: String(quantumUs) } : {};
   // A worker ends its run and then itself when its socket closes, which also happens if we are killed.
   // In a session of its own, neither the terminal's Ctrl-C nor the terminal itself reaches the program.
   const child = spawn(qemu ?? program, qemu ? [program, ...args] : args, {
     // Binding every symbol once spares each run the work.
-    env: { ...process.env, ...quantum, OHMSCOPE_WORKERS: String(workers), LD_BIND_NOW: '1' },
+    env: { ...process.env, ...env, ...quantum, OHMSCOPE_WORKERS: String(workers), LD_BIND_NOW: '1' },
     stdio: [input ?? 'ignore', 'ignore', 'pipe', ...Array<'pipe'>(workers).fill('pipe')],
     detached: true,
   });

@@ -1,6 +1,7 @@
 import { isMainThread, workerData } from 'node:worker_threads';
 import { SIGTRAP } from '../gdb/signals.js';
 import type { Guest } from '../target/guest.js';
+import { clockEnvironment } from './clock-environment.js';
 import { readPendingSignals } from './pending-signals.js';
 import { adviceOn } from './program-sources.js';
 import { type LaunchOptions, startQemu } from './qemu.js';
@@ -11,7 +12,8 @@ export async function launchGuest(options: LaunchOptions): Promise<Guest> {
   const program = await readRunnable(options.program);
   const advice = adviceOn(options.program, program);
   // An OutputPipe is safe only where Node does not close the descriptors that a worker has opened.
-  const emulator = await startQemu(options, isMainThread || workerData?.trackUnmanagedFds === false);
+  const batchesOutput = isMainThread || workerData?.trackUnmanagedFds === false;
+  const emulator = await startQemu({ ...options, env: clockEnvironment(program) }, batchesOutput);
   return {
     client: emulator.client,
     program,

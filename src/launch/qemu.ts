@@ -64,8 +64,11 @@ async function connectOnceListening(path: string, hasEnded: () => boolean): Prom
   throw new Error('it never opened its debug stub');
 }
 
-/** `batchesOutput` reads the guest's output through an `OutputPipe`. */
-export async function startQemu(options: LaunchOptions, batchesOutput = false): Promise<Emulator> {
+/** `env` is added to the guest's environment. `batchesOutput` reads the guest's output through an `OutputPipe`. */
+export async function startQemu(
+  options: LaunchOptions & { env?: NodeJS.ProcessEnv },
+  batchesOutput = false,
+): Promise<Emulator> {
   const qemu = findQemu(options.qemu);
   const directory = socketDirectoryName();
   const socketPath = join(directory, 'gdb');
@@ -83,6 +86,7 @@ export async function startQemu(options: LaunchOptions, batchesOutput = false): 
     path: qemu,
     args: ['-g', socketPath, resolve(options.program), ...(options.args ?? [])],
     env: {
+      ...options.env,
       QEMU_LD_PREFIX: guestLibraryPrefix(),
       ...(options.quantumUs && { OHMTHREAD_QUANTUM_US: String(options.quantumUs) }),
     },

@@ -31,3 +31,6 @@ export interface ProbeOptions extends RuntimeOptions {
   /** Someone is at a screen: breakpoints pause, threads stay inspectable after the end, and floods are thinned. */
   interactive?: boolean;
 }
+
+/** A guest on the virtual clock that has not stopped for this long takes no steps. */
+export const VIRTUAL_SILENCE_MS = 10_000;

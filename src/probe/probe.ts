@@ -26,7 +26,7 @@ import type { EndFacts } from './ending.js';
 import { DebugPoints } from './inspect/debug-points.js';
 import { completeLocation } from './inspect/expressions.js';
 import { ProgressMonitor } from './inspect/progress-monitor.js';
-import type { ProbeOptions } from './options.js';
+import { type ProbeOptions, VIRTUAL_SILENCE_MS } from './options.js';
 import { OutputBuffer } from './output-buffer.js';
 import { buildParts, type Parts, type Setup } from './parts.js';
 import { recordReplayDetails } from './replay/replay-details.js';
@@ -174,11 +174,18 @@ export class Probe implements LiveRun {
     if (this.hasAllSwitches) this.stop();
   }
 
+  /** The virtual clock stands still in a wait without a deadline, so real time has to end that. */
+  private get hasRunOutOfTime(): boolean {
+    const { target, options } = this.parts;
+    const stillMs = target.clock ? Math.max(0, target.runningForMs - VIRTUAL_SILENCE_MS) : 0;
+    return target.runningForMs > 0 && target.now + stillMs * 1000 >= (options.seconds ?? Infinity) * 1e6;
+  }
+
   private async runToEnd(): Promise<void> {
-    const { guest, target, options, controls, inspector } = this.parts;
+    const { guest, target, controls, inspector } = this.parts;
     const stallMonitor = new StallMonitor(this.parts);
     const rounds = setInterval(() => {
-      if (target.runningForMs > 0 && target.now >= (options.seconds ?? Infinity) * 1e6) this.stop();
+      if (this.hasRunOutOfTime) this.stop();
       this.progress?.poll();
       stallMonitor.poll(this.loop.isLeaving);
       this.publish();

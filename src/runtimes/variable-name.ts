@@ -1,7 +1,12 @@
-import type { Type } from '../elf/index.js';
+import type { Member, Type } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
 
 const SYNCHRONISER = /^(?:const |volatile )*(?:pthread_|ohmthread_|sem_t$)/;
+
+const isBitField = (member?: Member) => member?.bitSize !== undefined;
+
+const bytesOf = ({ type, bitSize, bitOffset = 0 }: Member) =>
+  bitSize === undefined ? type.size : Math.ceil((bitOffset + bitSize) / 8);
 
 /** The indices and members that lead to an offset in a variable, such as `[1].lock`. */
 export function pathWithin(type: Type, offset: number): string {
@@ -9,8 +14,11 @@ export function pathWithin(type: Type, offset: number): string {
     return `[${Math.floor(offset / type.element.size)}]${pathWithin(type.element, offset % type.element.size)}`;
   }
   if (type.kind !== 'struct' || type.isUnion || SYNCHRONISER.test(type.name)) return '';
-  const member = type.members.find((at) => offset >= at.offset && offset < at.offset + at.type.size);
+  const index = type.members.findIndex((at) => offset >= at.offset && offset < at.offset + bytesOf(at));
+  const member = type.members[index];
   if (!member) return '';
+  // Neighbouring bit-fields are loaded and stored together, so an address does not tell which one is meant.
+  if (isBitField(member) && (isBitField(type.members[index - 1]) || isBitField(type.members[index + 1]))) return '';
   // The members of the C++ library's classes, such as the `_M_mutex` in a std::mutex, would tell the reader nothing.
   return (member.name.startsWith('_M_') ? '' : `.${member.name}`) + pathWithin(member.type, offset - member.offset);
 }

@@ -3,6 +3,7 @@ import { resolve } from 'node:path';
 import { UserError } from '../errors.js';
 import type { Stop } from '../gdb/stop-reply.js';
 import { joinStreams } from '../gdb/transport.js';
+import { clockEnvironment } from '../launch/clock-environment.js';
 import { adviceOn } from '../launch/program-sources.js';
 import { type Emulator, type LaunchOptions, startQemu } from '../launch/qemu.js';
 import { debugFileCandidates, readLocalLibrary, readRunnable } from '../launch/read-program.js';
@@ -45,7 +46,7 @@ export async function startServing(options: ServeOptions): Promise<Serving> {
   const program = await readRunnable(options.program);
   const path = resolve(options.program);
   for (const warning of adviceOn(path, program).warnings ?? []) onProgress(`Warning: ${warning}`);
-  const emulator = await startQemu(options);
+  const emulator = await startQemu({ ...options, env: clockEnvironment(program) });
   const { client, signal } = emulator;
   const output = new GuestOutput(emulator);
   // Until someone listens, so that not even the loader's complaints are lost.

@@ -2,7 +2,7 @@
 import { type Checker, type CheckOptions, createChecker } from '../check/checker.js';
 import { requireRuleNames } from '../check/rule-names.js';
 import { RunBudget } from '../check/run-budget.js';
-import type { ProbeOptions } from '../probe/options.js';
+import { type ProbeOptions, VIRTUAL_SILENCE_MS } from '../probe/options.js';
 import type { TraceEvent } from '../trace/events.js';
 import { follow } from './follow.js';
 import type { GuestSpec } from './open-guest.js';
@@ -14,7 +14,6 @@ const START_LIMIT_SECONDS = 8;
 /** On the virtual clock a run's length must not depend on the machine. Only a guest that takes no step is timed. */
 const VIRTUAL_LIMITS = { seconds: 8, stops: 4000 };
 const MOST_STOPS_A_SWITCH = 20;
-const VIRTUAL_SILENCE_MS = 10_000;
 
 export interface CheckGuestOptions extends CheckOptions {
   /** `switches` and `seconds` replace the usual length of a run. */

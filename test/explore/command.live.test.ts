@@ -52,6 +52,16 @@ test.concurrent('check replays the schedule, and names the deadlock', async () =
   expect([exitCode, JSON.parse(stdout).findings.map(({ rule }) => rule)]).toEqual([1, ['deadlock']]);
 });
 
+test.concurrent("check names a schedule's failure that breaks no rule", async () => {
+  const program = guest('endings.c');
+  await ohmscope(['explore', program, '--jobs', '1', '-o', 'status.schedule', '--', 'status'], { cwd });
+  const { exitCode, stdout } = await ohmscope(['check', program, '--schedule', 'status.schedule', '--json'], { cwd });
+  expect([exitCode, JSON.parse(stdout)]).toMatchObject([
+    0,
+    { findings: [], scheduleFailure: 'the program exits with status 3 instead of 0' },
+  ]);
+});
+
 test('the dashboard opens paused before the tick, and marks it', async () => {
   const terminal = await TestTerminal.open([process.execPath, CLI, 'run', source, '--schedule', schedule]);
   onTestFinished(() => terminal.close());

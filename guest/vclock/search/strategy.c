@@ -69,24 +69,32 @@ static bool is_in_reach(enum step_kind kind, bool is_racy, enum reach reach) {
   return reach == EVERYTHING || (reach == CALLS && kind >= STEP_CALL);
 }
 
-/* Writes that can race come first, then whatever else conflicts, and then the rest. */
-static int rank_of(const struct site *site) {
-  if (site->is_racy && site->kind != STEP_READ) return 0;
-  return is_in_reach(site->kind, site->is_racy, CONFLICTS) ? 1 : 2;
+enum rank { RACY_WRITE, OTHER_CONFLICT, OTHER_CALL, PRIVATE };
+
+static enum rank rank_of(const struct site *site) {
+  if (site->is_racy && site->kind != STEP_READ) return RACY_WRITE;
+  if (is_in_reach(site->kind, site->is_racy, CONFLICTS)) return OTHER_CONFLICT;
+  return is_in_reach(site->kind, site->is_racy, CALLS) ? OTHER_CALL : PRIVATE;
 }
 
-/* Chooses the point with this index. Returns false if there are not so many. */
-static bool sweep_to(long index) {
+/* Counts `index` down over the points of these ranks, and chooses the one at which it runs out. */
+static bool sweep_ranks(enum rank first, enum rank last, long *index) {
   for (unsigned visit = 1; visit <= MOST_SWEPT_VISITS; visit++) {
-    for (int rank = 0; rank <= 2; rank++) {
+    for (enum rank rank = first; rank <= last; rank++) {
       for (const struct site *site = site_table; site < site_table + site_slots; site++) {
-        if (site->visits < visit || rank_of(site) != rank || index-- > 0) continue;
+        if (site->visits < visit || rank_of(site) != rank || (*index)-- > 0) continue;
         plan.points[plan.point_count++] = (struct point){site->id, visit, 0};
         return true;
       }
     }
   }
   return false;
+}
+
+/* Returns false if there are not so many points. A tick at a private step mostly does what one at the next shared
+ * step does, so those come last. */
+static bool sweep_to(long index) {
+  return sweep_ranks(RACY_WRITE, OTHER_CALL, &index) || sweep_ranks(PRIVATE, PRIVATE, &index);
 }
 
 /* Either each site is as likely as any other, or each visit is. */

@@ -76,12 +76,16 @@ function aroundTick(log: LogEntry[], index: number, tick: LogEntry, lostUpdates:
   return [...own, ...representatives(meanwhile.filter((other) => own.some((entry) => conflict(entry, other))))];
 }
 
-/** The last value that the failing thread got from another thread, and who wrote it. */
+/** The last value that the failing thread got from another thread, and who wrote it. In a loop, only the last round counts. */
 function beforeFailure(log: LogEntry[]): LogEntry[] {
   const taken = log.filter(isTaken);
   const thread = taken.at(-1)?.thread;
   const reads = taken.filter((entry) => entry.thread === thread && isData(entry) && entry.kind !== STEP.write);
+  const sites = new Set<string>();
   for (const read of reads.slice(-NEARBY).reverse()) {
+    // An earlier round of a loop went well, so what it read explains nothing.
+    if (sites.has(read.stack.join())) return reads.slice(-1);
+    sites.add(read.stack.join());
     const write = taken.findLast(
       (entry) => entry.step < read.step && isChange(entry) && entry.address === read.address,
     );

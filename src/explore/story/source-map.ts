@@ -53,6 +53,12 @@ export class SourceMap {
     return this.placesOf(entry)[0];
   }
 
+  /** False if only lines of system headers, or none, are known to be active at a step. */
+  isInOwnCode(entry: LogEntry): boolean {
+    const place = this.placeOf(entry);
+    return place !== undefined && !SYSTEM_HEADER.test(place.file);
+  }
+
   /** The function whose call a step comes before. */
   calleeOf({ stack: [offset = 0] }: LogEntry): string | undefined {
     const call = this.base + offset + NOP_SIZE;

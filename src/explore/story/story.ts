@@ -52,10 +52,14 @@ class Teller {
   lastStep({ kind, message }: Symptom): StoryLine {
     const last = this.log.findLast(isTaken);
     if (!last) return { text: `Then ${message}.` };
-    const place = this.map.placeOf(last);
+    // A stack that is deep, or passes through a library, may not reach back to the program's own code.
+    const isOwn = (entry: LogEntry) => entry.thread === last.thread && isTaken(entry) && this.map.isInOwnCode(entry);
+    const told = this.log.findLast(isOwn) ?? last;
+    const place = this.map.placeOf(told);
     if (kind === 'assertion' && place)
-      return this.lineAt(last, `In thread ${last.thread}, ${message} (${place.label}).`);
-    return this.lineAt(last, `${actorOf(last)} ${this.wording.action(last)}, and ${message}.`);
+      return this.lineAt(told, `In thread ${last.thread}, ${message} (${place.label}).`);
+    const action = told === last ? this.wording.action(last) : `goes on into a library (${place?.label})`;
+    return this.lineAt(told, `${actorOf(last)} ${action}, and ${message}.`);
   }
 
   /** For a hang: what each thread that still runs goes on doing. */
@@ -101,8 +105,16 @@ function outputDifference(run: Run, usual: Run): string {
 export function tellStory(run: Run, usual: Run, symptom: Symptom, map: SourceMap): StoryLine[] {
   const teller = new Teller(run.log, map);
   const endsAtFailure = symptom.kind === 'assertion' || symptom.kind === 'crash';
-  const lines = condensed(teller.turnsOf(selectEntries(run.log, endsAtFailure)));
-  if (endsAtFailure) return [...lines, teller.lastStep(symptom)];
+  const selection = selectEntries(run.log, endsAtFailure);
+  const turns = teller.turnsOf(selection);
+  const lines = condensed(turns);
+  if (endsAtFailure) {
+    // The step that fails has a sentence of its own.
+    const last = selection.entries.at(-1);
+    const isFailingStep = last && last === run.log.findLast(isTaken) && !selection.lostUpdates.has(last);
+    const repetition = isFailingStep ? turns.at(-1)?.lines.at(-1) : undefined;
+    return [...lines.filter((line) => line !== repetition), teller.lastStep(symptom)];
+  }
   if (symptom.kind === 'output') return [...lines, { text: outputDifference(run, usual) }];
   const spinners = symptom.kind === 'hang' ? teller.spinners() : [];
   return [...lines, ...spinners, { text: `${symptom.kind === 'deadlock' ? 'Now' : 'So'} ${symptom.message}.` }];

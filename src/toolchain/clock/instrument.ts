@@ -2,9 +2,11 @@
 //
 // With -fsanitize=thread and -fsanitize-coverage=trace-pc, gcc and clang call a hook before each access to memory
 // that may be shared, and in each basic block. Here each such call becomes a decrement in line, which is several
-// times faster under QEMU. Steps are added where the compilers have no hook: before a call of a library, and in a
-// loop that is empty or handwritten. No line is added or removed, so handwritten code keeps its line numbers.
+// times faster under QEMU. Steps are added where the compilers have no hook: before a call of a library, between
+// accesses that share a hook, and in a loop that is empty or handwritten. No line is added or removed, so handwritten
+// code keeps its line numbers.
 import { createHash } from 'node:crypto';
+import { type Access, hiddenAccesses } from './hidden-accesses.js';
 import { STEP, type Step, stepFor, UNUSED_HOOK } from './step-kinds.js';
 
 const CALL = /^\s*callq?\s+(?:\*|\[?QWORD PTR \[?(?:rip \+ )?)?([\w.$]*)/i;
@@ -37,6 +39,10 @@ function codeOf(step: Step, label: string): string {
 /** Keeps the flags and the red zone. */
 const LOOP_STEP = `leaq -128(%rsp), %rsp; call __vclock_loop_step; ${description({ kind: STEP.loop })}; leaq 128(%rsp), %rsp`;
 
+/** For a place where the compiler expects no call, so the flags, rdi and the red zone are kept. */
+const withAddress = (operand: string, code: string) =>
+  `leaq -128(%rsp), %rsp; pushfq; pushq %rdi; leaq ${operand}, %rdi; ${code} popq %rdi; popfq; leaq 128(%rsp), %rsp`;
+
 class Rewriter {
   private readonly lines: string[];
   private readonly defined: Set<string>;
@@ -48,6 +54,8 @@ class Rewriter {
   private function = { name: '', start: 0, hasFrame: false, isNaked: false };
   /** The line of a basic block's step, which is needless if another follows before any jump. */
   private blockStep?: number;
+  /** The accesses that have no hook of their own, by line. */
+  private readonly hidden = new Map<number, Access>();
 
   constructor(text: string, isHandwritten: boolean) {
     this.lines = text.split('\n');
@@ -97,16 +105,25 @@ class Rewriter {
     const callee = CALL.exec(line)?.[1];
     if (callee === '__tsan_func_entry' && !this.function.hasFrame) this.stripNakedFunction(index);
     if (this.function.isNaked && INSTRUCTION.test(line)) return '';
+    const access = this.hidden.get(index);
+    if (access?.step) return `\t${withAddress(access.operand, this.place(access.step, index))}; ${line}`;
     if (callee === undefined) return this.withLoopSteps(line);
-    if (UNUSED_HOOK.test(callee)) return '';
+    const { accesses, replacesHook } = hiddenAccesses(callee, this.lines, index);
+    for (const each of accesses) this.hidden.set(each.line, each);
+    if (replacesHook || UNUSED_HOOK.test(callee)) return '';
 
     const call = `\t${line.replace(/#.*/, '').replace(/__tsan_(?=mem)/, '')}; ${CALL_MARK}`;
     if (this.defined.has(callee)) return call;
     const step = line.includes('@TLSCALL') ? undefined : stepFor(callee, this.function.name);
     if (!step) return line;
+    return `\t${this.inAttSyntax(this.place(step, index))}${step.replacesCall ? '' : `;${call}`}`;
+  }
+
+  /** Counts a step at a line, and returns its code. */
+  private place(step: Step, index: number): string {
     if (this.blockStep !== undefined) this.lines[this.blockStep] = '';
     this.blockStep = step.kind === STEP.block ? index : undefined;
-    return `\t${this.inAttSyntax(codeOf(step, `.Lvclock${++this.steps}`))}${step.replacesCall ? '' : `;${call}`}`;
+    return codeOf(step, `.Lvclock${++this.steps}`);
   }
 
   /** gcc instruments a naked function too, where its code would destroy the arguments. */
