@@ -19,6 +19,11 @@ export class Tally {
     return fault;
   }
 
+  /** Adds all cases of a fault that was counted elsewhere. */
+  merge({ thread, switch: seq, count, ...explanation }: Fault): void {
+    this.add(thread, seq, () => explanation).count += count - 1;
+  }
+
   get faults(): Fault[] {
     return [...this.byThread.values()];
   }

@@ -41,7 +41,7 @@ export interface PreparedEvent extends Timed {
  * `ss_sp`: that points at the memory's end. `outside`: the stack reaches beyond the end.
  * `scaled`: its size was added to a pointer to words, so rsp starts several sizes above it.
  */
-export const MISPLACEMENTS = ['low-end', 'ss_sp', 'outside', 'scaled'] as const;
+export const MISPLACEMENTS = ['low-end', 'ss_sp', 'outside', 'scaled', 'ss_size'] as const;
 
 /** The thread starts on a stack that does not lie in this memory, or gives makecontext such a stack. */
 export interface MisplacedEvent extends Timed {
@@ -153,8 +153,9 @@ export interface StallEvent extends Timed {
 /**
  * `misaligned`: an SSE access that needs a multiple of 16. `unmangled`: a jmp_buf held plain addresses.
  * `signal-frame`: the kernel could not write one. `floating-point`: an unmasked exception.
+ * `scaled`: the address lies four or eight times a block's size past the start of that block.
  */
-export const FAULT_CAUSES = ['misaligned', 'unmangled', 'signal-frame', 'floating-point'] as const;
+export const FAULT_CAUSES = ['misaligned', 'unmangled', 'signal-frame', 'floating-point', 'scaled'] as const;
 
 /** A signal that may end the program is about to be delivered. Told in any mode. */
 export interface FaultEvent extends Timed {

@@ -70,6 +70,7 @@ describe('a library that switches by swapcontext', () => {
     ['shares-stack', 'stack-shared', /thread 3 and thread 2 .* same stack/],
     ['shares-signal-stack', 'stack-shared', /signal stack.*SA_ONSTACK/],
     ['ss_sp-at-top', 'stack-overflow', /ss_sp that points at the wrong end of the 50,000 bytes/, 'makecontext'],
+    ['ss_size-of-pointer', 'stack-overflow', /ss_size of only a few bytes for the 50,000 bytes/, 'makecontext'],
     ['overflows-briefly', 'stack-overflow', /thread 1 has written below .* 50,000 bytes, in descend/, 'descend'],
     ['overwrites-tcb', 'tcb-corrupted', /thread 3's TCB holds the state 0x78787878.* after thread 2/],
     ['returns', 'bad-thread-exit', /thread 1 returned from work with a uc_link of NULL/, 'makecontext'],
@@ -114,6 +115,28 @@ describe('a library with a scheduler of its own, whose states are plain numbers'
   ]);
 });
 
+describe('a library whose kill takes effect on a later turn of the victim', () => {
+  const program = () => built('kills.c');
+
+  test.each(['fine', 'fine-without-a-second-mark', 'fine-at-a-cancellation-point'])(
+    'is clean when %s',
+    async (variant) => {
+      await expectClean(await program(), [variant], EXITS);
+    },
+  );
+
+  const requeued: Case = [
+    'requeues-exited',
+    'bad-thread-exit',
+    /left the CPU to exit at switch \d+, and got it again.*ready queue/,
+  ];
+  findsEach(program, [
+    ['ignores-kill', 'ran-after-exit', /thread 1 was marked as ended by another and got the CPU again/],
+    requeued,
+  ]);
+  findsEach(() => built('kills.c', '-O2', '-fno-optimize-sibling-calls'), [requeued]);
+});
+
 describe('a library in C++ that switches by siglongjmp', () => {
   const program = () => built('jumps.cpp', '-O2');
 
@@ -147,6 +170,7 @@ describe('a library that switches in its own assembly', () => {
   findsEach(program, [
     ['stays-blocked preemptive', 'tick-blocked', /left by switch_stack in yield/, 'switch_stack'],
     ['returns', 'bad-thread-exit', /returned from work to 0x0/],
+    ['counts-in-words', 'crash', /multiple of the size of an allocated block .* char \*/, 'top[-2]'],
     ['stub-misaligns', 'stack-misaligned', /started in work .* rsp % 16 is 0/],
     ['zeroes-mxcsr', 'fpu-lost', /started with mxcsr=0x0, .* SIGFPE/],
     [

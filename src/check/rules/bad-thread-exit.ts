@@ -5,7 +5,7 @@ import type { ThreadModel } from '../../trace/state.js';
 import { startAt } from '../resumption.js';
 import { type Explanation, lacksMeasurements, type Rule } from '../rule.js';
 import { Tally } from '../tally.js';
-import { inPlace, othersAlive, who } from '../threads.js';
+import { inPlace, isLive, othersAlive, ownFrames, who } from '../threads.js';
 import { listed } from '../words.js';
 
 const MOST_SHOWN = 4;
@@ -16,11 +16,25 @@ export const badThreadExit: Rule = (run) => {
   const tally = new Tally();
   const starts = new WeakMap<ThreadModel, { rip: Hex; rsp: Hex }>();
   const finished = new WeakSet<ThreadModel>();
+  /** Where each thread last gave up the CPU of its own accord, if that was to exit. */
+  const exitCalls = new WeakMap<ThreadModel, { at?: Hex; seq: number }>();
   let fault: FaultEvent | undefined;
   let hasSeenExit = false;
   const isExercise = () => state.runtime?.kind === 'exercise';
   const functionOf = (thread: ThreadModel) => names.place(starts.get(thread)?.rip ?? '')?.function ?? thread.name;
-  const report = (thread: ThreadModel, explanation: Explanation) => tally.add(thread.id, state.seq, () => explanation);
+
+  function report(thread: ThreadModel, explanation: Explanation): void {
+    const call = exitCalls.get(thread);
+    tally.add(thread.id, state.seq, () =>
+      call
+        ? {
+            evidence: `${explanation.evidence}; it had left the CPU to exit at switch ${call.seq}, and got it again`,
+            cure: 'a thread that has ended must not be scheduled, so neither put it back into the ready queue nor overwrite its state when switching away from it',
+            at: call.at ?? explanation.at,
+          }
+        : explanation,
+    );
+  }
 
   function reportExitReturned(thread: ThreadModel, what: string): void {
     report(thread, {
@@ -76,6 +90,11 @@ export const badThreadExit: Rule = (run) => {
         hasSeenExit = true;
         finished.add(previous);
       }
+      if (event.type === 'switch' && previous && event.reason !== 'timer') {
+        if (event.reason === 'exit') exitCalls.set(previous, { at: ownFrames(run, previous)[0], seq: event.seq });
+        else exitCalls.delete(previous);
+      }
+      if (event.type === 'switch' && running && isLive(running)) finished.delete(running);
       // What a zombie does when it is scheduled again is the business of `ran-after-exit`.
       if (!running || finished.has(running)) return;
       if (event.type === 'exit-returned') reportExitReturned(running, `the thread went on${inPlace(run, running.at)}`);

@@ -57,6 +57,10 @@ function cureOfFault({ end, fault }: Death, { state, names }: Run): Cure {
       return {
         cure: "glibc's pointer mangling expects rsp and rip in a jmp_buf to be encoded, and these are plain addresses; xor each with %fs:0x30 and rotate it left by 17 bits",
       };
+    case 'scaled':
+      return {
+        cure: 'that address is a multiple of the size of an allocated block past its start, so add that size to a char * or to an integer: added to a pointer to int or long, it counts in those and not in bytes',
+      };
     case 'misaligned':
       return general(
         'this SSE instruction needs an address that is a multiple of 16; on a stack, rsp + 8 must be one where a function begins',

@@ -37,6 +37,13 @@ function explainMisplaced({ running }: Run, { how, low, high, at }: MisplacedEve
       at,
     };
   }
+  if (how === 'ss_size') {
+    return {
+      evidence: `makecontext was given an ss_size of only a few bytes for ${memory}, so the stack lies below that memory`,
+      cure: 'set uc_stack.ss_size to the size of the memory, in bytes; sizeof of a pointer is 8',
+      at,
+    };
+  }
   if (how === 'scaled') {
     return {
       evidence: `${who(running)} started far above its stack, ${memory}, at a multiple of that size`,

@@ -3,6 +3,7 @@ import { programModules } from '../../runtimes/generic/libc-use.js';
 import { isProgramCode } from '../../runtimes/thread-function.js';
 import type { AddressSpace } from '../../target/address-space.js';
 import type { Reason } from '../../trace/events.js';
+import { framesAt, isOwn } from '../inspect/frames.js';
 
 const BY_FUNCTION: [RegExp, Reason][] = [
   [/(?:^|_)(?:exit|finish|die|terminate)$/, 'exit'],
@@ -14,6 +15,23 @@ const BY_FUNCTION: [RegExp, Reason][] = [
 ];
 const BLOCK = /(?:^|_)(?:block|suspend)$/;
 const LIBRARY_EXIT = /(?:thread|worker|task|fiber)_(?:exit|terminate)$/;
+
+const knownFunctions = new WeakMap<AddressSpace, Map<number, string[]>>();
+
+/** The program's own functions that are inlined at an address, and then the one whose code it is, in snake case. */
+function functionsAt(space: AddressSpace, address: number): string[] {
+  const known = knownFunctions.get(space) ?? new Map<number, string[]>();
+  knownFunctions.set(space, known);
+  let names = known.get(address);
+  if (!names) {
+    const inlined = framesAt(space, address).slice(0, -1).filter(isOwn);
+    names = [...inlined.map(({ position }) => position.function), space.symbolAt(address)?.name].map((name = '') =>
+      name.replace(/::|(?<=[a-z])(?=[A-Z])/g, '_').toLowerCase(),
+    );
+    known.set(address, names);
+  }
+  return names;
+}
 
 /** Why a thread of an unknown library gives up the CPU, going by the functions that it is in. */
 export function reasonByCallers(space: AddressSpace, frames: readonly Frame[]): Reason | undefined {
@@ -31,10 +49,7 @@ export function reasonByCallers(space: AddressSpace, frames: readonly Frame[]): 
       space.symbolAt(callee?.pc ?? 0)?.name === 'setcontext' && space.followsDirectCall(caller?.pc ?? 0);
     return isLinking ? 'exit' : undefined;
   }
-  const names = callers.map(({ lookupPc }) => {
-    const name = space.symbolAt(lookupPc)?.name ?? '';
-    return name.replace(/::|(?<=[a-z])(?=[A-Z])/g, '_').toLowerCase();
-  });
+  const names = callers.flatMap(({ lookupPc }) => functionsAt(space, lookupPc));
   // The outermost name is the thread's own and says nothing of this call, unless the library's exit has taken its place.
   if (names.length > 1 && !LIBRARY_EXIT.test(names.at(-1) ?? '')) names.pop();
   const named = BY_FUNCTION.find(([words]) => names.some((name) => words.test(name)))?.[1];

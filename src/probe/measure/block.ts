@@ -10,3 +10,9 @@ export interface Block {
   /** The line that allocated it. */
   at?: number;
 }
+
+const WORD_BYTES = [4, 8];
+
+/** Whether `address` is near where the block's size leads if it is added to a pointer to ints or longs. */
+export const isScaledEnd = ({ low, high }: Block, address: number, within: number): boolean =>
+  WORD_BYTES.some((bytes) => Math.abs(low + bytes * (high - low) - address) <= within);

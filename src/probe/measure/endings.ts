@@ -8,6 +8,8 @@ import type { Target } from '../../target/target.js';
 import { toHex } from '../../trace/events.js';
 import type { FaultEvent } from '../../trace/measurements.js';
 import type { Instrument, Moment } from '../instrument.js';
+import type { Allocations } from './allocations.js';
+import { isScaledEnd } from './block.js';
 import { type Context, calledFunction, ownCallers } from './context.js';
 import { decodeAccesses, failedAccess } from './failed-access.js';
 
@@ -16,6 +18,8 @@ const JMP_BUF = { rsp: 48, rip: 56 };
 /** Less than any signal frame, with the red zone above it. */
 const SMALLEST_SIGNAL_FRAME_BYTES = 1024;
 const LARGEST_SIGNAL_FRAME_BYTES = 4096;
+/** More than a library puts on a new stack before its thread starts. */
+const FIRST_FRAME_BYTES = 256;
 
 const EXIT_FUNCTION = 'ohmthread_exit';
 
@@ -50,7 +54,10 @@ export class Endings implements Instrument {
   /** The latest call that switches, until the next tick shows that it has led somewhere. */
   private switchCall: { name?: string; argument: number; at?: number; hasLanded?: boolean } | undefined;
 
-  constructor(private readonly context: Context) {}
+  constructor(
+    private readonly context: Context,
+    private readonly allocations: Allocations,
+  ) {}
 
   async at(moment: Moment): Promise<void> {
     const { target, emit, options } = this.context;
@@ -72,6 +79,11 @@ export class Endings implements Instrument {
     const { space, memory, registers } = target;
     const [signal, rsp] = [signalName(target.signal), registers.get('rsp')];
     const found = await examineAccess(target);
+    if (
+      found.access !== 'execute' &&
+      this.allocations.find((block) => isScaledEnd(block, Number(found.address), FIRST_FRAME_BYTES))
+    )
+      found.cause ??= 'scaled';
     let at = userAddress(space, frames);
     let inside = at === undefined || at === target.rip ? undefined : calledFunction(space, frames);
     const top = await memory.readPointer(Number(rsp));

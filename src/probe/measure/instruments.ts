@@ -16,7 +16,7 @@ export function instrumentsFor(parts: MeasuringParts): Instrument[] {
   const context = contextOf(parts);
   const { guest, target, options, isBundled, emit } = context;
   const allocations = new Allocations(context);
-  const always = [allocations, new Stacks(context, allocations), new Endings(context)];
+  const always = [allocations, new Stacks(context, allocations), new Endings(context, allocations)];
   if (!options.exact) return always;
 
   const syscalls = new GuestSyscalls(guest, target);

@@ -7,7 +7,7 @@ import type { Memory } from '../../target/memory.js';
 import type { Target } from '../../target/target.js';
 import type { MisplacedEvent, StackSource } from '../../trace/measurements.js';
 import type { Allocations } from './allocations.js';
-import { type Block, SMALLEST_STACK } from './block.js';
+import { type Block, isScaledEnd, SMALLEST_STACK } from './block.js';
 import { heapBlockAt, smallHeapBlockAt } from './heap-chunks.js';
 
 const LARGEST_STACK = 64 << 20;
@@ -16,7 +16,6 @@ const HEADROOM = 1024;
 /** What aligning an address, and making room for a return address, may move it by. */
 const SLACK = 64;
 const LARGEST_FRAME = 8 << 20;
-const WORD_BYTES = [4, 8];
 const MOST_PROBED_PAGES = 64;
 
 export interface Bounds {
@@ -132,9 +131,7 @@ export class StackFinder {
   /** The size in bytes was added to a pointer to ints or longs. In the middle of a block, that could be a pool. */
   private startsBeyond(top: number): Misplacement | undefined {
     if (this.blockAt(top - 1) || this.blockAt(top - SLACK) || !this.allocations.isComplete) return undefined;
-    const isScaled = ({ low, high }: Block) =>
-      WORD_BYTES.some((bytes) => Math.abs(low + bytes * (high - low) - top) <= SLACK);
-    const block = this.allocations.find(isScaled);
+    const block = this.allocations.find((each) => isScaledEnd(each, top, SLACK));
     return block && { how: 'scaled', block };
   }
 
@@ -145,7 +142,9 @@ export class StackFinder {
     if (small) return { how: 'outside', block: small };
     const ending = block ?? below;
     if (!ending || (!block && ending.source !== 'array' && !this.allocations.isComplete)) return undefined;
-    if (ending.high - low <= SLACK) return { how: 'ss_sp', block: ending };
+    // makecontext uses only the sum of the two, so an ss_sp at the top does no harm without a size.
+    if (ending.high - low <= SLACK) return high > ending.high ? { how: 'ss_sp', block: ending } : undefined;
+    if (high - ending.low <= SLACK) return { how: 'ss_size', block: ending };
     // Mappings that adjoin are one to the kernel, and malloc may give a few bytes more than it was asked for.
     return ending.source !== 'mapping' && high > ending.high + 16 ? { how: 'outside', block: ending } : undefined;
   }

@@ -16,7 +16,9 @@ const LONGEST_WAIT_MS = 250;
 /** Two for the trampoline, and the thread's first. */
 const STEPS_INTO_THREAD = 3;
 const MAX_DROPS = 8;
-const CPU_TIME_SIGNALS = ['SIGVTALRM', 'SIGPROF'];
+
+/** Such a timer stands still during a hold, but counts the emulator's own work around each stop. */
+const countsCpuTime = (signal: number) => ['SIGVTALRM', 'SIGPROF'].includes(signalName(signal));
 
 /** The next tick may be left over from a hold. */
 interface Suspicion {
@@ -47,8 +49,9 @@ export class StaleTicks {
     const quantumMs = this.timer.quantumUs / 1000;
     const wasHeld = target.heldForMs >= Math.max(SHORTEST_HOLD_MS, quantumMs / 2);
     const stepsIn = resumesAt !== undefined && (wasHeld || mustRun || this.suspicion !== undefined);
-    if (!tickSignal || !(wasHeld || stepsIn) || CPU_TIME_SIGNALS.includes(signalName(tickSignal))) return undefined;
+    if (!tickSignal) return undefined;
     if (stepsIn) return this.stepIntoThread(tickSignal, resumesAt);
+    if (!wasHeld || countsCpuTime(tickSignal)) return undefined;
     if (target.signal === tickSignal) return this.awaitFreshTick(tickSignal);
     this.suspect(target.heldForMs >= quantumMs);
     return undefined;
@@ -110,7 +113,7 @@ export class StaleTicks {
   /** Drops the tick at this stop. With `wholeQuantum`, the thread goes on just as a period begins. */
   async drop(wholeQuantum: boolean): Promise<TargetStop | undefined> {
     const { signal } = this.target;
-    const stop = wholeQuantum ? await this.awaitFreshTick(signal, 1) : undefined;
+    const stop = wholeQuantum && !countsCpuTime(signal) ? await this.awaitFreshTick(signal, 1) : undefined;
     if (stop) return stop;
     this.target.signal = 0;
     if (!this.timer.isPeriodic) this.owed = signal;

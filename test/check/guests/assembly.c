@@ -4,6 +4,7 @@
  */
 #define _GNU_SOURCE
 #include <signal.h>
+#include <stdlib.h>
 #include <string.h>
 #include <time.h>
 #include <unistd.h>
@@ -73,6 +74,7 @@ int main(int argc, char **argv) {
   is_preemptive = argc > 2;
   for (int id = 1; id < THREADS; id++) {
     long *top = pool + (IS("same-first-frame") ? THREADS : id + 1) * STACK_WORDS;
+    if (IS("counts-in-words")) top = (long *)malloc(sizeof pool) + sizeof pool;
     top[-2] = (long)work;
     if (IS("fine-with-stub") || IS("stub-misaligns")) {
       top[-1] = (long)work;

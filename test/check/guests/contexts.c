@@ -127,7 +127,7 @@ static void spawn(int id) {
   thread->stack = IS("shares-stack") && id == 3 ? table[2].stack : malloc(STACK_BYTES);
   getcontext(&thread->context);
   thread->context.uc_stack.ss_sp = thread->stack + (IS("ss_sp-at-top") ? STACK_BYTES : 0);
-  thread->context.uc_stack.ss_size = STACK_BYTES;
+  thread->context.uc_stack.ss_size = IS("ss_size-of-pointer") ? sizeof thread->stack : STACK_BYTES;
   thread->context.uc_link = NULL;
   sigaddset(&thread->context.uc_sigmask, SIGALRM);
   makecontext(&thread->context, (void (*)(void))work, 1, id);
