@@ -20,6 +20,11 @@ DEFAULT void on_resuming(const ucontext_t *uc) {
   (void)uc;
 }
 
+DEFAULT bool is_cancelled_at(const greg_t *regs) {
+  (void)regs;
+  return false;
+}
+
 DEFAULT void claim_alarm(const siginfo_t *info) {
   (void)info;
 }

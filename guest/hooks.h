@@ -16,6 +16,8 @@ void on_thread_exiting(void);
 void claim_alarm(const siginfo_t *info);
 /* Runs in the handler before the next thread is chosen, and may wake threads. */
 void on_scheduling(void);
+/* Whether the running thread is to be taken out of the library call that it is blocked in, and so must stay ready. */
+bool is_cancelled_at(const greg_t *regs);
 /* Runs when a thread's wait has ended. */
 void on_ready(int id);
 /* Runs in the handler once a switch is possible, and may reorder the ready list. */

@@ -13,6 +13,7 @@
 
 #include "blocked_call.h"
 #include "critical.h"
+#include "hooks.h"
 #include "lists.h"
 #include "outside.h"
 #include "stack.h"
@@ -135,6 +136,7 @@ static bool can_leave_blocked_call(const greg_t *regs) {
   if (wait != WAITS_FOR_DESCRIPTOR) return wait == WAITS_OTHERWISE;
   /* All threads print to stdout and stderr, so a printf to those must finish. */
   if (me->parked_fd.events == POLLOUT && me->parked_fd.fd <= STDERR_FILENO) return false;
+  if (is_cancelled_at(regs)) return true;
   name_descriptors(&me->parked_fd, 1);
   begin_wait(&io_waiters, REASON_IO, NULL, NEVER);
   return true;

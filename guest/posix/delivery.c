@@ -90,7 +90,7 @@ static bool is_for_running_thread(const siginfo_t *info, const ucontext_t *uc) {
 }
 
 /* A call that is blocked inside the C library, such as waitpid() or the read in fgets, is a cancellation point. */
-static bool is_cancelled_at(const greg_t *regs) {
+bool is_cancelled_at(const greg_t *regs) {
   if (!cancel_is_due()) return false;
   struct pollfd awaited;
   bool takes_a_lock = regs[REG_RAX] == SYS_futex || regs[REG_RAX] == SYS_flock;

@@ -57,6 +57,8 @@ int main(int argc, char **argv) {
     setsid();
     for (;;) pause();
   }
+  /* With a child, a sleep takes real time, so the run can be seen from outside. */
+  if (is("children")) usleep(20000);
   while (is("first-hangs") && winner == 1) {}
   if (winner == 1) return 0;
   if (is("crash")) *(volatile int *)NULL = 1;

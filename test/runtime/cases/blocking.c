@@ -203,6 +203,18 @@ CASE(two_threads_can_wait_on_one_stream) {
   OK(finish(readers[0]) || finish(readers[1]));
 }
 
+THREAD(reads_after_its_cancellation) {
+  pthread_cancel(pthread_self());
+  return reads_a_whole_line(NULL);
+}
+
+CASE(a_cancellation_that_came_before_the_read_of_a_stream_ends_it) {
+  OK(pipe(ends));
+  lines = fdopen(ends[0], "r");
+  start(works, NULL);
+  EQUAL(finish(start(reads_after_its_cancellation, NULL)), PTHREAD_CANCELED);
+}
+
 THREAD(raises_semaphore_late) {
   usleep(10000);
   return (void *)(long)semop((long)arg, &(struct sembuf){0, 1, 0}, 1);
