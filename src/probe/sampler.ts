@@ -245,7 +245,7 @@ export class Sampler {
     this.latestHeld = { snapshot, sequels: [] };
     await discovery.add(request, whereabouts, this.latestHeld);
     if (!discovery.hasSeenThreads) this.parts.detector.print(snapshot.output.splice(0), 0);
-    if (discovery.isReady(request.t)) this.endDiscovery();
+    if (discovery.isReady()) this.endDiscovery();
     this.parts.publish();
   }
 

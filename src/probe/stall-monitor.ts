@@ -13,6 +13,10 @@ export class StallMonitor {
   /** The guest time of the stop after which we have taken our one sample. */
   private sampledAt = -Infinity;
 
+  /** Polls in a row that found the guest silent. Unlike time, they do not add up while we ourselves are held up. */
+  private silentPolls = 0;
+  private lastSilentMs = 0;
+
   constructor(private readonly parts: Parts) {}
 
   poll(isLeaving: boolean): void {
@@ -26,6 +30,8 @@ export class StallMonitor {
     }
     if (!sampler.adapter && !sampler.isHoldingBack && target.now > NO_THREADS_AFTER_US) diagnostics.noThreads(false);
     const silentMs = target.runningForMs;
+    this.silentPolls = silentMs > this.lastSilentMs ? this.silentPolls + 1 : 0;
+    this.lastSilentMs = silentMs;
     const isWanted = isLeaving || controls.wantsHalt(detector.seq) || inspector.isWanted;
     const patienceMs = (isWanted ? undefined : ticks.source.patienceMs) ?? WAIT_FOR_TICK_MS.user;
     if (silentMs >= patienceMs) this.attendToSilence(silentMs, isWanted);
@@ -35,7 +41,7 @@ export class StallMonitor {
     const { guest, target, output, sampler, detector, ticks, stuckHandler, instruments } = this.parts;
     ticks.source.whileRunning();
     const overdueMs = Math.max(WAIT_FOR_TICK_MS.pendingSwitch, (2 * ticks.source.quantumUs) / 1000);
-    if (silentMs > 10 * overdueMs) sampler.endDiscovery();
+    if (Math.min(silentMs, this.silentPolls * StallMonitor.POLL_MS) > 10 * overdueMs) sampler.endDiscovery();
     const isSettled = !detector.hasPendingSwitch || silentMs > 2 * overdueMs;
     if (isSettled && !sampler.isHoldingBack && !output.isEmpty) {
       detector.print(output.take(), sampler.adapter ? target.now : 0);

@@ -12,6 +12,8 @@ import { bestFit, type Fit } from './conventions.js';
 
 /** The discovery ends after so many returns to so many stacks, or after so many stops, or after this time. */
 const ENOUGH = { revisited: 3, returns: 4, stops: 160, us: 2_000_000 };
+/** A longer gap between two stops counts as this one, since a busy machine may have made it. */
+const LONGEST_GAP_US = 500_000;
 /** While there is only one stack, older stops tell nothing. */
 const KEPT_WHILE_ALONE = 4;
 const MOST_CARRIED_REPORTS = 256;
@@ -40,7 +42,8 @@ export interface Choice<T> {
 export class Discovery<T> {
   private readonly contenders: Contender[];
   private readonly stops: HeldStop<T>[] = [];
-  private firstSwitchAt: number | undefined;
+  /** The time since the first switch. */
+  private watchedUs: number | undefined;
 
   /** With an adapter in `given`, only the way in which it sets its variable remains to be found. */
   constructor(
@@ -64,7 +67,7 @@ export class Discovery<T> {
   }
 
   get hasSeenThreads(): boolean {
-    return this.firstSwitchAt !== undefined;
+    return this.watchedUs !== undefined;
   }
 
   /** The guest must stand still until this is done. */
@@ -73,8 +76,9 @@ export class Discovery<T> {
     await Promise.all(
       contenders.map(async ({ provider, views }) => views.push(await (await provider.observe(request)).view)),
     );
+    if (this.watchedUs !== undefined) this.watchedUs += Math.min(request.t - (stops.at(-1)?.t ?? 0), LONGEST_GAP_US);
     stops.push({ cause: request.cause, whereabouts, t: request.t, snapshot });
-    if (whereabouts.landing) this.firstSwitchAt ??= request.t;
+    if (whereabouts.landing) this.watchedUs ??= 0;
     if (this.hasSeenThreads || stops.length <= KEPT_WHILE_ALONE) return;
     stops.shift();
     // Reports tell only what changed, so those of a dropped stop move on to the next.
@@ -84,14 +88,14 @@ export class Discovery<T> {
     }
   }
 
-  isReady(now: number): boolean {
-    if (this.firstSwitchAt === undefined) return false;
+  isReady(): boolean {
+    if (this.watchedUs === undefined) return false;
     const { returns } = this;
     const stacks = new Set(this.stops.map(({ whereabouts }) => whereabouts.context)).size;
     // A library may enter each new thread once to set it up, and then only the first stack is ever come back to.
     const hasEnoughReturns =
       new Set(returns).size >= Math.min(ENOUGH.revisited, stacks) && returns.length >= ENOUGH.returns;
-    const isOverdue = this.stops.length >= ENOUGH.stops || now - this.firstSwitchAt > ENOUGH.us;
+    const isOverdue = this.stops.length >= ENOUGH.stops || this.watchedUs > ENOUGH.us;
     return this.contenders.length === 0 || hasEnoughReturns || isOverdue;
   }
 
