@@ -39,9 +39,13 @@ export const isOwnFrame = (frame: SourcePosition | undefined): boolean => frame?
 export interface FrameChoice {
   /** Absent means whatever the CPU runs. */
   thread?: ThreadId;
-  /** Counts from the innermost. Absent means the innermost in the program's own code. */
+  /** Counts from the innermost, or from the outermost as -1. Absent means the innermost in the program's own code. */
   frame?: number;
 }
+
+/** The index of the nearest frame that there is. */
+export const frameIndex = (wanted: number, count: number): number =>
+  wanted < 0 ? Math.max(0, count + wanted) : Math.min(wanted, count - 1);
 
 export interface InspectionRequest extends Pick<FrameChoice, 'frame'> {
   /** The variables whose parts are wanted, each by its `pathKey`. */

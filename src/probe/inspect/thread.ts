@@ -6,7 +6,7 @@ import { unwindLive } from '../../target/backtrace.js';
 import { type Cpu, sseOfStub } from '../../target/cpu.js';
 import type { Target } from '../../target/target.js';
 import { type FpuRegisters, type ThreadId, toHex } from '../../trace/events.js';
-import { type Inspection, type InspectionRequest, pathKey, type StackFrame } from '../../trace/live.js';
+import { frameIndex, type Inspection, type InspectionRequest, pathKey, type StackFrame } from '../../trace/live.js';
 import { instructionsAround, sourceOf } from './code.js';
 import { isOwn, type SourceFrame, type StackImage, sourceFramesOf, variablesOf } from './frames.js';
 import type { PageCache } from './page-cache.js';
@@ -39,7 +39,7 @@ export async function imageOf(
 
 /** The frame that is asked for, or else the innermost in the program's own code. */
 export function chooseFrame(frames: SourceFrame[], wanted: number | undefined): number {
-  return wanted === undefined ? Math.max(0, frames.findIndex(isOwn)) : Math.min(wanted, frames.length - 1);
+  return wanted === undefined ? Math.max(0, frames.findIndex(isOwn)) : frameIndex(wanted, frames.length);
 }
 
 function whyIncomplete(space: AddressSpace, stop: UnwindStop): string | undefined {

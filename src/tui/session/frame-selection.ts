@@ -1,7 +1,7 @@
 // What is selected inside the Thread view: a frame, a variable, and a line of the source.
 import type { ThreadId } from '../../trace/events.js';
 import type { VariableValue } from '../../trace/excerpts.js';
-import { type Inspection, type InspectionRequest, pathKey, type SourceExcerpt } from '../../trace/live.js';
+import { frameIndex, type Inspection, type InspectionRequest, pathKey, type SourceExcerpt } from '../../trace/live.js';
 import { clamp } from '../text/table.js';
 import { RowCursor } from './row-cursor.js';
 
@@ -12,7 +12,7 @@ export interface VariableRow {
 }
 
 export class FrameSelection {
-  /** Undefined for the innermost frame of the program's own. */
+  /** As in a `FrameChoice`. */
   frame: number | undefined;
   /** Undefined for the line at which the frame stands. */
   line: number | undefined;
@@ -37,15 +37,19 @@ export class FrameSelection {
     this.thread = thread;
   }
 
+  /** A running thread's inner frames come and go, so the selection is kept as counted from the outermost. */
   selectFrame(frame: number | undefined): void {
-    this.frame = frame;
+    const backtrace = this.shown?.thread === this.thread ? this.shown?.backtrace : undefined;
+    const count = backtrace && 'value' in backtrace && !backtrace.value.incomplete ? backtrace.value.frames.length : 0;
+    this.frame = frame !== undefined && frame < count ? frame - count : frame;
     this.line = undefined;
   }
 
   moveFrame(by: number): void {
     const { shown } = this;
     if (!shown || !('value' in shown.backtrace)) return;
-    this.selectFrame(clamp((this.frame ?? shown.frame) + by, 0, shown.backtrace.value.frames.length - 1));
+    const count = shown.backtrace.value.frames.length;
+    this.selectFrame(clamp(frameIndex(this.frame ?? shown.frame, count) + by, 0, count - 1));
   }
 
   moveLine(by: number): void {

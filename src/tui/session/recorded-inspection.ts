@@ -3,6 +3,7 @@ import { disassemble } from '../../trace/disassembly.js';
 import { type Hex, toHex } from '../../trace/events.js';
 import type { History } from '../../trace/history.js';
 import {
+  frameIndex,
   type Inspection,
   type InspectionRequest,
   isOwnFrame,
@@ -72,7 +73,7 @@ export function recordedInspection(
   // The first traces do not mark the runtime's frames, but `at` has always been in the program's own code.
   const atOwnCode = backtrace.frames.findIndex((frame) => frame.address === at && isOwnFrame(frame));
   const own = atOwnCode >= 0 ? atOwnCode : Math.max(0, backtrace.frames.findIndex(isOwnFrame));
-  const index = Math.min(request.frame ?? own, backtrace.frames.length - 1);
+  const index = frameIndex(request.frame ?? own, backtrace.frames.length);
   const frame = backtrace.frames[index];
   const kept = source.live
     ? 'The history keeps variables only with --exact. End goes back to live.'

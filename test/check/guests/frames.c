@@ -36,7 +36,7 @@ static size_t fpu_bytes = 832;
 static int has_main = 1, first_slot = 1, keeps_errno = 1, three_registers, always_rdi, stub_gap = -1;
 
 extern void call_ohmthread_exit(void);
-extern char stub_in_red_zone[], stub_below_red_zone[];
+extern char holding_loop[], stub_in_red_zone[], stub_below_red_zone[];
 __asm__(".text\nstub_in_red_zone: ret\nstub_below_red_zone: ret $128");
 
 static void alarm_handler(int signo, siginfo_t *info, void *context) {
@@ -65,7 +65,8 @@ static void alarm_handler(int signo, siginfo_t *info, void *context) {
     gregs[REG_RDI] = thread->rdi;
     return;
   }
-  if (three_registers) {
+  /* Anywhere else, a lost register could crash the program. */
+  if (three_registers && (size_t)(thread->gregs[REG_RIP] - (greg_t)holding_loop) < 8) {
     gregs[REG_RIP] = thread->gregs[REG_RIP];
     gregs[REG_RSP] = thread->gregs[REG_RSP];
     gregs[REG_RBP] = thread->gregs[REG_RBP];
@@ -113,7 +114,7 @@ static void ohmthread_create(void *(*function)(void *), void *argument) {
 static void hold_values(long value, int until, int has_avx) {
   long copies[4] = {value, value, value, value};
   if (has_avx) __asm__ volatile("vmovdqu %0, %%ymm7" : : "m"(copies) : "xmm7");
-  __asm__ volatile("movq %0, %%xmm6; 1: cmp %1, %2; jl 1b" : : "D"(value), "r"(until), "m"(switches) : "xmm6", "cc");
+  __asm__ volatile("movq %0, %%xmm6; holding_loop: cmp %1, %2; jl holding_loop" : : "D"(value), "r"(until), "m"(switches) : "xmm6", "cc");
 }
 
 static void *work(void *argument) {
