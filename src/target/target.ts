@@ -94,6 +94,10 @@ export class Target {
     this.breakpoints.remove(address);
   }
 
+  hasBreakpoint(address: number): boolean {
+    return this.breakpoints.has(address);
+  }
+
   interrupt(): void {
     if (this.running) this.interrupts.send();
   }

@@ -2,6 +2,7 @@ import { readFileSync } from 'node:fs';
 import { setTimeout as hold } from 'node:timers/promises';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
+import { packagePath } from '../../src/paths.js';
 import { resolveProgram } from '../../src/session/program.js';
 import { buildProgram } from '../../src/toolchain/build.js';
 import { compileBehaviours, ofType, printed, watchLive } from '../helpers/live.js';
@@ -160,6 +161,19 @@ test('a breakpoint pauses once for each call, also when a signal comes before th
   }
   expect(printed(events)).toContain('4 calls, 2 signals');
   expect(pauses()).toBe(4);
+});
+
+test('a breakpoint on the very instruction that the handler returns to is hit', async () => {
+  const sources = [packagePath('test', 'check', 'guests', 'frames.c'), guestSource('call_ohmthread_exit.s')];
+  const program = await compile(directory, ['-O2', ...sources]);
+  const { probe, events, statuses, until } = await watchLive(program, ['fine'], { breaks: ['work'], exact: true });
+  const pauses = () => statuses.filter(({ state }) => state === 'paused').length;
+  const hasEnded = () => events.at(-1)?.type === 'end';
+  for (let resumed = 0; !hasEnded(); resumed++) {
+    await until(() => pauses() > resumed || hasEnded());
+    probe.send({ do: 'resume' });
+  }
+  expect(pauses()).toBe(3);
 });
 
 test.each(['-O0', '-O2'])("a preempted thread's backtrace through libc is gdb's, at %s", async (level) => {

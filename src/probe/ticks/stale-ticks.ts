@@ -85,9 +85,11 @@ export class StaleTicks {
     const { target } = this;
     const trampoline = target.registers.address('rsp');
     const hasArrived = () => target.registers.address('rsp') !== trampoline && target.rip !== resumesAt;
+    // A step would pass a breakpoint on that instruction unnoticed.
+    const how = target.hasBreakpoint(resumesAt) ? 'continue' : 'step';
     this.suspicion = undefined;
     for (let steps = 0, drops = 0; steps < STEPS_INTO_THREAD && !hasArrived(); ) {
-      const stop = await target.run('step');
+      const stop = await target.run(how);
       const isStale = target.signal === tickSignal && !hasArrived() && this.canDrop && drops++ < MAX_DROPS;
       const other = isStale ? await this.drop(drops === 1) : stop;
       if (other?.kind === 'stepped') steps++;
