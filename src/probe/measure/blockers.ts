@@ -25,7 +25,8 @@ export class Blockers implements Instrument {
   /** By the address of a context, why it was saved with the tick blocked. */
   private readonly saved = new Map<number, Blocker>();
   private readonly hooks: Hooks<string>;
-  private returnsTo: number | undefined;
+  /** Where the calls that block SIGTRAP return to, by the rsp after them. A tick may come before one has. */
+  private readonly returns = new Map<number, number>();
   /** By the thread's rsp, a call that was about to block the tick when one came. It completes unseen. */
   private readonly preemptedCalls = new Map<number, Blocker>();
 
@@ -39,9 +40,10 @@ export class Blockers implements Instrument {
   }
 
   async at(moment: Moment): Promise<void> {
-    if (this.returnsTo !== undefined) this.context.target.removeBreakpoint(this.returnsTo);
-    this.returnsTo = undefined;
-    if (moment.kind === 'breakpoint') return this.atCall(this.hooks.at(moment.address));
+    if (moment.kind === 'breakpoint') {
+      this.noteReturn(moment.address);
+      return this.atCall(this.hooks.at(moment.address));
+    }
     if (moment.kind === 'start' || moment.kind === 'tick' || moment.kind === 'switch-call')
       this.hooks.arm(CALLS_A_SLICE);
     if (moment.kind === 'tick') this.atTick();
@@ -90,8 +92,19 @@ export class Blockers implements Instrument {
   private async keepInterruptible(set: number): Promise<void> {
     const { target } = this.context;
     if (!isInSet(await target.memory.read(set, 8), 'SIGTRAP')) return;
-    this.returnsTo = await target.memory.readPointer(target.registers.address('rsp'));
-    if (this.returnsTo !== undefined) target.addBreakpoint(this.returnsTo);
+    const rsp = target.registers.address('rsp');
+    const address = await target.memory.readPointer(rsp);
+    if (address === undefined || this.returns.has(rsp + 8)) return;
+    this.returns.set(rsp + 8, address);
+    target.addBreakpoint(address);
+  }
+
+  private noteReturn(address: number): void {
+    const { target } = this.context;
+    const rsp = target.registers.address('rsp');
+    if (this.returns.get(rsp) !== address) return;
+    this.returns.delete(rsp);
+    target.removeBreakpoint(address);
   }
 
   private async atSwitchCall(name = ''): Promise<void> {
