@@ -19,7 +19,7 @@ export default defineConfig({
     setupFiles: 'test/helpers/file-setup.ts',
     isolate: false,
     // By default one core stays free, which on two cores means one file at a time, although most tests mostly wait.
-    maxWorkers: availableParallelism() + 2,
+    maxWorkers: availableParallelism() + 1,
     // Tests wait for conditions; this only bounds a hang on a loaded machine.
     testTimeout: 240_000,
     hookTimeout: 240_000,

@@ -119,6 +119,8 @@ static void work(int id) {
     mask_ticks(SIG_UNBLOCK);
   }
   for (int until = skips_thread ? 200 : 12 + 6 * id; turns < until;) {}
+  /* The threads end in order, also if a busy machine has cost one of them some turns. */
+  while (id > 1 && table[id - 1].state != FINISHED) {}
   if (!IS("returns")) thread_exit();
 }
 
