@@ -131,6 +131,8 @@ describe('a library whose kill takes effect on a later turn of the victim', () =
     /left the CPU to exit at switch \d+, and got it again.*ready queue/,
   ];
   findsEach(program, [
+    // Both wait at the same place, so only the context that is loaded tells which of them goes on.
+    ['shares-stack', 'stack-shared', /thread 3 and thread 2 .* same stack/],
     ['ignores-kill', 'ran-after-exit', /thread 1 was marked as ended by another and got the CPU again/],
     requeued,
   ]);

@@ -144,7 +144,7 @@ export const stackShared: Rule = (run) => {
   /** The stacks that are new or have grown, with the switch at which that was seen. */
   const pending = new Map<Extent, number>();
   /** Where exits cannot be seen, a stack may have been handed on. It was not if its first owner is resumed on it. */
-  const takenOver = new WeakMap<ThreadModel, { by: Extent; from: Extent }>();
+  const takenOver = new WeakMap<ThreadModel, { by: Extent; from: Extent; seq: number }>();
   let signalStack: { low: Hex; high: Hex } | undefined;
   let hasCompared = false;
   let copiesStacks = false;
@@ -181,7 +181,7 @@ export const stackShared: Rule = (run) => {
       other.reported.add(extent);
       if (knowsExits()) tally.add(extent.thread.id, seq, () => describe(run, extent, other));
       else {
-        takenOver.set(other.thread, { by: extent, from: other });
+        takenOver.set(other.thread, { by: extent, from: other, seq });
         extents.remove(other.thread);
       }
     }
@@ -213,11 +213,11 @@ export const stackShared: Rule = (run) => {
         pending.clear();
       }
       for (const { thread, left } of knowsExits() ? [] : resumptions.at(event)) {
-        const { by, from } = takenOver.get(thread) ?? {};
+        const { by, from, seq = 0 } = takenOver.get(thread) ?? {};
         takenOver.delete(thread);
         const rsp = Number(left.regs.rsp);
         if (by && from && rsp >= from.deepest - 2 ** 14 && rsp < from.high)
-          tally.add(by.thread.id, state.seq, () => describe(run, by, from));
+          tally.add(by.thread.id, seq, () => describe(run, by, from));
       }
     },
     faults: () => (copiesStacks ? [] : tally.faults),

@@ -29,6 +29,15 @@ interface Suspended {
   isWhole: boolean;
   /** The top of its stack, to tell apart contexts that are copied in and out of the same one. */
   bytes: Promise<Buffer | undefined>;
+  /** The `ucontext` or `jmp_buf` that holds its registers. */
+  savedIn?: number;
+}
+
+/** What a switch by libc is known to have been given. */
+interface Operands {
+  stack?: Range;
+  saved?: number;
+  loaded?: number;
 }
 
 /** Where the guest stood as it left a context. */
@@ -90,11 +99,15 @@ export class ContextTracker {
   }
 
   /** The guest has left the current context and goes on with `cpu`. Undefined if that is the same context again. */
-  async land(departure: Departure | undefined, cpu: Cpu, stack?: Range): Promise<Landing | undefined> {
+  async land(
+    departure: Departure | undefined,
+    cpu: Cpu,
+    { stack, saved, loaded }: Operands = {},
+  ): Promise<Landing | undefined> {
     const { running } = this;
-    if (running && departure) this.suspend(running, departure);
+    if (running && departure) this.suspend(running, departure, saved);
     const rsp = Number(cpu.rsp);
-    const resumed = await this.resumedBy(cpu, departure);
+    const resumed = await this.resumedBy(cpu, departure, loaded);
     const context = resumed ?? (await this.create(cpu, stack, departure === undefined));
     const onSameStack = [...this.suspended.keys()].filter(({ top }) => Math.abs(top - context.top) <= HEADROOM_BYTES);
     const displaces = resumed ? [] : onSameStack;
@@ -105,13 +118,13 @@ export class ContextTracker {
     return context === running ? undefined : { context, isStart: !resumed, rsp, displaces, isCopiedBack };
   }
 
-  private suspend(context: ExecutionContext, { cpu, frames, bytes }: Departure): void {
+  private suspend(context: ExecutionContext, { cpu, frames, bytes }: Departure, savedIn?: number): void {
     const pointers = [Number(cpu.rsp), ...frames.map(({ sp }) => sp)];
     const outermost = pointers.at(-1) ?? 0;
     const isWhole = frames.length > 1 && Math.abs(outermost - context.top) <= NEAR_BYTES;
     const [low, high] = [Math.min(...pointers) - NEAR_BYTES, Math.max(context.top, ...pointers)];
     this.suspended.delete(context);
-    this.suspended.set(context, { context, cpu, frames, low, high, isWhole, bytes });
+    this.suspended.set(context, { context, cpu, frames, low, high, isWhole, bytes, savedIn });
   }
 
   private isFunctionEntry(address: number): boolean {
@@ -138,7 +151,11 @@ export class ContextTracker {
     return isInAFrame && below < 0 && sp <= top && distance < LARGEST_STACK_BYTES ? distance : undefined;
   }
 
-  private async resumedBy(cpu: Cpu, departure: Departure | undefined): Promise<ExecutionContext | undefined> {
+  private async resumedBy(
+    cpu: Cpu,
+    departure: Departure | undefined,
+    loaded?: number,
+  ): Promise<ExecutionContext | undefined> {
     const [pc, sp] = [Number(cpu.rip), Number(cpu.rsp)];
     let nearest: Suspended[] = [];
     let least = Infinity;
@@ -150,6 +167,9 @@ export class ContextTracker {
       least = distance;
     }
     if (nearest.length <= 1) return nearest[0]?.context;
+    // Threads that share a stack by mistake overwrite each other's frames, so the contents would point at the wrong one.
+    const meant = loaded === undefined ? undefined : nearest.findLast(({ savedIn }) => savedIn === loaded);
+    if (meant) return meant.context;
     const changedRegisters = ({ cpu: left }: Suspended) =>
       CALLEE_SAVED.filter((name) => left[name] !== cpu[name]).length;
     const changes = await Promise.all(

@@ -27,6 +27,8 @@ export class Transfers {
   private readonly calls: SwitchCalls;
   private readonly suspensions: Suspensions | undefined;
   private readonly callSuspensions = new WeakMap<SwitchCall, Suspension | undefined>();
+  /** What the running context has last given to setjmp or getcontext. */
+  private lastSaved: number | undefined;
 
   constructor(
     private readonly target: Target,
@@ -67,6 +69,7 @@ export class Transfers {
   async noteSave(): Promise<void> {
     const { target, suspensions } = this;
     if (!suspensions) return;
+    this.lastSaved = target.registers.address('rdi');
     const { frames } = await unwindAtEntry(target.space, target.memory, cpuOfStub(target.registers));
     const name = target.space.symbolAt(target.rip)?.name.replace(/^_+/, '');
     suspensions.noteSaved(await suspensions.ofCall(name, frames));
@@ -80,7 +83,8 @@ export class Transfers {
     const { site, departure, destination, stack } = call;
     const context = tracker.current(stack);
     const cpu = cpuOfStub(target.registers);
-    const landing = await tracker.land(departure, cpu, destination?.stack);
+    const landing = await tracker.land(departure, cpu, { ...destination, saved: destination?.saved ?? this.lastSaved });
+    this.lastSaved = undefined;
     if (!landing) {
       frames.jumpedTo(Number(cpu.rsp));
       return undefined;
@@ -140,7 +144,7 @@ export class Transfers {
       return { cpu, whereabouts: { context, frames, reason } };
     }
     const call = this.calls.callAt();
-    const landing = await tracker.land(call?.departure, cpu, call?.destination?.stack);
+    const landing = await tracker.land(call?.departure, cpu, call?.destination);
     const frames = call?.departure?.frames ?? [];
     if (call) call.departure = undefined;
     return { cpu, whereabouts: { context, frames, landing }, isUnseen: landing !== undefined && !call };

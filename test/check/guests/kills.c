@@ -59,6 +59,7 @@ int main(int argc, char **argv) {
     task->id = id;
     getcontext(&task->context);
     task->context.uc_stack = (stack_t){.ss_sp = malloc(STACK_BYTES), .ss_size = STACK_BYTES};
+    if (id == 3 && IS("shares-stack")) task->context.uc_stack = tasks[2].context.uc_stack;
     makecontext(&task->context, id == 1 ? victim : helper, 0);
     enqueue(task);
   }
