@@ -3,6 +3,7 @@
 // that passes there must pass on ohmthread too. With --privileged, root stays root, which the cases on priorities need.
 import assert from 'node:assert/strict';
 import { cpSync, readdirSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { execa } from 'execa';
@@ -13,7 +14,8 @@ import { AS_ORDINARY_USER, directoryForOrdinaryUser, scratch, shown } from './co
 
 /** Most of a case's time is spent asleep. */
 const CASES_AT_ONCE = 8;
-const LIMIT_MS = 60_000;
+/** ohmthread computes on one core what glibc spreads over all of them. */
+const LIMIT_SECONDS = { glibc: 60, ohmthread: 120 * availableParallelism() };
 /** The suite is written in the C of 2005. */
 const FLAGS = ['-w', '-std=gnu99', '-fcommon', '-D_GNU_SOURCE'];
 
@@ -42,7 +44,7 @@ async function failureOn(threads: keyof typeof BUILDS, name: string): Promise<st
   try {
     await BUILDS[threads](join(interfaces, name), program);
     // `timeout` ends the whole process group, so also the children of a case that hangs.
-    await execa('timeout', ['--signal=KILL', String(LIMIT_MS / 1000), ...asUser, program], {
+    await execa('timeout', ['--signal=KILL', String(LIMIT_SECONDS[threads]), ...asUser, program], {
       cwd,
       stdio: 'ignore',
     });
