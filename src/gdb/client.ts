@@ -1,5 +1,6 @@
 // One verb per request. Beyond the basics it sends only what the stub has announced, since some die on the rest.
 import type { Duplex } from 'node:stream';
+import { prepareBatch } from './batch.js';
 import { Connection, type ConnectionOptions } from './connection.js';
 import { ProtocolError, Refusal } from './errors.js';
 import { hexByte } from './framing.js';
@@ -12,6 +13,16 @@ const MAX_CHUNK_BYTES = 16384;
 const DEFAULT_PACKET_SIZE = 400;
 export const PAGE_BYTES = 4096;
 
+export interface MemoryRange {
+  address: number;
+  length: number;
+}
+
+/** A stop, with the registers and as much of each range as could be read there. */
+export type StopWithReads =
+  | Exclude<Stop, { kind: 'signal' }>
+  | (Extract<Stop, { kind: 'signal' }> & { registers: RegisterFile; contents: Buffer[] });
+
 const HALF = 2 ** 24;
 /** V8 is slow to convert a number beyond 31 bits, as most addresses are. */
 const hex = (value: number): string =>
@@ -20,6 +31,21 @@ const isError = (reply: string) => reply === '' || /^E(?:[0-9a-f]{2}$|\.)/i.test
 
 function refused(doing: string, reply: string): ProtocolError {
   return new ProtocolError(`The debug stub refused to ${doing}: it answered "${reply.slice(0, 40)}".`);
+}
+
+const readRequest = ({ address, length }: MemoryRange) => `m${hex(address)},${hex(length)}`;
+
+/** The bytes of the pieces, up to the first that is missing. */
+function joinPieces(pieces: MemoryRange[], replies: string[]): Buffer {
+  let digits = '';
+  for (let index = 0; index < pieces.length; index++) {
+    const reply = replies[index] ?? '';
+    const wanted = 2 * (pieces[index]?.length ?? 0);
+    if (isError(reply)) break;
+    digits += reply.slice(0, wanted);
+    if (reply.length !== wanted) break;
+  }
+  return Buffer.from(digits, 'hex');
 }
 
 function parseFeatures(reply: string): Map<string, string> {
@@ -94,7 +120,10 @@ export class GdbClient {
   }
 
   async readRegisters(): Promise<RegisterFile> {
-    const reply = await this.connection.request('g');
+    return this.registersIn(await this.connection.request('g'));
+  }
+
+  private registersIn(reply: string): RegisterFile {
     if (isError(reply)) throw refused('read the registers', reply);
     return new RegisterFile(this.layout, reply);
   }
@@ -126,27 +155,21 @@ export class GdbClient {
 
   /** As many of the bytes as can be read, from the first on. */
   async readAvailable(address: number, length: number): Promise<Buffer> {
-    if (address < 0 || !Number.isSafeInteger(address + length)) return Buffer.alloc(0);
-    if (length > 0 && length <= Math.min(this.chunkBytes, PAGE_BYTES - (address % PAGE_BYTES))) {
-      const reply = await this.connection.request(`m${hex(address)},${hex(length)}`);
-      return Buffer.from(isError(reply) ? '' : reply.slice(0, 2 * length), 'hex');
-    }
-    const sizes: number[] = [];
-    const requests: Promise<string>[] = [];
+    const pieces = this.piecesOf({ address, length });
+    const requests = pieces.map((piece) => this.connection.request(readRequest(piece)));
+    return joinPieces(pieces, requests.length === 1 ? [(await requests[0]) ?? ''] : await Promise.all(requests));
+  }
+
+  /** An unreadable page fails a whole request, so none crosses into another page. */
+  private piecesOf({ address, length }: MemoryRange): MemoryRange[] {
+    const pieces: MemoryRange[] = [];
+    if (address < 0 || !Number.isSafeInteger(address + length)) return pieces;
     for (let from = address, end = address + length; from < end; ) {
-      // An unreadable page fails a whole request, so none crosses into another page.
       const size = Math.min(end - from, this.chunkBytes, PAGE_BYTES - (from % PAGE_BYTES));
-      sizes.push(size);
-      requests.push(this.connection.request(`m${hex(from)},${hex(size)}`));
+      pieces.push({ address: from, length: size });
       from += size;
     }
-    let digits = '';
-    for (const [index, reply] of (await Promise.all(requests)).entries()) {
-      if (isError(reply)) break;
-      digits += reply;
-      if (reply.length !== 2 * (sizes[index] ?? 0)) break;
-    }
-    return Buffer.from(digits.slice(0, 2 * length), 'hex');
+    return pieces;
   }
 
   /** False if the memory is not writable. */
@@ -164,7 +187,7 @@ export class GdbClient {
     return (await this.connection.request(`${inserted ? 'Z' : 'z'}0,${hex(address)},1`)) === 'OK';
   }
 
-  /** If the guest runs and next stops with `signal`, calls back before anything is decoded. A resume made then leaves at once. */
+  /** If the guest runs and next stops with `signal`, calls back before anything is decoded. */
   beforeStopBy(signal: number, react: () => void): void {
     this.connection.anticipate(`$T${hexByte(signal)}`, react);
   }
@@ -175,5 +198,18 @@ export class GdbClient {
     const action = signal ? `${letter.toUpperCase()}${hexByte(signal)}` : letter;
     // QEMU knows `S` only inside vCont, and gdbserver 13 takes a bare `s` for a step through a whole range.
     return parseStopReply(await this.connection.request(how === 'step' ? `vCont;${action}` : action, true));
+  }
+
+  /** Each call of the result delivers `signal` at once, and reads the registers and `ranges` at the next stop. */
+  prepareResume(signal: number, ranges: readonly MemoryRange[]): (onStop: () => void) => Promise<StopWithReads> {
+    const pieces = ranges.map((range) => this.piecesOf(range));
+    const send = prepareBatch(this.connection, `C${hexByte(signal)}`, ['g', ...pieces.flat().map(readRequest)]);
+    return async (onStop) => {
+      const { stop, replies } = await send(onStop);
+      if (stop.kind !== 'signal') return stop;
+      const registers = this.registersIn(replies.shift() ?? '');
+      const contents = pieces.map((ofRange) => joinPieces(ofRange, replies.splice(0, ofRange.length)));
+      return { kind: 'signal', signal: stop.signal, registers, contents };
+    };
   }
 }

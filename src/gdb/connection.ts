@@ -19,7 +19,7 @@ export interface ConnectionOptions {
   missingStopReply?: () => Promise<string | undefined>;
 }
 
-interface Request {
+export interface Request {
   payload: string;
   wire: string;
   /** The guest runs until the reply, so no time-out applies. */
@@ -83,6 +83,15 @@ export class Connection {
     });
   }
 
+  /** These leave at once, behind any requests that are still unsent. */
+  sendNow(requests: Request[]): void {
+    for (const request of requests) {
+      if (this.closedBy) request.reject(this.closedBy);
+      else this.unsent.push(request);
+    }
+    this.flush();
+  }
+
   /** Holds for the reply to the resume that is in flight, if there is one. */
   anticipate(start: string, react: () => void): void {
     if (this.options.burst && (this.inFlight[0] ?? this.unsent[0])?.resumes) this.reflex = { start, react };
@@ -139,7 +148,6 @@ export class Connection {
       const { react } = this.reflex;
       this.reflex = undefined;
       react();
-      this.flush();
     }
     if (this.wireLog) appendFileSync(this.wireLog, `< ${JSON.stringify(bytes)}\n`);
     try {
@@ -175,7 +183,7 @@ export class Connection {
     }
     this.silentBeats = 0;
     this.reflex = undefined;
-    const request = this.inFlight.shift();
+    const [request] = this.inFlight;
     if (request?.resumes && this.doubtedResumes > 0) {
       this.doubtedResumes--;
       if (payload.startsWith('QC')) {
@@ -183,7 +191,9 @@ export class Connection {
         return;
       }
     }
+    // If this throws, the request is still in flight, and fails as the connection closes.
     request?.resolve(payload);
+    this.inFlight.shift();
     if (request?.resumes && GUEST_ENDED.test(payload)) this.close(new ConnectionClosed('The guest has ended.'));
     else if (!this.options.burst) this.flush();
   }

@@ -1,33 +1,65 @@
-// While a few threads just take turns, each tick is passed on the moment that it is reported. What there is to read
-// was requested beforehand, and is decoded once the guest runs again.
-import type { Stop } from '../gdb/stop-reply.js';
-import { unawaited } from '../target/memory.js';
-import type { Target, TargetStop } from '../target/target.js';
+// While there are only a few threads, all that a tick's stop needs is requested together with the resume before it. The
+// tick is passed on first, and decoded once the guest runs again.
+//
+// A runtime with a journal tells at each stop whether those reads were enough, so all of its switches can go this way.
+// Any other goes this way only while its threads just take turns, and its ticks are passed on before the replies come.
+import { setImmediate as endOfTurn } from 'node:timers/promises';
+import type { Prefetch } from '../runtimes/adapter.js';
+import type { PrefetchedStop, Target, TargetStop } from '../target/target.js';
 import type { Sampler } from './sampler.js';
 
 /** An ordinary stop now and then notices what is not prefetched, such as a slot that is used again. */
 const MOST_STOPS_IN_A_ROW = 64;
 
-/** The guest stands at a tick. Returns the first stop that needs an ordinary sample. */
-export async function passTicksOn(target: Target, sampler: Sampler, isAllowed: () => boolean): Promise<TargetStop> {
-  const { signal, client } = target;
-  let stopped = target.depart('continue', signal);
-  // The reads of the ordinary stop before are ahead of the resume, whose reply can only be anticipated after theirs.
-  let reportLastStop = () => sampler.drained();
-  for (let stops = 1; ; stops++) {
-    const registers = unawaited(client.readRegisters());
-    const prefetch = unawaited(sampler.prefetch(registers));
-    await reportLastStop();
+interface Needs {
+  target: Target;
+  sampler: Sampler;
+  prefetch: Prefetch;
+  isAllowed(): boolean;
+}
 
-    let passed: { t: number; stopped: Promise<Stop> } | undefined;
+/** The guest stands at a tick. Returns the first stop that needs an ordinary sample. */
+export async function passTicksOn(needs: Needs): Promise<TargetStop> {
+  const stop = await (needs.prefetch.suffices ? passOnAfterReplies(needs) : passOnAtOnce(needs));
+  return needs.target.arrive(stop);
+}
+
+async function passOnAfterReplies({ target, sampler, prefetch, isAllowed }: Needs): Promise<PrefetchedStop> {
+  const { signal } = target;
+  const run = target.prepareRun(prefetch.ranges);
+  let outputArrived: Promise<void> | undefined;
+  const onStop = () => {
+    outputArrived = sampler.awaitOutput();
+  };
+  let stopped = run(onStop);
+  for (let stops = 1; ; stops++) {
+    const stop = await stopped;
+    if (stop.kind !== 'signal' || stop.signal !== signal || stops >= MOST_STOPS_IN_A_ROW) return stop;
+    await outputArrived;
+    await sampler.drained();
+    if (!isAllowed() || !prefetch.suffices?.(stop.memory)) return stop;
+    const report = sampler.beginPrefetched(stop, prefetch, target.now);
+    stopped = run(onStop);
+    report();
+  }
+}
+
+async function passOnAtOnce({ target, sampler, prefetch, isAllowed }: Needs): Promise<PrefetchedStop> {
+  const { signal, client } = target;
+  const run = target.prepareRun(prefetch.ranges);
+  let stopped = run();
+  for (let stops = 1; ; stops++) {
+    // A report may ask for more of the stack that was left, which must be read before its thread can run again.
+    await sampler.drained();
+    let passed: { t: number; stopped: Promise<PrefetchedStop> } | undefined;
     const passOn = () => {
-      if (isAllowed()) passed = { t: target.now, stopped: target.depart('continue', signal) };
+      if (isAllowed()) passed = { t: target.now, stopped: run() };
     };
     if (stops < MOST_STOPS_IN_A_ROW && sampler.isSteady) client.beforeStopBy(signal, passOn);
     const stop = await stopped;
-    if (!passed) return target.arrive(stop, registers);
-    const { t } = passed;
+    if (!passed || stop.kind !== 'signal') return stop;
     stopped = passed.stopped;
-    reportLastStop = async () => (await prefetch)(t);
+    await endOfTurn();
+    sampler.beginPrefetched(stop, prefetch, passed.t)();
   }
 }

@@ -42,6 +42,8 @@ export async function runToNextStop(parts: Parts, resumesAt?: number): Promise<T
   const early = await ticks.source.beforeResume({ tickSignal: ticks.signal, resumesAt, mustRun });
   if (early) return early;
   if (!ticks.isDue) return transfers?.run() ?? target.run();
-  if (sampler.isSteady && allowsFastPath(parts)) return passTicksOn(target, sampler, () => allowsFastPath(parts));
+  const isAllowed = () => allowsFastPath(parts);
+  const prefetch = isAllowed() ? sampler.prefetch() : undefined;
+  if (prefetch) return passTicksOn({ target, sampler, prefetch, isAllowed });
   return (await enterHandler(parts)) ?? target.run();
 }

@@ -1,14 +1,22 @@
 // Reads the guest at a stop, and hands the snapshots to the switch detector in their order.
-import { setImmediate as endOfTurn } from 'node:timers/promises';
 import type { Frame } from '../elf/index.js';
 import type { RegisterFile } from '../gdb/register-file.js';
-import type { Cause, Range, RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider } from '../runtimes/adapter.js';
+import type {
+  Cause,
+  Prefetch,
+  Range,
+  RuntimeAdapter,
+  RuntimeView,
+  SampleRequest,
+  ThreadProvider,
+} from '../runtimes/adapter.js';
 import { providerFor, type RuntimeChoice } from '../runtimes/choose.js';
 import { Discovery } from '../runtimes/generic/discovery.js';
 import { Global } from '../runtimes/global.js';
 import { unwindCopy, unwindLive } from '../target/backtrace.js';
 import { type Cpu, cpuOfStub } from '../target/cpu.js';
 import { hasJustRaised, isAtSyscall } from '../target/syscalls.js';
+import type { PrefetchedSignal } from '../target/target.js';
 import type { HandlerPass, ThreadId } from '../trace/events.js';
 import type { Position } from './contexts/transfers.js';
 import type { StopSnapshot } from './events/snapshot.js';
@@ -88,10 +96,9 @@ export class Sampler {
     return this.discovery?.hasSeenThreads === true;
   }
 
-  /** Whether the next stop can probably do with a `prefetch`. */
+  /** Whether the next tick can probably be passed on before anything of its stop has been read. */
   get isSteady(): boolean {
-    const isSimple = this.watches.length === 0 && !this.parts.followsStacks;
-    return isSimple && this.calmStops >= CALM_STOPS && this.parts.output.isEmpty && this.provider?.isSteady === true;
+    return this.calmStops >= CALM_STOPS && this.parts.output.isEmpty && this.provider?.isSteady === true;
   }
 
   /** Settles when the detector has had the latest snapshot, unless that is held back. */
@@ -113,37 +120,43 @@ export class Sampler {
     );
   }
 
-  /** Requests what a steady run needs of the next tick. Resolves to the function that reports it, if it was one. */
-  async prefetch(requested: Promise<RegisterFile>): Promise<(t: number) => Promise<void>> {
+  /** What to read at the next ticks in place of a `sample`, if that is likely to do. */
+  prefetch(): Prefetch | undefined {
+    const isSimple = this.watches.length === 0 && !this.parts.followsStacks;
+    return isSimple && (this.adapter?.journal || this.isSteady) ? this.provider?.prefetch?.() : undefined;
+  }
+
+  /** Call at a stop. Resolves when all that the guest has written before it has been read. */
+  awaitOutput(): Promise<void> {
+    this.parts.output.catchUp();
+    // That takes one whole turn of the event loop.
+    return new Promise((resolve) => setImmediate(() => setImmediate(resolve)));
+  }
+
+  /**
+   * Takes the output of a prefetched tick, and requests its stack. Returns the rest of the work, which can wait until
+   * the guest runs. If it runs already, the request is answered at the next stop, and a preempted stack is the same then.
+   */
+  beginPrefetched({ registers, memory }: PrefetchedSignal, prefetch: Prefetch, t: number): () => void {
     const { space, client } = this.parts.target;
-    const [registers, view] = await Promise.all([requested, this.provider?.prefetch?.()]);
-    return async (t) => {
-      await endOfTurn();
-      const output = this.parts.output.take();
-      await this.drained();
+    const output = this.parts.output.take();
+    const [rip, rsp] = [registers.address('rip'), registers.address('rsp')];
+    const raised = hasJustRaised(space, registers);
+    const copy = space.isUserCode(rip)
+      ? Promise.resolve(NOTHING)
+      : client.readAvailable(rsp, bytesToCopy(rsp, raised, prefetch.stackAt(rsp))).catch(() => NOTHING);
+    return () => {
+      const view = prefetch.view(memory, rsp);
       const cpu = cpuOfStub(registers);
-      // This is answered at the next stop, until which a preempted thread's stack stays as it is.
-      const isInLibrary = !space.isUserCode(Number(cpu.rip));
-      const top = isInLibrary
-        ? await client.readAvailable(Number(cpu.rsp), STACK_COPY_BYTES.deep).catch(() => NOTHING)
-        : NOTHING;
-      const { frames } = unwindCopy(space, cpu, top);
-      const raised = hasJustRaised(space, registers);
-      this.report(
-        {
-          cause: 'tick',
-          t,
-          cpu,
-          frames,
-          whole: false,
-          raised,
-          isAtSyscall: isAtSyscall(space, Number(cpu.rip)),
-          output,
-          watches: [],
-        },
-        view?.(Number(cpu.rsp)) ?? { threads: [] },
-        registers,
-      );
+      const atSyscall = raised || isAtSyscall(space, rip);
+      this.decoding.add(copy, (top) => {
+        const { frames } = unwindCopy(space, cpu, top);
+        this.report(
+          { cause: 'tick', t, cpu, frames, whole: false, raised, isAtSyscall: atSyscall, output, watches: [] },
+          view,
+          registers,
+        );
+      });
     };
   }
 
@@ -152,7 +165,8 @@ export class Sampler {
     const { thorough = false, raised = false, pass, resumed, position } = options;
     const { target } = this.parts;
     const { space, memory, registers, now: t } = target;
-    const output = await this.takeOutput();
+    await this.awaitOutput();
+    const output = this.parts.output.take();
     await this.drained();
 
     const cpu = () => position?.cpu ?? resumed ?? cpuOfStub(registers);
@@ -220,15 +234,6 @@ export class Sampler {
   private readWatches(): Promise<StopSnapshot['watches']> {
     const { memory, space } = this.parts.target;
     return Promise.all(this.watches.map(async (watch) => [watch.text, await watch.readText(memory, space)]));
-  }
-
-  private async takeOutput(): Promise<StopSnapshot['output']> {
-    const { output } = this.parts;
-    output.catchUp();
-    // The slice's output was written before the stop, so one whole turn of the event loop later it has been read.
-    await endOfTurn();
-    await endOfTurn();
-    return output.take();
   }
 
   private runSequel(sequel: Sequel): void {

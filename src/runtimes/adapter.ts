@@ -1,7 +1,9 @@
 // What the probe needs to know of a thread library. Each kind of runtime is one of these.
 import type { Frame } from '../elf/index.js';
+import type { MemoryRange } from '../gdb/client.js';
 import type { Cpu } from '../target/cpu.js';
 import type { Memory } from '../target/memory.js';
+import type { MemoryCopy } from '../target/memory-copy.js';
 import type { Reason, RuntimeInfo, ThreadId, ThreadState, Wait } from '../trace/events.js';
 import type { Whereabouts } from './contexts.js';
 import type { Global } from './global.js';
@@ -37,6 +39,14 @@ export interface RuntimeTraits {
   isKnown: boolean;
 }
 
+/** The runtime's own list of the slots whose state has changed. */
+export interface Journal {
+  variable: Global;
+  /** How many entries have ever been written. */
+  written(bytes: Buffer): number;
+  slotsSince(bytes: Buffer, written: number): number[] | 'many';
+}
+
 export interface RuntimeAdapter {
   /** For the trace alone. The probe goes by `sees` and the traits. */
   kind: RuntimeInfo['kind'];
@@ -51,10 +61,11 @@ export interface RuntimeAdapter {
   interpret(tcb: Buffer): TcbFacts;
   /** Who runs while `current` has no valid value yet, given the TCBs of slots 0 and 1. Undefined if main has none. */
   firstThread?(value: number, slots: (TcbFacts | undefined)[]): ThreadId | undefined;
-  /** The slots whose state has changed since the last call, where the runtime keeps a journal. */
-  changedSlots?(memory: Memory): Promise<number[] | 'many'>;
-  isIdle?(memory: Memory): Promise<boolean>;
-  mutexOwner?(memory: Memory, mutex: number): Promise<ThreadId | undefined>;
+  journal?: Journal;
+  /** Non-zero while no thread can run. */
+  idle?: Global;
+  /** Where a mutex has the id of its owner, as an `int`. */
+  mutexOwnerOffset?: number;
   /** The TCB's member that holds the base of fs, where each thread has thread-local storage of its own. */
   threadPointerMember?: string;
 }
@@ -120,6 +131,16 @@ export interface Observation {
   stack?: Range;
 }
 
+/** A fixed set of reads for the next stops, in place of `observe`. */
+export interface Prefetch {
+  ranges: MemoryRange[];
+  /** Whether a stop needs no other read. Absent where that cannot be told. */
+  suffices?(copy: MemoryCopy): boolean;
+  stackAt(rsp: number): Range | undefined;
+  /** Call once for each stop that is not observed, in their order. */
+  view(copy: MemoryCopy, rsp: number): RuntimeView;
+}
+
 export interface ThreadProvider {
   /** Resolves once all reads are queued, so that the guest can be resumed while `view` is still being decoded. */
   observe(request: SampleRequest): Promise<Observation>;
@@ -130,8 +151,8 @@ export interface ThreadProvider {
   introduce?(address: number): void;
   /** The next stop is unlikely to need more than a `prefetch`. */
   readonly isSteady?: boolean;
-  /** Requests a fixed set of reads. The result counts only if the function that it resolves to is called. */
-  prefetch?(): Promise<(rsp: number) => RuntimeView>;
+  /** Undefined while there are too many threads, or too little is known of them. */
+  prefetch?(): Prefetch | undefined;
   /** For a thread with `saved` registers, whose stack has been unwound. */
   locate?(thread: ThreadId, frames: Frame[]): ThreadReport | undefined;
 }

@@ -17,6 +17,15 @@ const REASONS: Reason[] = [
 ];
 const JOURNAL = { slotsOffset: 4, slots: 64 };
 
+function slotsSince(journal: Buffer, written: number): number[] | 'many' {
+  const count = (journal.readUInt32LE() - written) >>> 0;
+  if (count > JOURNAL.slots) return 'many';
+  const slots: number[] = [];
+  for (let entry = written; entry < written + count; entry++)
+    slots.push(journal.readUInt16LE(JOURNAL.slotsOffset + 2 * (entry % JOURNAL.slots)));
+  return slots;
+}
+
 export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefined {
   const journal = Global.find(space, 'ohmthread_journal');
   const idle = Global.find(space, 'ohmthread_idle');
@@ -30,7 +39,15 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
   const mutex = debug?.type('ohmthread_mutex_t');
   const owner = mutex?.kind === 'struct' ? mutex.members.find(({ name }) => name === 'owner') : undefined;
   const members = new Map(shape.members.map((member) => [member.name, member]));
-  let journalRead = 0;
+
+  const variableNames = new Map<number, string>();
+
+  function objectAt(address: number): string {
+    const name = variableNames.get(address) ?? variableName(space, address);
+    // Only globals have names, which bounds this cache.
+    if (name !== undefined) variableNames.set(address, name);
+    return name ?? toHex(address);
+  }
 
   function waitOf(reason: Reason | undefined, field: (name: string) => bigint): TcbFacts['wait'] {
     const address = Number(field('waits_on'));
@@ -45,7 +62,7 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
     }
     const kind: Wait['kind'] =
       reason === 'mutex' || reason === 'condition' || reason === 'semaphore' ? reason : 'other';
-    return { kind, address, ...(address && { object: variableName(space, address) ?? toHex(address) }), ...timing };
+    return { kind, address, ...(address && { object: objectAt(address) }), ...timing };
   }
 
   return {
@@ -75,21 +92,8 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
         stack: low && Number.isSafeInteger(high) ? { low, high } : undefined,
       };
     },
-    async changedSlots(memory) {
-      const bytes = await journal.read(memory);
-      if (!bytes) return 'many';
-      const written = bytes.readUInt32LE();
-      const count = (written - journalRead) >>> 0;
-      journalRead = written;
-      if (count > JOURNAL.slots) return 'many';
-      const slotAt = (position: number) =>
-        bytes.readUInt16LE(JOURNAL.slotsOffset + 2 * ((position >>> 0) % JOURNAL.slots));
-      return Array.from({ length: count }, (_, index) => slotAt(written - count + index));
-    },
-    isIdle: async (memory) => Boolean(await idle.readNumber(memory)),
-    async mutexOwner(memory, address) {
-      const id = owner && (await memory.readRecurring(address + owner.offset, 4))?.readInt32LE();
-      return id && id > 0 ? id : undefined;
-    },
+    journal: { variable: journal, written: (bytes) => bytes.readUInt32LE(), slotsSince },
+    idle,
+    mutexOwnerOffset: owner?.offset,
   };
 }

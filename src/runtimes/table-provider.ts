@@ -2,9 +2,11 @@
 import type { Frame } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
 import { type Memory, requestsSent, unawaited } from '../target/memory.js';
+import type { MemoryCopy } from '../target/memory-copy.js';
 import type { ThreadId } from '../trace/events.js';
 import type {
   Observation,
+  Prefetch,
   RuntimeAdapter,
   RuntimeView,
   SampleRequest,
@@ -13,12 +15,13 @@ import type {
 } from './adapter.js';
 import type { Global } from './global.js';
 import { MainWithoutTcb } from './main-without-tcb.js';
+import { MutexHolders } from './mutex-holders.js';
 import { Rotation } from './rotation.js';
-import { TcbTable } from './tcb-table.js';
+import { TablePrefetch } from './table-prefetch.js';
+import { type TcbReading, TcbTable } from './tcb-table.js';
 import { ThreadRecord } from './thread-record.js';
 
 const MAX_ID = 2 ** 31 - 1;
-const MAX_MUTEXES_A_STOP = 16;
 const DEEPEST_STACK_BYTES = 8 << 20;
 const MAX_PREFETCHED = 8;
 
@@ -27,6 +30,7 @@ export class TableProvider implements ThreadProvider {
   private readonly records = new Map<ThreadId, ThreadRecord>();
   private readonly rotation = new Rotation(this.records);
   private readonly table: TcbTable;
+  private readonly holders: MutexHolders;
   private readonly introduced: ThreadId[] = [];
   private previous: ThreadId | undefined;
   private main: MainWithoutTcb | undefined;
@@ -41,6 +45,7 @@ export class TableProvider implements ThreadProvider {
     private readonly attached: boolean,
   ) {
     this.table = new TcbTable(adapter, memory);
+    this.holders = new MutexHolders(adapter.mutexOwnerOffset);
   }
 
   tcbAddress(thread: ThreadId): number | undefined {
@@ -61,7 +66,7 @@ export class TableProvider implements ThreadProvider {
     const { adapter, memory, isMainProvisional } = this;
     const [index, idle, changed] = await Promise.all([
       adapter.current.readNumber(memory),
-      adapter.isIdle?.(memory),
+      adapter.idle?.readNumber(memory).then(Boolean),
       this.table.changedSlots(this.records, this.isFirstSample && this.attached),
     ]);
     const { whereabouts } = request;
@@ -78,7 +83,7 @@ export class TableProvider implements ThreadProvider {
       ),
     );
     // A few TCBs are all requested ahead. The stub then sends them while we wake up, and the guest waits for none.
-    const readsAhead = adapter.changedSlots !== undefined && this.records.size <= MAX_PREFETCHED;
+    const readsAhead = adapter.journal !== undefined && this.records.size <= MAX_PREFETCHED;
     for (const { id } of readsAhead ? this.records.values() : this.rotation.next(request)) slots.add(id);
 
     const ids = [...slots];
@@ -99,27 +104,49 @@ export class TableProvider implements ThreadProvider {
       return { current, retracted, idle, reason: record?.facts.reason, threads };
     };
 
-    this.isSteady = isSteady && !adapter.changedSlots && this.livingIfFew().length > 0;
+    this.isSteady = isSteady && !adapter.journal && this.livingIfFew().length > 0;
     if (decodesLater) return { view: finish([]), stack: known.stack };
     await reports;
     return { view: finish(await this.followUp(request, current)), stack: known?.stack };
   }
 
-  async prefetch(): Promise<(rsp: number) => RuntimeView> {
-    const ids = this.livingIfFew().map(({ id }) => id);
-    const [index = -1, hasNewThread, tcbs] = await Promise.all([
-      this.adapter.current.readNumber(this.memory),
-      this.table.hasNewThread(),
-      Promise.all(ids.map((slot) => this.table.read(slot))),
-    ]);
-    return (rsp) => {
-      const { previous } = this;
-      const current = index >= 0 && index < (this.table.length ?? 0) ? index : this.threadOnStack(rsp);
-      this.previous = current;
-      const threads = this.absorb(ids, tcbs, current, previous);
+  prefetch(): Prefetch | undefined {
+    const { adapter, table, records } = this;
+    const isFixed = adapter.current.fixedAddress !== undefined && table.fixedAddressOf(0) !== undefined;
+    const living = isFixed && (adapter.journal || this.isSteady) ? this.livingIfFew() : [];
+    if (living.length === 0) return undefined;
+    const ids = living.map(({ id }) => id);
+    const reads = new TablePrefetch(adapter, table, ids, this.holders.recentOwnerAddresses());
+    const suffices = (copy: MemoryCopy) => {
+      const index = reads.index(copy);
+      return ids.includes(index) && records.get(index)?.needsLocating === false && reads.showsAllChanges(copy);
+    };
+    return {
+      ranges: reads.ranges,
+      ...(adapter.journal && { suffices }),
+      stackAt: (rsp) => living.find(({ stack }) => stack?.low && rsp >= stack.low && rsp < stack.high)?.stack,
+      view: (copy, rsp) => this.viewOf(reads, copy, rsp),
+    };
+  }
+
+  private viewOf(reads: TablePrefetch, copy: MemoryCopy, rsp: number): RuntimeView {
+    const { table, previous } = this;
+    const { ids } = reads;
+    const index = reads.index(copy);
+    const current = this.isValid(index) ? index : this.threadOnStack(rsp);
+    this.previous = current;
+    const tcbs = ids.map((slot) => reads.tcb(slot, copy));
+    const threads = this.absorb(ids, tcbs, current, previous);
+    if (!this.adapter.journal) {
+      const hasNewThread = table.isInUse(reads.tcb(table.frontier, copy));
       this.isSteady = !hasNewThread && ids.includes(index) && threads.every(({ state }) => state === 'ready');
       return { current, threads };
-    };
+    }
+    table.takeFromJournal(reads.journal(copy));
+    threads.push(...this.holders.findIn(copy, this.records.values()));
+    const record = this.records.get(index);
+    if (record) record.hasRun = true;
+    return { current, idle: reads.isIdle(copy), reason: record?.facts.reason, threads };
   }
 
   /** The threads that have not exited, if they are few and all known from their stacks. Otherwise none. */
@@ -179,7 +206,7 @@ export class TableProvider implements ThreadProvider {
 
   private absorb(
     ids: number[],
-    tcbs: Awaited<ReturnType<TcbTable['read']>>[],
+    tcbs: (TcbReading | undefined)[],
     current?: ThreadId,
     previous?: ThreadId,
   ): ThreadReport[] {
@@ -213,7 +240,9 @@ export class TableProvider implements ThreadProvider {
   /** The reads that depend on what the TCBs said. */
   private async followUp(request: SampleRequest, current?: ThreadId): Promise<ThreadReport[]> {
     const record = current === undefined ? undefined : this.records.get(current);
-    const reports = await this.readHolders(request, record);
+    const reports = record
+      ? await this.holders.read(this.memory, [record, ...this.records.values()], request.thorough)
+      : [];
     const isOnItsStack = request.cause !== 'tcbs-only' && !request.whereabouts;
     if (record?.needsLocating && isOnItsStack) reports.push(record.locate(await request.frames()));
     if (this.isFirstSample && this.attached) {
@@ -225,23 +254,5 @@ export class TableProvider implements ThreadProvider {
     }
     this.isFirstSample = false;
     return reports;
-  }
-
-  /** A mutex changes hands without a change to the TCBs of those who still wait for it. */
-  private async readHolders({ thorough }: SampleRequest, current?: ThreadRecord): Promise<ThreadReport[]> {
-    const { mutexOwner } = this.adapter;
-    if (!mutexOwner) return [];
-    const mutexes = new Map<number, Promise<ThreadId | undefined>>();
-    const asked: Promise<ThreadReport | undefined>[] = [];
-    for (const record of current ? [current, ...this.records.values()] : []) {
-      const { wait } = record.facts;
-      if (wait?.kind !== 'mutex' || !wait.address) continue;
-      if (!mutexes.has(wait.address)) {
-        if (mutexes.size >= MAX_MUTEXES_A_STOP && !thorough) continue;
-        mutexes.set(wait.address, mutexOwner(this.memory, wait.address));
-      }
-      asked.push(Promise.resolve(mutexes.get(wait.address)).then((holder) => record.waitsFor(holder)));
-    }
-    return (await Promise.all(asked)).filter((report) => report !== undefined);
   }
 }

@@ -1,8 +1,10 @@
 // How to read and show a TCB of any layout, without fetching the kilobytes of saved state that it may hold.
 import { formatMember, type Member, readMember, type StructType, type Type } from '../elf/index.js';
+import type { MemoryRange } from '../gdb/client.js';
 import type { AddressSpace } from '../target/address-space.js';
 import { type Cpu, cpuOfGregs, GREGS_BYTES, UCONTEXT } from '../target/cpu.js';
 import type { Memory } from '../target/memory.js';
+import type { MemoryCopy } from '../target/memory-copy.js';
 
 /** Of a member that is larger, only the head is read. */
 const WHOLE_MEMBER_BYTES = 64;
@@ -30,6 +32,9 @@ function isSameIn(a: Buffer, b: Buffer, start: number, end: number): boolean {
   for (let at = start; at < end; at++) if (a[at] !== b[at]) return false;
   return true;
 }
+
+const joined = (parts: (Buffer | undefined)[]) =>
+  parts.length === 1 ? parts[0] : parts.every((part) => part !== undefined) ? Buffer.concat(parts) : undefined;
 
 export interface TcbInMemory {
   shape: TcbShape;
@@ -68,9 +73,15 @@ export class TcbShape {
   read(address: number, read: Memory['read']): Promise<Buffer | undefined> {
     const reads = this.spans.map(({ offset, length }) => read(address + offset, length));
     if (reads[0] && reads.length === 1) return reads[0];
-    return Promise.all(reads).then((parts) =>
-      parts.every((part) => part !== undefined) ? Buffer.concat(parts) : undefined,
-    );
+    return Promise.all(reads).then(joined);
+  }
+
+  rangesAt(address: number): MemoryRange[] {
+    return this.spans.map(({ offset, length }) => ({ address: address + offset, length }));
+  }
+
+  readFrom(address: number, copy: MemoryCopy): Buffer | undefined {
+    return joined(this.spans.map(({ offset, length }) => copy.at(address + offset, length)));
   }
 
   /** The first integer, enum or pointer member whose name fits, with prefixes such as `m_` left aside. */

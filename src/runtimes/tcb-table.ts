@@ -7,11 +7,17 @@ const GAP = { usual: 8, afterBurst: 64, onAttach: 1024 };
 const MAX_SLOTS = 65536;
 const STOPS_PER_STRAY_READ = 16;
 
+export interface TcbReading {
+  address: number;
+  bytes: Buffer;
+}
+
 export class TcbTable {
   /** Unknown for a table that is allocated at run time. */
   readonly length: number | undefined;
   /** The slot after the highest one ever seen in use, where the next thread is expected. */
-  private frontier = 0;
+  frontier = 0;
+  private journalRead = 0;
   private stops = 0;
 
   constructor(
@@ -22,7 +28,15 @@ export class TcbTable {
     this.length = type?.kind === 'array' && type.count > 0 ? type.count : undefined;
   }
 
-  async read(slot: number, read = this.memory.read): Promise<{ address: number; bytes: Buffer } | undefined> {
+  /** Only for a global array that holds the TCBs themselves. */
+  fixedAddressOf(slot: number): number | undefined {
+    const { threads } = this.adapter;
+    const base = threads?.fixedAddress;
+    const element = threads?.type.kind === 'array' ? threads.type.element : undefined;
+    return base && element?.kind === 'struct' && slot < (this.length ?? 0) ? base + slot * element.size : undefined;
+  }
+
+  async read(slot: number, read = this.memory.read): Promise<TcbReading | undefined> {
     const { threads, tcb, findTcb } = this.adapter;
     if (findTcb) return this.readAt(await findTcb(slot, this.memory), read);
     const type = threads?.type;
@@ -48,7 +62,7 @@ export class TcbTable {
   async changedSlots(known: ReadonlyMap<number, unknown>, isAttaching: boolean): Promise<number[]> {
     const { adapter, length } = this;
     if (!adapter.sees.creation || length === undefined) return [];
-    const journal = await adapter.changedSlots?.(this.memory);
+    const journal = adapter.journal && this.takeFromJournal(await adapter.journal.variable.read(this.memory));
     if (Array.isArray(journal)) {
       this.frontier = Math.max(this.frontier, ...journal.map((slot) => slot + 1));
       return journal;
@@ -56,18 +70,25 @@ export class TcbTable {
     if (journal === 'many' || this.stops++ === 0) {
       return [...known.keys(), ...(await this.scan(0, isAttaching ? GAP.onAttach : GAP.afterBurst))];
     }
-    if (await this.hasNewThread()) return this.scan(this.frontier, GAP.usual);
+    if (this.isInUse(await this.read(this.frontier, this.memory.readRecurring)))
+      return this.scan(this.frontier, GAP.usual);
     // Ids are consecutive in the exercise, but a solution may also fill a slot that has become free.
     const stray = (this.stops / STOPS_PER_STRAY_READ) % Math.min(length, this.frontier + GAP.afterBurst);
     return Number.isInteger(stray) && !known.has(stray) ? [stray] : [];
   }
 
-  hasNewThread(): Promise<boolean> {
-    return this.isInUse(this.frontier, this.memory.readRecurring);
+  /** The entries that have not been taken yet. */
+  peekAtJournal(bytes: Buffer | undefined): number[] | 'many' {
+    return (bytes && this.adapter.journal?.slotsSince(bytes, this.journalRead)) ?? 'many';
   }
 
-  private async isInUse(slot: number, read = this.memory.read): Promise<boolean> {
-    const tcb = await this.read(slot, read);
+  takeFromJournal(bytes: Buffer | undefined): number[] | 'many' {
+    const slots = this.peekAtJournal(bytes);
+    if (bytes && this.adapter.journal) this.journalRead = this.adapter.journal.written(bytes);
+    return slots;
+  }
+
+  isInUse(tcb: TcbReading | undefined): boolean {
     return tcb?.bytes.some(Boolean) === true && this.adapter.interpret(tcb.bytes).state !== 'gone';
   }
 
@@ -77,7 +98,7 @@ export class TcbTable {
     for (let next = from; next < end(); ) {
       const slots = Array.from({ length: end() - next }, (_, index) => next + index);
       next = end();
-      const used = await Promise.all(slots.map((slot) => this.isInUse(slot)));
+      const used = await Promise.all(slots.map(async (slot) => this.isInUse(await this.read(slot))));
       for (const slot of slots.filter((_, index) => used[index])) {
         found.push(slot);
         this.frontier = Math.max(this.frontier, slot + 1);

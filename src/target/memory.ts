@@ -1,5 +1,6 @@
 // Guest memory at one stop. What is needed at every stop is requested before the guest gets there.
-import { type GdbClient, PAGE_BYTES } from '../gdb/client.js';
+import type { GdbClient, MemoryRange } from '../gdb/client.js';
+import { joinNeighbours, type MemoryCopy } from './memory-copy.js';
 
 type Read = Promise<Buffer | undefined>;
 
@@ -14,31 +15,9 @@ export function unawaited<T>(request: Promise<T>): Promise<T> {
 /** What follows this runs once the requests of this turn have left, a resume among them. */
 export const requestsSent = (): Promise<void> => new Promise((resolve) => process.nextTick(resolve));
 
-/** Reading across a gap of this size is cheaper than another request. */
-const BRIDGED_GAP_BYTES = 640;
-const LARGEST_JOINED_BYTES = 2048;
-
-interface Wanted {
-  address: number;
-  length: number;
+interface Wanted extends MemoryRange {
   resolve(bytes: Buffer | undefined): void;
   reject(error: unknown): void;
-}
-
-/** Neighbours that start on one page, so that a page that cannot be read fails only those that lie on it. */
-function joinNeighbours(wanted: Wanted[]): { start: number; end: number; members: Wanted[] }[] {
-  const groups: ReturnType<typeof joinNeighbours> = [];
-  for (const each of wanted.sort((a, b) => a.address - b.address)) {
-    const { address, length } = each;
-    const group = groups.at(-1);
-    const isNear =
-      group && address <= group.end + BRIDGED_GAP_BYTES && address + length <= group.start + LARGEST_JOINED_BYTES;
-    if (isNear && Math.floor(address / PAGE_BYTES) === Math.floor(group.start / PAGE_BYTES)) {
-      group.end = Math.max(group.end, address + length);
-      group.members.push(each);
-    } else groups.push({ start: address, end: address + length, members: [each] });
-  }
-  return groups;
 }
 
 export class Memory {
@@ -46,6 +25,8 @@ export class Memory {
   /** Lengths by address. */
   private recurring = new Map<number, number>();
   private unsent: Wanted[] = [];
+  /** What came along with the stop. */
+  prefetched: MemoryCopy | undefined;
 
   constructor(readonly client: GdbClient) {}
 
@@ -53,6 +34,8 @@ export class Memory {
   read = (address: number, length: number): Read => {
     const cached = this.cache.get(address);
     if (cached?.length === length) return cached.bytes;
+    const prefetched = this.prefetched?.at(address, length);
+    if (prefetched) return Promise.resolve(prefetched);
     if (this.unsent.length === 0) Promise.resolve().then(this.send);
     const bytes: Read = unawaited(
       new Promise((resolve, reject) => this.unsent.push({ address, length, resolve, reject })),
@@ -75,7 +58,8 @@ export class Memory {
   /** The guest is about to go on, so what was read no longer holds. */
   forget(): void {
     this.send();
-    this.cache = new Map();
+    if (this.cache.size > 0) this.cache = new Map();
+    this.prefetched = undefined;
   }
 
   /** Call right after a resume has been queued. */
@@ -89,8 +73,8 @@ export class Memory {
     if (this.unsent.length === 0) return;
     const groups = joinNeighbours(this.unsent);
     this.unsent = [];
-    for (const { start, end, members } of groups) {
-      this.client.readAvailable(start, end - start).then(
+    for (const { address: start, length: total, members } of groups) {
+      this.client.readAvailable(start, total).then(
         (bytes) => {
           for (const { address, length, resolve } of members) {
             const offset = address - start;

@@ -1,6 +1,6 @@
 // Runs and stops the guest: breakpoints, interrupts, the signal that waits for delivery, and the guest's clock.
 import type { UnwindResult } from '../elf/index.js';
-import type { GdbClient } from '../gdb/client.js';
+import type { GdbClient, MemoryRange } from '../gdb/client.js';
 import type { RegisterFile } from '../gdb/register-file.js';
 import { SIGTRAP } from '../gdb/signals.js';
 import type { Stop } from '../gdb/stop-reply.js';
@@ -12,6 +12,7 @@ import type { Guest } from './guest.js';
 import type { GuestClock } from './guest-clock.js';
 import { Interrupts } from './interrupts.js';
 import { Memory, unawaited } from './memory.js';
+import { joinNeighbours, MemoryCopy } from './memory-copy.js';
 import { restartInterruptedSyscall } from './syscalls.js';
 
 export type TargetStop =
@@ -22,6 +23,15 @@ export type TargetStop =
   | { kind: 'interrupted' };
 
 export type GuestEnd = Extract<TargetStop, { kind: 'exited' | 'killed' }>;
+
+export interface PrefetchedSignal {
+  kind: 'signal';
+  signal: number;
+  registers: RegisterFile;
+  memory: MemoryCopy;
+}
+
+export type PrefetchedStop = GuestEnd | PrefetchedSignal;
 
 export const isEnd = (stop: TargetStop): stop is GuestEnd => stop.kind === 'exited' || stop.kind === 'killed';
 
@@ -130,43 +140,60 @@ export class Target {
     return this.resume('continue', this.breakpoints.lift(this.rip));
   }
 
+  /**
+   * Each call of the result delivers the signal that is in hand now, and reads `ranges` at the next stop. Such a stop
+   * is either passed on by another call, or given to `arrive`.
+   */
+  prepareRun(ranges: MemoryRange[]): (onStop?: () => void) => Promise<PrefetchedStop> {
+    const { signal } = this;
+    const joined = joinNeighbours(ranges);
+    const resume = this.client.prepareResume(signal, joined);
+    const run = async (onStop?: () => void): Promise<PrefetchedStop> => {
+      const departure = this.depart(signal);
+      const stop = await resume(() => {
+        if (departure === this.departures) this.setRunning(false);
+        onStop?.();
+      });
+      if (stop.kind !== 'signal') return stop;
+      const memory = new MemoryCopy(joined, stop.contents);
+      return { kind: 'signal', signal: stop.signal, registers: stop.registers, memory };
+    };
+    return (onStop) => unawaited(run(onStop));
+  }
+
+  async arrive(stop: PrefetchedStop): Promise<TargetStop> {
+    if (stop.kind !== 'signal') return stop;
+    this.registers = stop.registers;
+    this.memory.prefetched = stop.memory;
+    return this.classify(stop.signal, 'continue');
+  }
+
   private async resume(how: 'continue' | 'step', atNextStop?: () => void): Promise<TargetStop> {
-    const stopped = this.depart(how, this.signal);
+    const { ranMs, signal } = this;
+    this.depart(signal);
+    const stopped = this.client.resume(how, signal);
+    // Whatever is requested from here on is answered at the next stop.
     atNextStop?.();
     const registers = unawaited(this.client.readRegisters());
     const time = this.clock && unawaited(this.clock.read());
     if (how === 'continue') this.memory.readAhead();
-    const stop = await stopped;
-    if (time && stop.kind === 'signal') await time;
-    return this.arrive(stop, registers, how);
+    const stop = await stopped.finally(() => this.setRunning(false));
+    // A step is one instruction. All the time that it takes is ours.
+    if (how === 'step') this.ranMs = ranMs;
+    if (stop.kind !== 'signal') return stop;
+    if (time) await time;
+    this.registers = await registers;
+    return this.classify(stop.signal, how);
   }
 
-  /** The first half of a run: whatever is requested after this is answered at the next stop. */
-  depart(how: 'continue' | 'step', signal: number): Promise<Stop> {
-    const { ranMs } = this;
-    const departure = ++this.departures;
+  /** Returns the number of this departure. The next may come before the reply to this one has been handled. */
+  private depart(signal: number): number {
     if (signal && this.reportedAt !== undefined) this.interruptedHits.push(cpuOfStub(this.registers));
     if (signal) this.reportedAt = undefined;
     this.signal = 0;
     this.memory.forget();
     this.setRunning(true);
-    const stopped = this.client.resume(how, signal).finally(() => {
-      if (departure !== this.departures) return;
-      this.setRunning(false);
-      // A step is one instruction. All the time that it takes is ours.
-      if (how === 'step') this.ranMs = ranMs;
-    });
-    return unawaited(stopped);
-  }
-
-  async arrive(
-    stop: Stop,
-    registers: Promise<RegisterFile>,
-    how: 'continue' | 'step' = 'continue',
-  ): Promise<TargetStop> {
-    if (stop.kind !== 'signal') return stop;
-    this.registers = await registers;
-    return this.classify(stop.signal, how);
+    return ++this.departures;
   }
 
   private setRunning(running: boolean): void {

@@ -41,8 +41,15 @@ describe('every switch of a solution is seen, in order', () => {
     onTestFinished(() => vi.unstubAllEnvs());
     const { events } = await recordRun({ program: STUDENT, args: ['150'] });
     expect(switchesSeen(events)).toEqual(switchesPrinted(events));
-    // Such a resume is written alone, and before the stop reply that it answers is even logged.
-    expect(readFileSync(log, 'utf8').match(/^> "\+*\$C0e#d8\+*"\n< .*\$T0e/gm)?.length).toBeGreaterThan(10);
+    // Such a resume is written before the stop reply that it answers is even logged, so two are then unanswered.
+    const packets = readFileSync(log, 'utf8').match(/\$(?:[cC]|vCont;)\w{0,3}#|\$T\w\w/g) ?? [];
+    let unanswered = 1;
+    let early = 0;
+    for (const packet of packets) {
+      unanswered += packet.startsWith('$T') ? -1 : 1;
+      if (unanswered === 2) early++;
+    }
+    expect(early).toBeGreaterThan(10);
   });
 
   test('in exact mode, where each has the context that the handler left', async () => {
