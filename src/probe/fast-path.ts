@@ -55,9 +55,13 @@ async function passOnAtOnce({ target, sampler, prefetch, isAllowed }: Needs): Pr
     const passOn = () => {
       if (isAllowed()) passed = { t: target.now, stopped: run() };
     };
-    if (stops < MOST_STOPS_IN_A_ROW && sampler.isSteady) client.beforeStopBy(signal, passOn);
+    const isSteady = stops < MOST_STOPS_IN_A_ROW && sampler.isSteady;
+    if (isSteady) client.beforeStopBy(signal, passOn);
     const stop = await stopped;
-    if (!passed || stop.kind !== 'signal') return stop;
+    if (stop.kind !== 'signal') return stop;
+    // The stop may have come while the last one was still being reported.
+    if (!passed && isSteady && stop.signal === signal) passOn();
+    if (!passed) return stop;
     stopped = passed.stopped;
     await endOfTurn();
     sampler.beginPrefetched(stop, prefetch, passed.t)();

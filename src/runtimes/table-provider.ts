@@ -23,7 +23,8 @@ import { ThreadRecord } from './thread-record.js';
 
 const MAX_ID = 2 ** 31 - 1;
 const DEEPEST_STACK_BYTES = 8 << 20;
-const MAX_PREFETCHED = 8;
+/** ohmthread's TCBs are small and lie side by side, so a few requests fetch many of them. */
+const MOST_PREFETCHED = { withJournal: 16, without: 8 };
 
 export class TableProvider implements ThreadProvider {
   isSteady = false;
@@ -83,7 +84,7 @@ export class TableProvider implements ThreadProvider {
       ),
     );
     // A few TCBs are all requested ahead. The stub then sends them while we wake up, and the guest waits for none.
-    const readsAhead = adapter.journal !== undefined && this.records.size <= MAX_PREFETCHED;
+    const readsAhead = adapter.journal !== undefined && this.records.size <= MOST_PREFETCHED.withJournal;
     for (const { id } of readsAhead ? this.records.values() : this.rotation.next(request)) slots.add(id);
 
     const ids = [...slots];
@@ -151,11 +152,10 @@ export class TableProvider implements ThreadProvider {
 
   /** The threads that have not exited, if they are few and all known from their stacks. Otherwise none. */
   private livingIfFew(): ThreadRecord[] {
+    const most = MOST_PREFETCHED[this.adapter.journal ? 'withJournal' : 'without'];
     const living =
-      this.records.size > 8 * MAX_PREFETCHED
-        ? []
-        : [...this.records.values()].filter(({ state }) => state !== 'exited');
-    return living.length <= MAX_PREFETCHED && living.every(({ isLocated }) => isLocated) ? living : [];
+      this.records.size > 8 * most ? [] : [...this.records.values()].filter(({ state }) => state !== 'exited');
+    return living.length <= most && living.every(({ isLocated }) => isLocated) ? living : [];
   }
 
   private isValid(index: number | undefined): index is number {
