@@ -1,7 +1,9 @@
 // Opens one trace as replay does, without the screen, and prints how long each step took. trace.ts runs it.
 import { monitorEventLoopDelay } from 'node:perf_hooks';
+import { allowManyEventShapes } from '../../src/cli/long-traces.js';
 import { openHistory } from '../../src/trace/run-history.js';
 
+allowManyEventShapes();
 const history = await openHistory(process.argv[2] ?? '');
 const usableMs = performance.now();
 const turns = monitorEventLoopDelay();

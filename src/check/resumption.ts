@@ -39,10 +39,10 @@ export interface Start {
 
 /** The thread whose first instruction this event tells of. */
 export function startAt({ running: thread }: Run, event: TraceEvent): Start | undefined {
+  const { type } = event;
   if (!thread) return undefined;
-  if (event.type === 'switch' && event.pass?.start)
-    return { thread, context: event.pass.resumed, start: event.pass.start };
-  const starts = event.type === 'resume' && event.thread === thread.id;
+  if (type === 'switch' && event.pass?.start) return { thread, context: event.pass.resumed, start: event.pass.start };
+  const starts = type === 'resume' && event.thread === thread.id;
   return starts && event.start ? { thread, context: event.context, start: event.start } : undefined;
 }
 

@@ -1,4 +1,5 @@
 // `ohmscope check`, once its arguments are parsed.
+
 import { type Checker, createChecker } from '../check/checker.js';
 import { outcomeOf } from '../check/finding.js';
 import type { Run } from '../check/rule.js';
@@ -16,6 +17,7 @@ import { endSentence } from '../trace/words.js';
 import type { CheckOptions } from './check.js';
 import { checkText } from './check-text.js';
 import { guestSpecFrom, probeOptionsFrom, splitOperands } from './guest-options.js';
+import { allowManyEventShapes } from './long-traces.js';
 
 async function checkRecording(path: string, args: string[], options: CheckOptions): Promise<Checker> {
   const { json: _json, skip, switches = Infinity, duration = Infinity, ...others } = options;
@@ -26,6 +28,7 @@ async function checkRecording(path: string, args: string[], options: CheckOption
     );
   }
   const { readTrace } = await import('../trace/reader.js');
+  allowManyEventShapes();
   const trace = await readTrace(path, { skipsDetails: true });
   const checker = createChecker(trace.header, { skip });
   for await (const events of trace.events) {

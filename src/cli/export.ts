@@ -1,6 +1,7 @@
 import { extname } from 'node:path';
 import { type Command, InvalidArgumentError, Option } from 'commander';
 import { UserError } from '../errors.js';
+import { allowManyEventShapes } from './long-traces.js';
 
 const FORMATS = {
   csv: async () => (await import('../trace/export/csv.js')).csv,
@@ -38,6 +39,7 @@ async function exportTrace(path: string, options: Options) {
     import('../trace/export/destination.js'),
     FORMATS[format](),
   ]);
+  allowManyEventShapes();
   const trace = await readTrace(path, { skipsDetails: true });
   const judged = format === 'svg' ? (await import('../check/judged-trace.js')).judged(trace) : trace;
   const text = exported(judged, { fromUs, toUs }, exporter);

@@ -3,6 +3,7 @@ import { printable } from '../text.js';
 import { CUT_SHORT } from '../trace/words.js';
 import type { DashboardOptions } from '../tui/dashboard.js';
 import { hasTerminal } from '../tui/keyboard.js';
+import { allowManyEventShapes } from './long-traces.js';
 import { addScreenOptions } from './watch.js';
 
 /** Without a terminal, a trace is printed as it is read, at the pace of whoever reads the pipe. */
@@ -40,6 +41,7 @@ export async function replay(path: string, notice?: string, screen?: DashboardOp
     import('../trace/run-history.js'),
     import('../tui/dashboard.js'),
   ]);
+  allowManyEventShapes();
   const history = await openHistory(path);
   try {
     await showDashboard({ history, notice }, screen);

@@ -1,6 +1,7 @@
 import type { Command } from 'commander';
 import { withSummary } from '../check/summary.js';
 import { printableLines } from '../text.js';
+import { allowManyEventShapes } from './long-traces.js';
 
 export function register(program: Command): void {
   program
@@ -17,6 +18,7 @@ export function register(program: Command): void {
         import('../trace/export/destination.js'),
         import('../check/judged-trace.js'),
       ]);
+      allowManyEventShapes();
       const trace = judged(await readTrace(path, { skipsDetails: true }));
       const report = await buildReport(trace);
       report.ending = withSummary(report.ending, trace.summary());

@@ -1,5 +1,6 @@
 // Text in, events out, with no I/O. Whatever is wrong is thrown as Damage while `line` is the line at fault.
 import type { ZodType } from 'zod';
+import { CommonEventReader } from './common-events.js';
 import { BRIEF_DECODERS, DECODERS } from './decoders.js';
 import type { TraceEvent, TraceHeader } from './events.js';
 import { Damage } from './file-text.js';
@@ -62,28 +63,20 @@ export interface ParserOptions {
   /** The text of each sound line of events is added to this list, for the caller to take. */
   lines?: string[];
   /**
-   * Most of a trace is checked, but not handed on: registers other than rip and rsp, and events that only tell of changed
-   * TCB members. Those of an unknown runtime are kept, since the rules learn its states from them.
+   * Most of a trace is checked, but not handed on: registers other than rip and rsp, and changes of TCB members may be
+   * missing. Those of an unknown runtime are kept, since the rules learn its states from them.
    */
   skipsDetails?: boolean;
 }
 
 const hasOnlyFields = (packed: unknown[]) => packed.length === 2 && typeof packed[0] === 'number';
 
-const PLAIN_TEXT = String.raw`"[^"\\\x00-\x1f]*(?:\\u[0-9a-f]{4}[^"\\\x00-\x1f]*){0,8}"`;
-const PLAIN_FIELD = String.raw`"[a-zA-Z]\w*":${PLAIN_TEXT}`;
-/** Sound events of that kind, as the writer spells them. Matching them takes a fraction of the time of parsing them. */
-const PLAIN_FIELD_EVENTS = new RegExp(
-  String.raw`(?:,\[(?:0|[1-9]\d{0,8}),\{${PLAIN_FIELD}(?:,${PLAIN_FIELD}){0,32}\}\](?=,)){1,32}`,
-  'y',
-);
-
-/** Takes out those that follow the time. */
-function withoutLeadingFields(line: string): string {
-  const afterTime = line.indexOf(',');
-  PLAIN_FIELD_EVENTS.lastIndex = afterTime;
-  if (afterTime < 0 || !PLAIN_FIELD_EVENTS.test(line) || line.lastIndexOf('"', afterTime) >= 0) return line;
-  return line.slice(0, afterTime) + line.slice(PLAIN_FIELD_EVENTS.lastIndex);
+function parseInstant(line: string): unknown[] {
+  const value = parseJson(line);
+  if (Array.isArray(value)) return value;
+  if (value === undefined) throw new Damage('the line is damaged: it is not valid JSON', MEND);
+  const isHeader = typeof value === 'object' && value !== null && 'format' in value;
+  throw new Damage(isHeader ? 'a second trace starts here' : 'expected a list of a time and events', MEND);
 }
 
 export class TraceParser {
@@ -96,6 +89,7 @@ export class TraceParser {
   private t = 0;
   private seq = 0;
   private skipsFields: boolean;
+  private readonly common = new CommonEventReader();
   private readonly decoders: typeof DECODERS;
 
   constructor(private readonly options: ParserOptions = {}) {
@@ -141,37 +135,40 @@ export class TraceParser {
     const line = this.unfinished;
     this.unfinished = '';
     if (this.header) {
-      this.parseInstant(parseJson(this.skipsFields ? withoutLeadingFields(line) : line), events);
+      const before = events.length;
+      try {
+        this.parseLine(line, events);
+      } catch (error) {
+        events.length = before;
+        throw error;
+      }
       this.options.lines?.push(line);
     } else {
       this.header = parseHeader(parseJson(line));
     }
   }
 
-  private parseInstant(value: unknown, events: TraceEvent[]) {
-    if (value === undefined) throw new Damage('the line is damaged: it is not valid JSON', MEND);
-    if (!Array.isArray(value)) {
-      const isHeader = typeof value === 'object' && value !== null && 'format' in value;
-      throw new Damage(isHeader ? 'a second trace starts here' : 'expected a list of a time and events', MEND);
+  private parseLine(line: string, events: TraceEvent[]) {
+    const first = events.length;
+    const rest = this.skipsFields ? this.common.read(line, events) : line;
+    const value = rest === undefined ? undefined : parseInstant(rest);
+    const t = this.advanceTo(value ? value[0] : this.common.t);
+    for (let index = first; index < events.length; index++) this.inOrder(events[index] as TraceEvent);
+    for (let index = 1; value && index < value.length; index++) {
+      const event = decodeEvent(t, value[index], this.decoders);
+      // A line's last event is kept, so that its time is seen.
+      const isSkipped = this.skipsFields && index < value.length - 1 && hasOnlyFields(value[index] as unknown[]);
+      if (event && !isSkipped) events.push(this.inOrder(event));
     }
-    const t = value[0];
-    if (!(Number.isInteger(t) && t >= this.t && t <= LATEST_TIME)) {
+  }
+
+  private advanceTo(t: unknown): number {
+    if (!(typeof t === 'number' && Number.isInteger(t) && t >= this.t && t <= LATEST_TIME)) {
       validated(time, t, 'time');
       throw new Damage(`the time goes back from ${this.t} to ${t}, so lines are out of order`, MEND);
     }
     this.t = t;
-    const before = events.length;
-    try {
-      for (let index = 1; index < value.length; index++) {
-        const event = decodeEvent(t, value[index], this.decoders);
-        // A line's last event is kept, so that its time is seen.
-        const isSkipped = this.skipsFields && index < value.length - 1 && hasOnlyFields(value[index]);
-        if (event && !isSkipped) events.push(this.inOrder(event));
-      }
-    } catch (error) {
-      events.length = before;
-      throw error;
-    }
+    return t;
   }
 
   private inOrder(event: TraceEvent): TraceEvent {

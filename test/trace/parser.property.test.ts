@@ -45,20 +45,33 @@ test('events come back as they were written, however the text is split', () => {
   fc.assert(property, seeded());
 });
 
-test('leaving out the changes of TCB members hides no damage and loses nothing else', () => {
-  const hasOnlyFields = ({ type, t: _t, thread: _thread, fields: _fields, ...rest }) =>
-    type === 'thread' && Object.values(rest).every((value) => value === undefined);
-  function outcome(text: string, skipsDetails: boolean) {
-    const [parser, events] = [new TraceParser({ skipsDetails }), []];
-    try {
-      parser.push(text, events);
-      return events.filter((event) => !hasOnlyFields(event));
-    } catch (error) {
-      return [parser.line, error.problem];
-    }
+const hasOnlyFields = ({ type, t: _t, thread: _thread, fields: _fields, ...rest }) =>
+  type === 'thread' && Object.values(rest).every((value) => value === undefined);
+
+const withoutDetails = (events) =>
+  events
+    .filter((event) => !hasOnlyFields(event))
+    .map((event) => {
+      if (event.type === 'regs') return { ...event, regs: { rip: event.regs.rip, rsp: event.regs.rsp } };
+      return event.type === 'thread' ? { ...event, fields: undefined } : event;
+    });
+
+function outcome(text: string, skipsDetails: boolean) {
+  const [parser, events] = [new TraceParser({ skipsDetails }), []];
+  try {
+    parser.push(text, events);
+    return withoutDetails(events);
+  } catch (error) {
+    return [parser.line, error.problem, events.length];
   }
-  const line = String.raw`[5,[2,{"next":"0","regs":"{1, \u2026}"}],[14,{"prev":"2"}],["switch",1,2,14,"timer"]]`;
-  const edit = fc.tuple(fc.nat(line.length), fc.nat(2), fc.constantFrom('', '\t', ...'"\\,[]{}:0u_-'));
+}
+
+test.each([
+  String.raw`[5,[2,{"next":"0","regs":"{1, \u2026}"}],[14,{"prev":"2"}],["switch",1,2,14,"timer"]]`,
+  '[15,[2,{"state":"1"},"ready"],[3,null,"gone"],["callers",2,7],["tick"]]',
+  '[25,["regs",2,"rip=0x1a rsp=0x70 r8=0x0","0x1b"],["regs",3,"rax=0x2"],["idle","sleep"],["tick"]]',
+])('leaving out the details hides no damage and loses nothing else, in %s', (line) => {
+  const edit = fc.tuple(fc.nat(line.length), fc.nat(2), fc.constantFrom('', '\t', ...'"\\,[]{}:0u_- .e'));
   const property = fc.property(fc.array(edit, { maxLength: 2 }), (edits) => {
     const damaged = edits.reduce((text, [at, cut, added]) => text.slice(0, at) + added + text.slice(at + cut), line);
     const text = `${traceText([])}${damaged}\n`;
@@ -67,13 +80,14 @@ test('leaving out the changes of TCB members hides no damage and loses nothing e
   fc.assert(property, seeded(2000));
 });
 
-test('without the details, a recording keeps the places and stacks of its threads', async () => {
+test('any events, and a recording, are the same without their details', async () => {
+  const isSame = (events) => {
+    expect(outcome(traceText(events), true)).toEqual(withoutDetails(events));
+  };
+  fc.assert(fc.property(anyEvents, isSame), seeded());
   const { events } = await readAll(fixture('demo.trace.gz'));
-  const brief = [];
-  new TraceParser({ skipsDetails: true }).push(traceText(events), brief);
-  const positions = (all) => ofType(all, 'regs').map(({ regs: { rip, rsp }, ...rest }) => ({ ...rest, rip, rsp }));
-  expect(positions(brief)).toEqual(positions(events));
-  expect(positions(brief).length).toBeGreaterThan(100);
+  expect(ofType(events, 'regs').length).toBeGreaterThan(100);
+  isSame(events);
 });
 
 test('a file cut anywhere after its header gives all of its whole lines', async () => {

@@ -80,26 +80,26 @@ export const badThreadExit: Rule = (run) => {
 
   return {
     see(event) {
+      const { type } = event;
       const { running, previous } = run;
       const started = startAt(run, event);
       if (started && !starts.has(started.thread)) starts.set(started.thread, started.context.regs);
-      if (event.type === 'entered' && running && !starts.has(running))
-        starts.set(running, { rip: event.at, rsp: event.rsp });
-      if (event.type === 'fault') fault = event;
-      if (event.type === 'switch' && previous?.state === 'exited') {
+      if (type === 'entered' && running && !starts.has(running)) starts.set(running, { rip: event.at, rsp: event.rsp });
+      if (type === 'fault') fault = event;
+      if (type === 'switch' && previous?.state === 'exited') {
         hasSeenExit = true;
         finished.add(previous);
       }
-      if (event.type === 'switch' && previous && event.reason !== 'timer') {
+      if (type === 'switch' && previous && event.reason !== 'timer') {
         if (event.reason === 'exit') exitCalls.set(previous, { at: ownFrames(run, previous)[0], seq: event.seq });
         else exitCalls.delete(previous);
       }
-      if (event.type === 'switch' && running && isLive(running)) finished.delete(running);
+      if (type === 'switch' && running && isLive(running)) finished.delete(running);
       // What a zombie does when it is scheduled again is the business of `ran-after-exit`.
       if (!running || finished.has(running)) return;
-      if (event.type === 'exit-returned') reportExitReturned(running, `the thread went on${inPlace(run, running.at)}`);
-      if (event.type === 'exit-by-return') examineExit(running);
-      if (event.type === 'end' && event.how === 'signal' && fault && fault.signal === event.signal)
+      if (type === 'exit-returned') reportExitReturned(running, `the thread went on${inPlace(run, running.at)}`);
+      if (type === 'exit-by-return') examineExit(running);
+      if (type === 'end' && event.how === 'signal' && fault && fault.signal === event.signal)
         examineCrash(running, fault);
     },
     faults: () => tally.faults,

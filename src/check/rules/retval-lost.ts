@@ -33,14 +33,15 @@ export const retvalLost: Rule = (run) => {
 
   return {
     see(event) {
+      const { type } = event;
       const { running, previous } = run;
-      if (event.type === 'returned' && running?.id === event.thread) {
+      if (type === 'returned' && running?.id === event.thread) {
         returned.set(running, event.value);
         seen.return = true;
       }
       // Until it has left the CPU for good, it may have stored its state and not yet its value.
-      if (event.type === 'switch' && previous) judge(previous);
-      const isLast = event.type === 'stuck' || (event.type === 'end' && event.how === 'exit');
+      if (type === 'switch' && previous) judge(previous);
+      const isLast = type === 'stuck' || (type === 'end' && event.how === 'exit');
       if (isLast && running) judge(running);
     },
     faults: () => tally.faults,

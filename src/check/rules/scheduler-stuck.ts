@@ -77,11 +77,12 @@ export const schedulerStuck: Rule = (run) => {
 
   return {
     see(event) {
-      if (event.type === 'stuck') stuck = event;
-      if (event.type === 'switch' || event.type === 'tick') hasReturned ||= event.pass !== undefined;
+      const { type } = event;
+      if (type === 'stuck') stuck = event;
+      if (type === 'switch' || type === 'tick') hasReturned ||= event.pass !== undefined;
       // Then it was only slow.
-      const goesOn = event.type === 'switch' || event.type === 'tick' || event.type === 'idle' || event.type === 'wake';
-      if (goesOn || (event.type === 'end' && event.how === 'exit')) stuck = undefined;
+      const goesOn = type === 'switch' || type === 'tick' || type === 'idle' || type === 'wake';
+      if (goesOn || (type === 'end' && event.how === 'exit')) stuck = undefined;
     },
     faults() {
       const sample = stuckStall(run)?.latest;

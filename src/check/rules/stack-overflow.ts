@@ -15,10 +15,16 @@ const DEEP_FRAMES = 32;
 const BRINK_BYTES = { thread: 4096, main: 256 << 10 };
 const RED_ZONE_BYTES = 128;
 
+/** Parsing them anew at each switch would be most of this rule's time. */
+const parsedBounds = new WeakMap<StackRange, { low: number; size: number }>();
+
 function boundsOf({ stack }: ThreadModel): { low: number; size: number } | undefined {
-  return stack?.low === undefined
-    ? undefined
-    : { low: Number(stack.low), size: Number(stack.high) - Number(stack.low) };
+  if (stack?.low === undefined) return undefined;
+  const known = parsedBounds.get(stack);
+  if (known) return known;
+  const bounds = { low: Number(stack.low), size: Number(stack.high) - Number(stack.low) };
+  parsedBounds.set(stack, bounds);
+  return bounds;
 }
 
 function explainMisplaced({ running }: Run, { how, low, high, at }: MisplacedEvent): Explanation {
@@ -157,21 +163,21 @@ export const stackOverflow: Rule = (run) => {
 
   return {
     see(event) {
+      const { type } = event;
       const { running, state } = run;
-      if (event.type === 'handler') signalStack = event.signalStack;
-      else if (event.type === 'fault') fault = event;
-      else if (event.type === 'switch' || event.type === 'tick' || event.type === 'overflow' || event.type === 'end')
-        settleSuspect();
+      if (type === 'handler') signalStack = event.signalStack;
+      else if (type === 'fault') fault = event;
+      else if (type === 'switch' || type === 'tick' || type === 'overflow' || type === 'end') settleSuspect();
 
-      if (event.type === 'misplaced') {
+      if (type === 'misplaced') {
         const thread = event.how === 'low-end' || event.how === 'scaled' ? running?.id : undefined;
         tally.add(thread ?? null, state.seq, () => explainMisplaced(run, event));
       }
-      if (running && event.type === 'overflow') {
+      if (running && type === 'overflow') {
         if (event.by === 'signal-frame') reportSignalFrame(running, event);
         else report(running, 'has written below the bottom of', event.at);
       }
-      const isCrash = event.type === 'end' && event.signal === 'SIGSEGV' && !event.emulatorBug;
+      const isCrash = type === 'end' && event.signal === 'SIGSEGV' && !event.emulatorBug;
       const victim = isCrash && event.thread !== undefined && state.threads.get(event.thread);
       if (victim) examineCrash(victim);
     },

@@ -121,9 +121,10 @@ function watchFirstFrames(run: Run, tally: Tally) {
   const firstRsps = new WeakMap<ThreadModel, Hex>();
   return (event: TraceEvent): void => {
     const { running, state } = run;
-    if (event.type === 'resume' && event.id === undefined && running && !firstRsps.has(running))
+    const { type } = event;
+    if (type === 'resume' && event.id === undefined && running && !firstRsps.has(running))
       firstRsps.set(running, event.context.regs.rsp);
-    if (event.type !== 'fault' || event.access !== 'execute' || !event.inside || event.cause) return;
+    if (type !== 'fault' || event.access !== 'execute' || !event.inside || event.cause) return;
     const owner = liveThreads(run).find((thread) => firstRsps.get(thread) === event.rsp);
     if (!owner) return;
     tally.add(owner.id, state.seq, () => ({
@@ -192,20 +193,22 @@ export const stackShared: Rule = (run) => {
       if (activity === 'absent') extents.remove(thread);
     },
     seeThread(event) {
-      if (event.type === 'thread' ? !event.stack && !event.state : !event.regs.rsp) return;
+      const { type } = event;
+      if (type === 'thread' ? !event.stack && !event.state : !event.regs.rsp) return;
       const thread = state.threads.get(event.thread);
       if (!thread) return;
-      if (event.type === 'thread' && event.stack) place(thread);
+      if (type === 'thread' && event.stack) place(thread);
       if (isLive(thread)) measure(thread);
       else extents.remove(thread);
     },
     see(event) {
-      if (event.type === 'handler') signalStack = event.signalStack;
-      if (event.type === 'suspend' && signalStack) onSignalStack.suspend(event, signalStack);
-      if (event.type === 'resume') onSignalStack.resume(event.id);
+      const { type } = event;
+      if (type === 'handler') signalStack = event.signalStack;
+      if (type === 'suspend' && signalStack) onSignalStack.suspend(event, signalStack);
+      if (type === 'resume') onSignalStack.resume(event.id);
       seeFirstFrames(event);
-      copiesStacks ||= event.type === 'resume' && event.copiedBack === true;
-      if (pending.size > 0 && (endsAStop(event) || event.type === 'resume')) {
+      copiesStacks ||= type === 'resume' && event.copiedBack === true;
+      if (pending.size > 0 && (endsAStop(event) || type === 'resume')) {
         hasCompared ||= extents.size > 1;
         // The later of two threads is the one to name.
         for (const [extent, seq] of [...pending].reverse())
