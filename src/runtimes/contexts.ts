@@ -20,6 +20,8 @@ export interface ExecutionContext {
     returnAddress?: number;
     /** The `uc_stack` that makecontext was given. */
     stack?: Range;
+    /** The frames of its creator, where it has started below them on the same stack. */
+    inherited?: Frame[];
   };
 }
 

@@ -5,6 +5,7 @@ import { describe, expect, test } from 'vitest';
 import { record } from '../../src/index.js';
 import { recordRun } from '../../src/session/record.js';
 import '../../src/vitest/index.js';
+import { judge } from '../check/run.js';
 import { ofType, printed, switchesPrinted, switchesSeen, watchLive } from '../helpers/live.js';
 import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
 import { finalNames, foreign, namesOfPrinters, switchesByName, turnsSeen } from './following.js';
@@ -35,6 +36,8 @@ describe.concurrent('the switches are the turns that the threads print', () => {
     ['function-objects.cpp', '-O2', 'current'],
     ['function-objects.cpp', '-O0 -DNO_CURRENT', undefined],
     ['lingering.c', '-O0', 'current'],
+    ['one-stack.c', '-O0', 'active'],
+    ['one-stack.c', '-O2', 'active'],
     ['inline.c', '-O0', 'active'],
     ['inline.c', '-O0 -DBY_FRAME', 'active'],
     ['inline.c', '-O2 -DON_ARRIVAL -static', 'active'],
@@ -43,6 +46,12 @@ describe.concurrent('the switches are the turns that the threads print', () => {
     expect(currentOf(events)).toBe(current);
     expect(linesOf(events).length).toBeGreaterThan(12);
     expect(turnsSeen(events)).toEqual(linesOf(events));
+  });
+
+  test('threads that share one stack by design get no finding', async () => {
+    const { findings, passed } = await judge(await foreign(directory, 'one-stack.c', '-O2'), []);
+    expect(findings).toEqual([]);
+    expect(passed).toContain('register-lost');
   });
 
   test('a shared library whose current thread is thread-local', async () => {

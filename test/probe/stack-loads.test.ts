@@ -27,6 +27,12 @@ test.each([
   ],
   // sub rsp,rdi; mov rax,rsp; sub rax,rsi; sub rsp,rax; call +0
   ['an array that reaches another stack', '4829fc 4889e0 4829f0 4829c4 e800000000', { exits: [0x100c] }],
+  // mov rbx,rsp; call +0; test rax,rax; je +11; sub rax,rbx; add rsp,rax; call +0; ret
+  [
+    'a shift by a distance',
+    '4889e3 e800000000 4885c0 740b 4829d8 4801c4 e800000000 c3',
+    { shift: 0x1010, exits: [0x1018] },
+  ],
 ])('%s is a switch', (_, code, found) => {
   expect(switchesIn(code)).toMatchObject([found]);
 });
@@ -40,6 +46,8 @@ test.each([
   ['the same through the frame', '55 4889e5 488965f8 4829fc 488b45f8 4889c4 c9 c3'],
   // sub rsp,rdi; mov rbx,rsp; lea rax,[rbx+8]; sub rax,rbx; sub rsp,rax; call +0
   ['an array as long as a part of another', '4829fc 4889e3 488d4308 4829d8 4829c4 e800000000'],
+  // sub rsp,rbx; call +0; add rsp,rbx; ret
+  ['room that is given back', '4829dc e800000000 4801dc c3'],
   // lea r10,[rsp+8]; and rsp,-32; push r10; call +0; pop r10; lea rsp,[r10-8]; ret
   ['a realigned frame', '4c8d542408 4883e4e0 4152 e800000000 415a 498d62f8 c3'],
   // mov rbx,rsp; test edi,edi; jne +2; pop rbx; ret; mov rsp,rbx; ret

@@ -33,11 +33,13 @@ interface Suspended {
   savedIn?: number;
 }
 
-/** What a switch by libc is known to have been given. */
+/** What is known of a switch. One by libc tells what it has been given. */
 interface Operands {
   stack?: Range;
   saved?: number;
   loaded?: number;
+  /** It has started a context where it stood, below the frames of the one that it left. */
+  isFork?: boolean;
 }
 
 /** Where the guest stood as it left a context. */
@@ -70,9 +72,10 @@ export class ContextTracker {
     const { frames } = stack;
     const { start } = context;
     const top = start ? context.top + HEADROOM_BYTES : Infinity;
-    const end = frames.findIndex(({ sp }, index) => {
+    const end = frames.findIndex(({ pc, sp }, index) => {
       const callee = frames[index - 1];
       if (!callee || callee.isSignalFrame) return false;
+      if (start?.inherited?.some((frame) => frame.pc === pc && frame.sp === sp)) return true;
       return sp < callee.sp || sp > callee.sp + LARGEST_STACK_BYTES || (sp > top && callee.sp <= top);
     });
     return end === -1 ? frames : frames.slice(0, end);
@@ -102,13 +105,13 @@ export class ContextTracker {
   async land(
     departure: Departure | undefined,
     cpu: Cpu,
-    { stack, saved, loaded }: Operands = {},
+    { stack, saved, loaded, isFork }: Operands = {},
   ): Promise<Landing | undefined> {
     const { running } = this;
     if (running && departure) this.suspend(running, departure, saved);
     const rsp = Number(cpu.rsp);
-    const resumed = await this.resumedBy(cpu, departure, loaded);
-    const context = resumed ?? (await this.create(cpu, stack, departure === undefined));
+    const resumed = isFork ? undefined : await this.resumedBy(cpu, departure, loaded);
+    const context = resumed ?? (isFork ? this.fork(cpu, departure) : await this.create(cpu, stack, !departure));
     const onSameStack = [...this.suspended.keys()].filter(({ top }) => Math.abs(top - context.top) <= HEADROOM_BYTES);
     const displaces = resumed ? [] : onSameStack;
     const left = resumed && onSameStack.at(-1) !== resumed ? this.suspended.get(resumed) : undefined;
@@ -199,6 +202,11 @@ export class ContextTracker {
     const frame = frames.find(({ isSignalFrame }) => isSignalFrame);
     if (frame) this.space.spentSignalFrames.add(frame.sp);
     return frame !== undefined;
+  }
+
+  private fork(cpu: Cpu, creator: Departure | undefined): ExecutionContext {
+    const start = { cpu, isFunctionEntry: false, inherited: creator?.frames };
+    return { id: ++this.count, top: Number(cpu.rsp), start };
   }
 
   private async create(cpu: Cpu, stack: Range | undefined, isUnderWay: boolean): Promise<ExecutionContext> {

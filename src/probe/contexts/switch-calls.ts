@@ -19,6 +19,8 @@ export interface SwitchCall {
   departure: Departure | undefined;
   stack: UnwindResult;
   destination?: Destination;
+  /** It has passed its site's `shift`. */
+  hasShifted?: boolean;
 }
 
 export class SwitchCalls {
@@ -84,6 +86,7 @@ export class SwitchCalls {
     const { exiting, unfinished } = this;
     const { rip } = this.target;
     this.exiting = undefined;
+    for (const call of unfinished) if (call.site.kind === 'own' && call.site.shift === rip) call.hasShifted = true;
     const site = exiting?.call.site;
     if (site?.kind === 'own' && site.resumePoints?.includes(rip)) return undefined;
     const hasExited = exiting !== undefined && rip !== exiting.from;
@@ -112,8 +115,8 @@ export class SwitchCalls {
   }
 }
 
-/** Where the guest is stopped to see the landing: there itself, or one instruction before. */
+/** Where the guest is stopped to see the landing: there itself, or one instruction before, and at a shift. */
 function stopsOf({ site, destination }: SwitchCall): number[] {
-  if (site.kind === 'own') return site.exits;
+  if (site.kind === 'own') return site.shift ? [site.shift, ...site.exits] : site.exits;
   return destination?.rip === undefined ? [] : [destination.rip];
 }

@@ -83,7 +83,9 @@ export class Transfers {
     const { site, departure, destination, stack } = call;
     const context = tracker.current(stack);
     const cpu = cpuOfStub(target.registers);
-    const landing = await tracker.land(departure, cpu, { ...destination, saved: destination?.saved ?? this.lastSaved });
+    const isFork = site.kind === 'own' && site.shift !== undefined && !call.hasShifted;
+    const operands = { ...destination, saved: destination?.saved ?? this.lastSaved, isFork };
+    const landing = await tracker.land(departure, cpu, operands);
     this.lastSaved = undefined;
     if (!landing) {
       frames.jumpedTo(Number(cpu.rsp));
@@ -102,7 +104,7 @@ export class Transfers {
       cpu: departure.cpu,
       whereabouts,
       suspended,
-      resumed: { ...resumed, copiedBack: landing.isCopiedBack || undefined },
+      resumed: { ...resumed, copiedBack: landing.isCopiedBack || call.hasShifted },
     };
   }
 

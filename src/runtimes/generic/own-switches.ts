@@ -11,6 +11,8 @@ const [RSP, RBP] = [4, 5];
 const REX_W = 0x48;
 const ARRAYS_APART_BYTES = 256;
 const OPCODE = {
+  addTo: 0x01,
+  addFrom: 0x03,
   sub: 0x29,
   xchg: 0x87,
   store: 0x89,
@@ -38,6 +40,13 @@ function mayWrite(code: Uint8Array, at: number, register: number): boolean {
 /** Whether the three bytes at `at` can subtract a register from rsp, as for an array of variable length. */
 const mayAllocate = (code: Uint8Array, at: number): boolean =>
   code[at + 1] === OPCODE.sub && ((code[at] ?? 0) & 0xfb) === REX_W && ((code[at + 2] ?? 0) & 0xc7) === 0xc0 + RSP;
+
+/** Whether the three bytes at `at` can add a variable to rsp. */
+function mayShift(code: Uint8Array, at: number): boolean {
+  const [rex = 0, opcode, modrm = 0] = [code[at], code[at + 1], code[at + 2]];
+  if (opcode === OPCODE.addTo) return (rex & 0xfb) === REX_W && (modrm & 0xc7) === 0xc0 + RSP;
+  return opcode === OPCODE.addFrom && (rex & 0xfc) === REX_W && ((modrm >> 3) & 7) === RSP;
+}
 
 /** Two rarer ways to the same end: a new rbp and then `leave`, or a plain `pop %rsp` in hand-written code. */
 function indirectCandidates(elf: ElfFile): Extent[] {
@@ -79,7 +88,7 @@ export function findOwnSwitches(elf: ElfFile): StackSwitch[] {
       // It takes one array to learn where rsp is, and a second to move it.
       const isSecondArray = mayAllocate(code, at) && at - lastArray < ARRAYS_APART_BYTES;
       if (mayAllocate(code, at)) lastArray = at;
-      if (!(isSecondArray || mayWrite(code, at, RSP)) || !elf.isCode(base + at)) continue;
+      if (!(isSecondArray || mayWrite(code, at, RSP) || mayShift(code, at)) || !elf.isCode(base + at)) continue;
       const extent = !NO_SWITCH.test(elf.symbolAt(base + at)?.name ?? '') && routineAround(elf, code, base, base + at);
       if (extent) candidates.set(extent.start, extent);
     }

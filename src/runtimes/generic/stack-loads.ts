@@ -17,6 +17,11 @@ export interface StackSwitch {
   resumePoints?: number[];
   /** `address` is a side entrance to the routine of another switch, which also passes it. */
   isInner?: boolean;
+  /**
+   * Where it adds the distance to another thread's frames, which it then copies back, as greenlets do. All threads live
+   * on one stack there, so a call that returns without passing this has started a thread below its caller's frames.
+   */
+  shift?: number;
 }
 
 class FlowGraph {
@@ -87,14 +92,15 @@ function traceStackPointers(graph: FlowGraph): Map<Instruction, Set<Location>> {
  * An array whose length is the distance from rsp to another stack moves rsp there, with no assembly at all.
  * These are the instructions at which rsp thus cancels out of its own new value.
  */
-function cancellations(all: Instruction[]): Set<Instruction> {
+function cancellations(all: Instruction[], copiesOfRsp: (at: Instruction) => Iterable<Location>): Set<Instruction> {
   const found = new Set<Instruction>();
   const targets = new Set(all.map(({ target }) => target));
   // How many times rsp is contained in each location. Only straight code is followed, so this is certain.
   let multiples = new Map([['rsp', 1]]);
   for (const instruction of all) {
     const { address, flow, writes, sum } = instruction;
-    if (flow !== 'next' || targets.has(address)) multiples = new Map([['rsp', 1]]);
+    if (flow !== 'next' || targets.has(address))
+      multiples = new Map(Array.from(copiesOfRsp(instruction), (location) => [location, 1]));
     for (const { to, from = '' } of writes) {
       const multiple = to === ELSEWHERE ? undefined : multiples.get(from);
       if (multiple === undefined) multiples.delete(to);
@@ -106,6 +112,11 @@ function cancellations(all: Instruction[]): Set<Instruction> {
     multiples.set('rsp', 1);
   }
   return found;
+}
+
+/** A compiler only ever subtracts a variable from rsp, so an addition may count on copies that were made much earlier. */
+function findShift(all: Instruction[], held: Map<Instruction, Set<Location>>): Instruction | undefined {
+  return [...cancellations(all, (at) => held.get(at) ?? [])].find(({ sum }) => sum?.to === 'rsp' && sum.sign === 1);
 }
 
 /** The first of the instructions that run straight into `load`. Inline assembly may push registers there. */
@@ -130,7 +141,9 @@ export function findStackSwitches(instructions: Instruction[]): StackSwitch[] {
   const [entry] = instructions;
   const graph = new FlowGraph(instructions);
   const held = traceStackPointers(graph);
-  const cancelled = cancellations(instructions);
+  const shift = findShift(instructions, held);
+  if (shift) return wholeFunctionAsSwitch(instructions).map((routine) => ({ ...routine, shift: shift.address }));
+  const cancelled = cancellations(instructions, () => ['rsp']);
   const isLoad = (each: Instruction) =>
     cancelled.has(each) || each.writes.some(({ to, from = '' }) => to === 'rsp' && !held.get(each)?.has(from));
   const loads = instructions.filter(isLoad);
@@ -157,7 +170,7 @@ export function findStackSwitches(instructions: Instruction[]): StackSwitch[] {
     .map(([address, blockExits]) => ({ address, isEntry: false, savesStack, exits: blockExits }));
 }
 
-/** For a function that the user has named, although it is not seen to load rsp. */
+/** For a function that switches somewhere on its way to a return, such as one that the user has named. */
 export function wholeFunctionAsSwitch(instructions: Instruction[]): StackSwitch[] {
   const graph = new FlowGraph(instructions);
   const exits = instructions.filter((each) => graph.isExit(each)).map(({ address }) => address);

@@ -31,7 +31,8 @@ function ownSite(space: AddressSpace, found: StackSwitch, bias: number): SwitchS
   const address = found.address + bias;
   const exits = found.exits.map((exit) => exit + bias);
   const resumePoints = found.resumePoints?.map((point) => point + bias);
-  return { ...found, kind: 'own', name: space.symbolAt(address)?.name, address, exits, resumePoints };
+  const shift = found.shift && found.shift + bias;
+  return { ...found, kind: 'own', name: space.symbolAt(address)?.name, address, exits, resumePoints, shift };
 }
 
 /** A function that is named but holds no site is taken at the user's word, unless it calls one that does the work. */
