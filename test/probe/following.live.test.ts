@@ -82,6 +82,13 @@ describe.concurrent('other ways to switch', () => {
     expect(turnsSeen(events).slice(4)).toEqual(linesOf(events));
   });
 
+  test.each(['steps', 'current_step'])('nor is one that counts, such as %s', async (name) => {
+    const events = await eventsOf('step-counter.c', `-DCOUNTER=${name}`);
+    expect(currentOf(events)).toBeUndefined();
+    expect(switchesPrinted(events)).toHaveLength(20);
+    expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+  });
+
   test('a routine with labels, between coroutines that differ only in where they are saved', async () => {
     const events = await eventsOf('labelled.c');
     expect(switchesPrinted(events)).toHaveLength(16);

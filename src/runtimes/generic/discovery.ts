@@ -39,6 +39,16 @@ export interface Choice<T> {
   backlog: [T, RuntimeView][];
 }
 
+const pointsAtTcb = ({ current, tcb }: RuntimeAdapter) =>
+  current?.type.kind === 'pointer' && tcb !== undefined && holdsContext(tcb.type);
+
+/** Whether the variable has come back to a value that it had left. A counter can fit a few switches, but never does that. */
+function hasRecurred(views: RuntimeView[]): boolean {
+  const values = views.map(({ named }) => named).filter((named, index, all) => index === 0 || named !== all[index - 1]);
+  const threads = values.filter((named) => named !== undefined);
+  return new Set(threads).size < threads.length;
+}
+
 export class Discovery<T> {
   private readonly contenders: Contender[];
   private readonly stops: HeldStop<T>[] = [];
@@ -96,16 +106,15 @@ export class Discovery<T> {
     const hasEnoughReturns =
       new Set(returns).size >= Math.min(ENOUGH.revisited, stacks) && returns.length >= ENOUGH.returns;
     const isOverdue = this.stops.length >= ENOUGH.stops || this.watchedUs > ENOUGH.us;
-    return this.contenders.length === 0 || hasEnoughReturns || isOverdue;
+    if (this.contenders.length === 0 || isOverdue) return true;
+    return hasEnoughReturns && !this.ranking()[0]?.mayBeCounter;
   }
 
   decide(): Choice<T> {
     const { space, stops } = this;
-    const [winner] = this.contenders
-      .map((contender) => ({ ...contender, fit: this.fit(contender) }))
-      .map((contender) => ({ ...contender, rank: this.given.adapter ? 0 : this.rank(contender, contender.fit) }))
-      .filter(({ rank }) => rank > -Infinity)
-      .sort((a, b) => b.rank - a.rank);
+    const winner = this.ranking().find(
+      ({ mayBeCounter, adapter }) => !mayBeCounter || likelihood(adapter.current?.text ?? '') === 2,
+    );
     const convention = winner?.fit.convention;
     if (convention?.firstHasNoTcb) winner?.provider.reserve?.(convention.first);
     const provider = new ContextProvider(
@@ -117,6 +126,20 @@ export class Discovery<T> {
       provider.interpret(cause, whereabouts, winner?.views[index] ?? { threads: [] }),
     ]);
     return { adapter: winner?.adapter ?? genericAdapter(space), provider, backlog };
+  }
+
+  /** The contenders that fit, the best first. */
+  private ranking() {
+    const isGiven = this.given.adapter !== undefined;
+    return this.contenders
+      .map((contender) => {
+        const fit = this.fit(contender);
+        const isBacked = isGiven || pointsAtTcb(contender.adapter) || fit.support > 0;
+        const mayBeCounter = !isBacked && fit.threads > 1 && !hasRecurred(contender.views);
+        return { ...contender, fit, mayBeCounter, rank: isGiven ? 0 : this.rank(contender, fit) };
+      })
+      .filter(({ rank }) => rank > -Infinity)
+      .sort((a, b) => b.rank - a.rank);
   }
 
   /** The stacks that were come back to, once for each time. */
@@ -132,11 +155,12 @@ export class Discovery<T> {
   }
 
   private rank(
-    { adapter: { current, tcb }, views }: Contender,
+    { adapter, views }: Contender,
     { convention, misfit, isContradicted, followsReturns, threads, schedulers, support }: Fit,
   ): number {
+    const { current } = adapter;
     const text = current?.text ?? '';
-    const isTcb = current?.type.kind === 'pointer' && tcb !== undefined && holdsContext(tcb.type);
+    const isTcb = pointsAtTcb(adapter);
     // An untyped pointer is one to a TCB only if the switches go to what that TCB holds.
     if (isTcb && current && isUntyped(current) && support === 0 && !this.given.threads) return -Infinity;
     const name = likelihood(text);
