@@ -4,6 +4,7 @@ import type { AddressSpace } from '../target/address-space.js';
 import type { Memory } from '../target/memory.js';
 import type { ThreadId } from '../trace/events.js';
 import type { RuntimeAdapter, RuntimeView, SampleRequest, TcbFacts, ThreadProvider, ThreadReport } from './adapter.js';
+import { referencesOf } from './generic/evidence.js';
 import { listTcbs } from './generic/list-tcbs.js';
 import type { Global } from './global.js';
 import { Rotation } from './rotation.js';
@@ -19,8 +20,12 @@ export class PointerProvider implements ThreadProvider {
   private previous: ThreadRecord | undefined;
   private listedAt = -LIST_INTERVAL_US;
   private nextId = 0;
+  /** Two living TCBs have had the same value in the member that was taken for the id. */
+  private hasSharedIds = false;
   private firstStacksTcb: number | undefined;
   private reserved: ThreadId | undefined;
+  /** The first stack was thought to have no TCB, and this one has just been switched to in order to get there. */
+  private reservedFor: number | undefined;
 
   constructor(
     private readonly adapter: RuntimeAdapter & { current: Global },
@@ -56,10 +61,15 @@ export class PointerProvider implements ThreadProvider {
     addresses.delete(0);
 
     // The first number is kept for the program's own stack, whose TCB may come up only when it is switched back to.
-    const landing = request.whereabouts?.landing;
+    const { whereabouts } = request;
+    const landing = whereabouts?.landing;
     if (this.byId.size === 0 && landing?.context.start) this.nextId ||= 1;
     this.firstStacksTcb = landing && !landing.context.start && !this.byId.has(0) ? pointer : undefined;
     const tcbs = await Promise.all([...addresses].map((address) => adapter.tcb?.read(address, memory.read)));
+    const [bytes] = pointer ? tcbs : [];
+    const tcb = adapter.tcb && bytes && { shape: adapter.tcb, address: pointer, bytes };
+    const isBackOnFirst = whereabouts && landing && !landing.context.start;
+    this.reservedFor = isBackOnFirst && tcb && referencesOf(tcb, whereabouts).entered ? pointer : undefined;
     const threads = [...addresses].flatMap((address, index) => this.absorb(address, tcbs[index], pointer));
     const record = this.byAddress.get(pointer);
     if (record && request.cause !== 'tcbs-only') record.hasRun = true;
@@ -81,7 +91,8 @@ export class PointerProvider implements ThreadProvider {
     if (!known) {
       const isInUse = isCurrent ? bytes || !this.adapter.tcb : bytes?.some(Boolean) && facts.state !== 'gone';
       // The TCB of a thread that has ended may linger, and must not take its id back from the one that runs.
-      const isOusted = !isCurrent && facts.id !== undefined && this.byId.get(facts.id)?.address === pointer;
+      const id = this.idIn(facts);
+      const isOusted = !isCurrent && id !== undefined && this.byId.get(id)?.address === pointer;
       return isInUse && !isOusted ? this.admit(address, bytes, facts) : [];
     }
     const isOnCpu = known === this.previous;
@@ -95,17 +106,24 @@ export class PointerProvider implements ThreadProvider {
   }
 
   private admit(address: number, bytes: Buffer | undefined, facts: TcbFacts): ThreadReport[] {
-    const wanted = facts.id ?? this.slotOf(address) ?? (address === this.firstStacksTcb ? 0 : undefined);
+    const claimed = address === this.reservedFor && !this.byId.has(this.reserved ?? 0) ? this.reserved : undefined;
+    const wanted =
+      claimed ?? this.idIn(facts) ?? this.slotOf(address) ?? (address === this.firstStacksTcb ? 0 : undefined);
     const holder = wanted === undefined ? undefined : this.byId.get(wanted);
-    // Two live TCBs with one id mean that the member is no id. Otherwise the id has been handed out again.
-    const isShared = holder !== undefined && holder === this.previous;
+    // An id is handed out again only after its thread has left the CPU.
+    const isShared = holder !== undefined && (this.hasSharedIds || holder === this.previous);
+    this.hasSharedIds ||= isShared && holder.state !== 'exited';
     const reports = holder && !isShared ? [this.forget(holder)] : [];
     while (this.byId.has(this.nextId) || this.nextId === this.reserved) this.nextId++;
-    const id = wanted === undefined || wanted === this.reserved || isShared ? this.nextId++ : wanted;
+    const id = claimed ?? (wanted === undefined || wanted === this.reserved || isShared ? this.nextId++ : wanted);
     const record = new ThreadRecord(id, address, this.adapter, this.space);
     this.byAddress.set(address, record);
     this.byId.set(id, record);
     return [...reports, bytes ? record.update(bytes, facts, true) : record.report()];
+  }
+
+  private idIn({ id }: TcbFacts): number | undefined {
+    return this.hasSharedIds ? undefined : id;
   }
 
   /** Where the TCBs are a global array, the index is what the library's author calls a thread. */

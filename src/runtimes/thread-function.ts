@@ -53,6 +53,11 @@ function userFunctionAt(space: AddressSpace, address: number): Omit<UserFunction
   return { name: space.symbolAt(address)?.name, file: scope?.file };
 }
 
+function isAssembly(space: AddressSpace, { lookupPc }: Frame): boolean {
+  const { elf, bias = 0 } = space.moduleAt(lookupPc) ?? {};
+  return elf?.debug?.scopesAt(lookupPc - bias).every(({ file = '' }) => /\.(?:s|asm)$/i.test(file)) === true;
+}
+
 function callsThroughPointer(space: AddressSpace, { pc }: Frame): boolean {
   const code = space.codeAt(pc - CALL_THROUGH_GOT.bytes, 2);
   const isThroughGot = code?.[0] === CALL_THROUGH_GOT.opcode && code[1] === CALL_THROUGH_GOT.modrm;
@@ -100,22 +105,41 @@ class CallChain {
   }
 
   threadFunction(): Partial<Callee> & { isCertain: boolean; caller?: Caller } {
-    const { space, calls, hints, mainFile } = this;
+    const { calls, hints, mainFile } = this;
     const outermost = this.userFunctionFrom(0);
     if (!outermost) return { isCertain: false };
-    const site = calls.findIndex((frame, depth) => depth >= outermost.depth && callsThroughPointer(space, frame));
-    const callee = site === -1 ? undefined : this.userFunctionFrom(site + 1);
-    if (callee && this.isWrapped(outermost, site, callee))
-      return { ...this.describe(callee), isCertain: true, caller: this.lastPointerCall(callee) };
+    const first = this.wrappedBy(outermost);
+    // A trampoline in assembly does what makecontext does, and may lead to a wrapper in C.
+    const isWrapperToo = first && this.isTrampoline(outermost) && mayBeWrapper(first.name);
+    const callee = (isWrapperToo && this.wrappedBy(first)) || first;
+    if (callee) {
+      const isCertain = !isWrapperToo || callee !== first;
+      return { ...this.describe(callee), isCertain, caller: this.lastPointerCall(callee) };
+    }
     const creator = hints.startsInCreator && calls[0] ? { sp: calls[0].sp } : undefined;
     const isCertain = outermost.file === mainFile && !mayBeWrapper(outermost.name);
     return { ...this.describe(outermost), isCertain, caller: this.lastPointerCall(outermost) ?? creator };
   }
 
+  /** It is the assembly in which the stack starts, or that assembly calls it by name, as it could no user's function. */
+  private isTrampoline({ depth }: UserFunction): boolean {
+    const [first] = this.calls;
+    if (!first || !isAssembly(this.space, first)) return false;
+    return depth === 0 || (depth === 1 && this.space.followsDirectCall(first.pc));
+  }
+
+  private wrappedBy(wrapper: UserFunction): UserFunction | undefined {
+    const site = this.calls.findIndex(
+      (frame, depth) => depth >= wrapper.depth && callsThroughPointer(this.space, frame),
+    );
+    const callee = site === -1 ? undefined : this.userFunctionFrom(site + 1);
+    return callee && this.isWrapped(wrapper, site, callee) ? callee : undefined;
+  }
+
   /**
    * Whether the call through a pointer at the depth `site` starts the thread, and is not one that the thread makes.
-   * It does if the TCB holds that pointer. Otherwise wrappers are known by making the call themselves, by their names,
-   * or by lying in the library's source file while the callee does not.
+   * It does if the TCB holds that pointer. Otherwise wrappers are known by being a trampoline, by making the call
+   * themselves, by their names, or by lying in the library's source file while the callee does not.
    */
   private isWrapped(outermost: UserFunction, site: number, callee: UserFunction): boolean {
     const { space, calls, mainFile } = this;
@@ -124,6 +148,7 @@ class CallChain {
     const entries = calls.slice(site + 1, callee.depth + 1).map(({ lookupPc }) => space.symbolAt(lookupPc)?.address);
     if (tcb && entries.some((entry) => holdsAddress(tcb, entry))) return true;
     if (tcb && isFunctionObject && holdsFunctionObject(tcb)) return true;
+    if (this.isTrampoline(outermost)) return true;
 
     const inner: UserFunction[] = [];
     for (let next = this.userFunctionFrom(outermost.depth + 1); next && next.depth <= site; ) {

@@ -38,6 +38,11 @@ describe.concurrent('the switches are the turns that the threads print', () => {
     ['lingering.c', '-O0', 'current'],
     ['one-stack.c', '-O0', 'active'],
     ['one-stack.c', '-O2', 'active'],
+    ['late-current.c', '-O0 -DNUMBERED', 'current'],
+    ['late-current.c', '-O0', 'current'],
+    ['trampoline.c', '-O0', undefined],
+    ['trampoline.c', '-O1', undefined],
+    ['trampoline.c', '-O0 -DBY_POINTER', undefined],
     ['inline.c', '-O0', 'active'],
     ['inline.c', '-O0 -DBY_FRAME', 'active'],
     ['inline.c', '-O2 -DON_ARRIVAL -static', 'active'],
@@ -87,6 +92,12 @@ describe.concurrent('other ways to switch', () => {
     expect(currentOf(events)).toBeUndefined();
     expect(switchesPrinted(events)).toHaveLength(20);
     expect(switchesSeen(events)).toEqual(switchesPrinted(events));
+  });
+
+  test('nor the newest or the previous of two threads', async () => {
+    const events = await eventsOf('lookalikes.c');
+    expect(currentOf(events)).toBeUndefined();
+    expect(switchesByName(events)).toEqual(backAndForth(5));
   });
 
   test('a routine with labels, between coroutines that differ only in where they are saved', async () => {

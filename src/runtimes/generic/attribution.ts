@@ -24,6 +24,8 @@ export interface Evidence {
   named?: ThreadId;
   /** That thread's TCB points at the stack or the saved registers that are being left, or being entered. */
   refersTo?: 'left' | 'entered';
+  /** It points at those that are being entered, whether or not it also does at the others. */
+  reachesEntered: boolean;
   /** The guest is in the middle of a thread's own work, where the variable has to be right. */
   isSettled: boolean;
 }

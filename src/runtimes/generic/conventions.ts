@@ -11,6 +11,7 @@ const NO_THREAD = -1;
 const COST = {
   firstScheduler: 0.3,
   tickInScheduler: 0.5,
+  schedulerTurnedThread: 0.5,
   valueWithoutStack: 0.2,
   setOnArrival: 0.1,
   lateSetting: 0.25,
@@ -37,6 +38,8 @@ export interface Fit {
   schedulers: number;
   /** The share of switches that went to what the named TCB points at. */
   support: number;
+  /** At least one did, counting those at which the TCB also points at what is left. */
+  reachesEntered: boolean;
 }
 
 function conventionsFor(observations: Observation[], mayUseZero: boolean): Convention[] {
@@ -55,9 +58,11 @@ function conventionsFor(observations: Observation[], mayUseZero: boolean): Conve
 function fitOf(convention: Convention, observations: Observation[]): Fit {
   const attribution = new Attribution(convention);
   const unowned = new Set<ExecutionContext>();
+  /** Stacks that have started another while they had no owner. */
+  const starters = new Set<ExecutionContext>();
   const threads = new Set<ThreadId>();
   const namedBeforeSwitching = new Set<ThreadId>();
-  const counts = { informative: 0, landings: 0, entered: 0, followed: 0, missed: 0 };
+  const counts = { informative: 0, landings: 0, entered: 0, reached: 0, followed: 0, missed: 0 };
   let cost = convention.isSetOnArrival ? COST.setOnArrival : 0;
   for (const { cause, whereabouts, view } of observations) {
     for (const { thread, born, state } of view.threads) if (born || state === 'gone') attribution.release(thread);
@@ -69,7 +74,10 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
     if (adopted) {
       unowned.delete(adopted.context);
       threads.add(adopted.thread);
+      // Under round robin, a variable that lags behind by one switch gives itself away by nothing else.
+      if (starters.delete(adopted.context)) cost += COST.schedulerTurnedThread;
     }
+    if (landing?.isStart && unowned.has(context)) starters.add(context);
     const isReturn = landing?.context.start && !landing.isStart && !unowned.has(landing.context);
     if (isReturn && named === next) counts.followed++;
     // A coroutine that has resumed another may put the variable back only once that one has yielded.
@@ -83,6 +91,7 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
     counts.informative += Number(isSettled || landing !== undefined);
     counts.landings += Number(landing !== undefined);
     counts.entered += Number(refersTo === 'entered');
+    counts.reached += Number(evidence.reachesEntered);
   }
   // A scheduler may be started afresh for each switch, but on the same stack.
   const schedulers = new Set([...unowned].map(({ top }) => top)).size;
@@ -97,6 +106,7 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
     isContradicted: attribution.contradictions >= 1,
     threads: threads.size - 1,
     schedulers,
+    reachesEntered: counts.reached > 0,
     support: counts.entered / Math.max(1, counts.landings),
   };
 }

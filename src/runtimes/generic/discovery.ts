@@ -42,12 +42,21 @@ export interface Choice<T> {
 const pointsAtTcb = ({ current, tcb }: RuntimeAdapter) =>
   current?.type.kind === 'pointer' && tcb !== undefined && holdsContext(tcb.type);
 
-/** Whether the variable has come back to a value that it had left. A counter can fit a few switches, but never does that. */
+/** Whether the variable has come back to a value that it had left. A counter, or the newest thread, never does. */
 function hasRecurred(views: RuntimeView[]): boolean {
   const values = views.map(({ named }) => named).filter((named, index, all) => index === 0 || named !== all[index - 1]);
   const threads = values.filter((named) => named !== undefined);
   return new Set(threads).size < threads.length;
 }
+
+/** setjmp is not watched, but the `jmp_buf` that it filled is the one that later resumes that stack. */
+const withSavedRecords = <T>(stops: HeldStop<T>[]): HeldStop<T>[] =>
+  stops.map((stop, index) => {
+    const { context, landing, saved } = stop.whereabouts;
+    if (!landing || saved !== undefined) return stop;
+    const back = stops.find(({ whereabouts }, at) => at > index && whereabouts.landing?.context === context);
+    return { ...stop, whereabouts: { ...stop.whereabouts, saved: back?.whereabouts.loaded } };
+  });
 
 export class Discovery<T> {
   private readonly contenders: Contender[];
@@ -107,14 +116,12 @@ export class Discovery<T> {
       new Set(returns).size >= Math.min(ENOUGH.revisited, stacks) && returns.length >= ENOUGH.returns;
     const isOverdue = this.stops.length >= ENOUGH.stops || this.watchedUs > ENOUGH.us;
     if (this.contenders.length === 0 || isOverdue) return true;
-    return hasEnoughReturns && !this.ranking()[0]?.mayBeCounter;
+    return hasEnoughReturns && this.ranking()[0]?.isConfirmed !== false;
   }
 
   decide(): Choice<T> {
     const { space, stops } = this;
-    const winner = this.ranking().find(
-      ({ mayBeCounter, adapter }) => !mayBeCounter || likelihood(adapter.current?.text ?? '') === 2,
-    );
+    const winner = this.ranking().find(({ isConfirmed, isLikely }) => isConfirmed || isLikely);
     const convention = winner?.fit.convention;
     if (convention?.firstHasNoTcb) winner?.provider.reserve?.(convention.first);
     const provider = new ContextProvider(
@@ -131,12 +138,16 @@ export class Discovery<T> {
   /** The contenders that fit, the best first. */
   private ranking() {
     const isGiven = this.given.adapter !== undefined;
+    const stops = withSavedRecords(this.stops);
     return this.contenders
       .map((contender) => {
-        const fit = this.fit(contender);
-        const isBacked = isGiven || pointsAtTcb(contender.adapter) || fit.support > 0;
-        const mayBeCounter = !isBacked && fit.threads > 1 && !hasRecurred(contender.views);
-        return { ...contender, fit, mayBeCounter, rank: isGiven ? 0 : this.rank(contender, fit) };
+        const { adapter, views, provider } = contender;
+        const observations = stops.map((stop, index) => ({ ...stop, view: views[index] ?? { threads: [] } }));
+        const fit = bestFit(observations, provider.reserve !== undefined);
+        const isLikely = likelihood(adapter.current?.text ?? '') === 2;
+        const needsNoProof = isGiven || (isLikely && (pointsAtTcb(adapter) || fit.support > 0 || fit.threads <= 1));
+        const isConfirmed = needsNoProof || hasRecurred(views);
+        return { ...contender, fit, isLikely, isConfirmed, rank: isGiven ? 0 : this.rank(contender, fit) };
       })
       .filter(({ rank }) => rank > -Infinity)
       .sort((a, b) => b.rank - a.rank);
@@ -149,14 +160,9 @@ export class Discovery<T> {
     );
   }
 
-  private fit({ views, provider }: Contender): Fit {
-    const observations = this.stops.map((stop, index) => ({ ...stop, view: views[index] ?? { threads: [] } }));
-    return bestFit(observations, provider.reserve !== undefined);
-  }
-
   private rank(
     { adapter, views }: Contender,
-    { convention, misfit, isContradicted, followsReturns, threads, schedulers, support }: Fit,
+    { convention, misfit, isContradicted, followsReturns, threads, schedulers, support, reachesEntered }: Fit,
   ): number {
     const { current } = adapter;
     const text = current?.text ?? '';
@@ -167,8 +173,11 @@ export class Discovery<T> {
     const hasChanged = new Set(views.map(({ named }) => named)).size > 1;
     // Until threads have come back, a counter fits as well as anything, so its name or its type has to speak for it.
     // More is asked where it would hide a stack as a scheduler's, because the switches to that stack would be lost.
-    const isProven =
-      hasChanged && followsReturns && (schedulers > 0 ? support > 0 : isTcb || new Set(this.returns).size >= 2);
+    // And any flag that flips fits two stacks.
+    const isBacked =
+      schedulers > 0 ? schedulers === 1 && support > 0 : isTcb || support > 0 || new Set(this.returns).size >= 3;
+    // Between two stacks, the previous thread is a mirror image of the current one, and only its TCB tells them apart.
+    const isProven = hasChanged && followsReturns && isBacked && (!isTcb || reachesEntered);
     // A variable for the previous thread looks just like one that each thread sets on arrival.
     const mayBePrevious = convention.isSetOnArrival;
     if (misfit > TOLERATED_MISFIT || threads < 1 || (name < 2 && (!isProven || isContradicted || mayBePrevious)))

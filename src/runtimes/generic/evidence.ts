@@ -19,26 +19,27 @@ function pointersIn({ shape, bytes }: TcbInMemory): number[] {
   return members.map((member) => Number(readMember(member, bytes)));
 }
 
-function referenceOf(tcb: TcbInMemory, { frames, landing, saved, loaded }: Whereabouts): Evidence['refersTo'] {
+/** Whether a TCB holds or points at the stack or the saved registers that a switch leaves, and those that it enters. */
+export function referencesOf(tcb: TcbInMemory, { frames, landing, saved, loaded }: Whereabouts) {
   const pointers = pointersIn(tcb);
   const holds = (address = 0) => address >= tcb.address && address < tcb.address + tcb.shape.type.size;
   const refers = (record: number | undefined, rsp = 0) =>
     holds(record) ||
     holds(rsp) ||
     pointers.some((to) => to === record || (to <= rsp && to > rsp - PUSHED_BYTES && to > 0));
-  const [left, entered] = [refers(saved, frames[0]?.sp), refers(loaded, landing?.rsp)];
-  // A coroutine's TCB often holds its caller's registers too.
-  if (left === entered) return undefined;
-  return left ? 'left' : 'entered';
+  return { left: refers(saved, frames[0]?.sp), entered: refers(loaded, landing?.rsp) };
 }
 
 export function evidenceOf(cause: Cause, whereabouts: Whereabouts, { named, namedTcb }: RuntimeView): Evidence {
   const { context, landing, frames } = whereabouts;
+  const { left = false, entered = false } = landing && namedTcb ? referencesOf(namedTcb, whereabouts) : {};
   return {
     context,
     landing,
     named,
-    refersTo: landing && namedTcb && referenceOf(namedTcb, whereabouts),
+    // A coroutine's TCB often holds its caller's registers too.
+    refersTo: left === entered ? undefined : left ? 'left' : 'entered',
+    reachesEntered: entered,
     isSettled: (cause === 'tick' || cause === 'in-thread') && !landing && !isInHandler(frames),
   };
 }
