@@ -94,6 +94,13 @@ describe.concurrent('other ways to switch', () => {
     expect(switchesSeen(events)).toEqual(switchesPrinted(events));
   });
 
+  test('nor one that counts the living threads', async () => {
+    const events = await eventsOf('headcount.c');
+    expect(currentOf(events)).toBeUndefined();
+    expect(linesOf(events)).toHaveLength(8);
+    expect(turnsSeen(events)).toEqual(linesOf(events));
+  });
+
   test('nor the newest or the previous of two threads', async () => {
     const events = await eventsOf('lookalikes.c');
     expect(currentOf(events)).toBeUndefined();

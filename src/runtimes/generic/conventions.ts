@@ -36,6 +36,8 @@ export interface Fit {
   threads: number;
   /** How many stacks it takes for a scheduler's. */
   schedulers: number;
+  /** It leaves out a switch back to some stack, even if that one gets a value later on. */
+  hidesReturn: boolean;
   /** The share of switches that went to what the named TCB points at. */
   support: number;
   /** At least one did, counting those at which the TCB also points at what is left. */
@@ -62,7 +64,7 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
   const starters = new Set<ExecutionContext>();
   const threads = new Set<ThreadId>();
   const namedBeforeSwitching = new Set<ThreadId>();
-  const counts = { informative: 0, landings: 0, entered: 0, reached: 0, followed: 0, missed: 0 };
+  const counts = { informative: 0, landings: 0, entered: 0, reached: 0, followed: 0, missed: 0, hidden: 0 };
   let cost = convention.isSetOnArrival ? COST.setOnArrival : 0;
   for (const { cause, whereabouts, view } of observations) {
     for (const { thread, born, state } of view.threads) if (born || state === 'gone') attribution.release(thread);
@@ -82,6 +84,7 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
     if (isReturn && named === next) counts.followed++;
     // A coroutine that has resumed another may put the variable back only once that one has yielded.
     else if (isReturn && named !== current) counts.missed++;
+    if (landing && !landing.isStart && unowned.has(landing.context)) counts.hidden++;
     if (isSettled && unowned.has(context)) cost += COST.tickInScheduler;
     if (counts.landings === 0 && !landing && named !== undefined) {
       namedBeforeSwitching.add(named);
@@ -106,6 +109,7 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
     isContradicted: attribution.contradictions >= 1,
     threads: threads.size - 1,
     schedulers,
+    hidesReturn: counts.hidden > 0,
     reachesEntered: counts.reached > 0,
     support: counts.entered / Math.max(1, counts.landings),
   };

@@ -160,10 +160,8 @@ export class Discovery<T> {
     );
   }
 
-  private rank(
-    { adapter, views }: Contender,
-    { convention, misfit, isContradicted, followsReturns, threads, schedulers, support, reachesEntered }: Fit,
-  ): number {
+  private rank({ adapter, views }: Contender, fit: Fit): number {
+    const { convention, misfit, isContradicted, followsReturns, threads, schedulers, support, reachesEntered } = fit;
     const { current } = adapter;
     const text = current?.text ?? '';
     const isTcb = pointsAtTcb(adapter);
@@ -174,8 +172,10 @@ export class Discovery<T> {
     // Until threads have come back, a counter fits as well as anything, so its name or its type has to speak for it.
     // More is asked where it would hide a stack as a scheduler's, because the switches to that stack would be lost.
     // And any flag that flips fits two stacks.
-    const isBacked =
-      schedulers > 0 ? schedulers === 1 && support > 0 : isTcb || support > 0 || new Set(this.returns).size >= 3;
+    const hidesStack = schedulers > 0 || fit.hidesReturn;
+    const isBacked = hidesStack
+      ? schedulers <= 1 && support > 0
+      : isTcb || support > 0 || new Set(this.returns).size >= 3;
     // Between two stacks, the previous thread is a mirror image of the current one, and only its TCB tells them apart.
     const isProven = hasChanged && followsReturns && isBacked && (!isTcb || reachesEntered);
     // A variable for the previous thread looks just like one that each thread sets on arrival.
