@@ -6,12 +6,13 @@ import { build } from '../build.mjs';
 import { clockSlowdown, searchSpeed } from './clock.js';
 import { memory, responsiveness } from './dashboard.js';
 import { grading } from './grading.js';
-import { printing, shortQuantum, spinning, yielding } from './overhead.js';
+import { holding, printing, shortQuantum, spinning, yielding } from './overhead.js';
 import { runtime } from './runtime.js';
 import { strategies } from './strategies.js';
 import { ROUNDS } from './support.js';
 
 const USUAL = {
+  holding,
   spinning,
   printing,
   'short-quantum': shortQuantum,

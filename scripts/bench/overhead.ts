@@ -6,6 +6,7 @@ import { CLIENTS, type Job } from './clients.js';
 import { benchGuest, median, ROUNDS, ratios, recordArguments, scratch, spinningGuest, summary } from './support.js';
 
 const RUN_MS = 2000;
+const SETTLING_MS = 500;
 const LIMIT_MS = 15_000;
 const STEPS_BETWEEN_LINES = 60_000;
 
@@ -23,7 +24,7 @@ async function compare(title: string, job: Job, resultFile?: string): Promise<vo
       work[name].push(/stretched|prints faster/.test(output) ? Number.NaN : done);
     }
   }
-  console.log(`\n${title}: work done, as a share of QEMU alone`);
+  console.log(`\n${title}, as a share of QEMU alone`);
   for (const name of names)
     console.log(`  ${name.padEnd(22)}${summary(work[name].map((done) => done / median(work.alone)))}`);
   for (const [name, base] of [
@@ -39,7 +40,7 @@ async function compare(title: string, job: Job, resultFile?: string): Promise<vo
 export async function spinning(): Promise<void> {
   for (const quantumUs of [10_000, 1000]) {
     const args = [String((RUN_MS * 1000) / quantumUs)];
-    await compare(`Spinning guest, ${quantumUs / 1000} ms quantum`, {
+    await compare(`Work of a spinning guest, ${quantumUs / 1000} ms quantum`, {
       program: await spinningGuest(quantumUs),
       args,
       limitMs: LIMIT_MS,
@@ -47,12 +48,27 @@ export async function spinning(): Promise<void> {
   }
 }
 
+/** The share of the time for which the guest runs, which unlike its work does not vary with the machine's speed. */
+export async function holding(): Promise<void> {
+  const program = await benchGuest('gaps.c');
+  for (const [quantumUs, skippedMs] of [
+    [10_000, 0],
+    [10_000, SETTLING_MS],
+    [1000, SETTLING_MS],
+  ] as const) {
+    process.env.OHMTHREAD_QUANTUM_US = String(quantumUs);
+    const job = { program, args: [String(skippedMs), String(RUN_MS)], limitMs: LIMIT_MS };
+    await compare(`Time on the CPU from ${skippedMs} ms on, ${quantumUs / 1000} ms quantum`, job);
+  }
+  delete process.env.OHMTHREAD_QUANTUM_US;
+}
+
 export async function printing(): Promise<void> {
   const result = scratch('lines');
   const program = await benchGuest('printers.c');
   const job = (steps: number) => ({ program, args: [String(RUN_MS), result, String(steps)], limitMs: LIMIT_MS });
-  await compare('A guest that prints as much as the dashboard keeps', job(STEPS_BETWEEN_LINES), result);
-  await compare('A guest that only prints', job(0), result);
+  await compare('Work of a guest that prints as much as the dashboard keeps', job(STEPS_BETWEEN_LINES), result);
+  await compare('Work of a guest that only prints', job(0), result);
 }
 
 export async function shortQuantum(): Promise<void> {

@@ -1,0 +1,49 @@
+/* Four threads read the time stamp counter, and add up the time between readings that follow each other closely. That
+ * is the time for which the guest ran, however fast the machine is just then.
+ * After argv[1] milliseconds it measures for argv[2] more, and prints that time in millionths of the whole. */
+#include <pthread.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <time.h>
+#include <x86intrin.h>
+
+#define LONGEST_STEP_US 10
+
+static unsigned long from, until, longest_step;
+
+static double microseconds(void) {
+  struct timespec now;
+  clock_gettime(CLOCK_MONOTONIC, &now);
+  return now.tv_sec * 1e6 + now.tv_nsec / 1e3;
+}
+
+static double counts_per_microsecond(void) {
+  double start = microseconds(), end;
+  unsigned long first = __rdtsc();
+  while ((end = microseconds()) < start + 2000) {}
+  return (__rdtsc() - first) / (end - start);
+}
+
+static void *add_up(void *unused) {
+  unsigned long running = 0;
+  for (unsigned long last = __rdtsc(), now; (now = __rdtsc()) < until; last = now)
+    if (last >= from && now - last < longest_step) running += now - last;
+  return (void *)running;
+}
+
+int main(int argc, char **argv) {
+  if (argc < 3) return 2;
+  double rate = counts_per_microsecond();
+  longest_step = LONGEST_STEP_US * rate;
+  from = __rdtsc() + atol(argv[1]) * 1000 * rate;
+  until = from + atol(argv[2]) * 1000 * rate;
+  pthread_t threads[4];
+  for (int i = 0; i < 4; i++) pthread_create(&threads[i], NULL, add_up, NULL);
+  double running = 0;
+  for (int i = 0; i < 4; i++) {
+    void *own;
+    pthread_join(threads[i], &own);
+    running += (unsigned long)own;
+  }
+  printf("work %.0f\n", running / (until - from) * 1e6);
+}
