@@ -56,9 +56,10 @@ void begin_using_priorities(void);
 void choose_anew(void);
 int first_waiter(const queue_t *queue);
 
-/* keys.c, process.c */
+/* keys.c, process.c, stream_locks.c */
 void destroy_specifics(void);
 void prepare_for_fork(void);
+void forget_stream_locks(void);
 #pragma GCC visibility pop
 
 static inline posix_thread_t *current(void) {

@@ -8,6 +8,7 @@
 static void start_child(void) {
   enter_runtime();
   forget_other_threads();
+  forget_stream_locks();
   first_thread = self();
   alarm_at = NEVER;
   discard_pending(PROCESS, ~0UL);

@@ -10,24 +10,6 @@
 ssize_t __read(int fd, void *buffer, size_t size);
 ssize_t __write(int fd, const void *data, size_t size);
 
-/* Waiting for the library's own lock would take a tick. Not being preempted keeps the other threads out instead. */
-REPLACES void flockfile(FILE *file) {
-  (void)file;
-  extras[self()].unpreemptible++;
-}
-
-REPLACES int ftrylockfile(FILE *file) {
-  flockfile(file);
-  return 0;
-}
-
-REPLACES void funlockfile(FILE *file) {
-  (void)file;
-  enter_runtime();
-  extras[self()].unpreemptible--;
-  leave_runtime();
-}
-
 static bool has_time_out(int fd, int option) {
   struct timeval limit = socket_time_out(fd, option);
   return limit.tv_sec || limit.tv_usec;

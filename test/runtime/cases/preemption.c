@@ -97,6 +97,35 @@ CASE(no_line_is_torn_or_lost) {
   CHECK(feof(shared_file) && next[0] > 0);
 }
 
+THREAD(dozes_in_a_line) {
+  flockfile(shared_file);
+  OK(ftrylockfile(shared_file));
+  fputc('a' + (long)arg, shared_file);
+  funlockfile(shared_file);
+  usleep(1000);
+  fputc('a' + (long)arg, shared_file);
+  funlockfile(shared_file);
+  return NULL;
+}
+
+THREAD(finds_the_stream_locked) {
+  CHECK(ftrylockfile(shared_file) != 0);
+  return NULL;
+}
+
+CASE(a_stream_stays_locked_while_its_holder_waits) {
+  shared_file = tmpfile();
+  run_threads(3, dozes_in_a_line);
+  rewind(shared_file);
+  for (int thread = 0; thread < 3; thread++) {
+    int first = fgetc(shared_file);
+    CHECK(first != EOF && first == fgetc(shared_file));
+  }
+  flockfile(shared_file);
+  run_threads(2, finds_the_stream_locked);
+  funlockfile(shared_file);
+}
+
 /* The results come back in rax, xmm0 and st0, all past the runtime's detour. */
 THREAD(lives_in_libc) {
   static char text[3][1 << 18];
