@@ -83,7 +83,7 @@ static bool cannot_wait(const siginfo_t *info) {
 }
 
 static bool is_for_running_thread(const siginfo_t *info, const ucontext_t *uc) {
-  signals_t caused_here = SIGNAL_BIT(SIGPIPE) | SIGNAL_BIT(SIGXFSZ) | SIGNAL_BIT(SIGPROF) | SIGNAL_BIT(SIGVTALRM);
+  signals_t caused_here = CAUSED_BY_WRITING | SIGNAL_BIT(SIGPROF) | SIGNAL_BIT(SIGVTALRM);
   if (info->si_code == SI_TKILL || SIGNAL_BIT(info->si_signo) & caused_here) return true;
   /* A library call that has outlasted its quantum may keep all other threads waiting for good. */
   return preemption_due && !busy && !in_program(uc->uc_mcontext.gregs[REG_RIP]);

@@ -28,16 +28,18 @@ void signal_process(const siginfo_t *info) {
   attention_due = 1;
 }
 
-/* The kernel keeps back what the running thread blocks, although another thread may accept it. */
+/* The kernel keeps back what the running thread blocks, although another thread may accept it. What that thread has
+ * caused by a write is its own, and must not reach the next one. */
 void collect_blocked_signals(void) {
   signals_t pending = 0, blocked = extras[self()].mask & ~SIGNAL_BIT(SIGALRM);
   if (blocked) SYSTEM_CALL(SYS_rt_sigpending, &pending, sizeof pending);
   pending &= blocked;
-  if (pending) pending &= ~blocked_by_all();
+  if (pending) pending &= ~blocked_by_all() | CAUSED_BY_WRITING;
   struct timespec no_wait = {0, 0};
   siginfo_t info;
   while (pending && SYSTEM_CALL(SYS_rt_sigtimedwait, &pending, &info, &no_wait, sizeof pending) > 0) {
-    signal_process(&info);
+    if (SIGNAL_BIT(info.si_signo) & CAUSED_BY_WRITING && info.si_pid == getpid()) add_pending(self(), &info);
+    else signal_process(&info);
   }
 }
 

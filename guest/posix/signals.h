@@ -11,6 +11,8 @@
 /* The kernel's handlers for these are the runtime's, whatever the program asks for. */
 #define RESERVED_SIGNALS (SIGNAL_BIT(SIGALRM) | SIGNAL_BIT(SIGNUDGE))
 
+#define CAUSED_BY_WRITING (SIGNAL_BIT(SIGPIPE) | SIGNAL_BIT(SIGXFSZ))
+
 /* In place of a thread, the owner of the signals that no thread has been given. */
 #define PROCESS 0
 

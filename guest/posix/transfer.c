@@ -200,6 +200,22 @@ REPLACES int eventfd_write(int fd, eventfd_t value) {
   return write_all(SYS_write, fd, (const char *)&value, sizeof value, 0, NULL, 0) == sizeof value ? 0 : -1;
 }
 
+static int await_both(int from, int to, unsigned flags) {
+  if (flags & SPLICE_F_NONBLOCK) return 0;
+  int error = await(from, POLLIN, 0);
+  return error ? error : await(to, POLLOUT, 0);
+}
+
+REPLACES ssize_t splice(int from, loff_t *from_offset, int to, loff_t *to_offset, size_t size, unsigned flags) {
+  if (size > 0 && fail_if(await_both(from, to, flags))) return -1;
+  return BLOCKING_CALL(SYS_splice, from, from_offset, to, to_offset, size, flags);
+}
+
+REPLACES ssize_t tee(int from, int to, size_t size, unsigned flags) {
+  if (size > 0 && fail_if(await_both(from, to, flags))) return -1;
+  return BLOCKING_CALL(SYS_tee, from, to, size, flags);
+}
+
 REPLACES int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags) {
   for (unsigned done = 0; done < count; done++) {
     ssize_t size = sendmsg(fd, &messages[done].msg_hdr, flags);

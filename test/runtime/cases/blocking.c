@@ -31,6 +31,46 @@ CASE(sleeping_blocks_only_the_caller_and_for_the_full_time) {
   FAILS(nanosleep(&(struct timespec){0, 1000000000}, NULL), EINVAL);
 }
 
+THREAD(splices) {
+  int onward[2];
+  OK(pipe(onward));
+  EQUAL(tee(ends[0], onward[1], 8, 0), 3);
+  EQUAL(splice(ends[0], NULL, onward[1], NULL, 8, 0), 3);
+  progress = 1;
+  return (void *)splice(ends[0], NULL, onward[1], NULL, 8, 0);
+}
+
+CASE(a_splice_blocks_only_the_caller) {
+  OK(pipe(ends));
+  pthread_t splicer = start(splices, NULL);
+  usleep(2000);
+  EQUAL(write(ends[1], "abc", 3), 3);
+  UNTIL(progress > 0);
+  EQUAL(write(ends[1], "de", 2), 2);
+  EQUAL(finish(splicer), 2);
+}
+
+THREAD(writes_to_nobody) {
+  sigset_t set;
+  sigemptyset(&set);
+  sigaddset(&set, SIGPIPE);
+  OK(pthread_sigmask(SIG_BLOCK, &set, NULL));
+  FAILS(write(ends[1], "x", 1), EPIPE);
+  usleep(1000);
+  OK(sigpending(&set));
+  CHECK(sigismember(&set, SIGPIPE));
+  return NULL;
+}
+
+CASE(a_blocked_sigpipe_stays_with_the_writer) {
+  OK(pipe(ends));
+  OK(close(ends[0]));
+  finish(start(writes_to_nobody, NULL));
+  sigset_t pending;
+  OK(sigpending(&pending));
+  CHECK(!sigismember(&pending, SIGPIPE));
+}
+
 THREAD(naps) {
   usleep(200000);
   return NULL;
