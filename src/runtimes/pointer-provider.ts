@@ -4,6 +4,7 @@ import type { AddressSpace } from '../target/address-space.js';
 import type { Memory } from '../target/memory.js';
 import type { ThreadId } from '../trace/events.js';
 import type { RuntimeAdapter, RuntimeView, SampleRequest, TcbFacts, ThreadProvider, ThreadReport } from './adapter.js';
+import type { Whereabouts } from './contexts.js';
 import { referencesOf } from './generic/evidence.js';
 import { listTcbs } from './generic/list-tcbs.js';
 import type { Global } from './global.js';
@@ -66,10 +67,7 @@ export class PointerProvider implements ThreadProvider {
     if (this.byId.size === 0 && landing?.context.start) this.nextId ||= 1;
     this.firstStacksTcb = landing && !landing.context.start && !this.byId.has(0) ? pointer : undefined;
     const tcbs = await Promise.all([...addresses].map((address) => adapter.tcb?.read(address, memory.read)));
-    const [bytes] = pointer ? tcbs : [];
-    const tcb = adapter.tcb && bytes && { shape: adapter.tcb, address: pointer, bytes };
-    const isBackOnFirst = whereabouts && landing && !landing.context.start;
-    this.reservedFor = isBackOnFirst && tcb && referencesOf(tcb, whereabouts).entered ? pointer : undefined;
+    this.reservedFor = this.isOfReservedThread(pointer, tcbs[0], whereabouts) ? pointer : undefined;
     const threads = [...addresses].flatMap((address, index) => this.absorb(address, tcbs[index], pointer));
     const record = this.byAddress.get(pointer);
     if (record && request.cause !== 'tcbs-only') record.hasRun = true;
@@ -106,7 +104,7 @@ export class PointerProvider implements ThreadProvider {
   }
 
   private admit(address: number, bytes: Buffer | undefined, facts: TcbFacts): ThreadReport[] {
-    const claimed = address === this.reservedFor && !this.byId.has(this.reserved ?? 0) ? this.reserved : undefined;
+    const claimed = address === this.reservedFor ? this.reserved : undefined;
     const wanted =
       claimed ?? this.idIn(facts) ?? this.slotOf(address) ?? (address === this.firstStacksTcb ? 0 : undefined);
     const holder = wanted === undefined ? undefined : this.byId.get(wanted);
@@ -120,6 +118,19 @@ export class PointerProvider implements ThreadProvider {
     this.byAddress.set(address, record);
     this.byId.set(id, record);
     return [...reports, bytes ? record.update(bytes, facts, true) : record.report()];
+  }
+
+  /** Whether the switch goes back to the first stack through this TCB, while that stack still has none. */
+  private isOfReservedThread(
+    address: number,
+    bytes: Buffer | undefined,
+    whereabouts: Whereabouts | undefined,
+  ): boolean {
+    const { reserved } = this;
+    const shape = this.adapter.tcb;
+    if (reserved === undefined || this.byId.has(reserved) || !address || !shape || !bytes) return false;
+    if (!whereabouts?.landing || whereabouts.landing.context.start) return false;
+    return referencesOf({ shape, address, bytes }, whereabouts).entered;
   }
 
   private idIn({ id }: TcbFacts): number | undefined {
