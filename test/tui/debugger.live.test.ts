@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
 import { buildProgram } from '../../src/toolchain/build.js';
 import { CLI, compile, ohmscope, scratchDirectory } from '../helpers/programs.js';
+import type { TestTerminal } from '../helpers/terminal.js';
 import { readAll } from '../trace/helpers.js';
 import { command, dashboard, guest, open, switchOn } from './helpers.js';
 
@@ -14,6 +15,16 @@ const lineOf = (text: string) =>
     .findIndex((line) => line.includes(text)) + 1;
 const COUNTS = lineOf('/* counts */');
 const SMALL = { columns: 80, rows: 24 };
+
+/** Presses Enter on the last value but one, and returns what its row said. */
+async function openWatchedValue(terminal: TestTerminal) {
+  await terminal.press('w');
+  const screen = await terminal.waitFor('Enter go there');
+  const rows = [...screen.matchAll(/(\d+) +2 rounds_done \d+ +\+1 +\w+ jobs\.c:(\d+)/g)];
+  const [, seq, line] = rows.at(-2) ?? expect.fail('fewer than two values were watched');
+  await terminal.press('Up', 'Enter');
+  return { seq: Number(seq), line: Number(line) };
+}
 
 describe('a live run', () => {
   it('shows what arguments point at, a short backtrace, and variables that open in place', async () => {
@@ -83,16 +94,31 @@ describe('a live run', () => {
     await terminal.press('Space', '1');
     await terminal.waitFor(`round ${round + 6}`);
 
-    await terminal.press('w');
-    const rows = [
-      ...(await terminal.waitFor('Enter go there')).matchAll(/(\d+) +2 rounds_done (\d+) +\+1 +(\w+) jobs\.c:(\d+)/g),
-    ];
-    const [, seq, , , line] = rows.at(-2) ?? expect.fail('fewer than two values were watched');
-    await terminal.press('Up', 'Enter');
-    const screen = await terminal.waitFor(
-      new RegExp(`HISTORY.*Thread 2 worker.*Source jobs\\.c:${line} .*▶ *${line} `, 's'),
-    );
-    expect(switchOn(screen)).toBe(Number(seq));
+    const { seq } = await openWatchedValue(terminal);
+    expect(switchOn(await terminal.waitFor(/HISTORY.*Thread 2 worker.*Source jobs\.c:/s))).toBe(seq);
+  });
+
+  // On the real timer, a tick can end the slice at another line than the one where the value was read.
+  it('shows the line where the writer of a watched value stood', async () => {
+    const trace = join(directory, 'watched.trace');
+    await ohmscope([
+      'record',
+      guest('jobs.c'),
+      '--seed',
+      '1',
+      '--watch',
+      'rounds_done',
+      '--switches',
+      '30',
+      '-o',
+      trace,
+    ]);
+    const terminal = await dashboard(['replay', trace]);
+    await terminal.press('End');
+    await terminal.waitFor('switch 30');
+    const { seq, line } = await openWatchedValue(terminal);
+    const screen = await terminal.waitFor(new RegExp(`Thread 2 worker.*Source jobs\\.c:${line} .*▶ *${line} `, 's'));
+    expect([switchOn(screen), line]).toEqual([seq, lineOf('usleep(')]);
   });
 
   it('has the variables of a program that has crashed', async () => {

@@ -64,6 +64,24 @@ it('scrolls the output from its end to its start, and follows the end again', as
   expect(session.output.bottom).toBeUndefined();
 });
 
+it.each([
+  { keys: 'w<enter>', shown: 4, atPresent: false },
+  { keys: 'w<enter>1', shown: 6, atPresent: true },
+])('after $keys on a value whose slice still runs, shows switch $shown', ({ keys, shown, atPresent }) => {
+  const events = turns(6);
+  const next = events.findIndex((event) => event.type === 'switch' && event.seq === 4);
+  const { session, type } = open([
+    ...events.slice(0, next),
+    { type: 'watch', t: 35_000, name: 'count', value: '1', thread: 2 },
+  ]);
+  type(keys);
+  session.player.advance();
+  expect(session.player.atPresent).toBe(true);
+  session.source.history.append(events.slice(next));
+  session.player.advance();
+  expect([session.player.seq, session.player.atPresent]).toEqual([shown, atPresent]);
+});
+
 it('sorts and filters the threads, and the arrows follow the list', () => {
   const { session, type } = open([
     ...turns(0, 4),

@@ -17,6 +17,8 @@ const SPEEDS: Speed[] = [
 export class Player {
   /** Undefined at the present, which in a replay is the end. */
   private position: { seq: number; t: number } | undefined;
+  /** A switch to go to that has not happened yet. */
+  private awaitedSeq: number | undefined;
   private playing: boolean;
   private chosenSpeed = REAL_TIME;
   private guestPace: number | null = null;
@@ -106,6 +108,20 @@ export class Player {
     this.position = { seq, t: seq === 0 ? 0 : history.stateAt(seq).t };
   }
 
+  /** A slice that still runs has no end to show, so the present stands in until it has one. */
+  goToSliceEnd(seq: number): void {
+    if (seq <= this.source.history.latest.seq) {
+      this.goTo(seq);
+      return;
+    }
+    this.toEnd();
+    this.awaitedSeq = seq;
+  }
+
+  stopAwaiting(): void {
+    this.awaitedSeq = undefined;
+  }
+
   /** To the switch that began the slice around a time. */
   goToTime(t: number): void {
     this.goTo(this.source.history.seqAt(t));
@@ -126,8 +142,12 @@ export class Player {
 
   /** Moves a playing history on to where it should be by now. */
   advance(now = performance.now()): void {
-    if (!this.playing || !this.position) return;
     const { history } = this.source;
+    if (this.awaitedSeq !== undefined && this.awaitedSeq <= history.latest.seq) {
+      this.goTo(this.awaitedSeq);
+      this.stopAwaiting();
+    }
+    if (!this.playing || !this.position) return;
     const { speed } = this;
     if ('factor' in speed) {
       const t = Math.min(history.latest.t, this.position.t + (now - this.movedAt) * 1000 * speed.factor);

@@ -29,8 +29,7 @@ export function goToWatched(session: Session, watched: WatchedValue | undefined)
 /** Shows the thread that has written something, where it stood at the end of that slice. */
 function goToSliceEnd(session: Session, written: { seq?: number; thread?: ThreadId } | undefined): void {
   if (written?.seq === undefined) return;
-  if (written.seq > session.source.history.latest.seq) session.player.toEnd();
-  else session.player.goTo(written.seq);
+  session.player.goToSliceEnd(written.seq);
   session.pinned = written.thread;
   session.frame.selectFrame(undefined);
   session.show('Thread');

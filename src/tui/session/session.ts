@@ -237,6 +237,7 @@ export class Session {
   /** Before a key or a click: what the last one has set going, and its answer, are over. */
   dismiss(keepsAnswers = false): void {
     this.stopWalking();
+    this.player.stopAwaiting();
     this.replies.message = undefined;
     if (!keepsAnswers) this.replies.rows = [];
   }
