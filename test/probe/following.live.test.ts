@@ -40,6 +40,9 @@ describe.concurrent('the switches are the turns that the threads print', () => {
     ['one-stack.c', '-O2', 'active'],
     ['late-current.c', '-O0 -DNUMBERED', 'current'],
     ['late-current.c', '-O0', 'current'],
+    ['flag.c', '-O0', undefined],
+    ['flag.c', '-O0 -DDUET_ROUNDS=100', undefined],
+    ['flag.c', '-O2 -DPOINTER', 'on_stage'],
     ['trampoline.c', '-O0', undefined],
     ['trampoline.c', '-O1', undefined],
     ['trampoline.c', '-O0 -DBY_POINTER', undefined],
@@ -51,6 +54,10 @@ describe.concurrent('the switches are the turns that the threads print', () => {
     expect(currentOf(events)).toBe(current);
     expect(linesOf(events).length).toBeGreaterThan(12);
     expect(turnsSeen(events)).toEqual(linesOf(events));
+  });
+
+  test('a TCB that the variable names only on the way back to main is no further thread', async () => {
+    expect(finalNames(await eventsOf('late-main.c'))).toEqual(['main', 'red', 'green', 'blue']);
   });
 
   test('threads that share one stack by design get no finding', async () => {

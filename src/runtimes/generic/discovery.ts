@@ -109,8 +109,7 @@ export class Discovery<T> {
 
   isReady(): boolean {
     if (this.watchedUs === undefined) return false;
-    const { returns } = this;
-    const stacks = new Set(this.stops.map(({ whereabouts }) => whereabouts.context)).size;
+    const { returns, stacks } = this;
     // A library may enter each new thread once to set it up, and then only the first stack is ever come back to.
     const hasEnoughReturns =
       new Set(returns).size >= Math.min(ENOUGH.revisited, stacks) && returns.length >= ENOUGH.returns;
@@ -146,11 +145,18 @@ export class Discovery<T> {
         const fit = bestFit(observations, provider.reserve !== undefined);
         const isLikely = likelihood(adapter.current?.text ?? '') === 2;
         const needsNoProof = isGiven || (isLikely && (pointsAtTcb(adapter) || fit.support > 0 || fit.threads <= 1));
-        const isConfirmed = needsNoProof || hasRecurred(views);
+        // Between two stacks, a flag that flips is as good an index as any, until a third stack shows that it is none.
+        const mayBeFlag = adapter.current?.type.kind === 'int' && this.stacks < 3;
+        const isConfirmed = needsNoProof || (hasRecurred(views) && !mayBeFlag);
         return { ...contender, fit, isLikely, isConfirmed, rank: isGiven ? 0 : this.rank(contender, fit) };
       })
       .filter(({ rank }) => rank > -Infinity)
       .sort((a, b) => b.rank - a.rank);
+  }
+
+  /** How many stacks the program has been stopped on. */
+  private get stacks(): number {
+    return new Set(this.stops.map(({ whereabouts }) => whereabouts.context)).size;
   }
 
   /** The stacks that were come back to, once for each time. */
