@@ -1,6 +1,7 @@
 #include "cases.h"
 
 #include <fcntl.h>
+#include <mqueue.h>
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/select.h>
@@ -268,4 +269,37 @@ CASE(system_v_waits_see_no_eintr) {
   int result = semop(set, &(struct sembuf){0, -1, 0}, 1);
   semctl(set, 0, IPC_RMID);
   CHECK(timed == EAGAIN && result == 0);
+}
+
+THREAD(sends_five) {
+  for (int number = 0; number < 5; number++) OK(mq_send((long)arg, (char *)&number, sizeof number, 0));
+  return NULL;
+}
+
+THREAD(receives_one) {
+  char message[sizeof(int)];
+  return (void *)mq_receive((long)arg, message, sizeof message, NULL);
+}
+
+CASE(a_message_queue_waits_for_room_and_for_messages) {
+  char name[32];
+  int number;
+  sprintf(name, "/ohmthread-case-%d", getpid());
+  long queue = mq_open(name, O_CREAT | O_RDWR, 0600, &(struct mq_attr){.mq_maxmsg = 2, .mq_msgsize = sizeof number});
+  OK(mq_unlink(name));
+  pthread_t sender = start(sends_five, (void *)queue);
+  for (int expected = 0; expected < 5; expected++) {
+    EQUAL(mq_receive(queue, (char *)&number, sizeof number, NULL), sizeof number);
+    EQUAL(number, expected);
+  }
+  finish(sender);
+
+  struct timespec soon = in_ms(CLOCK_REALTIME, 5);
+  FAILS(mq_timedreceive(queue, (char *)&number, sizeof number, NULL, &soon), ETIMEDOUT);
+  pthread_t receiver = start(receives_one, (void *)queue);
+  usleep(2000);
+  pthread_cancel(receiver);
+  EQUAL(finish(receiver), PTHREAD_CANCELED);
+  OK(mq_setattr(queue, &(struct mq_attr){.mq_flags = O_NONBLOCK}, NULL));
+  FAILS(mq_receive(queue, (char *)&number, sizeof number, NULL), EAGAIN);
 }
