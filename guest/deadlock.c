@@ -32,6 +32,10 @@ static void describe_wait(int id) {
     complain("joins thread %d\n", other);
     return;
   }
+  if (thread->reason == REASON_IO) {
+    complain("waits in semop(), msgrcv() or msgsnd()\n");
+    return;
+  }
   complain("waits for %s %s", AWAITED[thread->reason], describe_address(thread->waits_on));
   if (other) complain(", held by thread %d", other);
   complain("%s\n", other && threads[other].state != THREAD_WAITING ? ", which has ended" : "");

@@ -25,7 +25,8 @@ static bool handler_could_wake_a_thread(void) {
 
 /* Sleepers without a deadline are in pause(), and mean to wait for a signal. */
 static bool is_deadlocked(const idle_terms_t *terms) {
-  if (terms->deadline || io_waiters.first || word_waiters.first || sleeping.first) return false;
+  if (terms->deadline || io_waiters.first || sleeping.first) return false;
+  if (word_waiters.first && !is_known_alone()) return false;
   return !(terms->handles_signals && handler_could_wake_a_thread());
 }
 

@@ -27,6 +27,7 @@ long enter_kernel(long number, long a, long b, long c, long d, long e, long f);
 long system_call(long number, long a, long b, long c, long d, long e, long f);
 int read_clock(clockid_t clock, struct timespec *time);
 bool has_virtual_clock(void);
+bool is_known_alone(void);
 signals_t change_mask(int how, signals_t signals);
 void install_handler(int signo, void (*handler)(int, siginfo_t *, void *), int flags);
 #pragma GCC visibility pop

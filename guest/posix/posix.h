@@ -25,6 +25,7 @@ typedef struct {
   bool passed_over;  /* it was woken for a lock that another thread then took */
   bool wants_writing; /* the read-write lock that it waits for */
   unsigned futex_bits;
+  bool only_retries; /* it waits, with no deadline of its own, to try a call of ipc.c again */
   signals_t blocked_here; /* the part of its mask that the kernel does not get to see */
   signals_t awaited;      /* in sigwait() */
   unsigned handlers_run;

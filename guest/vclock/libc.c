@@ -184,6 +184,20 @@ REPLACES int sigwait(const sigset_t *set, int *signo) {
   return 0;
 }
 
+/* System V objects, which the search must know of to remove them */
+
+REPLACES int semget(key_t key, int count, int flags) {
+  return with_errno(get_ipc_object(SYS_semget, key, count, flags));
+}
+
+REPLACES int shmget(key_t key, size_t size, int flags) {
+  return with_errno(get_ipc_object(SYS_shmget, key, size, flags));
+}
+
+REPLACES int msgget(key_t key, int flags) {
+  return with_errno(get_ipc_object(SYS_msgget, key, 0, flags));
+}
+
 /* Waits for file descriptors */
 
 REPLACES int poll(struct pollfd *fds, nfds_t count, int ms) {

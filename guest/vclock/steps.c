@@ -50,7 +50,7 @@ void beat_if_due(void) {
 /* Reading a clock takes a step, so that a library which polls it sees it move. */
 long read_clock(bool counts_cpu) {
   __vclock.horizon++;
-  if (is_explored) observe_clock_call();
+  if (is_explored) observe_clock_call(true);
   __vclock.idle_ns += KERNEL_NS;
   recount();
   return elapsed(counts_cpu);
@@ -89,6 +89,7 @@ __attribute__((visibility("hidden"))) void take_step(const struct step *step) {
   bool is_scheduled = timer;
   if (!timer) timer = expired_timer();
   if (!timer && kind_of(step) == STEP_INPUT) timer = wait_for_stream(step);
+  if (!timer && kind_of(step) == STEP_OPEN && is_explored) observe_opening(step);
   if (is_explored) observe_passage(step, timer, is_scheduled);
   if (timer) __vclock.idle_ns += KERNEL_NS;
   recount();

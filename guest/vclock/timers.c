@@ -97,7 +97,7 @@ static long set_timer(struct timer *timer, int flags, const struct itimerspec *s
   arm(timer, value ? now + timer->period : NEVER);
   if (value && interval) timer->period = interval;
   if (timer == scheduler_timer()) note_quantum(timer->period);
-  if (is_explored) observe_clock_call();
+  if (is_explored) observe_clock_call(false);
   recount();
   return 0;
 }

@@ -17,6 +17,7 @@
 #include <stdbool.h>
 #include <stddef.h>
 #include <sys/syscall.h>
+#include <sys/types.h>
 #include <time.h>
 
 /* Stands in for the C library's function, unless the program or ohmthread has one of that name. */
@@ -59,6 +60,9 @@ void __vclock_first_arming(void);
 /* Like syscall(), on the virtual clock. It returns a negative error number. */
 long __vclock_syscall(long number, long a, long b, long c, long d, long e, long f);
 
+/* In a run of the search: the program has had no child, and has opened no object that was there before it. */
+bool __vclock_is_alone(void);
+
 /* What a step comes before. src/toolchain/clock/step-kinds.ts has the same list. */
 enum step_kind {
   STEP_BLOCK = 1,
@@ -72,6 +76,7 @@ enum step_kind {
   STEP_LOCK,
   STEP_UNLOCK,
   STEP_INPUT,
+  STEP_OPEN,
 };
 
 #define KEEPS_REGISTERS 64
@@ -87,7 +92,8 @@ static inline enum step_kind kind_of(const struct step *step) {
   return step->return_address[3] & 15;
 }
 
-/* The logarithm of the size of an access. For STEP_INPUT, which argument is the stream. */
+/* The logarithm of the size of an access. For STEP_INPUT, which argument is the stream, and for STEP_OPEN, which
+ * function is called. */
 static inline int detail_of(const struct step *step) {
   return step->return_address[3] >> 4 & 3;
 }
@@ -133,6 +139,7 @@ bool is_cpu_clock(clockid_t clock);
 long epoch_of(clockid_t clock);
 
 /* waits.c */
+bool has_relatives(void);
 long wait_call(long number, long a, long b, long c, long d, long e, long f);
 long wait_for_fd(int fd, short events);
 struct timer *wait_for_stream(const struct step *step);
@@ -140,11 +147,15 @@ struct timer *wait_for_stream(const struct step *step);
 /* search/observer.c. These do nothing outside `ohmscope explore`. */
 extern bool is_explored;
 long next_observed_step(void);
-void observe_clock_call(void);
+void observe_clock_call(bool is_step);
 bool observe_step(const struct step *step);
 void observe_passage(const struct step *step, bool is_interrupted, bool is_scheduled);
 void observe_arming(void);
 void observe_endless_wait(void);
+
+/* search/leftovers.c */
+void observe_opening(const struct step *step);
+long get_ipc_object(long number, key_t key, long size, int flags);
 
 #pragma GCC visibility pop
 

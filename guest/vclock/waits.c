@@ -19,7 +19,7 @@ struct wait {
   long left;             /* how much of the time-out remained */
 };
 
-static bool has_relatives(void) {
+bool has_relatives(void) {
   siginfo_t info;
   return is_forked || REAL(SYS_waitid, P_ALL, 0, &info, WEXITED | WNOHANG | WNOWAIT) != -ECHILD;
 }

@@ -94,8 +94,12 @@ async function judge(runner: Runner, suspect: Run, tally: Tally): Promise<Confir
   const shrunk = await shrink(runner, run, symptom);
   const confirmed =
     (shrunk !== run && (await confirm(runner, shrunk, symptom))) || (await confirm(runner, run, symptom));
-  if (!confirmed) tally[symptom === HANG ? 'unfinished' : 'unrepeatable']++;
-  return confirmed;
+  if (confirmed) return confirmed;
+  if (symptom === HANG) tally.unfinished++;
+  // A run that passes alone was probably disturbed by another, as through a file.
+  else if (runner.workers.length > 1) runner.runOneAtATime();
+  else tally.unrepeatable++;
+  return undefined;
 }
 
 /** A program that ends under some schedule is meant to end, so it may hang when undisturbed. */

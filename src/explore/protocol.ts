@@ -49,6 +49,7 @@ const REPLY = [
   'windowStart',
   'places',
   'loadAddress',
+  'usesNames',
   'tickCount',
   'logLength',
   'stdoutLength',

@@ -50,7 +50,7 @@ export class Runner {
   private limits = { stepLimit: 0, cpuLimitMs: 0 };
 
   private constructor(
-    readonly workers: ForkServer['workers'],
+    public workers: ForkServer['workers'],
     readonly options: RunnerOptions,
     /** The undisturbed run. */
     readonly usual: Run,
@@ -59,6 +59,7 @@ export class Runner {
   ) {
     if (this.isEndless) this.limits = { stepLimit: usual.armedAt + ENDLESS_BUDGET, cpuLimitMs: NEVER };
     else this.allowFor(usual);
+    if (usual.usesNames) this.runOneAtATime();
   }
 
   static async open({ workers }: ForkServer, options: RunnerOptions): Promise<Runner> {
@@ -82,6 +83,11 @@ export class Runner {
   /** By how much to multiply a time that is right for a native run. */
   get slowness(): number {
     return slownessOf(this.options);
+  }
+
+  /** For runs that would disturb each other. */
+  runOneAtATime(): void {
+    this.workers = [this.workers[0]];
   }
 
   /** Raises the limits so that a run like this one is not suspected of hanging. */

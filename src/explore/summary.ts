@@ -32,7 +32,7 @@ function cleanLines({ schedules, places, status, isEndless, isInterrupted, unfin
     Boolean(status) && `The undisturbed run exits with status ${status}, so that counted as the right one.`,
     unfinished > 0 && `${plural(unfinished, 'run was', 'runs were')} cut short and could not be judged.`,
     unrepeatable > 0 &&
-      `${plural(unrepeatable, 'run')} failed, but not when repeated alone. Runs may disturb each other through a file: try --jobs 1.`,
+      `${plural(unrepeatable, 'run')} failed, but not when repeated. Something besides the schedule acts on the program, such as a file or random data.`,
     'That is no proof: only some schedules were tried, and no tick falls inside a library.',
   ].filter((line) => typeof line === 'string');
 }

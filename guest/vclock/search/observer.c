@@ -21,7 +21,7 @@ static struct event this_event;
 static bool is_described;
 static long window_start = NEVER, closing_start = NEVER, next_closing_tick;
 static unsigned long event_key;
-static long clock_calls;
+static long clock_calls, clock_steps;
 
 /* Null if the key is new and is not to be created, or if the table is full. */
 unsigned *counter_for(unsigned long key, bool creates) {
@@ -64,7 +64,8 @@ static bool is_over_limit(long now) {
   return (has_budget ? spent : now) >= request.step_limit || run_record->is_out_of_time;
 }
 
-void observe_clock_call(void) {
+void observe_clock_call(bool is_step) {
+  clock_steps += is_step;
   clock_calls += run_record->reply.armed_at > 0;
 }
 
@@ -72,6 +73,7 @@ long next_observed_step(void) {
   if (!is_explored) return NEVER;
   long now = steps_taken();
   run_record->reply.steps = now;
+  run_record->own_steps = now - clock_steps;
   /* A program that sets its timer at every yield starts a new stride each time, and would never get to the end of one. */
   if (is_in_window(now + 1) || closing_start != NEVER || is_over_limit(now)) return now + 1;
   long next = smaller(now + smaller(now / 8 + 1, LONGEST_STRIDE), request.step_limit);

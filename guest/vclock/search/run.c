@@ -107,8 +107,8 @@ static int supervise(int pid) {
     bool is_quiet = REAL(SYS_rt_sigtimedwait, &child_ended, NULL, &interval, sizeof child_ended) < 0;
     if (wait4(pid, &status, WNOHANG, &usage) == pid) break;
     if (!is_quiet) continue;
-    still_ms = reply->steps == last_steps ? still_ms + POLL_MS : 0;
-    last_steps = reply->steps;
+    still_ms = run_record->own_steps == last_steps ? still_ms + POLL_MS : 0;
+    last_steps = run_record->own_steps;
     if (cpu_ms_of(pid) > request.cpu_limit_ms) run_record->is_out_of_time = true;
     if (still_ms < STALL_MS && !is_output_full() && !has_client_left()) continue;
     reply->ending = STALLED;
@@ -123,7 +123,7 @@ bool fork_run(void) {
   struct reply *reply = &run_record->reply;
   *reply = (struct reply){.window_start = request.window_start};
   run_record->is_out_of_time = false;
-  run_record->novel_step = 0;
+  run_record->novel_step = run_record->own_steps = 0;
   for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) lseek(fd, 0, SEEK_SET);
   int pid = fork();
   if (pid < 0) _exit(1);
@@ -139,6 +139,7 @@ bool fork_run(void) {
   int status = supervise(pid);
   kill(-pid, SIGKILL);
   kill_strays();
+  remove_leftovers();
   /* The program may have written over the record. */
   reply->tick_count = larger(smaller(reply->tick_count, MOST_TICKS), 0);
   reply->log_length = larger(smaller(reply->log_length, MOST_LOG_ENTRIES), 0);

@@ -5,10 +5,12 @@
 
 #include "../vclock.h"
 
+#include <linux/limits.h>
 #include <sys/ucontext.h>
 
 #define MOST_THREADS 4096
 #define MOST_LOG_ENTRIES 60000
+#define MOST_LEFTOVERS 1024
 #define STACK_DEPTH 10
 
 /* A run looks at every step of a window of this length. Outside it, the program runs at full speed. */
@@ -44,6 +46,7 @@ struct reply {
   long runs; /* how many were made; the rest is about the last of them */
   long ending, status, output_hash, cpu_ms;
   long steps, armed_at, window_start, places, load_address;
+  long uses_names; /* it has opened an object by a name or a key, which another run would find too */
   long tick_count, log_length, stdout_length, stderr_length; /* these follow, in this order */
 };
 
@@ -58,13 +61,23 @@ struct log_entry {
   long stack[STACK_DEPTH]; /* the step's own address and then those of its callers, from the start of the executable */
 };
 
+/* An object that a run has made, and that would outlast it. */
+struct leftover {
+  long remover; /* the number of the system call */
+  long id;
+  char name[NAME_MAX + sizeof "/dev/shm/"];
+};
+
 /* The memory that a run shares with its server. */
 struct record {
   struct reply reply;
   volatile bool is_out_of_time;
   long novel_step; /* the last at which a read was of a new kind */
+  long own_steps;  /* the steps without those for reading the clock, which a scheduler that only polls still takes */
+  unsigned long leftover_count;
   struct tick ticks[MOST_TICKS];
   struct log_entry log[MOST_LOG_ENTRIES];
+  struct leftover leftovers[MOST_LEFTOVERS];
 };
 
 struct thread {
@@ -109,6 +122,9 @@ void prepare_runs(int channel);
 bool fork_run(void);
 long output_hash(void);
 void read_output(int fd, char *text, long *length, long most);
+
+/* leftovers.c */
+void remove_leftovers(void);
 
 /* observer.c */
 void begin_observing(void);

@@ -32,8 +32,9 @@ function description({ kind, detail = 0, replacesCall }: Step): string {
 
 function codeOf(step: Step, label: string): string {
   const call = `call __vclock_step; ${description(step)}`;
-  // The clock must see every one of these, since it may have to wait for the input.
-  return step.kind === STEP.input ? call : `decq __vclock(%rip); jns ${label}; ${call}; ${label}:`;
+  // The clock must see every one of these, since it may have to wait for the input or to note the object.
+  const isAlwaysSeen = step.kind === STEP.input || step.kind === STEP.open;
+  return isAlwaysSeen ? call : `decq __vclock(%rip); jns ${label}; ${call}; ${label}:`;
 }
 
 /** Keeps the flags and the red zone. */

@@ -13,11 +13,12 @@ export const STEP = {
   lock: 9,
   unlock: 10,
   input: 11,
+  open: 12,
 } as const;
 
 export interface Step {
   kind: number;
-  /** The logarithm of an access's size. For input, which argument is the stream. */
+  /** The logarithm of an access's size. For input, which argument is the stream, and for open, which function. */
   detail?: number;
   /** The call is only a hook of the compiler's, and goes. */
   replacesCall?: boolean;
@@ -34,6 +35,7 @@ const UNLOCKS = /^((pthread|ohmthread)_(mutex|spin|rwlock)|mtx)_unlock$/;
 const SYNCHRONISES = new RegExp(
   '^(pthread_|ohmthread_|sem_|mtx_|cnd_|thrd_|__cxa_guard_|_ZNSt(6thread|18condition_variable|28__atomic_futex)|_ZdlPv)|' +
     '^(sigprocmask|(swap|set)context|_*(sig)?longjmp(_chk)?|raise|kill|syscall|sched_yield|call_once|' +
+    'sem(timed)?op|msg(snd|rcv)|mq_(timed)?(send|receive)|flock|' +
     '(clock_nano|nano|u)?sleep|pause|sigsuspend|_?exit|free|read|write|close)$',
 );
 /** These share a prefix with the above, and touch nothing that another thread sees. */
@@ -46,6 +48,9 @@ const READS_STREAM = [
   /^(fgets|getline)$/,
   /^(fread|_*getdelim|__fgets_chk)$/,
 ];
+
+/** These can make an object that outlasts the process. guest/vclock/search/leftovers.c has the same order. */
+const OPENS_BY_NAME = ['sem_open', 'shm_open', 'mq_open'];
 
 /** Calls that the compiler makes for its own purposes, some in sequences that the linker rewrites. */
 const PLUMBING = /^(__tls_get_addr|__stack_chk_fail|__errno_location|mcount|__fentry__|_Unwind_Resume)$/;
@@ -73,5 +78,6 @@ export function stepFor(callee: string, caller: string): Step | undefined {
   if (UNLOCKS.test(callee)) return { kind: STEP.unlock };
   const stream = READS_STREAM.findIndex((pattern) => pattern.test(callee));
   if (stream >= 0) return { kind: STEP.input, detail: stream };
+  if (OPENS_BY_NAME.includes(callee)) return { kind: STEP.open, detail: OPENS_BY_NAME.indexOf(callee) };
   return { kind: SYNCHRONISES.test(callee) && !PRIVATE.test(callee) ? STEP.sync : STEP.call };
 }
