@@ -33,7 +33,12 @@ describe.each(['-O0', '-O2'])('student.c at %s', (level) => {
     ['NO_FPU', 'fpu-lost', /xmm\d+=0x/],
     ['MISALIGNED', 'stack-misaligned', /thread 2 started in count/],
     ['ONE_STACK', 'stack-shared', /thread 3 and thread 2 .* same stack/],
-    ['NO_TRAMPOLINE', 'retval-lost', /thread 4 returned 0x2a \(42\) from add/],
+    // Either of the two adders may be the first to return.
+    [
+      'NO_TRAMPOLINE',
+      'retval-lost',
+      /thread (4 returned 0x2a \(42\) from add, .* 0x3|5 returned 0x2a \(42\) from add, .* 0x7), its argument/,
+    ],
     ['RUNS_ZOMBIES', 'ran-after-exit', /thread [45] exited at switch \d+ and got the CPU again/],
     ['SKIPS_THREAD', 'starved', /thread 3 is runnable but has never run/],
     ['ALL_EXIT', 'scheduler-stuck', /in (alarm_handler|can_run), student\.c:\d+, and every thread has exited/],
