@@ -10,8 +10,21 @@
 #define SHORTEST_PAUSE (SECOND / 20000)
 #define LONGEST_PAUSE (SECOND / 100)
 
+/* Waits that end within this part of their length of each other, and within this time, count as ending together. */
+#define SLACK_DIVISOR 128
+#define MOST_SLACK (SECOND / 100)
+
 static long earlier_of(long one, long other) {
   return one == NEVER || (other != NEVER && other < one) ? other : one;
+}
+
+/* The virtual clock is slow, so it spreads out sleeps that would end together on a real computer. That would hide the
+ * races that follow them. */
+static long time_to_wake(void) {
+  long first = earliest_deadline();
+  if (!first || !has_virtual_clock()) return first;
+  long slack = (first - now()) / SLACK_DIVISOR;
+  return slack > 0 ? latest_deadline_until(first + earlier_of(slack, MOST_SLACK)) : first;
 }
 
 /* A signal handler may post a semaphore or wake a futex. */
@@ -45,7 +58,7 @@ void wait_while_idle(void) {
   /* Signals get in only during the wait itself, so that none slips between the test and the wait. */
   signals_t before = change_mask(SIG_BLOCK, ASYNCHRONOUS_SIGNALS);
   idle_terms_t terms = idle_terms();
-  terms.deadline = earlier_of(terms.deadline, earliest_deadline());
+  terms.deadline = earlier_of(terms.deadline, time_to_wake());
   if (!terms.has_work && is_deadlocked(&terms)) report_deadlock();
   if (!terms.has_work) wait_in_kernel(&terms);
   change_mask(SIG_SETMASK, before);

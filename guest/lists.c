@@ -54,6 +54,12 @@ long earliest_deadline(void) {
   return deadlines.first ? threads[deadlines.first].wake_at : NEVER;
 }
 
+long latest_deadline_until(long time) {
+  long latest = NEVER;
+  for (int id = deadlines.first; id && threads[id].wake_at <= time; id = extras[id].later) latest = threads[id].wake_at;
+  return latest;
+}
+
 /* A thread that was woken before it had left the CPU is on the list already. */
 void make_ready(int id) {
   if (extras[id].queue != &ready) append(&ready, id);

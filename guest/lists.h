@@ -17,6 +17,7 @@ bool wake_waiter(queue_t *queue, int id);
 void wake_all(queue_t *queue);
 void wake_timed_out(long time);
 long earliest_deadline(void);
+long latest_deadline_until(long time);
 #pragma GCC visibility pop
 
 #endif

@@ -53,6 +53,12 @@ describe.concurrent('a race is found, shrunk and told', () => {
     expect(preemptions.map(({ from }) => from)).toEqual(schedule.ticks.map(({ thread }) => thread));
   });
 
+  test('after sleeps that would end together on a real computer', async () => {
+    const { failure } = await explore(guest('after-a-sleep.c'), { runs });
+    expect(failure.message).toBe('the assertion `count == 2` fails');
+    expect(failure.schedule.ticks).toHaveLength(1);
+  });
+
   test('if for while', async () => {
     const { failure } = await explore(guest('if-for-while.c'), { runs });
     expect(failure.message).toBe('the assertion `letters > 0` fails');
@@ -84,7 +90,7 @@ describe.concurrent('a race is found, shrunk and told', () => {
 });
 
 describe.concurrent('a correct program survives', () => {
-  test.each(['lock-order.c', 'if-for-while.c', 'own-library.c'])('%s', async (name) => {
+  test.each(['lock-order.c', 'if-for-while.c', 'own-library.c', 'after-a-sleep.c'])('%s', async (name) => {
     const result = await explore(guest(name), { runs: 100, defines: ['FIXED'] });
     expect(result).toMatchObject({ failure: undefined, schedules: 100, status: 0, unfinished: 0, unrepeatable: 0 });
     expect(result.places).toBeGreaterThan(5);
