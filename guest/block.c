@@ -2,6 +2,7 @@
 
 #include "clock.h"
 #include "critical.h"
+#include "deadlock.h"
 #include "idle.h"
 #include "lifecycle.h"
 #include "lists.h"
@@ -30,6 +31,7 @@ void leave_cpu(reason_t reason) {
 /* Waits on `queue`. Returns the result that was given to wake(), or ETIMEDOUT. */
 int block(queue_t *queue, reason_t reason, const void *object, long deadline) {
   begin_wait(queue, reason, object, deadline);
+  end_search_at_cycle();
   leave_cpu(reason);
   return extras[self()].wait_result;
 }

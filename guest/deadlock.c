@@ -1,9 +1,14 @@
-/* The report when all threads are blocked for good. */
-#include "idle.h"
+/* The report when threads are blocked for good. */
+#include "deadlock.h"
+
+#include "kernel.h"
 #include "names.h"
+#include "outside.h"
 #include "report.h"
 
 #define MOST_LINES 20
+
+bool has_foreign_unlock;
 
 static const char *const AWAITED[] = {
     [REASON_MUTEX] = "mutex",
@@ -22,6 +27,34 @@ static int blocker(int id) {
   /* Both kinds of lock begin with the id of their owner. */
   int owner = thread->reason == REASON_MUTEX || thread->reason == REASON_RWLOCK ? *(int *)thread->waits_on : 0;
   return owner > 0 && owner < MAXTHREADS ? owner : 0;
+}
+
+static bool waits_for_good(int id) {
+  return threads[id].state == THREAD_WAITING && !threads[id].wake_at;
+}
+
+static bool is_everyone_blocked(void) {
+  for (int id = 1; id < MAXTHREADS; id++) {
+    if (threads[id].state == THREAD_NO_SUCH_STATE || threads[id].state == THREAD_EXIT) continue;
+    if (!waits_for_good(id) || extras[id].queue == &io_waiters) return false;
+  }
+  return true;
+}
+
+/* A thread that waits for itself may be using its mutex as a semaphore, and a polled lock's owner may be elsewhere. */
+static bool is_in_cycle(int start) {
+  int id = start, length = 0;
+  for (; id && waits_for_good(id) && !threads[id].polled && length < thread_count; length++) {
+    id = blocker(id);
+    if (id == start) return length > 0;
+  }
+  return false;
+}
+
+void end_search_at_cycle(void) {
+  if (!is_explored() || has_foreign_unlock || !is_in_cycle(self())) return;
+  __vclock_note_cycle();
+  report_deadlock();
 }
 
 static void describe_wait(int id) {
@@ -45,7 +78,8 @@ void report_deadlock(void) {
   static short reached_from[MAXTHREADS];
   static bool shown[MAXTHREADS];
   fflush_unlocked(stdout);
-  complain("ohmthread: deadlock: every thread is blocked\n");
+  bool is_total = is_everyone_blocked();
+  complain("ohmthread: deadlock: %s\n", is_total ? "every thread is blocked" : "some threads wait for each other");
 
   for (int start = 1; start < MAXTHREADS; start++) {
     int id = start;
@@ -61,7 +95,7 @@ void report_deadlock(void) {
   }
 
   int others = 0;
-  for (int id = 1; id < MAXTHREADS; id++) {
+  for (int id = 1; id < MAXTHREADS && is_total; id++) {
     if (threads[id].state != THREAD_WAITING || shown[id]) continue;
     if (others == 0) complain("blocked:\n");
     if (others++ < MOST_LINES) describe_wait(id);

@@ -1,6 +1,7 @@
 #include "idle.h"
 
 #include "clock.h"
+#include "deadlock.h"
 #include "hooks.h"
 #include "kernel.h"
 #include "lists.h"

@@ -4,7 +4,6 @@
 
 #pragma GCC visibility push(hidden)
 void wait_while_idle(void);
-void report_deadlock(void) __attribute__((noreturn));
 #pragma GCC visibility pop
 
 #endif

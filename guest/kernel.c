@@ -8,10 +8,12 @@ int __clock_gettime(clockid_t clock, struct timespec *time);
 /* Linked in when the program is built for the virtual clock, which answers whatever concerns time. */
 extern long __vclock_syscall(long number, long a, long b, long c, long d, long e, long f) __attribute__((weak));
 
-extern bool __vclock_is_alone(void) __attribute__((weak));
-
 bool has_virtual_clock(void) {
   return __vclock_syscall != NULL;
+}
+
+bool is_explored(void) {
+  return __vclock_is_explored && __vclock_is_explored();
 }
 
 /* No other process shares an object with this one. Only `ohmscope explore` keeps track of that. */

@@ -2,6 +2,7 @@
  * per lock. Only a waiter that has been woken in vain gets it handed over, so none starves. */
 #include "wait.h"
 
+#include "../deadlock.h"
 #include "../preempt.h"
 #include "mutex.h"
 
@@ -79,6 +80,7 @@ int lock_mutex(ohmthread_mutex_t *mutex, clockid_t clock, const struct timespec 
 
 int unlock_mutex(ohmthread_mutex_t *mutex) {
   if (checks_owner(mutex) && !is_mine(mutex)) return EPERM;
+  has_foreign_unlock |= mutex->owner != self();
   if (mutex->depth > 1) {
     mutex->depth--;
     return 0;

@@ -66,6 +66,7 @@ static struct timer *chosen_tick(const struct step *step) {
   for (; next_scheduled_step() <= steps_taken(); __vclock.scheduled_ticks++) is_wanted = true;
   struct timer *timer = is_wanted ? scheduler_timer() : NULL;
   if (!timer || is_blocked(timer)) return NULL;
+  __vclock.idle_ns += __vclock.tick_delay_ns;
   restart(timer);
   return timer;
 }

@@ -44,6 +44,7 @@ struct vclock {
   long seed;
   long timer_from; /* before this step, the scheduler's timer expires only in waits */
   long schedule_length;
+  long tick_delay_ns; /* how long each of those ticks takes */
   long heartbeat_at; /* when the debugger wants to have a look */
 };
 
@@ -60,6 +61,9 @@ void __vclock_first_arming(void);
 /* Like syscall(), on the virtual clock. It returns a negative error number. */
 long __vclock_syscall(long number, long a, long b, long c, long d, long e, long f);
 
+/* For ohmthread. */
+bool __vclock_is_explored(void);
+void __vclock_note_cycle(void);
 /* In a run of the search: the program has had no child, and has opened no object that was there before it. */
 bool __vclock_is_alone(void);
 
@@ -151,6 +155,7 @@ void observe_clock_call(bool is_step);
 bool observe_step(const struct step *step);
 void observe_passage(const struct step *step, bool is_interrupted, bool is_scheduled);
 void observe_arming(void);
+void observe_wait(long ns);
 void observe_endless_wait(void);
 
 /* search/leftovers.c */

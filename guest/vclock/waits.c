@@ -116,6 +116,7 @@ static long skip_to(struct wait *wait, long until, bool is_last) {
   }
   long result = attempt(wait, is_real || ns == NEVER ? ns : 0, is_last);
   if (result == 0) __vclock.idle_ns += ns;
+  if (result == 0 && is_explored) observe_wait(ns);
   return result;
 }
 

@@ -74,6 +74,8 @@ function describeFailure(
     failure: symptom.message,
     seed: runner.options.seed,
     timerFrom: runner.timerFrom,
+    duration: Math.ceil(run.elapsedNs / 1000),
+    delay: run.tickDelayNs / 1000 || undefined,
     ticks: run.ticks.map(({ step, thread }) => {
       const entry = logged.get(step);
       return { step, thread, at: entry && map.placeOf(entry)?.label };

@@ -5,7 +5,7 @@ import { ENDING, NEVER, type Run } from './protocol.js';
 import type { Runner } from './runner.js';
 import { firstWanted } from './search.js';
 import { shrink } from './shrink.js';
-import { HANG, isSameSymptom, outrightSymptom, type Symptom } from './symptom.js';
+import { HANG, isJudged, isSameSymptom, outrightSymptom, type Symptom } from './symptom.js';
 
 /** Examining a slow run takes a second. After so many that made progress, the others are only counted. */
 const MOST_SLOW_RUNS_EXAMINED = 5;
@@ -118,18 +118,20 @@ export async function findFailure(runner: Runner, runs: number, tally: Tally): P
   refuseToSearch(runner);
 
   let mayHangUndisturbed = runner.isEndless;
-  const isWanted = (run: Run) =>
+  const isSuspect = (run: Run) =>
     (mayHangUndisturbed && run.ending === ENDING.exited) ||
     runner.symptomOf(run) !== undefined ||
     (!runner.isEndless && run.ending !== ENDING.exited) ||
     run.ending === ENDING.stalled;
+  const isWanted = (run: Run) => isJudged(run) && isSuspect(run);
+  const { tickDelayNs } = runner;
   const onBatch = (run: Run) => {
     tally.schedules += run.runs;
     tally.places = Math.max(tally.places, run.places);
   };
   for (let stalls = 0; tally.schedules < runs; ) {
     tally.stage = 'searching';
-    const found = await firstWanted(runner, { from: tally.schedules, to: runs, isWanted, onBatch });
+    const found = await firstWanted(runner, { from: tally.schedules, to: runs, tickDelayNs, isWanted, onBatch });
     runner.options.abortSignal?.throwIfAborted();
     if (!found) break;
     tally.schedules = found.number + 1;

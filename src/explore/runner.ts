@@ -1,5 +1,5 @@
 // Runs schedules against the undisturbed run, and holds the limits that follow from that run.
-import { MOST_TICKS } from '../trace/schedule.js';
+import { LONGEST_TICK_DELAY_US, MOST_TICKS } from '../trace/schedule.js';
 import type { ForkServer, Worker } from './fork-server.js';
 import { COMMAND, ENDING, NEVER, type Request, type Run } from './protocol.js';
 import { outrightSymptom, type Symptom, symptomOf } from './symptom.js';
@@ -76,6 +76,11 @@ export class Runner {
     return { ...this.usual, steps: Math.min(this.usual.steps, this.limits.stepLimit), cpuMs: 0 };
   }
 
+  /** Long enough for sleepers to wake while a thread is held up, in whole microseconds. 0 if the program never waits. */
+  get tickDelayNs(): number {
+    return Math.ceil(Math.min(2 * this.usual.longestWaitNs, LONGEST_TICK_DELAY_US * 1000) / 1000) * 1000;
+  }
+
   get isAborted(): boolean {
     return this.options.abortSignal?.aborted ?? false;
   }
@@ -105,7 +110,7 @@ export class Runner {
   /** Makes up to `runs` runs, and stops after the first that does not end as the undisturbed one does. */
   search(
     worker: Worker,
-    batch: Pick<Request, 'firstRun' | 'runs' | 'mostTicks' | 'feedback' | 'strategy'>,
+    batch: Pick<Request, 'firstRun' | 'runs' | 'mostTicks' | 'feedback' | 'strategy' | 'tickDelayNs'>,
   ): Promise<Run> {
     const { ending, status, outputHash, steps } = this.usual;
     return worker({
@@ -137,8 +142,8 @@ export class Runner {
   }
 
   /** Some runs of a program without an end get more than the usual budget. */
-  private settingsFor({ windowStart, steps }: Run): Request {
+  private settingsFor({ windowStart, steps, tickDelayNs }: Run): Request {
     const stepLimit = this.isEndless ? Math.max(this.limits.stepLimit, steps + ENDLESS_BUDGET) : this.limits.stepLimit;
-    return { ...this.settings, windowStart, stepLimit };
+    return { ...this.settings, windowStart, stepLimit, tickDelayNs };
   }
 }

@@ -17,6 +17,8 @@ export interface SearchRange {
   to: number;
   mostTicks?: number;
   strategy?: number;
+  /** How long a tick takes in those runs that try ticks which take time. */
+  tickDelayNs?: number;
   /** Whether a run is what we are looking for. It hears at least of each that does not end as usual. */
   isWanted(run: Run): boolean;
   /** Hears of each batch, with its last run. */
@@ -28,7 +30,7 @@ export async function firstWanted(
   runner: Runner,
   range: SearchRange,
 ): Promise<{ number: number; run: Run } | undefined> {
-  const { mostTicks, strategy } = range;
+  const { mostTicks, strategy, tickDelayNs } = range;
   let next = range.from;
   let found: { number: number; run: Run } | undefined;
   const end = () => found?.number ?? (runner.isAborted ? 0 : range.to);
@@ -43,7 +45,7 @@ export async function firstWanted(
       while (number < Math.min(shareEnd, end())) {
         const started = performance.now();
         const runs = Math.min(size, shareEnd - number, end() - number);
-        const run = await runner.search(worker, { firstRun: number, runs, mostTicks, strategy, feedback });
+        const run = await runner.search(worker, { firstRun: number, runs, mostTicks, strategy, tickDelayNs, feedback });
         size = performance.now() - started < BATCH_MS ? Math.max(size, 2 * run.runs) : Math.ceil(size / 2);
         feedback &&= FEEDBACK.sameCorpus;
         number += run.runs;

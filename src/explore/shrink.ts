@@ -64,9 +64,17 @@ async function removeTicks(runner: Runner, failing: Run, symptom: Symptom, budge
   return best;
 }
 
+async function removeDelay(runner: Runner, failing: Run, symptom: Symptom): Promise<Run> {
+  if (failing.tickDelayNs === 0) return failing;
+  const keys = failing.ticks.map(({ key }) => key);
+  const run = await runner.replayKeys({ ...failing, tickDelayNs: 0 }, keys);
+  return isSameSymptom(runner.symptomOf(run), symptom) ? run : failing;
+}
+
 /** Taking ticks out gets stuck where other ticks altogether would do, so the search is asked for fewer as well. */
 export async function shrink(runner: Runner, failing: Run, symptom: Symptom): Promise<Run> {
   let best = await removeTicks(runner, failing, symptom, Math.max(SHRINKING_STEPS, FEWEST_ATTEMPTS * costOf(failing)));
+  best = await removeDelay(runner, best, symptom);
   const runs = Math.floor(SEARCHING_STEPS / costOf({ ...runner.usual, ticks: best.ticks }));
   const isWanted = (run: Run) => isSameSymptom(runner.symptomOf(run), symptom);
   if (best.ticks.length <= 1) return best;

@@ -12,7 +12,7 @@ export interface Symptom {
 }
 
 const FAILED_ASSERTION = /Assertion [`'](.*)' failed\.\n?$/;
-const DEADLOCK_REPORT = /^ohmthread: deadlock/m;
+const DEADLOCK_REPORT = /^ohmthread: deadlock: (.*)/m;
 
 export const HANG: Symptom = { kind: 'hang', message: 'the program never ends, although every thread gets its turns' };
 
@@ -21,17 +21,20 @@ const signalName = (number: number) =>
 
 /** A failure that needs no other run to compare with. */
 export function outrightSymptom({ ending, status, stderr }: Run): Symptom | undefined {
-  if (ending === ENDING.exited && status !== 0 && DEADLOCK_REPORT.test(stderr)) {
-    return { kind: 'deadlock', message: 'every thread is blocked' };
-  }
+  const deadlock = ending === ENDING.exited && status !== 0 ? DEADLOCK_REPORT.exec(stderr)?.[1] : undefined;
+  if (deadlock) return { kind: 'deadlock', message: deadlock };
   if (ending !== ENDING.signalled) return undefined;
   const condition = status === constants.signals.SIGABRT ? FAILED_ASSERTION.exec(stderr)?.[1] : undefined;
   if (condition) return { kind: 'assertion', message: `the assertion \`${shortened(condition, 200)}\` fails` };
   return { kind: 'crash', message: `the program dies of ${signalName(status)}` };
 }
 
+/** Ticks that take time also end time-outs and overturn an order that rests on sleeps, so only a cycle of waits counts. */
+export const isJudged = ({ tickDelayNs, hasCycle }: Run): boolean => tickDelayNs === 0 || hasCycle !== 0;
+
 /** A hang is only a suspicion here, since the run may just have been cut short. */
 export function symptomOf(run: Run, usual: Run, comparesOutput: boolean): Symptom | undefined {
+  if (!isJudged(run)) return undefined;
   const outright = outrightSymptom(run);
   if (outright) return outright;
   const usuallyExits = usual.ending === ENDING.exited;

@@ -2,7 +2,7 @@
 import { type Checker, type CheckOptions, createChecker } from '../check/checker.js';
 import { requireRuleNames } from '../check/rule-names.js';
 import { RunBudget } from '../check/run-budget.js';
-import { type ProbeOptions, VIRTUAL_SILENCE_MS } from '../probe/options.js';
+import { type ClockOptions, type ProbeOptions, VIRTUAL_SILENCE_MS } from '../probe/options.js';
 import type { TraceEvent } from '../trace/events.js';
 import { follow } from './follow.js';
 import type { GuestSpec } from './open-guest.js';
@@ -24,17 +24,18 @@ export interface CheckGuestOptions extends CheckOptions {
   abort?: AbortSignal;
 }
 
-/** The switches that were asked for may never come. */
-function virtualLimits({ switches, seconds }: ProbeOptions): ProbeOptions {
+/** The switches that were asked for may never come. A schedule is followed until its failure is due. */
+function virtualLimits({ switches, seconds }: ProbeOptions, { schedule }: ClockOptions): ProbeOptions {
   if (seconds !== undefined) return {};
-  return switches === undefined ? VIRTUAL_LIMITS : { stops: VIRTUAL_LIMITS.stops + MOST_STOPS_A_SWITCH * switches };
+  if (switches !== undefined) return { stops: VIRTUAL_LIMITS.stops + MOST_STOPS_A_SWITCH * switches };
+  return { ...VIRTUAL_LIMITS, seconds: Math.max(VIRTUAL_LIMITS.seconds, (schedule?.duration ?? 0) / 1e6 + 1) };
 }
 
 /** Resolves once the guest is closed. `lossOf(checker.run.state.end)` tells whether the connection to it was lost. */
 export async function checkGuest(spec: GuestSpec, options: CheckGuestOptions = {}): Promise<Checker> {
   const { skip = [], probe: watching = {}, onEvents, abort } = options;
   requireRuleNames(skip);
-  const limits = spec.clock ? virtualLimits(watching) : {};
+  const limits = spec.clock ? virtualLimits(watching, spec.clock) : {};
   const probe = await openRun(spec, { startLimitSeconds: START_LIMIT_SECONDS, ...watching, ...limits, exact: true });
   const checker = createChecker(probe.header, { skip });
   const budget = new RunBudget({ switches: watching.switches, duration: watching.seconds });

@@ -24,6 +24,7 @@ const MEMBERS = [
   'seed',
   'timerFrom',
   'scheduleLength',
+  'tickDelayNs',
   'heartbeatAt',
 ] as const;
 type Member = (typeof MEMBERS)[number];
@@ -91,8 +92,8 @@ export class GuestClock {
   }
 
   /** Call before the guest has taken a step. */
-  async configure(seed: number, timerFrom: number, steps: number[]): Promise<void> {
-    await this.client.writeMemory(this.addressOf('seed'), words([seed, timerFrom, steps.length]));
+  async configure(seed: number, timerFrom: number, steps: number[], tickDelayNs: number): Promise<void> {
+    await this.client.writeMemory(this.addressOf('seed'), words([seed, timerFrom, steps.length, tickDelayNs]));
     if (steps.length > 0) await this.client.writeMemory(this.schedule, words(steps));
   }
 

@@ -8,6 +8,7 @@ export const SCHEDULE_FORMAT = 'ohmscope-schedule';
 export const SCHEDULE_VERSION = 1;
 /** As in guest/vclock/vclock.h. */
 export const MOST_TICKS = 8192;
+export const LONGEST_TICK_DELAY_US = 3600e6;
 
 const LARGEST_FILE_BYTES = 4 << 20;
 const MAKE_ANEW = 'Make a new one with `ohmscope explore`.';
@@ -27,6 +28,10 @@ export interface Schedule {
   seed: number;
   /** The step from which the program's timer ticks by itself as well. */
   timerFrom: number;
+  /** How many microseconds the failing run took, on its own clock. */
+  duration?: number;
+  /** How many microseconds each of the ticks takes, if they take time. */
+  delay?: number;
   /** In rising order. Only `step` decides anything. */
   ticks: { step: number; thread?: number; at?: string }[];
 }
@@ -42,6 +47,8 @@ const shape: z.ZodType<Schedule> = z.object({
   failure: z.string(),
   seed: count,
   timerFrom: count,
+  duration: count.optional(),
+  delay: z.int().positive().max(LONGEST_TICK_DELAY_US).optional(),
   ticks: z
     .array(z.object({ step: z.int().positive(), thread: count.optional(), at: z.string().optional() }))
     .max(MOST_TICKS)

@@ -39,6 +39,7 @@ void begin_observing(void) {
   is_explored = true;
   __vclock.seed = request.seed;
   __vclock.timer_from = request.timer_from;
+  __vclock.tick_delay_ns = request.tick_delay_ns;
   for (long i = 0; i < request.tick_count; i++) {
     if (request.command != REPLAY_KEYS) __vclock_schedule[__vclock.schedule_length++] = requested_ticks[i];
     else ++*counter_for(requested_ticks[i], true);
@@ -73,6 +74,7 @@ long next_observed_step(void) {
   if (!is_explored) return NEVER;
   long now = steps_taken();
   run_record->reply.steps = now;
+  run_record->reply.elapsed_ns = elapsed(false);
   run_record->own_steps = now - clock_steps;
   /* A program that sets its timer at every yield starts a new stride each time, and would never get to the end of one. */
   if (is_in_window(now + 1) || closing_start != NEVER || is_over_limit(now)) return now + 1;
@@ -83,6 +85,19 @@ long next_observed_step(void) {
 static void end_run(enum ending ending) {
   run_record->reply.ending = ending;
   REAL(SYS_exit_group, 0);
+}
+
+bool __vclock_is_explored(void) {
+  return is_explored;
+}
+
+void __vclock_note_cycle(void) {
+  run_record->reply.has_cycle = true;
+}
+
+/* Only ohmthread tells of a cycle, so the waits of another scheduler are of no use. */
+void observe_wait(long ns) {
+  if (&ohmthread_tid) run_record->reply.longest_wait_ns = larger(run_record->reply.longest_wait_ns, ns);
 }
 
 void observe_endless_wait(void) {

@@ -121,7 +121,7 @@ static int supervise(int pid) {
 /* Returns true in the new process, and false in the server once that process has ended. */
 bool fork_run(void) {
   struct reply *reply = &run_record->reply;
-  *reply = (struct reply){.window_start = request.window_start};
+  *reply = (struct reply){.window_start = request.window_start, .tick_delay_ns = request.tick_delay_ns};
   run_record->is_out_of_time = false;
   run_record->novel_step = run_record->own_steps = 0;
   for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) lseek(fd, 0, SEEK_SET);

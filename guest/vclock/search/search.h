@@ -33,6 +33,7 @@ struct request {
   long command, seed, timer_from;
   long step_limit, cpu_limit_ms;
   long window_start;
+  long tick_delay_ns; /* in a SEARCH, only for some of the runs */
   long log_until; /* 0, or the step at which the run is known to end, for which it then keeps a log */
   /* For SEARCH */
   long first_run, runs, most_ticks, strategy, feedback;
@@ -46,6 +47,7 @@ struct reply {
   long runs; /* how many were made; the rest is about the last of them */
   long ending, status, output_hash, cpu_ms;
   long steps, armed_at, window_start, places, load_address;
+  long elapsed_ns, tick_delay_ns, longest_wait_ns, has_cycle;
   long uses_names; /* it has opened an object by a name or a key, which another run would find too */
   long tick_count, log_length, stdout_length, stderr_length; /* these follow, in this order */
 };

@@ -17,6 +17,10 @@
 /* One in so many runs of a program that never ends gets so many times the steps. */
 #define LONG_RUN_ODDS 32
 
+/* From this run on, one in so many has ticks that take time, so that a thread can be held up while others sleep. */
+#define FIRST_DELAYED_RUN 100
+#define DELAYED_RUN_ODDS 8
+
 /* Null in a program that has a scheduler of its own. */
 void ohmthread_prepare_for_forks(void) __attribute__((weak));
 
@@ -70,6 +74,7 @@ static bool learn_sites(void) {
   request.feedback = NO_FEEDBACK;
   request.most_ticks = MOST_TICKS;
   request.cpu_limit_ms = NEVER;
+  request.tick_delay_ns = 0;
   begin_learning();
   for (long run = 0; run < LEARNING_RUNS; run++) {
     seed_draws(~run);
@@ -84,17 +89,20 @@ static bool learn_sites(void) {
 
 static bool is_as_usual(void) {
   const struct reply *reply = &run_record->reply;
+  /* Delays also end time-outs and overturn an order that rests on sleeps, so only a cycle of waits counts. */
+  if (reply->tick_delay_ns) return !reply->has_cycle;
   if (reply->ending != request.usual_ending || reply->status != request.usual_status) return false;
   return request.usual_output == ANY || request.usual_output == output_hash();
 }
 
-/* `budget` is the request's own limit of steps. */
-static void plan_run(long run, long budget) {
+/* `budget` and `delay_ns` are what the request has asked for. */
+static void plan_run(long run, long budget, long delay_ns) {
   bool is_endless = request.usual_ending == OUT_OF_STEPS;
   seed_draws(run);
   request.tick_count = prefix_end = 0;
   request.step_limit = is_endless && run % LONG_RUN_ODDS == LONG_RUN_ODDS - 1 ? budget * LONG_RUN_ODDS : budget;
-  if (!request.feedback || draw(3) == 0 || !choose_prefix()) {
+  request.tick_delay_ns = run >= FIRST_DELAYED_RUN && run % DELAYED_RUN_ODDS == 1 ? delay_ns : 0;
+  if (!request.feedback || request.tick_delay_ns || draw(3) == 0 || !choose_prefix()) {
     long length = is_endless ? request.step_limit - budget : request.usual_steps;
     bool is_late = !fits_window && length > 0 && run >= FIRST_RUNS && draw(2);
     request.window_start = is_late ? draw(length) : 0;
@@ -108,12 +116,12 @@ static bool search(long *runs) {
   if (!has_learnt && learn_sites()) return true;
   has_learnt = true;
   if (request.feedback == NEW_CORPUS) forget_corpus();
-  long budget = request.step_limit;
+  long budget = request.step_limit, delay_ns = request.tick_delay_ns;
   do {
-    plan_run(request.first_run + (*runs)++, budget);
+    plan_run(request.first_run + (*runs)++, budget, delay_ns);
     if (fork_run()) return true;
     for (long i = 0; i < run_record->reply.tick_count; i++) tried_places[(unsigned long)run_record->ticks[i].place / 8 % place_count()] = 1;
-    if (request.feedback) keep_if_novel();
+    if (request.feedback && !request.tick_delay_ns) keep_if_novel();
   } while (*runs < request.runs && is_as_usual());
   return false;
 }

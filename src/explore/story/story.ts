@@ -1,6 +1,6 @@
 // Tells how a run went wrong, a sentence for each step that matters.
 import { STEP } from '../../toolchain/clock/step-kinds.js';
-import { shortened } from '../../trace/words.js';
+import { shortened, timeSpan } from '../../trace/words.js';
 import { ENTRY, type LogEntry, type Run } from '../protocol.js';
 import type { StoryLine } from '../result.js';
 import type { Symptom } from '../symptom.js';
@@ -107,7 +107,8 @@ export function tellStory(run: Run, usual: Run, symptom: Symptom, map: SourceMap
   const endsAtFailure = symptom.kind === 'assertion' || symptom.kind === 'crash';
   const selection = selectEntries(run.log, endsAtFailure);
   const turns = teller.turnsOf(selection);
-  const lines = condensed(turns);
+  const delay = `Here a tick holds its thread up for ${timeSpan(run.tickDelayNs / 1000)}, so that others wake meanwhile.`;
+  const lines = [...(run.tickDelayNs > 0 ? [{ text: delay }] : []), ...condensed(turns)];
   if (endsAtFailure) {
     // The step that fails has a sentence of its own.
     const last = selection.entries.at(-1);

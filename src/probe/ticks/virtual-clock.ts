@@ -33,7 +33,9 @@ export async function startClock(target: Target, { seed, schedule }: ClockOption
       'Name the same sources and options, or make a new schedule with `ohmscope explore`.',
     );
   }
-  await clock.configure(seed, schedule?.timerFrom ?? 0, schedule?.ticks.map(({ step }) => step) ?? []);
+  const { timerFrom = 0, ticks = [], delay: delayUs = 0 } = schedule ?? {};
+  const steps = ticks.map(({ step }) => step);
+  await clock.configure(seed, timerFrom, steps, delayUs * 1000);
   target.clock = clock;
 }
 
