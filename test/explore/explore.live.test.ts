@@ -59,6 +59,11 @@ describe.concurrent('a race is found, shrunk and told', () => {
     expect(failure.schedule.ticks).toHaveLength(1);
   });
 
+  test('at the end of a long computation', async () => {
+    const result = await explore(guest('partial-sums.c'), { runs: 30 });
+    expect(storyOf(result).slice(0, 2)).toEqual(['Thread 2 reads `total` (partial-sums.c:18).', 'Tick.']);
+  });
+
   test('if for while', async () => {
     const { failure } = await explore(guest('if-for-while.c'), { runs });
     expect(failure.message).toBe('the assertion `letters > 0` fails');
@@ -90,11 +95,14 @@ describe.concurrent('a race is found, shrunk and told', () => {
 });
 
 describe.concurrent('a correct program survives', () => {
-  test.each(['lock-order.c', 'if-for-while.c', 'own-library.c', 'after-a-sleep.c'])('%s', async (name) => {
-    const result = await explore(guest(name), { runs: 100, defines: ['FIXED'] });
-    expect(result).toMatchObject({ failure: undefined, schedules: 100, status: 0, unfinished: 0, unrepeatable: 0 });
-    expect(result.places).toBeGreaterThan(5);
-  });
+  test.each(['lock-order.c', 'if-for-while.c', 'own-library.c', 'after-a-sleep.c', 'partial-sums.c'])(
+    '%s',
+    async (name) => {
+      const result = await explore(guest(name), { runs: 100, defines: ['FIXED'] });
+      expect(result).toMatchObject({ failure: undefined, schedules: 100, status: 0, unfinished: 0, unrepeatable: 0 });
+      expect(result.places).toBeGreaterThan(5);
+    },
+  );
 
   test.each(['interval', 'one-shot', 'posix'])('a library in assembly, with the %s timer', async (timer) => {
     const result = await explore(guest('any-timer.c'), { args: [timer], runs: 20, sameOutput: true });

@@ -54,7 +54,7 @@ void observe_arming(void) {
 }
 
 static bool is_in_window(long step) {
-  return step >= window_start && step - window_start < WINDOW_STEPS;
+  return step >= window_start && (step - window_start < WINDOW_STEPS || request.command == SURVEY);
 }
 
 /* A run that only has a budget spends it on its switches too. */
@@ -135,7 +135,8 @@ bool observe_step(const struct step *step) {
     next_closing_tick = now + CLOSING_QUANTUM + mix(now, 0) % CLOSING_QUANTUM;
     return true;
   }
-  if (!is_worth_a_look) return false;
+  if (is_worth_a_look && request.command == SURVEY) survey(&this_event);
+  if (!is_worth_a_look || request.command == SURVEY) return false;
   if (request.command == REPLAY_KEYS || request.command == REPLAY_STEPS) return is_requested_key(&this_event);
   return run_record->reply.tick_count < request.most_ticks && wants_tick(&this_event);
 }

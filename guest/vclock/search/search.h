@@ -23,7 +23,8 @@ enum command {
   SEARCH,      /* makes up schedules */
   REPLAY_KEYS, /* ticks where a thread reaches a site for the n-th time, which survives changes to other ticks */
   REPLAY_STEPS, /* ticks at given steps, as a schedule file does */
-  LEARN,       /* only for the server's own use: a run that surveys the sites */
+  LEARN,       /* this and the next are for the server's own use: a run that learns the sites */
+  SURVEY,      /* a run without ticks that looks at every step, to find the rare ones */
 };
 
 /* Whether the runs of a request build on earlier ones. */
@@ -146,6 +147,12 @@ void begin_learning(void);
 void learn(const struct event *event);
 void finish_learning(void);
 bool may_race(const struct event *event);
+
+/* rare_steps.c */
+void begin_survey(void);
+void survey(const struct event *event);
+long count_rare_steps(void);
+long rare_step(long index);
 
 /* strategy.c */
 void seed_draws(long run);

@@ -13,6 +13,7 @@
 #define OUTPUT_SHOWN 65536
 #define LEARNING_RUNS 12
 #define ANY -1
+#define UNSURVEYED -1
 
 /* One in so many runs of a program that never ends gets so many times the steps. */
 #define LONG_RUN_ODDS 32
@@ -20,6 +21,11 @@
 /* From this run on, one in so many has ticks that take time, so that a thread can be held up while others sleep. */
 #define FIRST_DELAYED_RUN 100
 #define DELAYED_RUN_ODDS 8
+
+/* Likewise for the runs that aim at a rare step. The survey before the first takes as long as some dozens of runs. */
+#define FIRST_AIMED_RUN 18
+#define AIMED_RUN_ODDS 4
+#define STEPS_BEFORE_AIM 100
 
 /* Null in a program that has a scheduler of its own. */
 void ohmthread_prepare_for_forks(void) __attribute__((weak));
@@ -31,6 +37,7 @@ long prefix_end;
 
 static unsigned char *tried_places;
 static bool fits_window;
+static long rare_steps = UNSURVEYED, survey_armed_at;
 
 void *share(size_t size) {
   void *memory = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
@@ -87,6 +94,30 @@ static bool learn_sites(void) {
   return false;
 }
 
+static bool survey_program(void) {
+  struct request asked = request;
+  request = (struct request){SURVEY, asked.seed, asked.timer_from, .step_limit = asked.usual_steps + 1, .cpu_limit_ms = NEVER};
+  begin_survey();
+  if (fork_run()) return true;
+  rare_steps = count_rare_steps();
+  survey_armed_at = run_record->reply.armed_at;
+  request = asked;
+  return false;
+}
+
+static bool is_aimed(long run) {
+  bool is_its_turn = run >= FIRST_AIMED_RUN && (run - FIRST_AIMED_RUN) % AIMED_RUN_ODDS == 0;
+  return is_its_turn && !fits_window && request.usual_ending != OUT_OF_STEPS && rare_steps != 0;
+}
+
+/* Each rare step first gets a single tick. In later rounds a strategy takes over after that tick. */
+static void aim(long run) {
+  long turn = (run - FIRST_AIMED_RUN) / AIMED_RUN_ODDS;
+  requested_ticks[request.tick_count++] = rare_step(turn % rare_steps);
+  request.window_start = requested_ticks[0] - survey_armed_at - STEPS_BEFORE_AIM;
+  prefix_end = turn < rare_steps ? NEVER : requested_ticks[0];
+}
+
 static bool is_as_usual(void) {
   const struct reply *reply = &run_record->reply;
   /* Delays also end time-outs and overturn an order that rests on sleeps, so only a cycle of waits counts. */
@@ -102,7 +133,8 @@ static void plan_run(long run, long budget, long delay_ns) {
   request.tick_count = prefix_end = 0;
   request.step_limit = is_endless && run % LONG_RUN_ODDS == LONG_RUN_ODDS - 1 ? budget * LONG_RUN_ODDS : budget;
   request.tick_delay_ns = run >= FIRST_DELAYED_RUN && run % DELAYED_RUN_ODDS == 1 ? delay_ns : 0;
-  if (!request.feedback || request.tick_delay_ns || draw(3) == 0 || !choose_prefix()) {
+  if (is_aimed(run)) aim(run);
+  else if (!request.feedback || request.tick_delay_ns || draw(3) == 0 || !choose_prefix()) {
     long length = is_endless ? request.step_limit - budget : request.usual_steps;
     bool is_late = !fits_window && length > 0 && run >= FIRST_RUNS && draw(2);
     request.window_start = is_late ? draw(length) : 0;
@@ -118,7 +150,9 @@ static bool search(long *runs) {
   if (request.feedback == NEW_CORPUS) forget_corpus();
   long budget = request.step_limit, delay_ns = request.tick_delay_ns;
   do {
-    plan_run(request.first_run + (*runs)++, budget, delay_ns);
+    long run = request.first_run + (*runs)++;
+    if (is_aimed(run) && rare_steps == UNSURVEYED && survey_program()) return true;
+    plan_run(run, budget, delay_ns);
     if (fork_run()) return true;
     for (long i = 0; i < run_record->reply.tick_count; i++) tried_places[(unsigned long)run_record->ticks[i].place / 8 % place_count()] = 1;
     if (request.feedback && !request.tick_delay_ns) keep_if_novel();
