@@ -104,6 +104,7 @@ static void add_point(bool is_every_visit) {
   unsigned long total = 0;
   for (const struct site *site = site_table; site < site_table + site_slots; site++) {
     if (!site->visits || !is_in_reach(site->kind, site->is_racy, plan.reach)) continue;
+    if (request.tick_delay_ns && site->kind != STEP_LOCK) continue;
     unsigned long weight = by_visits ? site->visits : 1;
     total += weight;
     if (draw(total) < weight) chosen = site;
@@ -120,6 +121,8 @@ static enum strategy strategy_for(long run) {
   static const char later_turns[] = {FEW_TICKS, HOLD_SITES, PCT, RANDOM_WALK, POS, POS, POS, POS, POS, POS, POS, POS};
   const char *turns = request.feedback ? later_turns : first_turns;
   bool is_in_turn = request.strategy == IN_TURN;
+  /* Runs with a delay look for a cycle, which comes of holding threads between two locks. */
+  if (is_in_turn && request.tick_delay_ns) return draw(2) ? HOLD_SITES : FEW_TICKS;
   long sweep_index = !is_in_turn || run < FIRST_RUNS ? run : run % 4 == 3 ? FIRST_RUNS - 1 + run / 4 : -1;
   if ((is_in_turn || request.strategy == SWEEP) && !prefix_end && sweep_index >= 0 && sweep_to(sweep_index)) return SWEEP;
   return is_in_turn ? turns[draw(request.feedback ? sizeof later_turns : sizeof first_turns)] : larger(request.strategy, FEW_TICKS);
