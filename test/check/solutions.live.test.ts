@@ -30,6 +30,7 @@ describe.each(['-O0', '-O2'])('student.c at %s', (level) => {
   test.each([
     ['ONLY_THREE_REGISTERS', 'register-lost', /was preempted with r\w+=0x\w+ and resumed with .*thread \d's value/],
     ['NO_ARGUMENT', 'register-lost', /thread 2 started in count with rdi=0x\w+, thread 1's value, .* rdi=0x1 /],
+    ['NO_ARGUMENT SLOW_START', 'register-lost', /thread 2 started in count with rdi=0x\w+, thread 1's value/],
     ['NO_FPU', 'fpu-lost', /xmm\d+=0x/],
     ['MISALIGNED', 'stack-misaligned', /thread 2 started in count/],
     ['ONE_STACK', 'stack-shared', /thread 3 and thread 2 .* same stack/],
