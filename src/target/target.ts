@@ -131,7 +131,12 @@ export class Target {
     const from = this.rip;
     const isUnreported = how === 'continue' && from === this.unreportedAt;
     if (this.signal || isUnreported || !this.breakpoints.has(from)) return this.resume(how);
-    const stop = await this.resume('step', this.breakpoints.lift(from));
+    const before = this.registers;
+    let stop = await this.resume('step', this.breakpoints.lift(from));
+    // A signal that arrives during a step can make QEMU end it before its instruction. That is no second hit.
+    const hasStood =
+      stop.kind === 'breakpoint' && this.rip === from && sameCpu(cpuOfStub(before), cpuOfStub(this.registers));
+    if (hasStood) stop = await this.resume('step', this.breakpoints.lift(from));
     return stop.kind === 'stepped' && how === 'continue' ? this.resume(how) : stop;
   }
 

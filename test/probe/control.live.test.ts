@@ -163,6 +163,14 @@ test('a breakpoint pauses once for each call, also when a signal comes before th
   expect(pauses()).toBe(4);
 });
 
+test('a breakpoint is reported once for each call, wherever signals arrive', async () => {
+  const program = await compile(directory, [guestSource('counted-calls.c')]);
+  const { events, until } = await watchLive(program, [], { breaks: ['counted'], interactive: false });
+  await until(() => events.at(-1)?.type === 'end');
+  expect(printed(events)).toBe('300 calls\n');
+  expect(ofType(events, 'note').filter(({ code }) => code === 'breakpoint')).toHaveLength(300);
+});
+
 test('a breakpoint on the very instruction that the handler returns to is hit', async () => {
   const sources = [packagePath('test', 'check', 'guests', 'frames.c'), guestSource('call_ohmthread_exit.s')];
   const program = await compile(directory, ['-O2', ...sources]);
