@@ -30,7 +30,7 @@ static int blocker(int id) {
 }
 
 static bool waits_for_good(int id) {
-  return threads[id].state == THREAD_WAITING && !threads[id].wake_at;
+  return threads[id].state == THREAD_WAITING && !threads[id].wake_at && !threads[id].outranked;
 }
 
 static bool is_everyone_blocked(void) {

@@ -96,7 +96,9 @@ static bool learn_sites(void) {
 
 static bool survey_program(void) {
   struct request asked = request;
-  request = (struct request){SURVEY, asked.seed, asked.timer_from, .step_limit = asked.usual_steps + 1, .cpu_limit_ms = NEVER};
+  request = (struct request){.command = SURVEY, .seed = asked.seed, .timer_from = asked.timer_from};
+  request.step_limit = asked.usual_steps + 1;
+  request.cpu_limit_ms = NEVER;
   begin_survey();
   if (fork_run()) return true;
   rare_steps = count_rare_steps();
