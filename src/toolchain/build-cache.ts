@@ -33,15 +33,25 @@ function makeScratchInCache(directory: string): string {
   }
 }
 
+/** The latest build in each directory that is not over yet. */
+const underWay = new Map<string, Promise<string>>();
+
 /**
  * The path of `name` in the cache, made anew if `key` is new or a file that went into it has changed.
- * Results are renamed into place, so concurrent builds at worst do the work twice.
+ * Results are renamed into place, so builds in two processes at worst do the work twice. Within one, they take turns.
  */
-export async function cached(name: string, key: unknown, recipe: Recipe): Promise<string> {
+export function cached(name: string, key: unknown, recipe: Recipe): Promise<string> {
   const digest = createHash('sha256')
     .update(JSON.stringify([name, key]))
     .digest('hex');
   const directory = cachePath('builds', digest.slice(0, 20));
+  const build = () => buildIn(directory, name, recipe);
+  const own = underWay.get(directory)?.then(build, build) ?? build();
+  underWay.set(directory, own);
+  return own.finally(() => underWay.get(directory) === own && underWay.delete(directory));
+}
+
+async function buildIn(directory: string, name: string, recipe: Recipe): Promise<string> {
   const result = join(directory, name);
   const manifest = join(directory, '.inputs.json');
   if (isCurrent(manifest)) return result;
