@@ -4,6 +4,7 @@
 #include "critical.h"
 #include "deadlock.h"
 #include "idle.h"
+#include "kernel.h"
 #include "lifecycle.h"
 #include "lists.h"
 
@@ -33,7 +34,9 @@ int block(queue_t *queue, reason_t reason, const void *object, long deadline) {
   begin_wait(queue, reason, object, deadline);
   end_search_at_cycle();
   leave_cpu(reason);
-  return extras[self()].wait_result;
+  int result = extras[self()].wait_result;
+  if (result == ETIMEDOUT && reason != REASON_SLEEP) tell_search(SAW_TIME_OUT);
+  return result;
 }
 
 int ohmthread_yield(void) {

@@ -30,7 +30,7 @@ static int blocker(int id) {
 }
 
 static bool waits_for_good(int id) {
-  return threads[id].state == THREAD_WAITING && !threads[id].wake_at && !threads[id].outranked;
+  return threads[id].state == THREAD_WAITING && !threads[id].wake_at;
 }
 
 static bool is_everyone_blocked(void) {
@@ -53,7 +53,7 @@ static bool is_in_cycle(int start) {
 
 void end_search_at_cycle(void) {
   if (!is_explored() || has_foreign_unlock || !is_in_cycle(self())) return;
-  __vclock_note_cycle();
+  tell_search(SAW_CYCLE);
   report_deadlock();
 }
 
@@ -77,6 +77,7 @@ static void describe_wait(int id) {
 void report_deadlock(void) {
   static short reached_from[MAXTHREADS];
   static bool shown[MAXTHREADS];
+  tell_search(SAW_DEADLOCK);
   fflush_unlocked(stdout);
   bool is_total = is_everyone_blocked();
   complain("ohmthread: deadlock: %s\n", is_total ? "every thread is blocked" : "some threads wait for each other");

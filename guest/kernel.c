@@ -16,6 +16,10 @@ bool is_explored(void) {
   return __vclock_is_explored && __vclock_is_explored();
 }
 
+void tell_search(sighting_t sighting) {
+  if (is_explored()) __vclock_note(sighting);
+}
+
 /* No other process shares an object with this one. Only `ohmscope explore` keeps track of that. */
 bool is_known_alone(void) {
   return __vclock_is_alone && __vclock_is_alone();

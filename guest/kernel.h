@@ -17,10 +17,13 @@
 #define SYSTEM_CALL_PADDED(number, a, b, c, d, e, f, ...) \
   system_call(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
 
+/* What `ohmscope explore` is told of. vclock/search/search.h has the same list. */
+typedef enum { SAW_CYCLE = 1, SAW_DEADLOCK = 2, SAW_TIME_OUT = 4 } sighting_t;
+
 /* These are there when the program is built for the virtual clock. */
 bool __vclock_is_explored(void) __attribute__((weak));
 bool __vclock_is_alone(void) __attribute__((weak));
-void __vclock_note_cycle(void) __attribute__((weak));
+void __vclock_note(long sighting) __attribute__((weak));
 
 /* glibc's own sigaction(). */
 int __sigaction(int signo, const struct sigaction *action, struct sigaction *old);
@@ -33,6 +36,7 @@ long system_call(long number, long a, long b, long c, long d, long e, long f);
 int read_clock(clockid_t clock, struct timespec *time);
 bool has_virtual_clock(void);
 bool is_explored(void);
+void tell_search(sighting_t sighting);
 bool is_known_alone(void);
 signals_t change_mask(int how, signals_t signals);
 void install_handler(int signo, void (*handler)(int, siginfo_t *, void *), int flags);

@@ -24,7 +24,10 @@ int deadline_at(clockid_t clock, const struct timespec *until, long *deadline) {
   if (!until) return 0;
   if (clock == CLOCK_PROCESS_CPUTIME_ID || clock == CLOCK_THREAD_CPUTIME_ID || clock < 0) return EINVAL;
   if (until->tv_nsec < 0 || until->tv_nsec >= SECOND || read_clock(clock, &time) != 0) return EINVAL;
-  if (until->tv_sec < time.tv_sec || (until->tv_sec == time.tv_sec && until->tv_nsec <= time.tv_nsec)) return ETIMEDOUT;
+  if (until->tv_sec < time.tv_sec || (until->tv_sec == time.tv_sec && until->tv_nsec <= time.tv_nsec)) {
+    tell_search(SAW_TIME_OUT);
+    return ETIMEDOUT;
+  }
   *deadline = deadline_after(&(struct timespec){until->tv_sec - time.tv_sec, until->tv_nsec - time.tv_nsec});
   return 0;
 }

@@ -63,7 +63,7 @@ long __vclock_syscall(long number, long a, long b, long c, long d, long e, long 
 
 /* For ohmthread. */
 bool __vclock_is_explored(void);
-void __vclock_note_cycle(void);
+void __vclock_note(long sighting);
 /* In a run of the search: the program has had no child, and has opened no object that was there before it. */
 bool __vclock_is_alone(void);
 

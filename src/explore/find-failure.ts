@@ -5,7 +5,7 @@ import { ENDING, NEVER, type Run } from './protocol.js';
 import type { Runner } from './runner.js';
 import { firstWanted } from './search.js';
 import { shrink } from './shrink.js';
-import { HANG, isJudged, isSameSymptom, outrightSymptom, type Symptom } from './symptom.js';
+import { HANG, isSameSymptom, outrightSymptom, type Symptom } from './symptom.js';
 
 /** Examining a slow run takes a second. After so many that made progress, the others are only counted. */
 const MOST_SLOW_RUNS_EXAMINED = 5;
@@ -123,7 +123,7 @@ export async function findFailure(runner: Runner, runs: number, tally: Tally): P
     runner.symptomOf(run) !== undefined ||
     (!runner.isEndless && run.ending !== ENDING.exited) ||
     run.ending === ENDING.stalled;
-  const isWanted = (run: Run) => isJudged(run) && isSuspect(run);
+  const isWanted = (run: Run) => (run.tickDelayNs > 0 ? runner.symptomOf(run) !== undefined : isSuspect(run));
   const { tickDelayNs } = runner;
   const onBatch = (run: Run) => {
     tally.schedules += run.runs;

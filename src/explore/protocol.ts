@@ -53,7 +53,7 @@ const REPLY = [
   'elapsedNs',
   'tickDelayNs',
   'longestWaitNs',
-  'hasCycle',
+  'isJudged',
   'usesNames',
   'tickCount',
   'logLength',

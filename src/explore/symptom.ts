@@ -29,12 +29,10 @@ export function outrightSymptom({ ending, status, stderr }: Run): Symptom | unde
   return { kind: 'crash', message: `the program dies of ${signalName(status)}` };
 }
 
-/** Ticks that take time also end time-outs and overturn an order that rests on sleeps, so only a cycle of waits counts. */
-export const isJudged = ({ tickDelayNs, hasCycle }: Run): boolean => tickDelayNs === 0 || hasCycle !== 0;
-
 /** A hang is only a suspicion here, since the run may just have been cut short. */
 export function symptomOf(run: Run, usual: Run, comparesOutput: boolean): Symptom | undefined {
-  if (!isJudged(run)) return undefined;
+  // guest/vclock/search/delays.c says which runs with a delay are judged.
+  if (!run.isJudged) return undefined;
   const outright = outrightSymptom(run);
   if (outright) return outright;
   const usuallyExits = usual.ending === ENDING.exited;

@@ -56,6 +56,7 @@ describe.concurrent('a race is found, shrunk and told', () => {
   test('after sleeps that would end together on a real computer', async () => {
     const { failure } = await explore(guest('after-a-sleep.c'), { runs });
     expect(failure.message).toBe('the assertion `count == 2` fails');
+    expect(failure.schedule.delay).toBeUndefined();
     expect(failure.schedule.ticks).toHaveLength(1);
   });
 
@@ -95,14 +96,11 @@ describe.concurrent('a race is found, shrunk and told', () => {
 });
 
 describe.concurrent('a correct program survives', () => {
-  test.each(['lock-order.c', 'if-for-while.c', 'own-library.c', 'after-a-sleep.c', 'partial-sums.c'])(
-    '%s',
-    async (name) => {
-      const result = await explore(guest(name), { runs: 100, defines: ['FIXED'] });
-      expect(result).toMatchObject({ failure: undefined, schedules: 100, status: 0, unfinished: 0, unrepeatable: 0 });
-      expect(result.places).toBeGreaterThan(5);
-    },
-  );
+  test.each(['lock-order.c', 'if-for-while.c', 'own-library.c', 'partial-sums.c'])('%s', async (name) => {
+    const result = await explore(guest(name), { runs: 100, defines: ['FIXED'] });
+    expect(result).toMatchObject({ failure: undefined, schedules: 100, status: 0, unfinished: 0, unrepeatable: 0 });
+    expect(result.places).toBeGreaterThan(5);
+  });
 
   test.each(['interval', 'one-shot', 'posix'])('a library in assembly, with the %s timer', async (timer) => {
     const result = await explore(guest('any-timer.c'), { args: [timer], runs: 20, sameOutput: true });

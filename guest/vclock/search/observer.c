@@ -91,15 +91,6 @@ bool __vclock_is_explored(void) {
   return is_explored;
 }
 
-void __vclock_note_cycle(void) {
-  run_record->reply.has_cycle = true;
-}
-
-/* Only ohmthread tells of a cycle, so the waits of another scheduler are of no use. */
-void observe_wait(long ns) {
-  if (&ohmthread_tid) run_record->reply.longest_wait_ns = larger(run_record->reply.longest_wait_ns, ns);
-}
-
 void observe_endless_wait(void) {
   end_run(WAITS_FOR_EVER);
 }
@@ -155,6 +146,7 @@ void observe_passage(const struct step *step, bool is_interrupted, bool is_sched
     long flags = !is_interrupted ? 0 : is_scheduled && !is_closing ? ENTRY_TICK : ENTRY_TIMER;
     log_event(&this_event, flags | (is_closing ? ENTRY_CLOSING : 0));
   }
+  if (request.tick_delay_ns) watch_for_lost_update(&this_event, is_interrupted);
   if (is_interrupted) {
     /* A step that will not be described when it is taken again would leave its thread parked for good. */
     bool is_seen_again = this_event.kind == STEP_LOOP ? is_in_window(steps_taken()) : this_event.kind != STEP_BLOCK;

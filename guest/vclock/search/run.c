@@ -123,7 +123,7 @@ bool fork_run(void) {
   struct reply *reply = &run_record->reply;
   *reply = (struct reply){.window_start = request.window_start, .tick_delay_ns = request.tick_delay_ns};
   run_record->is_out_of_time = false;
-  run_record->novel_step = run_record->own_steps = 0;
+  run_record->novel_step = run_record->own_steps = run_record->sightings = 0;
   for (int fd = STDIN_FILENO; fd <= STDERR_FILENO; fd++) lseek(fd, 0, SEEK_SET);
   int pid = fork();
   if (pid < 0) _exit(1);
@@ -143,6 +143,7 @@ bool fork_run(void) {
   /* The program may have written over the record. */
   reply->tick_count = larger(smaller(reply->tick_count, MOST_TICKS), 0);
   reply->log_length = larger(smaller(reply->log_length, MOST_LOG_ENTRIES), 0);
+  reply->is_judged = is_judged();
   if (is_output_full()) reply->ending = OUTPUT_FULL;
   if (reply->ending == EXITED && WIFSIGNALED(status)) reply->ending = SIGNALLED;
   reply->status = reply->ending == SIGNALLED ? WTERMSIG(status) : reply->ending == EXITED ? WEXITSTATUS(status) : 0;

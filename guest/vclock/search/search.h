@@ -12,6 +12,7 @@
 #define MOST_LOG_ENTRIES 60000
 #define MOST_LEFTOVERS 1024
 #define STACK_DEPTH 10
+#define KEPT_READS 4
 
 /* A run looks at every step of a window of this length. Outside it, the program runs at full speed. */
 #define WINDOW_STEPS 200000
@@ -48,10 +49,13 @@ struct reply {
   long runs; /* how many were made; the rest is about the last of them */
   long ending, status, output_hash, cpu_ms;
   long steps, armed_at, window_start, places, load_address;
-  long elapsed_ns, tick_delay_ns, longest_wait_ns, has_cycle;
+  long elapsed_ns, tick_delay_ns, longest_wait_ns, is_judged;
   long uses_names; /* it has opened an object by a name or a key, which another run would find too */
   long tick_count, log_length, stdout_length, stderr_length; /* these follow, in this order */
 };
+
+/* ../../kernel.h has the first three too. */
+enum { SAW_CYCLE = 1, SAW_DEADLOCK = 2, SAW_TIME_OUT = 4, SAW_LOST_UPDATE = 8 };
 
 struct tick {
   long step, key, thread, place;
@@ -76,6 +80,7 @@ struct record {
   struct reply reply;
   volatile bool is_out_of_time;
   long novel_step; /* the last at which a read was of a new kind */
+  long sightings;
   long own_steps;  /* the steps without those for reading the clock, which a scheduler that only polls still takes */
   unsigned long leftover_count;
   struct tick ticks[MOST_TICKS];
@@ -93,6 +98,8 @@ struct thread {
   bool has_priority, was_scheduled_out;
   unsigned long loop_mark, loop_value;
   int loop_age, loop_repeats;
+  long last_reads[KEPT_READS]; /* their addresses */
+  unsigned long read_count, value_when_parked;
 };
 
 /* One step, as the search sees it. A site is a step's address together with those of its callers. */
@@ -147,6 +154,10 @@ void begin_learning(void);
 void learn(const struct event *event);
 void finish_learning(void);
 bool may_race(const struct event *event);
+
+/* delays.c */
+void watch_for_lost_update(const struct event *event, bool is_interrupted);
+bool is_judged(void);
 
 /* rare_steps.c */
 void begin_survey(void);

@@ -122,8 +122,7 @@ static void aim(long run) {
 
 static bool is_as_usual(void) {
   const struct reply *reply = &run_record->reply;
-  /* Delays also end time-outs and overturn an order that rests on sleeps, so only a cycle of waits counts. */
-  if (reply->tick_delay_ns) return !reply->has_cycle;
+  if (!reply->is_judged) return true;
   if (reply->ending != request.usual_ending || reply->status != request.usual_status) return false;
   return request.usual_output == ANY || request.usual_output == output_hash();
 }

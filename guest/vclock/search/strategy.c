@@ -97,6 +97,10 @@ static bool sweep_to(long index) {
   return sweep_ranks(RACY_WRITE, OTHER_CALL, &index) || sweep_ranks(PRIVATE, PRIVATE, &index);
 }
 
+static bool is_worth_a_delay(const struct site *site) {
+  return site->kind == STEP_LOCK || site->kind == STEP_SYNC || rank_of(site) == RACY_WRITE;
+}
+
 /* Either each site is as likely as any other, or each visit is. */
 static void add_point(bool is_every_visit) {
   bool by_visits = !is_every_visit && draw(2);
@@ -104,7 +108,7 @@ static void add_point(bool is_every_visit) {
   unsigned long total = 0;
   for (const struct site *site = site_table; site < site_table + site_slots; site++) {
     if (!site->visits || !is_in_reach(site->kind, site->is_racy, plan.reach)) continue;
-    if (request.tick_delay_ns && site->kind != STEP_LOCK) continue;
+    if (request.tick_delay_ns && !is_worth_a_delay(site)) continue;
     unsigned long weight = by_visits ? site->visits : 1;
     total += weight;
     if (draw(total) < weight) chosen = site;
@@ -121,7 +125,7 @@ static enum strategy strategy_for(long run) {
   static const char later_turns[] = {FEW_TICKS, HOLD_SITES, PCT, RANDOM_WALK, POS, POS, POS, POS, POS, POS, POS, POS};
   const char *turns = request.feedback ? later_turns : first_turns;
   bool is_in_turn = request.strategy == IN_TURN;
-  /* Runs with a delay look for a cycle, which comes of holding threads between two locks. */
+  /* What a run with a delay can show comes of holding threads at one or two places. */
   if (is_in_turn && request.tick_delay_ns) return draw(2) ? HOLD_SITES : FEW_TICKS;
   long sweep_index = !is_in_turn || run < FIRST_RUNS ? run : run % 4 == 3 ? FIRST_RUNS - 1 + run / 4 : -1;
   if ((is_in_turn || request.strategy == SWEEP) && !prefix_end && sweep_index >= 0 && sweep_to(sweep_index)) return SWEEP;
@@ -131,6 +135,8 @@ static enum strategy strategy_for(long run) {
 void choose_strategy(long run, bool is_learning) {
   plan = (__typeof__(plan)){.unknown_priority = NOBODY, .lowest_priority = -PRIORITIES, .may_have_unknown = true};
   plan.strategy = is_learning ? RANDOM_WALK : strategy_for(run);
+  /* The thread that was created before the timer was armed may be the one that has to sleep and wake. */
+  if (request.tick_delay_ns) plan.unknown_priority = 0;
   plan.reach = draw(3) ? CONFLICTS : draw(3) ? CALLS : EVERYTHING;
   if (is_learning || plan.strategy == SWEEP) plan.reach = is_learning && run % 2 == 0 ? CALLS : EVERYTHING;
   plan.site_salt = draw(ULONG_MAX);

@@ -1,21 +1,15 @@
 /* Two threads sleep for a second and then count. One has done a little more before, which takes microseconds on a real
- * computer. With -DFIXED that one sleeps a tenth longer, which keeps them apart. */
+ * computer. */
 #include <assert.h>
 #include <pthread.h>
 #include <stdlib.h>
 #include <unistd.h>
 
-#ifdef FIXED
-#define LONGER_US 100000
-#else
-#define LONGER_US 0
-#endif
-
 static int count;
 
 static void *wake_and_count(void *prepares) {
   for (int round = 0; prepares && round < 5000; round++) rand();
-  usleep(prepares ? 1000000 + LONGER_US : 1000000);
+  sleep(1);
   count++;
   return NULL;
 }

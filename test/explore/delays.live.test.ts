@@ -1,4 +1,4 @@
-// Deadlocks that leave other threads running, and those that need a thread to be held up while others sleep.
+// Deadlocks that leave other threads running, and failures that need a thread to be held up while others sleep.
 import { join } from 'node:path';
 import { explore } from 'ohmscope';
 import { expect, test } from 'vitest';
@@ -31,9 +31,23 @@ test.concurrent('a cycle that needs a delay is found, and check names it in the 
 });
 
 test.concurrent.each([
+  [
+    'deposits',
+    'the assertion `balance == 20` fails',
+    "Thread 1 writes it (sleepers.c:17), and thread 2's update is lost.",
+  ],
+  ['signal', 'every thread is blocked', 'Thread 2 writes `is_ready` (sleepers.c:24).'],
+])('sleeps do not hide the mistake in %s', async (name, message, sentence) => {
+  const result = await explore(guest('sleepers.c'), { args: [name], runs: 1000, jobs: 1 });
+  expect(result.failure).toMatchObject({ message, schedule: { delay: expect.any(Number) } });
+  expect(storyOf(result)).toContain(sentence);
+});
+
+test.concurrent.each([
   ['dawdlers.c', 'whose order rests on sleeps'],
+  ['sleepers.c', 'that counts on a time-out being long enough'],
   ['turnstile.c', 'that uses mutexes as semaphores'],
 ])('%s, a program %s, survives', async (name) => {
-  const result = await explore(guest(name), { defines: ['FIXED'], runs: 300, jobs: 1 });
+  const result = await explore(guest(name), { defines: ['FIXED'], args: ['patient'], runs: 300, jobs: 1 });
   expect(result).toMatchObject({ failure: undefined, schedules: 300, unfinished: 0, unrepeatable: 0 });
 });
