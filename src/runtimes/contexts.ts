@@ -18,6 +18,8 @@ export interface ExecutionContext {
     isInSpentHandler?: boolean;
     /** What lay on top of the stack at a function's entry. */
     returnAddress?: number;
+    /** The user's function, where the code that it starts in is a wrapper and shows which one it will call. */
+    wraps?: string;
     /** The `uc_stack` that makecontext was given. */
     stack?: Range;
     /** The frames of its creator, where it has started below them on the same stack. */

@@ -108,7 +108,7 @@ export class TableProvider implements ThreadProvider {
     this.isSteady = isSteady && !adapter.journal && this.livingIfFew().length > 0;
     if (decodesLater) return { view: finish([]), stack: known.stack };
     await reports;
-    return { view: finish(await this.followUp(request, current)), stack: known?.stack };
+    return { view: finish(await this.followUp(request, ids, current)), stack: known?.stack };
   }
 
   prefetch(): Prefetch | undefined {
@@ -238,11 +238,13 @@ export class TableProvider implements ThreadProvider {
   }
 
   /** The reads that depend on what the TCBs said. */
-  private async followUp(request: SampleRequest, current?: ThreadId): Promise<ThreadReport[]> {
+  private async followUp(request: SampleRequest, ids: ThreadId[], current?: ThreadId): Promise<ThreadReport[]> {
     const record = current === undefined ? undefined : this.records.get(current);
     const reports = record
       ? await this.holders.read(this.memory, [record, ...this.records.values()], request.thorough)
       : [];
+    const unstarted = ids.flatMap((id) => this.records.get(id) ?? []).filter(({ needsUnwrapping }) => needsUnwrapping);
+    for (const each of unstarted) reports.push(await each.unwrap(this.memory));
     const isOnItsStack = request.cause !== 'tcbs-only' && !request.whereabouts;
     if (record?.needsLocating && isOnItsStack) reports.push(record.locate(await request.frames()));
     if (this.isFirstSample && this.attached) {

@@ -16,6 +16,8 @@ export interface NamingHints {
   startsInCreator?: boolean;
   /** A library keeps there what the thread is to call. */
   tcb?: TcbInMemory;
+  /** Its code has shown which function it calls, so a stack that shows only a wrapper says less. */
+  expectsWrapper?: boolean;
 }
 
 /** The frame that calls a thread's function, and the instruction with which it does, where that is known. */
@@ -45,13 +47,21 @@ export function isProgramCode(space: AddressSpace, address: number): boolean {
 }
 
 /** The user's function at an address, which an optimiser may have inlined into one of the standard library's. */
-function userFunctionAt(space: AddressSpace, address: number): Omit<UserFunction, 'depth'> | undefined {
+export function userFunctionAt(space: AddressSpace, address: number): Omit<UserFunction, 'depth'> | undefined {
   const { elf, bias = 0 } = space.moduleAt(address) ?? {};
   const scope = elf?.debug?.scopesAt(address - bias).findLast(({ file }) => space.isUserFile(file));
   if (scope?.isInlined) return { name: scope.function, file: scope.file };
-  if (!scope && !isProgramCode(space, address)) return undefined;
-  return { name: space.symbolAt(address)?.name, file: scope?.file };
+  // gcc can leave the line of an inlined accessor standing over the instructions that follow it.
+  const file = scope?.file ?? elf?.debug?.functionAt(address - bias)?.file;
+  if (!space.isUserFile(file) && !isProgramCode(space, address)) return undefined;
+  return { name: space.symbolAt(address)?.name, file };
 }
+
+const mainFileOf = (space: AddressSpace) => space.lineAt(space.addressesOf('main')[0] ?? 0)?.file;
+
+/** A function beside main that is not named like a wrapper. */
+export const isPlainlyUsers = (space: AddressSpace, { name, file }: Omit<UserFunction, 'depth'>): boolean =>
+  file === mainFileOf(space) && !mayBeWrapper(name);
 
 function isAssembly(space: AddressSpace, { lookupPc }: Frame): boolean {
   const { elf, bias = 0 } = space.moduleAt(lookupPc) ?? {};
@@ -88,7 +98,7 @@ class CallChain {
     private readonly calls: Frame[],
     private readonly hints: NamingHints,
   ) {
-    this.mainFile = this.fileOf(space.addressesOf('main')[0]);
+    this.mainFile = mainFileOf(space);
   }
 
   /** The first function of the user's from this depth inwards. */
@@ -105,7 +115,7 @@ class CallChain {
   }
 
   threadFunction(): Partial<Callee> & { isCertain: boolean; caller?: Caller } {
-    const { calls, hints, mainFile } = this;
+    const { calls, hints } = this;
     const outermost = this.userFunctionFrom(0);
     if (!outermost) return { isCertain: false };
     const first = this.wrappedBy(outermost);
@@ -116,8 +126,9 @@ class CallChain {
       const isCertain = !isWrapperToo || callee !== first;
       return { ...this.describe(callee), isCertain, caller: this.lastPointerCall(callee) };
     }
+    if (hints.expectsWrapper) return { isCertain: false };
     const creator = hints.startsInCreator && calls[0] ? { sp: calls[0].sp } : undefined;
-    const isCertain = outermost.file === mainFile && !mayBeWrapper(outermost.name);
+    const isCertain = isPlainlyUsers(this.space, outermost);
     return { ...this.describe(outermost), isCertain, caller: this.lastPointerCall(outermost) ?? creator };
   }
 

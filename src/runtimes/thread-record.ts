@@ -1,8 +1,10 @@
 // One life of one thread: turns each reading of its TCB into a report of what changed.
 import type { Frame } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
+import type { Memory } from '../target/memory.js';
 import type { ThreadId, ThreadState, Wait } from '../trace/events.js';
 import type { Range, RuntimeAdapter, TcbFacts, ThreadReport } from './adapter.js';
+import { wrappedFunction } from './generic/wrapped-function.js';
 import { isMainStack, ThreadNamer } from './naming.js';
 import { mainStack } from './stack-range.js';
 import type { TcbInMemory } from './tcb-shape.js';
@@ -23,6 +25,8 @@ export class ThreadRecord {
   /** Absent once its name is certain. */
   private namer: ThreadNamer | undefined;
   private isReported = false;
+  /** The user's function behind a library's start routine. Undefined until it has been looked for. */
+  private wraps: { name?: string } | undefined;
 
   constructor(
     readonly id: ThreadId,
@@ -83,7 +87,8 @@ export class ThreadRecord {
     if (!this.hasRun && facts.entry) {
       // A library's own start routine, such as that of std::thread, says less than the stack will.
       if (isProgramCode(this.space, facts.entry)) this.namer = undefined;
-      if (!this.namer || this.adapter.traits.isKnown) report.name = this.space.symbolAt(facts.entry)?.name;
+      if (!this.namer || this.adapter.traits.isKnown)
+        report.name = this.wraps?.name ?? this.space.symbolAt(facts.entry)?.name;
       report.arg = facts.arg;
     }
     if (facts.stack) {
@@ -92,6 +97,19 @@ export class ThreadRecord {
       report.stack = facts.stack;
     }
     return report;
+  }
+
+  /** It has yet to run, and will start in a library's routine such as that of std::thread. */
+  get needsUnwrapping(): boolean {
+    return !this.hasRun && !this.wraps && Boolean(this.namer && this.facts.entry && this.stack);
+  }
+
+  /** Names it now, since it may end before any stop has shown its stack. */
+  async unwrap(memory: Memory): Promise<ThreadReport> {
+    const { entry = 0, arg } = this.facts;
+    const start = { rip: BigInt(entry), rdi: arg, rsp: BigInt(this.stack?.high ?? 0) };
+    this.wraps = { name: await wrappedFunction(this.space, memory, start) };
+    return { thread: this.id, name: this.wraps.name };
   }
 
   /** Notes who owns the mutex that it waits for. */

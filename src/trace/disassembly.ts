@@ -6,8 +6,13 @@ import type { Instruction } from './live.js';
 
 const INSTRUCTIONS_AROUND = 16;
 
+let loaded: typeof Iced | undefined;
+
 /** WebAssembly that takes a moment to load, so only those who look at instructions pay for it. */
-export const disassembler = (): typeof Iced => createRequire(import.meta.url)('iced-x86');
+export function disassembler(): typeof Iced {
+  loaded ??= createRequire(import.meta.url)('iced-x86') as typeof Iced;
+  return loaded;
+}
 
 /** The instructions around `address`. The code must begin with an instruction, since it can only be decoded forwards. */
 export function disassemble(

@@ -261,7 +261,25 @@ test.concurrent('a solution without debug information shows what its symbols all
   expect(finalNames(events)).toEqual(['main', 'count', 'count', 'add', 'add']);
 });
 
+describe.concurrent('a thread that ends in its first slice is named after its function', () => {
+  test.each([
+    ['brief.c', '-O0'],
+    ['brief.c', '-O2'],
+    ['brief.c', '-O0 -DIN_ASSEMBLY'],
+    ['brief.c', '-O2 -DIN_ASSEMBLY -DTWO_WRAPPERS'],
+    ['brief-objects.cpp', '-O0'],
+    ['brief-objects.cpp', '-O2'],
+  ])('%s %s', async (name, flags) => {
+    expect(finalNames(await eventsOf(name, flags))).toEqual(['main', 'greet', 'linger', 'wave']);
+  });
+
+  test('but not after a function that it calls back', async () => {
+    const events = await eventsOf('brief.c', '-O0 -DNO_WRAPPER -Dlinger=run_on');
+    expect(finalNames(events)).toEqual(['main', 'greet', 'run_on', 'wave']);
+  });
+});
+
 test.concurrent("a std::thread is named after the user's function", async () => {
   const { events } = await recordRun({ program: guestSource('std-threads.cpp') });
-  expect(finalNames(events)).toEqual(['main', 'miller', 'baker']);
+  expect(finalNames(events)).toEqual(['main', 'miller', 'baker', 'taster', 'Oven::heat']);
 });

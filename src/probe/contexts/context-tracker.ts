@@ -3,6 +3,7 @@
 import type { Frame, UnwindResult } from '../../elf/index.js';
 import type { Range } from '../../runtimes/adapter.js';
 import type { ExecutionContext, Landing } from '../../runtimes/contexts.js';
+import { wrappedFunction } from '../../runtimes/generic/wrapped-function.js';
 import type { AddressSpace } from '../../target/address-space.js';
 import { unwindLive } from '../../target/backtrace.js';
 import type { Cpu } from '../../target/cpu.js';
@@ -216,7 +217,9 @@ export class ContextTracker {
     if (!mayBeUnderWay) {
       const isInSpentHandler = !isFunctionEntry && (await this.noteSpentHandler(cpu));
       const returnAddress = isFunctionEntry ? await this.memory.readPointer(Number(cpu.rsp)) : undefined;
-      return { id, top: Number(cpu.rsp), start: { cpu, isFunctionEntry, isInSpentHandler, returnAddress, stack } };
+      const wraps = await wrappedFunction(this.space, this.memory, cpu);
+      const start = { cpu, isFunctionEntry, isInSpentHandler, returnAddress, stack, wraps };
+      return { id, top: Number(cpu.rsp), start };
     }
     const frames = this.ownFrames(await unwindLive(this.space, this.memory, cpu), { id, top: 0 });
     return { id, top: frames.at(-1)?.sp ?? Number(cpu.rsp) };

@@ -33,6 +33,7 @@ export class ContextProvider implements ThreadProvider {
   private readonly known = new Map<ThreadId, Known>();
   /** The threads that have a stack, which a scheduler's stack must not be used to name. */
   private readonly threadOf = new WeakMap<ExecutionContext, ThreadId>();
+  private readonly resumed = new WeakSet<ExecutionContext>();
   private firstName: string | undefined;
   private hasFirstTcb = false;
 
@@ -62,6 +63,7 @@ export class ContextProvider implements ThreadProvider {
     const threads = tcbs.threads.map((report) => this.absorb(report));
     const attributed = this.attribute(cause, whereabouts, tcbs);
     const { current, next, adopted, namedAhead } = attributed;
+    if (whereabouts.landing?.isStart === false) this.resumed.add(whereabouts.landing.context);
     if (adopted) threads.push(this.describe(adopted, whereabouts));
     const named = this.known.get(tcbs.named ?? Number.NaN);
     if (named) named.tcb = tcbs.namedTcb;
@@ -118,7 +120,7 @@ export class ContextProvider implements ThreadProvider {
     const launch = known.namer?.given === undefined && start ? nameFromStart(space, start.cpu) : undefined;
     if (launch?.isCertain) known.namer = new ThreadNamer(space, launch.name);
     const stack = start?.stack ?? { high: top + (start ? 8 : 0) };
-    return { ...report, name: launch?.name, stack };
+    return { ...report, name: launch?.isCertain ? launch.name : launch && (start?.wraps ?? launch.name), stack };
   }
 
   private rename(thread: ThreadId, { context, frames }: Whereabouts): string | undefined {
@@ -127,7 +129,9 @@ export class ContextProvider implements ThreadProvider {
     const creator = frames.findIndex(({ sp, pc }, index) => index > 0 && sp === top + 8 && pc === start?.returnAddress);
     const { namer, tcb } = this.known.get(thread) ?? {};
     const own = creator === -1 ? frames : frames.slice(0, creator);
-    return namer?.add(own, { startsInCreator: start?.isFunctionEntry === false, tcb });
+    // A thread that goes on after a switch was not merely in its wrapper's last lines, so its stack is to be believed.
+    const expectsWrapper = start?.wraps !== undefined && !this.resumed.has(context);
+    return namer?.add(own, { startsInCreator: start?.isFunctionEntry === false, tcb, expectsWrapper });
   }
 
   /** A main that has no TCB is nothing that the scheduler could pick. A handler that replaces it keeps nothing of it. */
