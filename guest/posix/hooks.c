@@ -32,11 +32,13 @@ void claim_alarm(const siginfo_t *info) {
 
 void on_scheduling(void) {
   if (alarm_at && alarm_at <= now()) ring_alarm();
+  take_back_signals();
   collect_blocked_signals();
   route_signals();
 }
 
 void on_resuming(const ucontext_t *uc) {
+  lend_signals();
   nudge_if_needed(uc);
 }
 
@@ -52,5 +54,6 @@ static bool handles_signals(void) {
 }
 
 idle_terms_t idle_terms(void) {
-  return (idle_terms_t){has_unrouted_signals, alarm_at, kernel_mask_for(blocked_by_all()), handles_signals()};
+  signals_t mask = kernel_mask_for(blocked_by_all()) | lent_signals;
+  return (idle_terms_t){has_unrouted_signals, alarm_at, mask, handles_signals()};
 }

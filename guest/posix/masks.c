@@ -38,9 +38,11 @@ REPLACES int pthread_sigmask(int how, const sigset_t *set, sigset_t *old) {
   if (set) {
     signals_t given = signals_in(set) & ~(SIGNAL_BIT(SIGKILL) | SIGNAL_BIT(SIGSTOP));
     signals_t after = how == SIG_BLOCK ? before | given : how == SIG_UNBLOCK ? before & ~given : given;
+    take_back_signals();
     current()->blocked_here = after & KEPT_HERE;
     extras[self()].mask = kernel_mask_for(after) | (real & SIGNAL_BIT(SIGALRM));
     change_mask(SIG_SETMASK, extras[self()].mask);
+    lend_signals();
     if (pending_for(self()) | pending_for(PROCESS)) attention_due = 1;
   }
   if (old) {

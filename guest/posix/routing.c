@@ -16,7 +16,10 @@ static bool is_ignored(int signo) {
 int signal_thread(int id, const siginfo_t *info) {
   if (is_ignored(info->si_signo) && !(blocked_by(id) & SIGNAL_BIT(info->si_signo))) return 0;
   int error = add_pending(id, info);
+  bool may_read_it = threads[id].reason == REASON_IO && read_by_descriptors & SIGNAL_BIT(info->si_signo);
   if (accepts(id, info->si_signo)) wake(id, EINTR);
+  else if (may_read_it) wake(id, 0);
+  if (id == self()) lend_signals();
   attention_due = 1;
   return error;
 }

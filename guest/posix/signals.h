@@ -48,6 +48,11 @@ char *signal_stack_top(int signo, const void *rsp);
 void leave_shared_stack(int signo, siginfo_t *info, ucontext_t *uc, void (*then)(int, siginfo_t *, void *));
 void call_on_stack(int signo, siginfo_t *info, void *context, void *handler, void *top);
 
+/* signalfd.c */
+extern signals_t read_by_descriptors, lent_signals;
+void lend_signals(void);
+void take_back_signals(void);
+
 /* stdio.c */
 bool timed_transfer_was_cut_short(const greg_t *regs);
 void repeat_transfer(ucontext_t *uc);

@@ -4,6 +4,7 @@
 
 #include <fcntl.h>
 #include <sys/eventfd.h>
+#include <sys/sendfile.h>
 #include <sys/socket.h>
 #include <sys/stat.h>
 #include <sys/uio.h>
@@ -214,6 +215,33 @@ REPLACES ssize_t splice(int from, loff_t *from_offset, int to, loff_t *to_offset
 REPLACES ssize_t tee(int from, int to, size_t size, unsigned flags) {
   if (size > 0 && fail_if(await_both(from, to, flags))) return -1;
   return BLOCKING_CALL(SYS_tee, from, to, size, flags);
+}
+
+/* A pipe or socket that polls as writable takes PIPE_BUF bytes without waiting. */
+REPLACES ssize_t sendfile(int to, int from, off_t *offset, size_t size) {
+  struct stat status;
+  bool may_block = thread_count > 0 && SYSTEM_CALL(SYS_fstat, to, &status) == 0 && !S_ISREG(status.st_mode);
+  if (!may_block || size == 0) return BLOCKING_CALL(SYS_sendfile, to, from, offset, size);
+  struct pollfd room = {.fd = to, .events = POLLOUT};
+  for (size_t done = 0;;) {
+    size_t piece = size - done < PIPE_BUF ? size - done : PIPE_BUF;
+    ssize_t count = fail_if(await(to, POLLOUT, 0));
+    if (count == 0) count = BLOCKING_CALL(SYS_sendfile, to, from, offset, piece);
+    if (count <= 0) return done ? (ssize_t)done : count;
+    done += count;
+    /* As in the kernel, a pipe gets only what fits. */
+    if (done == size || (S_ISFIFO(status.st_mode) && SYSTEM_CALL(SYS_poll, &room, 1, 0) <= 0)) return done;
+  }
+}
+
+REPLACES ssize_t sendfile64(int to, int from, off64_t *offset, size_t size) {
+  return sendfile(to, from, offset, size);
+}
+
+REPLACES ssize_t vmsplice(int fd, const struct iovec *parts, size_t count, unsigned flags) {
+  short events = (fcntl(fd, F_GETFL) & O_ACCMODE) == O_RDONLY ? POLLIN : POLLOUT;
+  if (count > 0 && !(flags & SPLICE_F_NONBLOCK) && fail_if(await(fd, events, 0))) return -1;
+  return BLOCKING_CALL(SYS_vmsplice, fd, parts, count, flags);
 }
 
 REPLACES int sendmmsg(int fd, struct mmsghdr *messages, unsigned count, int flags) {

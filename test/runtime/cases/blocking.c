@@ -6,6 +6,7 @@
 #include <sys/epoll.h>
 #include <sys/select.h>
 #include <sys/sem.h>
+#include <sys/sendfile.h>
 #include <sys/socket.h>
 #include <sys/uio.h>
 
@@ -49,6 +50,39 @@ CASE(a_splice_blocks_only_the_caller) {
   UNTIL(progress > 0);
   EQUAL(write(ends[1], "de", 2), 2);
   EQUAL(finish(splicer), 2);
+}
+
+#define FILE_BYTES (1 << 20)
+
+THREAD(sends_a_file) {
+  FILE *file = tmpfile();
+  OK(ftruncate(fileno(file), FILE_BYTES));
+  for (off_t offset = 0; offset < FILE_BYTES;) CHECK(sendfile(ends[1], fileno(file), &offset, FILE_BYTES) > 0);
+  return NULL;
+}
+
+THREAD(splices_memory) {
+  static char bytes[FILE_BYTES];
+  for (ssize_t done = 0, count; done < FILE_BYTES; done += count) {
+    count = vmsplice(ends[1], &(struct iovec){bytes + done, FILE_BYTES - done}, 1, 0);
+    CHECK(count > 0);
+  }
+  return NULL;
+}
+
+static void drain(void *(*fill)(void *)) {
+  static char bytes[65536];
+  pthread_t filler = start(fill, NULL);
+  for (ssize_t done = 0, count; done < FILE_BYTES; done += count) CHECK((count = read(ends[0], bytes, sizeof bytes)) > 0);
+  finish(filler);
+}
+
+CASE(sendfile_and_vmsplice_block_only_the_caller) {
+  OK(pipe(ends));
+  drain(sends_a_file);
+  drain(splices_memory);
+  OK(socketpair(AF_UNIX, SOCK_STREAM, 0, ends));
+  drain(sends_a_file);
 }
 
 THREAD(writes_to_nobody) {

@@ -1,7 +1,9 @@
 /* How signals are masked, queued and delivered, and on which stack. */
 #include "cases.h"
 
+#include <poll.h>
 #include <setjmp.h>
+#include <sys/signalfd.h>
 
 static volatile long handled, ready, done;
 static volatile pthread_t handled_by;
@@ -189,4 +191,53 @@ CASE(an_alarm_can_be_jumped_out_of_again_and_again) {
     ualarm(1000, 0);
     for (;;) pause();
   }
+}
+
+static struct signalfd_siginfo read_signal(int fd) {
+  struct signalfd_siginfo info;
+  EQUAL(read(fd, &info, sizeof info), sizeof info);
+  return info;
+}
+
+static int readable(int fd, int ms) {
+  return poll(&(struct pollfd){.fd = fd, .events = POLLIN}, 1, ms);
+}
+
+THREAD(reads_signals) {
+  sigset_t set = mask(SIG_BLOCK, SIGRTMIN);
+  int fd = signalfd(-1, &set, 0);
+  ready = 1;
+  EQUAL(read_signal(fd).ssi_code, SI_TKILL);
+  ready = 2;
+  EQUAL(readable(fd, -1), 1);
+  EQUAL(read_signal(fd).ssi_int, 7);
+  EQUAL(read_signal(fd).ssi_int, 8);
+  return NULL;
+}
+
+CASE(a_signalfd_reads_what_is_sent_to_its_thread) {
+  pthread_t reader = start(reads_signals, NULL);
+  UNTIL(ready == 1);
+  OK(pthread_kill(reader, SIGRTMIN));
+  UNTIL(ready == 2);
+  OK(pthread_sigqueue(reader, SIGRTMIN, (union sigval){.sival_int = 7}));
+  OK(pthread_sigqueue(reader, SIGRTMIN, (union sigval){.sival_int = 8}));
+  finish(reader);
+}
+
+THREAD(polls_in_vain) {
+  return (void *)(long)readable((long)arg, 5);
+}
+
+CASE(a_signalfd_does_not_read_what_is_sent_to_another_thread) {
+  handle(SIGUSR1, note, 0);
+  sigset_t set = mask(SIG_BLOCK, SIGUSR1);
+  long fd = signalfd(-1, &set, 0);
+  OK(raise(SIGUSR1));
+  EQUAL(finish(start(polls_in_vain, (void *)fd)), 0);
+  EQUAL(read_signal(fd).ssi_signo, SIGUSR1);
+  EQUAL(readable(fd, 0), 0);
+  OK(raise(SIGUSR1));
+  mask(SIG_UNBLOCK, SIGUSR1);
+  EQUAL(handled, 1);
 }
