@@ -28,6 +28,15 @@ const REDIRECTED = ['setitimer', 'getitimer', 'timer_create'];
 /** Without this, nm spends most of its time loading the compilers' plugins for link-time optimisation. */
 const PLAIN_OBJECT = '--target=elf64-x86-64';
 
+/** The compilers default to C++17 or older, and do not always say that these came later. */
+const MISSING_FROM_CPP20 =
+  /['‘](?:jthread|stop_token|latch|barrier|(?:counting|binary)_semaphore|atomic_ref)['’] (?:is not a member of|in namespace) ['‘]std['’]/;
+
+const cureForSource = (messages: string) =>
+  MISSING_FROM_CPP20.test(messages)
+    ? 'It needs C++20: set CXXFLAGS=-std=c++20, and check that the header is included.'
+    : 'Mend the source and try again.';
+
 /** Archives may need each other in any order. */
 const group = (archives: string[]) => ['--start-group', ...archives, '--end-group'];
 
@@ -70,7 +79,7 @@ export async function compileAndLink(plan: Plan, output: string, scratch: string
     const object = join(scratch, `${index}-${basename(source)}.o`);
     // Quoted includes and -I come first, so a program's own ohmthread.h wins.
     const all = [...(source.endsWith('.s') ? ['-g'] : COMPILE_FLAGS), ...flags, '-idirafter', packagePath('guest')];
-    const { warnings, inputs } = await compile(compiler, source, object, all, 'Mend the source and try again.');
+    const { warnings, inputs } = await compile(compiler, source, object, all, cureForSource);
     if (warnings) onProgress(warnings);
     return { object, inputs: [compiler.path, ...inputs] };
   });

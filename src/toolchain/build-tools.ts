@@ -73,7 +73,7 @@ export async function compileObject(
   source: string,
   object: string,
   flags: string[],
-  cure: string,
+  cure: Failure['cure'],
   stage: '-c' | '-S' | '-E' = '-c',
 ) {
   const rule = `${object}.d`;

@@ -156,6 +156,13 @@ describe('ohmscope build', () => {
     expect(readFileSync(output, 'utf8')).toBe('old');
   });
 
+  test('names the flag for a class of C++20', async () => {
+    const source = write('latch.cpp', '#include <latch>\nint main() { std::latch done(1); }');
+    const build = ['build', source, '-o', join(directory, 'latch')];
+    const { stderr } = await ohmscope(build, { env: { CXXFLAGS: '-std=c++17' } });
+    expect(stderr).toContain('set CXXFLAGS=-std=c++20');
+  });
+
   test.each([
     ['a missing file', () => buildProgram([join(directory, 'none.c')]), 'Cannot find'],
     ['a file that is no source', () => buildProgram([write('notes.txt', '')]), 'is not a source file'],
