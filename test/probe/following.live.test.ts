@@ -265,6 +265,7 @@ describe.concurrent('a thread that ends in its first slice is named after its fu
   test.each([
     ['brief.c', '-O0'],
     ['brief.c', '-O2'],
+    ['brief.c', '-O0 -DINTERRUPTED'],
     ['brief.c', '-O0 -DIN_ASSEMBLY'],
     ['brief.c', '-O2 -DIN_ASSEMBLY -DTWO_WRAPPERS'],
     ['brief-objects.cpp', '-O0'],

@@ -13,6 +13,8 @@ import { evidenceOf } from './evidence.js';
 import { Numbering } from './numbering.js';
 
 const NO_TCBS: RuntimeView = { threads: [] };
+/** A tick often comes just as a wrapper unblocks it. A thread that is found there again and again is in no wrapper. */
+const MOST_RESUMPTIONS_IN_WRAPPER = 1;
 
 export interface TcbSource {
   provider: ThreadProvider;
@@ -33,7 +35,7 @@ export class ContextProvider implements ThreadProvider {
   private readonly known = new Map<ThreadId, Known>();
   /** The threads that have a stack, which a scheduler's stack must not be used to name. */
   private readonly threadOf = new WeakMap<ExecutionContext, ThreadId>();
-  private readonly resumed = new WeakSet<ExecutionContext>();
+  private readonly resumptions = new WeakMap<ExecutionContext, number>();
   private firstName: string | undefined;
   private hasFirstTcb = false;
 
@@ -63,7 +65,8 @@ export class ContextProvider implements ThreadProvider {
     const threads = tcbs.threads.map((report) => this.absorb(report));
     const attributed = this.attribute(cause, whereabouts, tcbs);
     const { current, next, adopted, namedAhead } = attributed;
-    if (whereabouts.landing?.isStart === false) this.resumed.add(whereabouts.landing.context);
+    const { landing } = whereabouts;
+    if (landing && !landing.isStart) this.resumptions.set(landing.context, this.timesResumed(landing.context) + 1);
     if (adopted) threads.push(this.describe(adopted, whereabouts));
     const named = this.known.get(tcbs.named ?? Number.NaN);
     if (named) named.tcb = tcbs.namedTcb;
@@ -129,9 +132,12 @@ export class ContextProvider implements ThreadProvider {
     const creator = frames.findIndex(({ sp, pc }, index) => index > 0 && sp === top + 8 && pc === start?.returnAddress);
     const { namer, tcb } = this.known.get(thread) ?? {};
     const own = creator === -1 ? frames : frames.slice(0, creator);
-    // A thread that goes on after a switch was not merely in its wrapper's last lines, so its stack is to be believed.
-    const expectsWrapper = start?.wraps !== undefined && !this.resumed.has(context);
+    const expectsWrapper = start?.wraps !== undefined && this.timesResumed(context) <= MOST_RESUMPTIONS_IN_WRAPPER;
     return namer?.add(own, { startsInCreator: start?.isFunctionEntry === false, tcb, expectsWrapper });
+  }
+
+  private timesResumed(context: ExecutionContext): number {
+    return this.resumptions.get(context) ?? 0;
   }
 
   /** A main that has no TCB is nothing that the scheduler could pick. A handler that replaces it keeps nothing of it. */

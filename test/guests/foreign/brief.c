@@ -45,6 +45,9 @@ void second_wrapper(struct job *job) {
 void thread_stub(unsigned high, unsigned low) {
   struct job *job = (struct job *)((uintptr_t)high << 32 | low);
   if (fflush(stdout) != 0) abort();
+#ifdef INTERRUPTED
+  swapcontext(&current->context, &loop);
+#endif
   job->function();
   free(job);
   finish();
@@ -98,7 +101,7 @@ int main(void) {
   spawn(&tasks[0], greet);
   spawn(&tasks[1], linger);
   spawn(&tasks[2], wave);
-  for (int round = 0; round < 4; round++)
+  for (int round = 0; round < 5; round++)
     for (int index = 0; index < 3; index++) {
       if (tasks[index].is_over) continue;
       current = &tasks[index];
