@@ -274,6 +274,10 @@ describe.concurrent('a thread that ends in its first slice is named after its fu
     expect(finalNames(await eventsOf(name, flags))).toEqual(['main', 'greet', 'linger', 'wave']);
   });
 
+  test('also behind a wrapper that is known only by calling another function for each thread', async () => {
+    expect(finalNames(await eventsOf('brief.c', '-O0 -Dthread_stub=shim')).slice(2)).toEqual(['linger', 'wave']);
+  });
+
   test('but not after a function that it calls back', async () => {
     const events = await eventsOf('brief.c', '-O0 -DNO_WRAPPER -Dlinger=run_on');
     expect(finalNames(events)).toEqual(['main', 'greet', 'run_on', 'wave']);

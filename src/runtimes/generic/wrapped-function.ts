@@ -32,6 +32,8 @@ class Wrappers {
   private static readonly bySpace = new WeakMap<AddressSpace, Wrappers>();
   /** Every thread starts with the same instructions, and asking the debug information takes longer than following them. */
   private readonly owners = new Map<number, ReturnType<typeof userFunctionAt>>();
+  /** What the first thread that started at each address was about to call. */
+  readonly firstCallees = new Map<number, string>();
   followed = 0;
 
   private constructor(readonly space: AddressSpace) {}
@@ -175,12 +177,11 @@ export async function wrappedFunction(
   const address = Number(cpu.rip);
   const wrappers = Wrappers.of(space);
   const entry = space.isFunctionStart(address) ? wrappers.ownerOf(address) : undefined;
-  if (entry?.file && isPlainlyUsers(space, entry)) return undefined;
   const limit = Math.min(wrappers.followed + MOST_INSTRUCTIONS.perThread, MOST_INSTRUCTIONS.perRun);
-  return new Search(wrappers, limit).run({
-    address,
-    state: Evaluation.from(cpu, memory),
-    calls: [],
-    isPastPointer: false,
-  });
+  const start = { address, state: Evaluation.from(cpu, memory), calls: [], isPastPointer: false };
+  const callee = await new Search(wrappers, limit).run(start);
+  if (callee === undefined || !entry?.file || !isPlainlyUsers(space, entry)) return callee;
+  // The user's own function may call back through a pointer too, but hardly another one in each thread.
+  if (!wrappers.firstCallees.has(address)) wrappers.firstCallees.set(address, callee);
+  return wrappers.firstCallees.get(address) === callee ? undefined : callee;
 }
