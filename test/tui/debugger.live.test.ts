@@ -83,7 +83,8 @@ describe('a live run', () => {
       /round +(\d+) +int/.exec(await terminal.waitFor(new RegExp(`▶ *${COUNTS}●.*round +\\d+ +int`, 's')))?.[1],
     );
     await command(terminal, 'c');
-    await terminal.waitFor(new RegExp(`paused.*round +${round + 1} +int`, 's'));
+    // The panels may still show where the thread stood a moment before, in the same round.
+    await terminal.waitFor(new RegExp(`paused.*▶ *${COUNTS}●.*round +${round + 1} +int`, 's'));
 
     await terminal.press('b');
     await terminal.waitFor('Deleted: Breakpoint 1');
