@@ -123,7 +123,8 @@ export class ContextProvider implements ThreadProvider {
     const launch = known.namer?.given === undefined && start ? nameFromStart(space, start.cpu) : undefined;
     if (launch?.isCertain) known.namer = new ThreadNamer(space, launch.name);
     const stack = start?.stack ?? { high: top + (start ? 8 : 0) };
-    return { ...report, name: launch?.isCertain ? launch.name : launch && (start?.wraps ?? launch.name), stack };
+    const wrapped = launch?.isCertain === false ? start?.wraps : undefined;
+    return { ...report, name: wrapped ?? launch?.name, stack };
   }
 
   private rename(thread: ThreadId, { context, frames }: Whereabouts): string | undefined {

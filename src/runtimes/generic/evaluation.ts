@@ -4,11 +4,11 @@ import type { Instruction } from 'iced-x86';
 import type { Cpu } from '../../target/cpu.js';
 import type { Memory } from '../../target/memory.js';
 import { disassembler } from '../../trace/disassembly.js';
+import { CLOBBERED_BY_CALLS, wholeRegister } from './instructions.js';
 
 /** Undefined where it is not known. */
-export type Value = bigint | undefined;
+type Value = bigint | undefined;
 
-const CALLER_SAVED = ['rax', 'rcx', 'rdx', 'rsi', 'rdi', 'r8', 'r9', 'r10', 'r11'];
 /** Pointers that lead to each other often lie together, and each read is a round trip. */
 const BLOCK_BYTES = 256;
 
@@ -23,8 +23,6 @@ const ARITHMETIC: Record<string, (left: bigint, right: bigint) => bigint> = {
   Shr: (left, right) => left >> (right & 63n),
 };
 
-const iced = disassembler;
-const nameOf = (register: number) => (iced().Register[iced().RegisterExt.fullRegister(register)] ?? '').toLowerCase();
 const unsigned = (bytes: number, value: Value) => (value === undefined ? value : BigInt.asUintN(8 * bytes, value));
 const signed = (bytes: number, value: Value) => (value === undefined ? value : BigInt.asIntN(8 * bytes, value));
 const combine = (left: Value, right: Value, operation = ARITHMETIC.Add) =>
@@ -48,7 +46,7 @@ export class Evaluation {
 
   /** A call has been passed over, and may have changed what the ABI lets it. */
   skipCall(): void {
-    for (const name of CALLER_SAVED) this.registers.delete(name);
+    for (const name of CLOBBERED_BY_CALLS) this.registers.delete(name);
   }
 
   /** Returns the new rsp. */
@@ -59,9 +57,10 @@ export class Evaluation {
   }
 
   async operand(instruction: Instruction, index: number): Promise<Value> {
-    const { OpKind } = iced();
+    const { OpKind } = disassembler();
     const [kind, bytes] = [instruction.opKind(index), sizeOf(instruction, index)];
-    if (kind === OpKind.Register) return unsigned(bytes, this.registers.get(nameOf(instruction.opRegister(index))));
+    if (kind === OpKind.Register)
+      return unsigned(bytes, this.registers.get(wholeRegister(instruction.opRegister(index))));
     if (kind === OpKind.Memory) return this.load(this.addressIn(instruction), bytes);
     return OpKind[kind]?.startsWith('Immediate') ? instruction.immediate(index) : undefined;
   }
@@ -70,7 +69,7 @@ export class Evaluation {
   async execute(instruction: Instruction): Promise<void> {
     const { registers } = this;
     const { opCount } = instruction;
-    const mnemonic = iced().Mnemonic[instruction.mnemonic] ?? '';
+    const mnemonic = disassembler().Mnemonic[instruction.mnemonic] ?? '';
     const operand = (index: number) => this.operand(instruction, index);
     switch (mnemonic) {
       case 'Cmp':
@@ -109,19 +108,19 @@ export class Evaluation {
   }
 
   private assign(instruction: Instruction, value: Value): void {
-    const { OpKind, RegisterExt } = iced();
+    const { OpKind, RegisterExt } = disassembler();
     const bytes = sizeOf(instruction, 0);
     if (instruction.op0Kind === OpKind.Memory) this.store(this.addressIn(instruction), bytes, value);
     if (instruction.op0Kind !== OpKind.Register || !RegisterExt.isGPR(instruction.op0Register)) return;
-    this.registers.set(nameOf(instruction.op0Register), bytes >= 4 ? unsigned(bytes, value) : undefined);
+    this.registers.set(wholeRegister(instruction.op0Register), bytes >= 4 ? unsigned(bytes, value) : undefined);
   }
 
   private addressIn(instruction: Instruction): Value {
-    const { Register } = iced();
+    const { Register } = disassembler();
     if (instruction.isIpRelMemoryOperand) return instruction.ipRelMemoryAddress;
-    // Not every stub tells the base of fs.
+    // The base of fs is not among the registers that are kept here.
     if (instruction.segmentPrefix === Register.FS) return undefined;
-    const read = (register: number) => (register === Register.None ? 0n : this.registers.get(nameOf(register)));
+    const read = (register: number) => (register === Register.None ? 0n : this.registers.get(wholeRegister(register)));
     const offset = combine(read(instruction.memoryIndex), BigInt(instruction.memoryIndexScale), ARITHMETIC.Imul);
     return unsigned(8, combine(combine(read(instruction.memoryBase), offset), instruction.memoryDisplacement));
   }
@@ -147,7 +146,7 @@ export class Evaluation {
 }
 
 function sizeOf(instruction: Instruction, index: number): number {
-  const { MemorySizeExt, OpKind, RegisterExt } = iced();
+  const { MemorySizeExt, OpKind, RegisterExt } = disassembler();
   const kind = instruction.opKind(index);
   if (kind === OpKind.Register) return RegisterExt.size(instruction.opRegister(index));
   return kind === OpKind.Memory ? MemorySizeExt.size(instruction.memorySize) : 8;

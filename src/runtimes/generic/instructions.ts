@@ -23,15 +23,24 @@ export interface Instruction {
 /** Memory at any other address. */
 export const ELSEWHERE: Location = '[?]';
 
+export const CLOBBERED_BY_CALLS: Location[] = ['rax', 'rcx', 'rdx', 'rsi', 'rdi', 'r8', 'r9', 'r10', 'r11'];
+
+/** The whole register that one of the disassembler's is a part of: `rax` for eax. */
+export function wholeRegister(register: number): Location {
+  const { Register, RegisterExt } = disassembler();
+  return (Register[RegisterExt.fullRegister(register)] ?? '?').toLowerCase();
+}
+
 function reduce(decoded: Decoded): Instruction {
-  const { FlowControl, Mnemonic, OpKind, Register, RegisterExt } = disassembler();
-  const nameOf = (register: number) => (Register[RegisterExt.fullRegister(register)] ?? '?').toLowerCase();
+  const { FlowControl, Mnemonic, OpKind, Register } = disassembler();
   const operand = (index: number): Location | undefined => {
     if (index >= decoded.opCount) return undefined;
-    if (decoded.opKind(index) === OpKind.Register) return nameOf(decoded.opRegister(index));
+    if (decoded.opKind(index) === OpKind.Register) return wholeRegister(decoded.opRegister(index));
     if (decoded.opKind(index) !== OpKind.Memory) return undefined;
     const isFixed = decoded.memoryIndex === Register.None && !decoded.isIpRelMemoryOperand;
-    return isFixed ? `[${nameOf(decoded.memoryBase)}+${BigInt.asIntN(64, decoded.memoryDisplacement)}]` : ELSEWHERE;
+    return isFixed
+      ? `[${wholeRegister(decoded.memoryBase)}+${BigInt.asIntN(64, decoded.memoryDisplacement)}]`
+      : ELSEWHERE;
   };
   const flows: Record<number, Instruction['flow']> = {
     [FlowControl.ConditionalBranch]: 'branch',
@@ -53,7 +62,7 @@ function reduce(decoded: Decoded): Instruction {
     case Mnemonic.Movq:
       return { ...instruction, writes: [{ to: first, from: second }] };
     case Mnemonic.Lea:
-      return { ...instruction, writes: [{ to: first, from: nameOf(decoded.memoryBase) }] };
+      return { ...instruction, writes: [{ to: first, from: wholeRegister(decoded.memoryBase) }] };
     case Mnemonic.Xchg:
       return {
         ...instruction,

@@ -1,8 +1,6 @@
 // Finds where a function gives rsp a value that did not come from rsp, which is what it means to change stacks.
 // Compiled code also assigns to rsp, for alloca and aligned frames, but only what it has saved from rsp before.
-import { ELSEWHERE, type Instruction, type Location } from './instructions.js';
-
-const CLOBBERED_BY_CALLS = ['rax', 'rcx', 'rdx', 'rsi', 'rdi', 'r8', 'r9', 'r10', 'r11'];
+import { CLOBBERED_BY_CALLS, ELSEWHERE, type Instruction, type Location } from './instructions.js';
 
 export interface StackSwitch {
   /** Where to stop before it. Every way on from here leads to one of `exits`. */
