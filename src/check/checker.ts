@@ -1,7 +1,7 @@
 // Shows every event to every rule, and gathers what they find.
 import { printable } from '../text.js';
 import type { TraceEvent, TraceHeader } from '../trace/events.js';
-import { Model } from '../trace/model.js';
+import { Model, type RunModel } from '../trace/model.js';
 import { NameTable } from '../trace/names.js';
 import { shortened } from '../trace/words.js';
 import { sharedErrno } from './advice/shared-errno.js';
@@ -63,6 +63,8 @@ export interface CheckOptions {
 
 export interface Checker {
   readonly run: Run;
+  /** Applying an event to this is the same as adding it. */
+  readonly model: RunModel;
   add(events: Iterable<TraceEvent>): void;
   /** The verdict on the events so far. Later ones can also take a finding back, as when a slow handler returns. */
   result(isCutShort?: boolean): CheckResult;
@@ -137,24 +139,27 @@ export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions =
       .flatMap(({ rule, judge }) => judge.faults().map((fault) => ({ rule, ...fault })))
       .sort((a, b) => a.switch - b.switch);
 
+  function apply(event: TraceEvent): void {
+    const { type } = event;
+    if (type === 'place' || type === 'symbol') names.apply(event);
+    model.apply(event);
+    if (type === 'thread' || type === 'regs') {
+      if (type === 'thread') progress.readTcb(event);
+      for (const see of seeThread) see(event);
+      return;
+    }
+    if (type === 'callers' || type === 'variables') return;
+    progress.apply(event);
+    if (type === 'measuring') run.measuring = event;
+    if (hasContext(event)) seeSwitch = seeAll;
+    for (const see of type === 'switch' ? seeSwitch : seeAll) see(event);
+  }
+
   return {
     run,
+    model: { state, onActivity: (listener) => model.onActivity(listener), apply },
     add(events) {
-      for (const event of events) {
-        const { type } = event;
-        if (type === 'place' || type === 'symbol') names.apply(event);
-        model.apply(event);
-        if (type === 'thread' || type === 'regs') {
-          if (type === 'thread') progress.readTcb(event);
-          for (const see of seeThread) see(event);
-          continue;
-        }
-        if (type === 'callers' || type === 'variables') continue;
-        progress.apply(event);
-        if (type === 'measuring') run.measuring = event;
-        if (hasContext(event)) seeSwitch = seeAll;
-        for (const see of type === 'switch' ? seeSwitch : seeAll) see(event);
-      }
+      for (const event of events) apply(event);
     },
     result(isCutShort = false) {
       run.isCutShort = isCutShort;

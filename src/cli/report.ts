@@ -20,7 +20,7 @@ export function register(program: Command): void {
       ]);
       allowManyEventShapes();
       const trace = judged(await readTrace(path, { skipsDetails: true }));
-      const report = await buildReport(trace);
+      const report = await buildReport(trace, trace.model);
       report.ending = withSummary(report.ending, trace.summary());
       // JSON escapes only some of the characters that a terminal obeys.
       await toStdout([

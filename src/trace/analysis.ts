@@ -1,22 +1,18 @@
 import type { TraceEvent } from './events.js';
 import { Excerpts } from './excerpts.js';
-import { type ActivityListener, type Details, Model } from './model.js';
+import type { RunModel } from './model.js';
 import { NameTable } from './names.js';
 import type { RunStats } from './stats.js';
 import { StatsCollector } from './stats-collector.js';
 
 /** What one pass over a run's events yields: its state, its names and its statistics. */
-export class Analysis {
+export class Analysis<AnyModel extends RunModel = RunModel> {
   readonly names = new NameTable();
   readonly excerpts = new Excerpts();
-  readonly model: Model;
   private readonly collector = new StatsCollector();
 
-  constructor(listener?: ActivityListener, details?: Details) {
-    this.model = new Model((thread, activity, t, reason) => {
-      this.collector.activity(thread, activity, t, reason);
-      listener?.(thread, activity, t, reason);
-    }, details);
+  constructor(readonly model: AnyModel) {
+    model.onActivity((thread, activity, t, reason) => this.collector.activity(thread, activity, t, reason));
   }
 
   apply(event: TraceEvent): void {

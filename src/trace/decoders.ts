@@ -6,7 +6,7 @@
 // of a later version, and the parser then asks the schema. No text from a trace ever becomes code.
 import * as z from 'zod';
 import { GENERAL_REGISTERS, type TraceEvent } from './events.js';
-import { type EventType, POSITIONS } from './format.js';
+import { type EventType, isEventType, POSITIONS } from './format.js';
 import { HEX_DIGITS, MEMBERS } from './schema.js';
 
 export type Decoder = (t: number, packed: unknown[]) => TraceEvent | undefined;
@@ -148,7 +148,7 @@ class DecoderSource {
   }
 }
 
-function generate(type: EventType, isBrief = false): Decoder {
+function generate(type: EventType, isBrief: boolean): Decoder {
   const source = new DecoderSource(type, isBrief);
   const code = String(source);
   try {
@@ -165,12 +165,20 @@ function generate(type: EventType, isBrief = false): Decoder {
   }
 }
 
-export const DECODERS: ReadonlyMap<unknown, Decoder> = new Map(
-  (Object.keys(POSITIONS) as EventType[]).map((type) => [type, generate(type)]),
-);
+/** Each is generated when it is first needed, since most traces have only a few types. */
+function decoders(briefTypes: EventType[]): (type: unknown) => Decoder | undefined {
+  const known = new Map<unknown, Decoder>();
+  return (type) => {
+    let decoder = known.get(type);
+    if (!decoder && typeof type === 'string' && isEventType(type)) {
+      decoder = generate(type, briefTypes.includes(type));
+      known.set(type, decoder);
+    }
+    return decoder;
+  };
+}
+
+export const fullDecoder = decoders([]);
 
 /** These give only rip and rsp of the registers. The commonest events get every member, since one shape is read faster. */
-export const BRIEF_DECODERS: ReadonlyMap<unknown, Decoder> = new Map([
-  ...DECODERS,
-  ...(['thread', 'regs', 'switch'] as const).map((type) => [type, generate(type, true)] as const),
-]);
+export const briefDecoder = decoders(['thread', 'regs', 'switch']);

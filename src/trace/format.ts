@@ -99,6 +99,15 @@ function packEvent(event: TraceEvent): unknown[] {
   return packed;
 }
 
+/** Undefined when it is no JSON. */
+export function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return undefined;
+  }
+}
+
 export const typeOfPacked = (packed: unknown[]): unknown => (typeof packed[0] === 'number' ? 'thread' : packed[0]);
 
 /** The inverse of `packEvent`, not yet validated. Undefined when the entries do not fit the type's layout. */

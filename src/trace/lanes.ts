@@ -11,6 +11,13 @@ const KINDS = ACTIVITIES.length;
 const RUNNING = ACTIVITIES.indexOf('running');
 const ABSENT = ACTIVITIES.indexOf('absent');
 
+function kindOf(activity: Activity): number {
+  // The built-in indexOf is a call, and compares the texts of all that do not match.
+  let kind = 0;
+  while (ACTIVITIES[kind] !== activity) kind++;
+  return kind;
+}
+
 /** A row of a block's summary: the thread, where its marks lie, whether it was given the CPU, and its totals. */
 const ROW = { thread: 0, firstMark: 1, endMark: 2, scheduled: 3, totals: 4, length: 4 + KINDS };
 
@@ -107,7 +114,7 @@ export class LaneIndex {
       lane = { marks: [], scheduled: false };
       this.open.set(thread, lane);
     }
-    lane.marks.push(markOf(t, ACTIVITIES.indexOf(activity)));
+    lane.marks.push(markOf(t, kindOf(activity)));
     if (activity === 'running') lane.scheduled = true;
   }
 
@@ -116,14 +123,15 @@ export class LaneIndex {
     const lanes = this.open;
     this.open = new Map();
     const summary = new Float64Array(lanes.size * ROW.length);
-    const allMarks: number[] = [];
-    let row = 0;
+    const allMarks = new Float64Array([...lanes.values()].reduce((count, { marks }) => count + marks.length, 0));
+    let [row, firstMark] = [0, 0];
     for (const [thread, { marks, scheduled }] of lanes) {
-      summary.set([thread, allMarks.length, allMarks.length + marks.length, Number(scheduled)], row);
+      summary.set([thread, firstMark, firstMark + marks.length, Number(scheduled)], row);
+      allMarks.set(marks, firstMark);
+      firstMark += marks.length;
       let last = ABSENT;
       forEachSpan(marks, t, (kind, from, to) => {
         addAt(summary, row + ROW.totals + kind, to - from);
-        allMarks.push(markOf(from, kind));
         last = kind;
       });
       if (last !== ABSENT) this.open.set(thread, { marks: [markOf(t, last)], scheduled: false });
@@ -133,7 +141,7 @@ export class LaneIndex {
       fromUs: this.blocks.at(-1)?.toUs ?? 0,
       toUs: t,
       summary: this.spill.put(new Uint8Array(summary.buffer)),
-      marks: this.spill.put(new Uint8Array(Float64Array.from(allMarks).buffer)),
+      marks: this.spill.put(new Uint8Array(allMarks.buffer)),
     });
   }
 

@@ -71,7 +71,15 @@ export interface Details {
 
 export const NO_DETAILS: Details = { fields: false, registers: false, latestSwitches: false };
 
-export class Model {
+/** A run's state as it changes. The checker offers one too, so whoever also wants a verdict needs no second model. */
+export interface RunModel {
+  readonly state: RunState;
+  /** Call it before the first event. */
+  onActivity(listener: ActivityListener): void;
+  apply(event: TraceEvent): void;
+}
+
+export class Model implements RunModel {
   readonly state: RunState = {
     t: 0,
     seq: 0,
@@ -87,9 +95,19 @@ export class Model {
   private unfinishedLine = false;
 
   constructor(
-    private readonly listener?: ActivityListener,
+    private listener?: ActivityListener,
     private readonly details: Details = { fields: true, registers: true, latestSwitches: true },
   ) {}
+
+  onActivity(listener: ActivityListener): void {
+    const earlier = this.listener;
+    this.listener = earlier
+      ? (thread, activity, t, reason) => {
+          earlier(thread, activity, t, reason);
+          listener(thread, activity, t, reason);
+        }
+      : listener;
+  }
 
   /** All that `restore` needs to go on from here. */
   snapshot(): Buffer {

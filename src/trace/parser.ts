@@ -1,25 +1,16 @@
 // Text in, events out, with no I/O. Whatever is wrong is thrown as Damage while `line` is the line at fault.
 import type { ZodType } from 'zod';
 import { CommonEventReader } from './common-events.js';
-import { BRIEF_DECODERS, DECODERS } from './decoders.js';
+import { briefDecoder, fullDecoder } from './decoders.js';
 import type { TraceEvent, TraceHeader } from './events.js';
 import { Damage } from './file-text.js';
-import { FORMAT, isEventType, LIMITS, typeOfPacked, unpackEvent, VERSION } from './format.js';
+import { FORMAT, isEventType, LIMITS, parseJson, typeOfPacked, unpackEvent, VERSION } from './format.js';
 import { EVENTS, HEADER, LATEST_TIME, time } from './schema.js';
 
 const MEND = 'Get a fresh copy of the file, or cut it off before this line to use what comes earlier.';
 const RECORD = 'A trace is made with: ohmscope record PROGRAM -o TRACE';
 
 const notATrace = (why: string) => new Damage(`this is not an ohmscope trace: ${why}`, RECORD);
-
-/** Undefined when it is no JSON. */
-function parseJson(text: string): unknown {
-  try {
-    return JSON.parse(text);
-  } catch {
-    return undefined;
-  }
-}
 
 function validated<T>(schema: ZodType<T>, value: unknown, what: string): T {
   const result = schema.safeParse(value);
@@ -55,8 +46,8 @@ export function decodeBySchema(t: number, packed: unknown): TraceEvent | undefin
   return validated<TraceEvent>(EVENTS[type], members, `the ${type} event`);
 }
 
-function decodeEvent(t: number, packed: unknown, decoders = DECODERS): TraceEvent | undefined {
-  return (Array.isArray(packed) && decoders.get(typeOfPacked(packed))?.(t, packed)) || decodeBySchema(t, packed);
+function decodeEvent(t: number, packed: unknown, decoderOf = fullDecoder): TraceEvent | undefined {
+  return (Array.isArray(packed) && decoderOf(typeOfPacked(packed))?.(t, packed)) || decodeBySchema(t, packed);
 }
 
 export interface ParserOptions {
@@ -90,18 +81,20 @@ export class TraceParser {
   private seq = 0;
   private skipsFields: boolean;
   private readonly common = new CommonEventReader();
-  private readonly decoders: typeof DECODERS;
+  private readonly decoderOf: typeof fullDecoder;
 
   constructor(private readonly options: ParserOptions = {}) {
     this.skipsFields = options.skipsDetails ?? false;
-    this.decoders = options.skipsDetails ? BRIEF_DECODERS : DECODERS;
+    this.decoderOf = options.skipsDetails ? briefDecoder : fullDecoder;
   }
 
   /** Adds to `events` line by line, so they hold all that came before any damage. */
   push(text: string, events: TraceEvent[]): void {
     let from = 0;
     for (let end = text.indexOf('\n'); end >= 0; end = text.indexOf('\n', from)) {
-      if (end > from || this.unfinished) {
+      if (this.header && !this.unfinished && text[from] === '[' && end - from <= LIMITS.lineLength) {
+        this.addLine(text, from, end, events);
+      } else if (end > from || this.unfinished) {
         this.extend(text.slice(from, end));
         this.finishLine(events);
       }
@@ -134,28 +127,30 @@ export class TraceParser {
     if (!this.unfinished) return;
     const line = this.unfinished;
     this.unfinished = '';
-    if (this.header) {
-      const before = events.length;
-      try {
-        this.parseLine(line, events);
-      } catch (error) {
-        events.length = before;
-        throw error;
-      }
-      this.options.lines?.push(line);
-    } else {
-      this.header = parseHeader(parseJson(line));
-    }
+    if (this.header) this.addLine(line, 0, line.length, events);
+    else this.header = parseHeader(parseJson(line));
   }
 
-  private parseLine(line: string, events: TraceEvent[]) {
+  /** The line is not cut out of its text, because a part of a string is slower to read. */
+  private addLine(text: string, from: number, end: number, events: TraceEvent[]) {
+    const before = events.length;
+    try {
+      this.parseLine(text, from, end, events);
+    } catch (error) {
+      events.length = before;
+      throw error;
+    }
+    this.options.lines?.push(text.slice(from, end));
+  }
+
+  private parseLine(text: string, from: number, end: number, events: TraceEvent[]) {
     const first = events.length;
-    const rest = this.skipsFields ? this.common.read(line, events) : line;
+    const rest = this.skipsFields ? this.common.read(text, from, end, events) : text.slice(from, end);
     const value = rest === undefined ? undefined : parseInstant(rest);
     const t = this.advanceTo(value ? value[0] : this.common.t);
     for (let index = first; index < events.length; index++) this.inOrder(events[index] as TraceEvent);
     for (let index = 1; value && index < value.length; index++) {
-      const event = decodeEvent(t, value[index], this.decoders);
+      const event = decodeEvent(t, value[index], this.decoderOf);
       // A line's last event is kept, so that its time is seen.
       const isSkipped = this.skipsFields && index < value.length - 1 && hasOnlyFields(value[index] as unknown[]);
       if (event && !isSkipped) events.push(this.inOrder(event));

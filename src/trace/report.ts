@@ -1,6 +1,6 @@
 import { Analysis } from './analysis.js';
 import type { EndEvent, NoteEvent, Reason, RuntimeInfo, TraceHeader } from './events.js';
-import { NO_DETAILS } from './model.js';
+import type { RunModel } from './model.js';
 import type { TraceStream } from './reader.js';
 import type { RunStats } from './stats.js';
 import { endSentence } from './words.js';
@@ -17,8 +17,8 @@ export interface Report extends TraceHeader, RunStats {
   ending: string;
 }
 
-export async function buildReport(trace: TraceStream): Promise<Report> {
-  const analysis = new Analysis(undefined, NO_DETAILS);
+export async function buildReport(trace: TraceStream, model: RunModel): Promise<Report> {
+  const analysis = new Analysis(model);
   const reasons: Report['reasons'] = {};
   for await (const events of trace.events) {
     for (const event of events) {
@@ -26,7 +26,7 @@ export async function buildReport(trace: TraceStream): Promise<Report> {
       if (event.type === 'switch') reasons[event.reason] = (reasons[event.reason] ?? 0) + 1;
     }
   }
-  const { runtime = null, notes, end } = analysis.model.state;
+  const { runtime = null, notes, end } = model.state;
   return {
     ...trace.header,
     ...analysis.stats(),

@@ -6,7 +6,7 @@ import { EventBlocks } from './blocks.js';
 import type { SwitchEvent, ThreadId, TraceEvent, TraceHeader } from './events.js';
 import type { History, LaneCell } from './history.js';
 import { LaneIndex } from './lanes.js';
-import type { Model } from './model.js';
+import { Model } from './model.js';
 import { LinesBlock, ObjectsBlock, type OpenBlock } from './open-block.js';
 import { Spill } from './spill.js';
 import type { RunState } from './state.js';
@@ -40,7 +40,9 @@ class RunHistory implements LiveHistory {
   private readonly spill = new Spill();
   private readonly blocks: EventBlocks;
   private readonly laneIndex = new LaneIndex(this.spill);
-  private readonly analysis = new Analysis((thread, activity, t) => this.laneIndex.mark(thread.id, activity, t));
+  private readonly analysis = new Analysis(
+    new Model((thread, activity, t) => this.laneIndex.mark(thread.id, activity, t)),
+  );
   private readonly listeners = new Set<(events: readonly TraceEvent[]) => void>();
   private weight = 0;
   /** Where the last seek ended, from which playing goes on cheaply. */

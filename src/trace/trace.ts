@@ -83,7 +83,8 @@ export class Trace {
   ) {
     const lives = new Map<ThreadModel, TraceThread>();
     const latest = new Map<ThreadId | undefined, TraceThread>();
-    const analysis = new Analysis((model, activity, t, reason) => {
+    const analysis = new Analysis(new Model());
+    analysis.model.onActivity((model, activity, t, reason) => {
       const { id, life, name } = model;
       const thread = lives.get(model) ?? { id, life, name, bornAtUs: t, runUs: 0, slices: [], output: '' };
       lives.set(model, thread);

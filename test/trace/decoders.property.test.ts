@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { DECODERS } from '../../src/trace/decoders.js';
+import { fullDecoder } from '../../src/trace/decoders.js';
 import { GENERAL_REGISTERS, type TraceEvent } from '../../src/trace/events.js';
 import { encodeEvents, typeOfPacked } from '../../src/trace/format.js';
 import { decodeBySchema } from '../../src/trace/parser.js';
@@ -8,7 +8,7 @@ import { seeded } from '../helpers/property.js';
 import { anyEvents, fixture, readAll, withValueAt } from './helpers.js';
 
 const packed = (event: TraceEvent): unknown[] => JSON.parse(encodeEvents([event]))[1];
-const decode = (list: unknown) => (Array.isArray(list) ? DECODERS.get(typeOfPacked(list))?.(0, list) : undefined);
+const decode = (list: unknown) => (Array.isArray(list) ? fullDecoder(typeOfPacked(list))?.(0, list) : undefined);
 
 test.each(['demo', 'student-exact'])('every event of %s takes the quick way', async (name) => {
   const { events } = await readAll(fixture(`${name}.trace.gz`));

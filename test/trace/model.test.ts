@@ -2,11 +2,12 @@ import { describe, expect, test } from 'vitest';
 import { Analysis } from '../../src/trace/analysis.js';
 import { Distribution } from '../../src/trace/distribution.js';
 import type { TraceEvent } from '../../src/trace/events.js';
+import { Model } from '../../src/trace/model.js';
 import { TAIL } from '../../src/trace/tails.js';
 import { fixture, readAll, turns } from './helpers.js';
 
 function analysed(events: TraceEvent[]) {
-  const analysis = new Analysis();
+  const analysis = new Analysis(new Model());
   for (const event of events) analysis.apply(event);
   return { state: analysis.model.state, stats: analysis.stats(), names: analysis.names };
 }

@@ -6,6 +6,7 @@ import { expect, test } from 'vitest';
 import { UserError } from '../../src/errors.js';
 import { Analysis } from '../../src/trace/analysis.js';
 import type { TraceEvent } from '../../src/trace/events.js';
+import { Model } from '../../src/trace/model.js';
 import { TraceParser } from '../../src/trace/parser.js';
 import { ofType } from '../helpers/live.js';
 import { scratchDirectory } from '../helpers/programs.js';
@@ -22,7 +23,7 @@ function readBytes(bytes: string | Buffer) {
 /** Either the events can be used, or the message names the line. */
 async function expectReadOrRefused(bytes: string | Buffer) {
   try {
-    const analysis = new Analysis();
+    const analysis = new Analysis(new Model());
     for (const event of (await readBytes(bytes)).events) analysis.apply(event);
     expect(analysis.stats().durationUs).toBeGreaterThanOrEqual(0);
   } catch (error) {
@@ -69,9 +70,11 @@ function outcome(text: string, skipsDetails: boolean) {
 test.each([
   String.raw`[5,[2,{"next":"0","regs":"{1, \u2026}"}],[14,{"prev":"2"}],["switch",1,2,14,"timer"]]`,
   '[15,[2,{"state":"1"},"ready"],[3,null,"gone"],["callers",2,7],["tick"]]',
+  '[20,[2,{"state":"4"},"waiting",{"wait":{"kind":"mutex","object":"a}"}}],[3,null,null,{"stackUsed":656}],["tick"]]',
+  String.raw`[21,["spawn",2,"f",{"running":true}],[2,{"next":"0"}],["output",2,"stdout","\"]\\\n"],["tick"]]`,
   '[25,["regs",2,"rip=0x1a rsp=0x70 r8=0x0","0x1b"],["regs",3,"rax=0x2"],["idle","sleep"],["tick"]]',
 ])('leaving out the details hides no damage and loses nothing else, in %s', (line) => {
-  const edit = fc.tuple(fc.nat(line.length), fc.nat(2), fc.constantFrom('', '\t', ...'"\\,[]{}:0u_- .e'));
+  const edit = fc.tuple(fc.nat(line.length), fc.nat(2), fc.constantFrom('', '\t', '\n', ...'"\\,[]{}:0u_- .e'));
   const property = fc.property(fc.array(edit, { maxLength: 2 }), (edits) => {
     const damaged = edits.reduce((text, [at, cut, added]) => text.slice(0, at) + added + text.slice(at + cut), line);
     const text = `${traceText([])}${damaged}\n`;

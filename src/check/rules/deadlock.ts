@@ -71,7 +71,9 @@ export const deadlock: Rule = (run) => {
   const blockedAt = new WeakMap<ThreadModel, number>();
 
   function fault(threads: ThreadModel[], evidence: string, cure: string, at = threads.at(-1)?.at): Fault {
-    const seq = threads.reduce((latest, thread) => Math.max(latest, blockedAt.get(thread) ?? state.seq), 0);
+    const hasCpu = (thread: ThreadModel) => thread === run.running && !state.idle;
+    const since = (thread: ThreadModel) => (hasCpu(thread) ? undefined : blockedAt.get(thread)) ?? state.seq;
+    const seq = threads.reduce((latest, thread) => Math.max(latest, since(thread)), 0);
     return { thread: threads[0]?.id ?? null, switch: seq, count: 1, evidence, cure, at };
   }
 
@@ -105,7 +107,6 @@ export const deadlock: Rule = (run) => {
   return {
     seeActivity(thread, activity) {
       if (activity === 'waiting') blockedAt.set(thread, state.seq);
-      else blockedAt.delete(thread);
     },
     faults() {
       if (!state.runtime?.sees.waits) return faultsByStates();

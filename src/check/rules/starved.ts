@@ -4,6 +4,7 @@
 // passes a thread over for r rounds with a chance of at most e^-r, whatever n is.
 import type { ThreadModel } from '../../trace/state.js';
 import { plural, timeSpan } from '../../trace/words.js';
+import { ReadyQueue } from '../ready-queue.js';
 import { lacksFullView, type Rule } from '../rule.js';
 import { judgeSilentTimer } from '../silent-timer.js';
 import { Tally } from '../tally.js';
@@ -31,14 +32,13 @@ export const starved: Rule = (run) => {
   const { state } = run;
   const tally = new Tally();
   const timer = judgeSilentTimer(run);
-  /** The runnable threads, longest wait first. */
-  const waits = new Map<ThreadModel, Wait>();
+  const waits = new ReadyQueue<Wait>();
   /** Those that have waited too long, but may not have wanted to run. */
   const mayBeBlocked = new Set<ThreadModel>();
   const slice = { ticks: 0, t: 0 };
   const total = { rounds: 0, waits: 0, ticks: 0 };
   let lastSignalAt = 0;
-  /** In rounds. The first entry of a map whose entries keep moving to its end is costly to find. */
+  /** In rounds. */
   let noneOverdueUntil = 0;
 
   const { tcbs } = run.progress;
@@ -50,14 +50,14 @@ export const starved: Rule = (run) => {
 
   function beginWait(thread: ThreadModel): void {
     const limit = ROUNDS + Math.log(++total.waits);
-    waits.set(thread, { rounds: total.rounds, limit, seq: state.seq, ticks: total.ticks, t: state.t });
+    waits.add(thread, { rounds: total.rounds, limit, seq: state.seq, ticks: total.ticks, t: state.t });
   }
 
   /** Without states, every live thread is taken for ready, so its TCB has to tell. */
   function followTcbs(): void {
     for (const thread of state.threads.values()) {
       const isWaiting = thread !== run.running && thread.state === 'ready' && !isBlockedByTcb(thread);
-      if (!isWaiting) waits.delete(thread);
+      if (!isWaiting) waits.remove(thread);
       else if (!waits.has(thread) && !mayBeBlocked.has(thread)) beginWait(thread);
     }
   }
@@ -65,7 +65,7 @@ export const starved: Rule = (run) => {
   function reportWhile(isOverdue: (wait: Wait) => boolean, what: (wait: Wait) => string, cure: string): void {
     for (const [thread, wait] of waits) {
       if (!isOverdue(wait)) return;
-      waits.delete(thread);
+      waits.remove(thread);
       if (mayNotWantToRun(run, thread)) {
         mayBeBlocked.add(thread);
         continue;
@@ -91,8 +91,8 @@ export const starved: Rule = (run) => {
         `it was passed over at ${plural(state.seq - seq, 'switch', 'switches')} in a row, in which it was due about ${plural(total.rounds - rounds, 'turn')}`,
       "let the search for the next thread go on from the current one and reach every slot, and check that this thread's state lets it be picked",
     );
-    const [longest] = waits.values();
-    noneOverdueUntil = longest ? longest.rounds + longest.limit : 0;
+    const [longest] = waits;
+    noneOverdueUntil = longest ? longest[1].rounds + longest[1].limit : 0;
   }
 
   function atTick(): void {
@@ -114,7 +114,7 @@ export const starved: Rule = (run) => {
     if (!quantumUs || signal !== 'SIGALRM' || state.stuck || run.measuring?.stalls) return;
     if (silence < Math.max(SILENCE.us, SILENCE.quanta * quantumUs)) return;
     // A program may stop its timer once the threads have done their work.
-    for (const thread of waits.keys()) if (thread.slices > 0) waits.delete(thread);
+    for (const [thread] of waits) if (thread.slices > 0) waits.remove(thread);
     reportWhile(
       ({ t }) => state.t - t >= SILENCE.us,
       () => `no tick came in the last ${timeSpan(silence)}`,
@@ -143,9 +143,10 @@ export const starved: Rule = (run) => {
 
   return {
     seeActivity(thread, activity) {
-      waits.delete(thread);
       if (mayBeBlocked.size > 0) mayBeBlocked.delete(thread);
       if (activity === 'ready') beginWait(thread);
+      else if (activity === 'absent') waits.forget(thread);
+      else waits.remove(thread);
     },
     see(event) {
       const { type, t } = event;
@@ -160,7 +161,7 @@ export const starved: Rule = (run) => {
     needsMoreTime() {
       if (tally.faults.length > 0) return false;
       if (run.progress.standstill) return timer.needsMoreTime();
-      const compete = [...waits.keys()].some((thread) => !mayNotWantToRun(run, thread));
+      const compete = [...waits].some(([thread]) => !mayNotWantToRun(run, thread));
       return compete && !lacksView() && doubt() !== undefined;
     },
     lacksEvidence: () => lacksView() ?? doubt() ?? blindSpot(),

@@ -1,4 +1,5 @@
 import type { TraceEvent } from '../events.js';
+import type { RunModel } from '../model.js';
 import type { TraceStream } from '../reader.js';
 
 /** The part of a run to export, in microseconds. */
@@ -13,8 +14,8 @@ export interface Exporter {
   finish(): void;
 }
 
-/** `summary` tells what the rules have found, once all events have been read. */
-export type Exported = TraceStream & { summary?(): string | undefined };
+/** `summary` tells what the rules have found, once `model` has been given all events. */
+export type Exported = TraceStream & { model?: RunModel; summary?(): string | undefined };
 
 export type ExporterFactory = (trace: Exported, range: TimeRange, write: (text: string) => void) => Exporter;
 

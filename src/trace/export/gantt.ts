@@ -2,7 +2,7 @@
 import type { Reason, ThreadId, TraceEvent, Wait } from '../events.js';
 import type { LaneCell } from '../history.js';
 import { LaneIndex } from '../lanes.js';
-import { type Activity, Model, NO_DETAILS } from '../model.js';
+import { type Activity, Model, NO_DETAILS, type RunModel } from '../model.js';
 import { Spill } from '../spill.js';
 import type { ThreadModel } from '../state.js';
 import { grouped, plural } from '../words.js';
@@ -52,16 +52,23 @@ interface IdTotals {
   slices: number;
   aliveUs: number;
   runUs: number;
+  isForgotten: boolean;
+}
+
+/** What a thread has been doing since `t`. */
+interface OpenSpan {
+  activity: Activity;
+  t: number;
+  wait?: Wait;
+  /** Those of its id, once it has been counted there, and the name that they were last given. */
+  totals?: IdTotals;
+  name?: string;
 }
 
 export class GanttCollector {
   private readonly spill = new Spill();
   private readonly index = new LaneIndex(this.spill);
-  private readonly model = new Model(
-    (thread, activity, t, reason) => this.change(thread, activity, t, reason),
-    NO_DETAILS,
-  );
-  private readonly open = new Map<ThreadModel, { activity: Activity; t: number; wait?: Wait; counted: boolean }>();
+  private readonly open = new Map<ThreadModel, OpenSpan>();
   private readonly ids = new Map<ThreadId, IdTotals>();
   private spans?: Span[] = [];
   private marks = 0;
@@ -69,7 +76,12 @@ export class GanttCollector {
   private switches = 0;
   private runUs = 0;
 
-  constructor(private readonly range: TimeRange) {}
+  constructor(
+    private readonly range: TimeRange,
+    private readonly model: RunModel = new Model(undefined, NO_DETAILS),
+  ) {
+    model.onActivity((thread, activity, t, reason) => this.change(thread, activity, t, reason));
+  }
 
   apply(event: TraceEvent): void {
     this.model.apply(event);
@@ -115,57 +127,60 @@ export class GanttCollector {
     if (activity === 'running' || reason) this.index.mark(CPU, reason ? 'absent' : 'running', t);
     if (++this.marks % MARKS_PER_BLOCK === 0) this.index.seal(t);
 
-    const before = this.open.get(thread);
-    let counted = before?.counted ?? false;
-    if (before && t >= this.range.fromUs && before.t <= this.range.toUs) {
-      const span = {
-        thread: thread.id,
-        activity: before.activity,
-        fromUs: Math.max(before.t, this.range.fromUs),
-        toUs: Math.min(t, this.range.toUs),
-        reason: t <= this.range.toUs ? reason : undefined,
-        wait: before.wait,
-      };
-      // A zombie alone earns no lane.
-      if (counted || span.activity !== 'exited') {
-        this.record(span, thread.name, !counted);
-        counted = true;
-      }
-    }
+    const open = this.open.get(thread);
+    if (open && t >= this.range.fromUs && open.t <= this.range.toUs) this.record(thread, open, t, reason);
     if (activity === 'absent') this.open.delete(thread);
-    else if (!before) this.open.set(thread, { activity, t, wait: thread.wait, counted });
+    else if (!open) this.open.set(thread, { activity, t, wait: thread.wait, totals: undefined, name: undefined });
     else {
-      before.activity = activity;
-      before.t = t;
-      before.wait = thread.wait;
-      before.counted = counted;
+      open.activity = activity;
+      open.t = t;
+      open.wait = thread.wait;
     }
   }
 
-  private record(span: Span, name: string, isNew: boolean) {
-    if (this.ids.size >= MOST_IDS) {
-      const kept = this.busiestFirst().slice(0, MOST_IDS / 2);
-      this.ids.clear();
-      for (const totals of kept) this.ids.set(totals.id, totals);
+  private record({ id, name }: ThreadModel, open: OpenSpan, t: number, reason?: Reason) {
+    const { activity, wait } = open;
+    if (!open.totals) {
+      // A zombie alone earns no lane.
+      if (activity === 'exited') return;
+      open.totals = this.totalsOf(id);
+      open.totals.lives++;
+      this.threads++;
+    } else if (open.totals.isForgotten) {
+      open.totals = this.totalsOf(id);
+      open.name = undefined;
     }
-    let totals = this.ids.get(span.thread);
-    if (!totals) {
-      totals = { id: span.thread, names: new Set(), lives: 0, slices: 0, aliveUs: 0, runUs: 0 };
-      this.ids.set(span.thread, totals);
-    }
-    totals.lives += Number(isNew);
-    this.threads += Number(isNew);
-    if (span.activity !== 'exited') totals.aliveUs += span.toUs - span.fromUs;
-    if (span.activity === 'running') {
+    const { totals } = open;
+    const fromUs = Math.max(open.t, this.range.fromUs);
+    const toUs = Math.min(t, this.range.toUs);
+    if (activity !== 'exited') totals.aliveUs += toUs - fromUs;
+    if (activity === 'running') {
       totals.slices++;
-      totals.runUs += span.toUs - span.fromUs;
-      this.runUs += span.toUs - span.fromUs;
+      totals.runUs += toUs - fromUs;
+      this.runUs += toUs - fromUs;
     }
-    if (totals.names.size < 4) totals.names.add(name);
-    // A thread's name may be learnt only after its first slices.
-    if (totals.names.size > 1) totals.names.delete('?');
+    if (name !== open.name) {
+      open.name = name;
+      if (totals.names.size < 4) totals.names.add(name);
+      // A thread's name may be learnt only after its first slices.
+      if (totals.names.size > 1) totals.names.delete('?');
+    }
+    if (!this.spans) return;
+    this.spans.push({ thread: id, activity, fromUs, toUs, reason: t === toUs ? reason : undefined, wait });
     const crowded = totals.slices > MOST_SLICES_IN_A_LANE || this.switches > MOST_SWITCHES;
-    if (this.spans && (this.spans.push(span) > MOST_SPANS || crowded)) this.spans = undefined;
+    if (crowded || this.spans.length > MOST_SPANS) this.spans = undefined;
+  }
+
+  private totalsOf(id: ThreadId): IdTotals {
+    const known = this.ids.get(id);
+    if (known) return known;
+    for (const totals of this.ids.size < MOST_IDS ? [] : this.busiestFirst().slice(MOST_IDS / 2)) {
+      totals.isForgotten = true;
+      this.ids.delete(totals.id);
+    }
+    const totals = { id, names: new Set<string>(), lives: 0, slices: 0, aliveUs: 0, runUs: 0, isForgotten: false };
+    this.ids.set(id, totals);
+    return totals;
   }
 
   private busiestFirst(): IdTotals[] {

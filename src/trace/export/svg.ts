@@ -215,7 +215,7 @@ class Chart {
 }
 
 export const svg: ExporterFactory = (trace, range, write) => {
-  const collector = new GanttCollector(range);
+  const collector = new GanttCollector(range, trace.model);
   return {
     apply: (event) => collector.apply(event),
     finish() {
