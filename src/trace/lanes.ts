@@ -114,7 +114,8 @@ export class LaneIndex {
       lane = { marks: [], scheduled: false };
       this.open.set(thread, lane);
     }
-    lane.marks.push(markOf(t, kindOf(activity)));
+    // V8 gives up on a quick `push` once the marks have outgrown its small integers.
+    lane.marks[lane.marks.length] = markOf(t, kindOf(activity));
     if (activity === 'running') lane.scheduled = true;
   }
 

@@ -56,9 +56,17 @@ const MOST_FIELDS = 1000;
 /** A damaged trace could have any number of them. */
 const MOST_SCHEDULED_TICKS = 1000;
 
-function updateFields(fields: Record<string, string>, changes: Record<string, string>) {
+function updateFields(thread: ThreadModel, changes: Record<string, string>) {
+  const { fields } = thread;
   for (const name in changes) {
-    if (fields[name] !== undefined || Object.keys(fields).length < MOST_FIELDS) fields[name] = changes[name] as string;
+    if (fields[name] === undefined) {
+      // Added one by one, many members make a hash table, which is slower to update and to copy.
+      const all = { ...fields, ...changes };
+      const isTooMany = Object.keys(all).length > MOST_FIELDS;
+      thread.fields = isTooMany ? Object.fromEntries(Object.entries(all).slice(0, MOST_FIELDS)) : all;
+      return;
+    }
+    fields[name] = changes[name] as string;
   }
 }
 
@@ -221,7 +229,7 @@ export class Model implements RunModel {
     thread.retval = event.retval ?? thread.retval;
     thread.stack = event.stack ?? thread.stack;
     thread.stackUsed = event.stackUsed ?? thread.stackUsed;
-    if (this.details.fields && event.fields) updateFields(thread.fields, event.fields);
+    if (this.details.fields && event.fields) updateFields(thread, event.fields);
     thread.wait = event.state && event.state !== 'waiting' ? undefined : (event.wait ?? thread.wait);
     if (event.state && event.state !== thread.state) {
       thread.state = event.state;

@@ -15,16 +15,11 @@ const DEEP_FRAMES = 32;
 const BRINK_BYTES = { thread: 4096, main: 256 << 10 };
 const RED_ZONE_BYTES = 128;
 
-/** Parsing them anew at each switch would be most of this rule's time. */
-const parsedBounds = new WeakMap<StackRange, { low: number; size: number }>();
-
-function boundsOf({ stack }: ThreadModel): { low: number; size: number } | undefined {
-  if (stack?.low === undefined) return undefined;
-  const known = parsedBounds.get(stack);
-  if (known) return known;
-  const bounds = { low: Number(stack.low), size: Number(stack.high) - Number(stack.low) };
-  parsedBounds.set(stack, bounds);
-  return bounds;
+interface Bounds {
+  low: number;
+  size: number;
+  /** Its thread was within them when it was last measured. */
+  holdsThread: boolean;
 }
 
 function explainMisplaced({ running }: Run, { how, low, high, at }: MisplacedEvent): Explanation {
@@ -74,14 +69,24 @@ export const stackOverflow: Rule = (run) => {
   const tally = new Tally();
   /** The outermost two frames with which each thread was first seen on its own stack. */
   const outermostFrames = new WeakMap<ThreadModel, Hex[]>();
-  /** The stacks whose threads were within them when they were last measured. */
-  const inside = new WeakSet<StackRange>();
+  /** Parsing them anew at each switch would be most of this rule's time. */
+  const parsedBounds = new WeakMap<StackRange, Bounds>();
   /** Whether rsp is on a signal stack is known only once the handler has been entered. */
   let suspect: { thread: ThreadModel; rsp: number; what: string } | undefined;
   let signalStack: { low: Hex; high: Hex } | undefined;
   let fault: FaultEvent | undefined;
   let hasBounds = false;
   let hasMeasured = false;
+
+  function boundsOf({ stack }: ThreadModel): Bounds | undefined {
+    if (stack?.low === undefined) return undefined;
+    const known = parsedBounds.get(stack);
+    if (known) return known;
+    const low = Number(stack.low);
+    const bounds = { low, size: Number(stack.high) - low, holdsThread: false };
+    parsedBounds.set(stack, bounds);
+    return bounds;
+  }
 
   function report(thread: ThreadModel, what: string, at = thread.at): void {
     const size = boundsOf(thread)?.size;
@@ -124,7 +129,7 @@ export const stackOverflow: Rule = (run) => {
     hasBounds = true;
     const rsp = Number(thread.regs?.rsp);
     const excess = bounds.low - rsp;
-    if (thread.stack) inside[excess > 0 ? 'delete' : 'add'](thread.stack);
+    bounds.holdsThread = !(excess > 0);
     const outermost = thread.backtrace?.at(-1);
     hasMeasured ||= run.state.runtime?.kind !== 'other' || outermost !== undefined;
     if (excess <= 0 && outermost && !outermostFrames.has(thread))
@@ -186,7 +191,7 @@ export const stackOverflow: Rule = (run) => {
       const thread = run.state.threads.get(event.thread);
       if (!thread) return;
       // Most events leave a thread where it was, inside its stack.
-      const isAsBefore = !event.regs.rsp && !event.backtrace && thread.stack !== undefined && inside.has(thread.stack);
+      const isAsBefore = !event.regs.rsp && !event.backtrace && boundsOf(thread)?.holdsThread;
       if (!isAsBefore) measure(thread);
     },
     faults: () => tally.faults,

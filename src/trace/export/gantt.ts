@@ -85,7 +85,7 @@ export class GanttCollector {
 
   apply(event: TraceEvent): void {
     this.model.apply(event);
-    if (event.type === 'thread' && event.wait) this.followWait(event.thread, event.t);
+    if (this.spans && event.type === 'thread' && event.wait) this.followWait(event.thread, event.t);
     if (event.type === 'switch' && event.t >= this.range.fromUs && event.t <= this.range.toUs) this.switches++;
   }
 
