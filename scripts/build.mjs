@@ -23,6 +23,9 @@ export async function build() {
     outdir: 'dist',
     bundle: true,
     splitting: true,
+    // Node parses less at each start. Names and short lines stay, so that a stack trace can be read.
+    minifyWhitespace: true,
+    lineLimit: 120,
     format: 'esm',
     platform: 'node',
     target: 'node20.19',

@@ -1,9 +1,10 @@
 // A guest's output, read as it comes while there is little, and in batches while there is much: waking up for each
 // line slows a printing guest. Node's own pipes are sockets, which cannot be read on demand at a stop.
+import { execFile } from 'node:child_process';
 import { closeSync, constants, openSync, readSync } from 'node:fs';
 import { Socket, type SocketConstructorOpts } from 'node:net';
 import { Readable } from 'node:stream';
-import { execa } from 'execa';
+import { promisify } from 'node:util';
 import { codeOf } from '../errors.js';
 
 const PIPE_BYTES = 64 << 10;
@@ -24,7 +25,7 @@ export class OutputPipe extends Readable {
 
   /** The first path is for stdout. */
   static async create(paths: string[]): Promise<OutputPipe[]> {
-    await execa('mkfifo', paths);
+    await promisify(execFile)('mkfifo', paths);
     const pipes: OutputPipe[] = [];
     for (const path of paths) pipes.push(new OutputPipe(path, pipes));
     return pipes;

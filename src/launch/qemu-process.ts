@@ -1,8 +1,8 @@
 // QEMU as a child process: its streams, its end, and how to end it.
+import { spawn } from 'node:child_process';
 import type { Readable, Writable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { setTimeout as delay } from 'node:timers/promises';
-import { execa } from 'execa';
 import { hexByte } from '../gdb/framing.js';
 import type { OutputListener } from '../target/guest.js';
 import { type EmulatorEnd, explainEnd, unreportedGuestSignal, withoutFatalSignalNotice } from './emulator-messages.js';
@@ -44,21 +44,19 @@ export class QemuProcess {
     private readonly pipes: OutputPipe[],
     private readonly watchdog: Watchdog,
   ) {
-    // execa takes any descriptor, although its types know only the first few.
-    const output = (pipe?: OutputPipe) => (pipe?.writeEnd ?? 'pipe') as 'pipe';
     // In a process group of its own, the terminal's Ctrl-C does not reach it, and its children can be ended with it.
-    const child = execa(path, args, {
-      env,
-      stdio: [stdin, output(pipes[0]), output(pipes[1])],
-      buffer: false,
+    const child = spawn(path, args, {
+      env: { ...process.env, ...env },
+      stdio: [stdin, pipes[0]?.writeEnd ?? 'pipe', pipes[1]?.writeEnd ?? 'pipe'],
       detached: true,
-      reject: false,
     });
+    // A failed start shows as a missing pid, and a guest need not read its input.
+    for (const part of [child, child.stdin]) part?.on('error', () => {});
     this.child = child;
     this.pid = child.pid;
     this.stdin = child.stdin ?? undefined;
-    this.stdout = pipes[0] ?? child.stdout;
-    this.stderr = pipes[1] ?? child.stderr;
+    this.stdout = pipes[0] ?? (child.stdout as Readable);
+    this.stderr = pipes[1] ?? (child.stderr as Readable);
     for (const pipe of pipes) pipe.handOver();
     if (child.pid) watchdog.guard(child.pid);
     this.ended = new Promise((settle) => {
@@ -120,7 +118,7 @@ export class QemuProcess {
     }
     await this.ended;
     // A child that left the group may keep the pipes open for ever.
-    await soon(Promise.allSettled([this.child, ...this.pipes.map((pipe) => finished(pipe.resume()))]));
+    await soon(Promise.allSettled([this.stdout, this.stderr].map((stream) => finished(stream.resume()))));
     for (const stream of [this.stdin, this.stdout, this.stderr]) stream?.destroy();
     await this.watchdog.dismiss();
   }

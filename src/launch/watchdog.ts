@@ -1,6 +1,6 @@
 // After a kill -9 no code of ours runs, and QEMU would spin on without its client.
 // So a tiny shell waits for its standard input to close, which the kernel sees to, and then cleans up.
-import { execa } from 'execa';
+import { spawn } from 'node:child_process';
 
 // Killed between starting QEMU and naming it, we leave it to be found by the socket in its command line.
 const SCRIPT = `
@@ -16,18 +16,19 @@ export interface Watchdog {
 }
 
 export function startWatchdog(socketDirectory: string): Watchdog {
-  const shell = execa('/bin/sh', ['-c', SCRIPT], {
+  const shell = spawn('/bin/sh', ['-c', SCRIPT], {
     env: { SOCKET_DIRECTORY: socketDirectory, PATH: '/usr/bin:/bin' },
     stdio: ['pipe', 'ignore', 'ignore'],
     detached: true,
-    cleanup: false,
-    reject: false,
   });
+  // A guest can be watched without this shell, should it fail.
+  shell.stdin.on('error', () => {});
+  const ended = new Promise((settle) => shell.once('exit', settle).on('error', settle));
   return {
     guard: (processGroup) => shell.stdin.write(`${processGroup}\n`),
     async dismiss() {
       shell.kill('SIGKILL');
-      await shell;
+      await ended;
     },
   };
 }

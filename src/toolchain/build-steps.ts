@@ -25,9 +25,6 @@ const COMPILE_FLAGS = ['-g', '-fstack-clash-protection'];
 /** The runtime needs the C library's functions of these names, so the program's calls are renamed to reach it. */
 const REDIRECTED = ['setitimer', 'getitimer', 'timer_create'];
 
-/** Without this, nm spends most of its time loading the compilers' plugins for link-time optimisation. */
-const PLAIN_OBJECT = '--target=elf64-x86-64';
-
 /** The compilers default to C++17 or older, and do not always say that these came later. */
 const MISSING_FROM_CPP20 =
   /['‘](?:jthread|stop_token|latch|barrier|(?:counting|binary)_semaphore|atomic_ref)['’] (?:is not a member of|in namespace) ['‘]std['’]/;
@@ -63,7 +60,7 @@ async function symbolsOfProgram(plan: Plan, objects: string[], scratch: string):
 async function runtimeFor(plan: Plan, symbols: Symbols, linked: string[], onProgress: Progress): Promise<string[]> {
   if (!needsRuntime(symbols)) return [];
   const runtime = await buildRuntime(plan.c, plan.runtimeFlags, onProgress);
-  rejectUnsupported(symbols, await symbolsOf(plan.c, [runtime], [], [PLAIN_OBJECT]));
+  rejectUnsupported(symbols, await symbolsOf(plan.c, [runtime]));
   const redirected = REDIRECTED.filter((name) => symbols.needed.has(name));
   const renames = redirected.map((name) => `--redefine-sym=${name}=ohmthread_${name}`);
   if (renames.length > 0) for (const file of linked) await runBinutil(plan.c, 'objcopy', [...renames, file]);

@@ -85,15 +85,21 @@ export async function compileObject(
   return { warnings, inputs: [source, ...(existsSync(rule) ? prerequisites(readFileSync(rule, 'utf8')) : [])] };
 }
 
+/** nm spends most of its time loading the plugins for link-time optimisation, so it is first asked to do without. */
+async function listSymbols(compiler: Compiler, files: string[], ...flags: string[]): Promise<string> {
+  if (files.length === 0) return '';
+  const list = (...more: string[]) => runBinutil(compiler, 'nm', ['--format=sysv', ...more, ...flags, ...files]);
+  // Without its plugin, an object of gcc's -flto shows only this symbol.
+  const plain = await list('--target=elf64-x86-64').catch(() => undefined);
+  return plain === undefined || plain.includes('__gnu_lto_slim') ? list() : plain;
+}
+
 export async function symbolsOf(
   compiler: Compiler,
   objects: string[],
   sharedLibraries: string[] = [],
-  nmFlags: string[] = [],
 ): Promise<Symbols> {
-  const list = (files: string[], ...flags: string[]) =>
-    files.length > 0 ? runBinutil(compiler, 'nm', ['--format=sysv', ...nmFlags, ...flags, ...files]) : '';
-  const listing = `${await list(objects)}\n${await list(sharedLibraries, '--dynamic')}`;
+  const listing = `${await listSymbols(compiler, objects)}\n${await listSymbols(compiler, sharedLibraries, '--dynamic')}`;
   const defined = new Set<string>();
   const used: string[] = [];
   for (const [, name = '', kind = ''] of listing.matchAll(/^([^\s|@]+)[^|\n]*\|[^|]*\| *(\w) *\|/gm)) {

@@ -1,4 +1,4 @@
-import { execaSync } from 'execa';
+import { spawnSync } from 'node:child_process';
 
 export type Version = number[];
 
@@ -19,7 +19,7 @@ export const isFastQemu = (version: Version): boolean => compareVersions(version
 
 /** What a tool says to `--version`. Undefined if it does not run. */
 export function versionOf(path: string): Version | undefined {
-  const { stdout, failed } = execaSync(path, ['--version'], { reject: false, stdin: 'ignore', timeout: 10_000 });
+  const { stdout, status } = spawnSync(path, ['--version'], { encoding: 'utf8', timeout: 10_000 });
   // A cross compiler's name may hold a number too.
-  return failed ? undefined : parseVersion(stdout.replace(/^\S*/, ''));
+  return status !== 0 ? undefined : parseVersion(stdout.replace(/^\S*/, ''));
 }

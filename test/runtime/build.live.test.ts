@@ -1,10 +1,10 @@
-import { linkSync, mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
+import { linkSync, mkdirSync, mkdtempSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { UserError } from '../../src/errors.js';
 import { buildProgram } from '../../src/toolchain/build.js';
-import { ohmscope, STUDENT, scratchDirectory } from '../helpers/programs.js';
+import { compile, ohmscope, STUDENT, scratchDirectory } from '../helpers/programs.js';
 import { run, withEnv } from './run.js';
 
 const directory = scratchDirectory();
@@ -43,6 +43,12 @@ describe('the runtime', () => {
   test("leaves the exercise's names and the C library's free for the program", async () => {
     const names = 'pthread_t threads[3], tid; int thread_count = 9, ready, busy, wake, block, alarm_handler, pause;';
     expect(await statusOf([write('own.c', threaded(names, 'if (tid || thread_count != 9) return 1;'))])).toBe(2);
+  });
+
+  test('is linked into a program whose symbols only link-time optimisation can read', async () => {
+    const object = await compile(directory, ['-flto', '-c', write('lto.c', threaded())]);
+    renameSync(object, `${object}.o`);
+    expect(await statusOf([`${object}.o`])).toBe(2);
   });
 
   test('is left out of programs that do not need it', async () => {
