@@ -1,6 +1,6 @@
 import { execa } from 'execa';
 import { beforeAll, expect, it } from 'vitest';
-import { CLI, compile, STUDENT, scratchDirectory } from '../helpers/programs.js';
+import { CLI, compile, GDB_OPTIONS, STUDENT, scratchDirectory } from '../helpers/programs.js';
 import { attachGuest, Background, connectClient, freshPath, startServe, until } from './helpers.js';
 
 const directory = scratchDirectory();
@@ -11,8 +11,7 @@ beforeAll(async () => {
 });
 
 const commands = (...lines: string[]) => [
-  '-nx',
-  '-batch',
+  ...GDB_OPTIONS,
   '-iex',
   'set debuginfod enabled off',
   '-iex',

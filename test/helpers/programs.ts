@@ -18,6 +18,9 @@ export const guestSource = (name: string) => packagePath('test', 'guests', name)
 
 export const STUDENT = [guestSource('student.c'), guestSource('call_ohmthread_exit.s')];
 
+/** gdb would read the C library's debug information at each start, on the machines that have it. */
+export const GDB_OPTIONS = ['-nx', '-batch', '-iex', 'set debug-file-directory /none'];
+
 let built = 0;
 
 /** Compiles as a user would, without ohmscope's help. */

@@ -6,7 +6,7 @@ import { packagePath } from '../../src/paths.js';
 import { resolveProgram } from '../../src/session/program.js';
 import { buildProgram } from '../../src/toolchain/build.js';
 import { compileBehaviours, ofType, printed, watchLive } from '../helpers/live.js';
-import { compile, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
+import { compile, GDB_OPTIONS, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
 
 const directory = scratchDirectory();
 const behaviours = await compileBehaviours(directory);
@@ -187,14 +187,7 @@ test('a breakpoint on the very instruction that the handler returns to is hit', 
 test.each(['-O0', '-O2'])("a preempted thread's backtrace through libc is gdb's, at %s", async (level) => {
   const program = await compileBehaviours(directory, level);
   const commands = ['break compare', 'run sort-directly', 'backtrace'].flatMap((command) => ['-ex', command]);
-  const { stdout } = await execa('gdb', [
-    '-nx',
-    '-batch',
-    '-iex',
-    'set debug-file-directory /none',
-    ...commands,
-    program,
-  ]);
+  const { stdout } = await execa('gdb', [...GDB_OPTIONS, ...commands, program]);
   const expected = [...stdout.matchAll(/^#\d+ .*?(?: at .*behaviours\.c:(\d+)| from .*)$/gm)].map(
     ([, line]) => line && Number(line),
   );

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { execa } from 'execa';
 import { beforeAll, expect, test } from 'vitest';
 import { buildProgram } from '../../src/toolchain/build.js';
-import { scratchDirectory } from '../helpers/programs.js';
+import { GDB_OPTIONS, scratchDirectory } from '../helpers/programs.js';
 import { testFile } from './run.js';
 
 const directory = scratchDirectory();
@@ -20,7 +20,7 @@ async function gdb(commands: string): Promise<string> {
   const start =
     'handle SIGALRM stop print pass\nrun\nwhile threads[4].state != 3 || tid != 2 || (long)$pc < 0x7f0000000000\ncontinue\nend';
   writeFileSync(script, `${start}\necho ===\\n\n${commands}\n`);
-  const { stdout } = await execa('gdb', ['-batch', '-nx', '-x', script, program], { timeout: 60_000 });
+  const { stdout } = await execa('gdb', [...GDB_OPTIONS, '-x', script, program], { timeout: 60_000 });
   return stdout.slice(stdout.indexOf('==='));
 }
 
