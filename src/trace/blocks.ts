@@ -1,5 +1,5 @@
 // A run's events in blocks, each with the model as it stood before them. All but the last are compressed on disk.
-import { brotliCompressSync, brotliDecompressSync, constants } from 'node:zlib';
+import { brotliCompress, brotliDecompressSync, constants } from 'node:zlib';
 import type { TraceEvent } from './events.js';
 import { Model } from './model.js';
 import type { OpenBlock } from './open-block.js';
@@ -10,10 +10,16 @@ const CACHED_BLOCKS = 3;
 /** Brotli's quickest level takes less than half the time of deflate's. */
 const COMPRESSION = { params: { [constants.BROTLI_PARAM_QUALITY]: 0 } };
 
+/** The bytes stay in memory while another thread compresses them. */
+interface Stored {
+  plain?: Buffer;
+  compressed?: Spilled;
+}
+
 export class EventBlocks {
   /** For each block, the time and the latest switch before it. */
-  private readonly starts: { t: number; seq: number; model?: Spilled }[] = [{ t: 0, seq: 0 }];
-  private readonly sealed: Spilled[] = [];
+  private readonly starts: { t: number; seq: number; model?: Stored }[] = [{ t: 0, seq: 0 }];
+  private readonly sealed: Stored[] = [];
   private readonly cache = new Map<number, TraceEvent[]>();
   private readonly read: (spilled: Spilled) => Uint8Array;
 
@@ -66,11 +72,18 @@ export class EventBlocks {
     return events;
   }
 
-  private store(bytes: Buffer): Spilled {
-    return this.spill.put(brotliCompressSync(bytes, COMPRESSION));
+  private store(plain: Buffer): Stored {
+    const stored: Stored = { plain };
+    // With room for all of the result, it comes back in one piece.
+    brotliCompress(plain, { ...COMPRESSION, chunkSize: plain.length + 1024 }, (error, compressed) => {
+      if (error || this.spill.isClosed) return;
+      stored.compressed = this.spill.put(compressed);
+      stored.plain = undefined;
+    });
+    return stored;
   }
 
-  private load(spilled: Spilled): Buffer {
-    return brotliDecompressSync(this.read(spilled), { chunkSize: 256 * 1024 });
+  private load({ plain, compressed }: Stored): Buffer {
+    return plain ?? brotliDecompressSync(this.read(compressed as Spilled), { chunkSize: 256 * 1024 });
   }
 }

@@ -3,6 +3,7 @@
 import { briefDecoder } from './decoders.js';
 import { GENERAL_REGISTERS, REASONS, THREAD_STATES, type TraceEvent } from './events.js';
 import { parseJson, typeOfPacked } from './format.js';
+import { endsWith, StringCache } from './string-cache.js';
 
 /** Beyond this, matching could use up the stack of the regular expressions. */
 const LONGEST_LINE = 32 * 1024;
@@ -49,16 +50,10 @@ const CODE = {
   s: 0x73,
 };
 
-/** The built-in one is a call that the optimiser does not inline. */
-function endsWith(text: string, word: string, end: number): boolean {
-  let index = word.length;
-  while (index > 0 && text.charCodeAt(end - word.length + index - 1) === word.charCodeAt(index - 1)) index--;
-  return index === 0;
-}
-
 export class CommonEventReader {
   /** The time of the latest line. */
   t = 0;
+  private readonly addresses = new StringCache();
   private text = '';
   /** Where the next event starts, with its comma. */
   private next = 0;
@@ -143,7 +138,10 @@ export class CommonEventReader {
     const thread = this.number();
     const end = text.indexOf('"', ++this.at);
     const regs = { rip: this.register('rip=', end), rsp: this.register('rsp=', end) };
-    const at = end + '"]'.length < this.next ? text.slice(end + '","'.length, this.next - '"]'.length) : undefined;
+    const at =
+      end + '"]'.length < this.next
+        ? this.addresses.copy(text, end + '","'.length, this.next - '"]'.length)
+        : undefined;
     return { type: 'regs', t: this.t, thread, regs, at, backtrace: undefined };
   }
 
@@ -155,7 +153,7 @@ export class CommonEventReader {
     let after = at + label.length;
     while (after < end && text.charCodeAt(after) !== CODE.space) after++;
     this.at = after + 1;
-    return text.slice(at + label.length, after);
+    return this.addresses.copy(text, at + label.length, after);
   }
 
   private spawnOrOutput(): TraceEvent | undefined {

@@ -5,7 +5,7 @@ import { ascii } from './format.js';
 export interface OpenBlock {
   add(events: readonly TraceEvent[]): void;
   events(): readonly TraceEvent[];
-  /** Empties the block. The bytes are valid until the next `add`. */
+  /** Empties the block. */
   take(): Buffer;
   /** The events of what `take` once gave. */
   decode(bytes: Buffer): TraceEvent[];
@@ -70,7 +70,7 @@ export class LinesBlock implements OpenBlock {
   }
 
   take(): Buffer {
-    const bytes = this.bytes.subarray(0, this.length);
+    const bytes = Buffer.from(this.bytes.subarray(0, this.length));
     this.length = 0;
     this.decoded = undefined;
     return bytes;

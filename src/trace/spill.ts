@@ -8,6 +8,7 @@ export type Spilled = { offset: number; length: number } | Uint8Array;
 
 /** Bytes kept in a temporary file. The file loses its name at once, so it goes with the process however that ends. */
 export class Spill {
+  isClosed = false;
   private file?: { descriptor: number; path: string };
   private size = 0;
 
@@ -37,6 +38,7 @@ export class Spill {
   }
 
   close(): void {
+    this.isClosed = true;
     if (!this.file) return;
     closeSync(this.file.descriptor);
     // For a file system that would not remove an open file.

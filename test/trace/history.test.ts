@@ -1,8 +1,9 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import type { History } from '../../src/trace/history.js';
 import { createHistory, openHistory } from '../../src/trace/run-history.js';
+import { Spill } from '../../src/trace/spill.js';
 import { scratchDirectory } from '../helpers/programs.js';
 import { HEADER, traceText, turns } from './helpers.js';
 
@@ -55,5 +56,18 @@ test('looking back does not disturb a live run, nor the other way round', () => 
     const seq = Math.max(0, history.latest.seq - 2);
     expect(history.stateAt(seq)).toMatchObject({ seq, t: seq * 10_000 });
   }
+  history.close();
+});
+
+test('a live run reads the same once its blocks have been compressed and put on the disk', async () => {
+  const put = vi.spyOn(Spill.prototype, 'put');
+  const [history, events] = [createHistory(HEADER, 8), turns(100)];
+  for (const event of events) history.append([event]);
+  // The lanes of a block are put at once, in two parts. Its events and its model follow.
+  const ofLanes = put.mock.calls.length;
+  expect(ofLanes).toBeGreaterThan(10);
+  await vi.waitUntil(() => put.mock.calls.length >= 2 * ofLanes, { timeout: 60_000 });
+  expect([...history.events()]).toEqual(events);
+  for (const seq of [70, 3, 41]) expect(history.stateAt(seq)).toMatchObject({ seq, t: seq * 10_000 });
   history.close();
 });

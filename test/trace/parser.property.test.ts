@@ -83,6 +83,12 @@ test.each([
   fc.assert(property, seeded(2000));
 });
 
+test('addresses that end alike stay apart', () => {
+  const rsps = ['0x7f0012345678', '0x7e0012345678', '0x12345678', '0x7f0012345678'];
+  const events = rsps.map((rsp, t) => ({ type: 'regs', t, thread: 1, regs: { rsp } }));
+  expect(outcome(traceText(events), true).map(({ regs }) => regs.rsp)).toEqual(rsps);
+});
+
 test('any events, and a recording, are the same without their details', async () => {
   const isSame = (events) => {
     expect(outcome(traceText(events), true)).toEqual(withoutDetails(events));
