@@ -96,7 +96,7 @@ export const badThreadExit: Rule = (run) => {
       }
       if (type === 'switch' && running && isLive(running)) finished.delete(running);
       // What a zombie does when it is scheduled again is the business of `ran-after-exit`.
-      if (!running || finished.has(running)) return;
+      if (type === 'switch' || !running || finished.has(running)) return;
       if (type === 'exit-returned') reportExitReturned(running, `the thread went on${inPlace(run, running.at)}`);
       if (type === 'exit-by-return') examineExit(running);
       if (type === 'end' && event.how === 'signal' && fault && fault.signal === event.signal)

@@ -17,9 +17,9 @@ export const retvalLost: Rule = (run) => {
   const seen = { return: false, exit: false };
 
   function judge(thread: ThreadModel): void {
-    const value = returned.get(thread);
     const { id, name, state, retval, arg } = thread;
-    if (value === undefined || state !== 'exited' || retval === undefined || !run.state.runtime?.sees.retval) return;
+    const value = state === 'exited' ? returned.get(thread) : undefined;
+    if (value === undefined || retval === undefined || !run.state.runtime?.sees.retval) return;
     returned.delete(thread);
     seen.exit = true;
     if (isKept(BigInt(value), BigInt(retval))) return;
