@@ -13,6 +13,12 @@ export type Decoder = (t: number, packed: unknown[]) => TraceEvent | undefined;
 
 type Schema = z.core.$ZodType;
 
+/**
+ * A `uniform` event has every member, if only as undefined, since one shape is read faster. A `brief` one is uniform
+ * too, and has only rip and rsp of the registers.
+ */
+type Style = 'plain' | 'uniform' | 'brief';
+
 const REGISTER = `(?:${GENERAL_REGISTERS.join('|')})=${HEX_DIGITS}`;
 const PACKED_REGISTERS = new RegExp(`^${REGISTER}(?: ${REGISTER}){0,${GENERAL_REGISTERS.length}}$`);
 
@@ -21,9 +27,9 @@ const keyOfName = (text: string, at: number) =>
   (text.charCodeAt(at) << 16) | (text.charCodeAt(at + 1) << 8) | text.charCodeAt(at + 2);
 
 /** A store under a constant name is much quicker than one under a name that was just cut out of a string. */
-const UNPACK_REGISTERS = `
+const unpackRegisters = (absent: readonly string[]) => `
   if (typeof regs !== 'string' || !PACKED_REGISTERS.test(regs)) return;
-  const unpacked = {};
+  const unpacked = { ${absent.map((name) => `${name}: undefined`)} };
   for (let at = 0, end = 0; end < regs.length; at = end + 1) {
     end = regs.indexOf(' ', at + 6);
     if (end < 0) end = regs.length;
@@ -38,6 +44,12 @@ const UNPACK_REGISTERS = `
 const UNPACK_POSITION = `
   if (typeof regs !== 'string' || !PACKED_REGISTERS.test(regs)) return;
   const unpacked = { rip: registerIn(regs, 'rip='), rsp: registerIn(regs, 'rsp=') };`;
+
+const UNPACK: Record<Style, string> = {
+  plain: unpackRegisters([]),
+  uniform: unpackRegisters(GENERAL_REGISTERS),
+  brief: UNPACK_POSITION,
+};
 
 function registerIn(packed: string, label: string): string | undefined {
   const at = packed.indexOf(label);
@@ -56,7 +68,7 @@ class DecoderSource {
 
   constructor(
     private readonly type: EventType,
-    private readonly isBrief: boolean,
+    private readonly style: Style,
   ) {}
 
   toString(): string {
@@ -73,15 +85,9 @@ class DecoderSource {
         ? `packed[${first + positions.indexOf(name)}] ?? undefined`
         : `named?.[${quoted(name)}]`;
       checks.push(`const ${value} = ${source};`);
-      checks.push(
-        value === 'regs'
-          ? this.isBrief
-            ? UNPACK_POSITION
-            : UNPACK_REGISTERS
-          : `if (!(${this.test(schema, value)})) return;`,
-      );
+      checks.push(value === 'regs' ? UNPACK[this.style] : `if (!(${this.test(schema, value)})) return;`);
       if (!isPositional) namedCases.push(`case ${quoted(name)}: continue;`);
-      if (schema instanceof z.ZodOptional && !this.isBrief)
+      if (schema instanceof z.ZodOptional && this.style === 'plain')
         stores.push(`if (${value} !== undefined) event[${quoted(name)}] = ${value};`);
       else required.push(`${quoted(name)}: ${value === 'regs' ? 'unpacked' : value}`);
     });
@@ -148,8 +154,8 @@ class DecoderSource {
   }
 }
 
-function generate(type: EventType, isBrief: boolean): Decoder {
-  const source = new DecoderSource(type, isBrief);
+function generate(type: EventType, style: Style): Decoder {
+  const source = new DecoderSource(type, style);
   const code = String(source);
   try {
     return new Function('constants', 'PACKED_REGISTERS', 'keyOfName', 'registerIn', code)(
@@ -165,20 +171,21 @@ function generate(type: EventType, isBrief: boolean): Decoder {
   }
 }
 
-/** Each is generated when it is first needed, since most traces have only a few types. */
-function decoders(briefTypes: EventType[]): (type: unknown) => Decoder | undefined {
+const COMMONEST: EventType[] = ['thread', 'regs', 'switch'];
+
+/** The style is that of the commonest events. Each decoder is generated when it is first needed. */
+function decoders(style: Style): (type: unknown) => Decoder | undefined {
   const known = new Map<unknown, Decoder>();
   return (type) => {
     let decoder = known.get(type);
     if (!decoder && typeof type === 'string' && isEventType(type)) {
-      decoder = generate(type, briefTypes.includes(type));
+      decoder = generate(type, COMMONEST.includes(type) ? style : 'plain');
       known.set(type, decoder);
     }
     return decoder;
   };
 }
 
-export const fullDecoder = decoders([]);
-
-/** These give only rip and rsp of the registers. The commonest events get every member, since one shape is read faster. */
-export const briefDecoder = decoders(['thread', 'regs', 'switch']);
+export const fullDecoder = decoders('plain');
+export const uniformDecoder = decoders('uniform');
+export const briefDecoder = decoders('brief');

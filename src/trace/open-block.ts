@@ -53,14 +53,13 @@ export class LinesBlock implements OpenBlock {
   ) {}
 
   add(): void {
-    for (const line of this.lines.splice(0)) {
-      // Latin-1 is written by a plain copy. A wider character can only stand in a string, where an escape means the same.
-      const text = WIDE_CHARACTER.test(line) ? ascii(line) : line;
-      const needed = this.length + text.length + 1;
-      if (needed > this.bytes.length) this.bytes = Buffer.concat([this.bytes], 2 * needed);
-      this.length += this.bytes.write(text, this.length, 'latin1');
-      this.bytes[this.length++] = NEWLINE;
-    }
+    const lines = this.lines.splice(0).join('\n');
+    // Latin-1 is written by a plain copy. A wider character can only stand in a string, where an escape means the same.
+    const text = WIDE_CHARACTER.test(lines) ? ascii(lines) : lines;
+    const needed = this.length + text.length + 1;
+    if (needed > this.bytes.length) this.bytes = Buffer.concat([this.bytes], 2 * needed);
+    this.length += this.bytes.write(text, this.length, 'latin1');
+    this.bytes[this.length++] = NEWLINE;
     this.decoded = undefined;
   }
 

@@ -1,7 +1,7 @@
 // Text in, events out, with no I/O. Whatever is wrong is thrown as Damage while `line` is the line at fault.
 import type { ZodType } from 'zod';
 import { CommonEventReader } from './common-events.js';
-import { briefDecoder, fullDecoder } from './decoders.js';
+import { briefDecoder, fullDecoder, uniformDecoder } from './decoders.js';
 import type { TraceEvent, TraceHeader } from './events.js';
 import { Damage } from './file-text.js';
 import { FORMAT, isEventType, LIMITS, parseJson, typeOfPacked, unpackEvent, VERSION } from './format.js';
@@ -53,6 +53,8 @@ function decodeEvent(t: number, packed: unknown, decoderOf = fullDecoder): Trace
 export interface ParserOptions {
   /** The text of each sound line of events is added to this list, for the caller to take. */
   lines?: string[];
+  /** A member or register that an event lacks may be there as undefined, which makes a model faster. */
+  keepsAbsentMembers?: boolean;
   /**
    * Most of a trace is checked, but not handed on: registers other than rip and rsp, and changes of TCB members may be
    * missing. Those of an unknown runtime are kept, since the rules learn its states from them.
@@ -85,7 +87,7 @@ export class TraceParser {
 
   constructor(private readonly options: ParserOptions = {}) {
     this.skipsFields = options.skipsDetails ?? false;
-    this.decoderOf = options.skipsDetails ? briefDecoder : fullDecoder;
+    this.decoderOf = options.skipsDetails ? briefDecoder : options.keepsAbsentMembers ? uniformDecoder : fullDecoder;
   }
 
   /** Adds to `events` line by line, so they hold all that came before any damage. */

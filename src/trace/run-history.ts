@@ -19,12 +19,12 @@ export interface LiveHistory extends History {
 /** A seek replays one block, of this many ordinary events. */
 const BLOCK_WEIGHT = 2560;
 /** A block also holds a copy of every thread. It grows by `BLOCK_WEIGHT` for this many, so that copying stays cheap. */
-const THREADS_PER_BLOCK_WEIGHT = 125;
+const THREADS_PER_BLOCK_WEIGHT = 64;
 
 /** About how many ordinary events take the same room. */
 function weightOf(event: TraceEvent): number {
   const { type } = event;
-  if (type === 'thread' || type === 'regs') return 1;
+  if (type === 'thread' || type === 'regs' || type === 'callers' || (type === 'switch' && !event.pass)) return 1;
   if ('text' in event) return 1 + event.text.length / 100;
   return 'context' in event || ('pass' in event && event.pass) ? 16 : 1;
 }
@@ -147,7 +147,7 @@ export async function openHistory(path: string): Promise<History> {
   // A live run should not wait for the schema library to load.
   const [{ readTrace }, { parseAgain }] = await Promise.all([import('./reader.js'), import('./parser.js')]);
   const lines: string[] = [];
-  const trace = await readTrace(path, { lines });
+  const trace = await readTrace(path, { lines, keepsAbsentMembers: true });
   const history = new RunHistory(trace.header, new LinesBlock(lines, parseAgain));
   history.complete = false;
   history.onClose = () => void trace.close();

@@ -83,6 +83,15 @@ test.each([
   fc.assert(property, seeded(2000));
 });
 
+test('keeping the absent members changes no other', () => {
+  const property = fc.property(anyEvents, (events) => {
+    const parsed: TraceEvent[] = [];
+    new TraceParser({ keepsAbsentMembers: true }).push(traceText(events), parsed);
+    expect(parsed).toEqual(events);
+  });
+  fc.assert(property, seeded());
+});
+
 test('addresses that end alike stay apart', () => {
   const rsps = ['0x7f0012345678', '0x7e0012345678', '0x12345678', '0x7f0012345678'];
   const events = rsps.map((rsp, t) => ({ type: 'regs', t, thread: 1, regs: { rsp } }));
