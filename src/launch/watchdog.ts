@@ -17,7 +17,7 @@ export interface Watchdog {
 
 export function startWatchdog(socketDirectory: string): Watchdog {
   const shell = spawn('/bin/sh', ['-c', SCRIPT], {
-    env: { SOCKET_DIRECTORY: socketDirectory, PATH: '/usr/bin:/bin' },
+    env: { ...process.env, SOCKET_DIRECTORY: socketDirectory, PATH: '/usr/bin:/bin' },
     stdio: ['pipe', 'ignore', 'ignore'],
     detached: true,
   });
