@@ -92,16 +92,19 @@ export async function startQemu(
     },
     stdin: STDIN[options.stdin ?? 'empty'],
   };
-  const child = new QemuProcess(command, pipes, watchdog);
+  let child: QemuProcess | undefined;
   try {
-    const socket = await connectOnceListening(socketPath, () => child.end !== undefined);
+    // Node throws at once for some failures, such as arguments that are too long.
+    child = new QemuProcess(command, pipes, watchdog);
+    const socket = await connectOnceListening(socketPath, () => child?.end !== undefined);
     const client = await GdbClient.connect(socket, { burst: true, missingStopReply: child.missingStopReply });
     return Object.assign(child, { client });
   } catch (error) {
-    const cause = child.end ? `it ${describeEnd(child.end)}` : messageOf(error);
-    await child.close();
+    const cause = child?.end ? `it ${describeEnd(child.end)}` : messageOf(error);
+    if (!child) for (const pipe of pipes) pipe.destroy().handOver();
+    await (child?.close() ?? watchdog.dismiss());
     throw new UserError(
-      `${qemu} could not start ${options.program}: ${child.lastStderr.trim().slice(0, 500) || cause}.`,
+      `${qemu} could not start ${options.program}: ${child?.lastStderr.trim().slice(0, 500) || cause}.`,
       'Check that it is qemu-x86_64 6.2 or later, and that the program runs by itself.',
     );
   } finally {

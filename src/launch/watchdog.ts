@@ -16,6 +16,7 @@ export interface Watchdog {
 }
 
 export function startWatchdog(socketDirectory: string): Watchdog {
+  // With our environment, it can be told for one of this run's processes.
   const shell = spawn('/bin/sh', ['-c', SCRIPT], {
     env: { ...process.env, SOCKET_DIRECTORY: socketDirectory, PATH: '/usr/bin:/bin' },
     stdio: ['pipe', 'ignore', 'ignore'],

@@ -1,6 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { record } from '../../src/index.js';
+import { Family } from '../helpers/processes.js';
 import { compile, ohmscope, STUDENT, scratchDirectory } from '../helpers/programs.js';
 
 const directory = scratchDirectory();
@@ -57,4 +59,11 @@ test.concurrent.each(CASES)('%s gets its cause and cure', async (_name, args, me
   expect(stderr).toMatch(message);
   expect(stderr).not.toMatch(/^\s+at /m);
   expect([exitCode, stdout]).toEqual([2, '']);
+});
+
+test('an argument that is too long for the kernel gets its cause, and leaves no process', async () => {
+  const family = new Family();
+  vi.stubEnv('TEST_FAMILY', family.env.TEST_FAMILY);
+  await expect(record(student, { args: ['x'.repeat(4 << 20)] })).rejects.toThrow(/could not start.*E2BIG/);
+  expect(family.members()).toEqual([]);
 });
