@@ -81,12 +81,12 @@ export class TraceParser {
   private unfinished = '';
   private t = 0;
   private seq = 0;
-  private skipsFields: boolean;
-  private readonly common = new CommonEventReader();
+  /** Present while the changes of TCB members are left out. */
+  private common: CommonEventReader | undefined;
   private readonly decoderOf: typeof fullDecoder;
 
   constructor(private readonly options: ParserOptions = {}) {
-    this.skipsFields = options.skipsDetails ?? false;
+    if (options.skipsDetails) this.common = new CommonEventReader();
     this.decoderOf = options.skipsDetails ? briefDecoder : options.keepsAbsentMembers ? uniformDecoder : fullDecoder;
   }
 
@@ -147,14 +147,14 @@ export class TraceParser {
 
   private parseLine(text: string, from: number, end: number, events: TraceEvent[]) {
     const first = events.length;
-    const rest = this.skipsFields ? this.common.read(text, from, end, events) : text.slice(from, end);
+    const rest = this.common ? this.common.read(text, from, end, events) : text.slice(from, end);
     const value = rest === undefined ? undefined : parseInstant(rest);
-    const t = this.advanceTo(value ? value[0] : this.common.t);
+    const t = this.advanceTo(value ? value[0] : this.common?.t);
     for (let index = first; index < events.length; index++) this.inOrder(events[index] as TraceEvent);
     for (let index = 1; value && index < value.length; index++) {
       const event = decodeEvent(t, value[index], this.decoderOf);
       // A line's last event is kept, so that its time is seen.
-      const isSkipped = this.skipsFields && index < value.length - 1 && hasOnlyFields(value[index] as unknown[]);
+      const isSkipped = this.common && index < value.length - 1 && hasOnlyFields(value[index] as unknown[]);
       if (event && !isSkipped) events.push(this.inOrder(event));
     }
   }
@@ -174,7 +174,7 @@ export class TraceParser {
       throw new Damage(`expected switch ${this.seq} but found ${event.seq}, so lines are missing or repeated`, MEND);
     }
     if (type === 'end') this.ended = true;
-    if (type === 'runtime' && event.kind === 'other') this.skipsFields = false;
+    if (type === 'runtime' && event.kind === 'other') this.common = undefined;
     return event;
   }
 }

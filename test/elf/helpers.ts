@@ -2,6 +2,7 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { execa } from 'execa';
 import { type DebugInfo, ElfFile, type ReadMemory, type UnwindOptions } from '../../src/elf/index.js';
 import { packagePath } from '../../src/paths.js';
+import { GDB_OPTIONS } from '../helpers/programs.js';
 
 export const source = (name: string) => packagePath('test', 'elf', 'guests', name);
 export const SHAPES = [source('shapes.c'), source('queue.c')];
@@ -32,15 +33,11 @@ export async function askGdb<Answer>(
 ): Promise<Answer> {
   const file = `${program}.question.json`;
   writeFileSync(file, JSON.stringify(question));
-  const commands = [
-    'set debug-file-directory /nonexistent',
-    'set auto-load off',
-    `source ${packagePath('test', 'elf', 'oracle.py')}`,
-  ];
+  const commands = ['set auto-load off', `source ${packagePath('test', 'elf', 'oracle.py')}`];
   const { stdout } = await execa(
     'gdb',
     [
-      ...['-batch', '-nx', ...commands.flatMap((command) => ['-iex', command])],
+      ...[...GDB_OPTIONS, ...commands.flatMap((command) => ['-iex', command])],
       ...['-ex', `python ${topic}(json.load(open(${JSON.stringify(file)})))`, program],
     ],
     { env: { DEBUGINFOD_URLS: '' } },
