@@ -13,6 +13,8 @@ const RESTART_CODES = [-512n, -513n, -514n, -516n];
 /** kill, rt_sigqueueinfo, tkill, tgkill and rt_tgsigqueueinfo. */
 const SENDS_A_SIGNAL = [62, 129, 200, 234, 297];
 const RT_SIGPROCMASK = 14;
+/** rt_sigsuspend, pselect6, ppoll, epoll_pwait and epoll_pwait2. */
+const WAITS_WITH_A_MASK = [130, 270, 271, 281, 441];
 
 const result = (registers: RegisterFile) => BigInt.asIntN(64, registers.get('rax'));
 
@@ -93,6 +95,12 @@ export function wasBlocked(space: AddressSpace, registers: RegisterFile): boolea
   const rip = registers.address('rip');
   if (followsSyscall(space, rip + SYSCALL_BYTES)) return true;
   return followsSyscall(space, rip) && (result(registers) === EINTR || awaitsRestart(registers));
+}
+
+/** The signal at this stop may then be blocked again as soon as the guest goes on. */
+export function mayHaveWaitedWithMask(space: AddressSpace, registers: RegisterFile): boolean {
+  const number = syscallBefore(space, registers);
+  return wasBlocked(space, registers) && (number === undefined || WAITS_WITH_A_MASK.includes(number));
 }
 
 /** Under QEMU, our interrupt makes a blocking call fail with EINTR. This has the guest make the call again. */

@@ -51,6 +51,15 @@ describe('however long the guest is held', () => {
     expect(turns).toEqual(turns.map((_, index) => (turns[0] ?? 0) + index));
   });
 
+  test('a signal frame that does not fit still ends the program', async () => {
+    const cramped = await compile(directory, [guestSource('cramped.c')]);
+    const { probe, events, ended } = await watchLive(cramped, [], { seconds: 2 });
+    probe.send({ do: 'pace', switchesPerSecond: 1000 / LONG_HOLD_MS });
+    await ended();
+    expect(ofType(events, 'fault')).toMatchObject([{ signal: 'SIGSEGV', cause: 'signal-frame' }]);
+    expect(events.at(-1)).toMatchObject({ type: 'end', signal: 'SIGSEGV' });
+  });
+
   test('the time is left out', async () => {
     const { until, paused, switches } = await watchLive(student, ['100000']);
     await until(() => switches().length > 0);

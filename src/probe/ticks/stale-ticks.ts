@@ -4,7 +4,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { SIGTRAP, signalName } from '../../gdb/signals.js';
 import { type Cpu, cpuOfStub, sameCpu } from '../../target/cpu.js';
 import type { Guest } from '../../target/guest.js';
-import { awaitsRestart, hasJustUnblocked } from '../../target/syscalls.js';
+import { awaitsRestart, hasJustUnblocked, mayHaveWaitedWithMask } from '../../target/syscalls.js';
 import type { Target, TargetStop } from '../../target/target.js';
 import type { Resumption } from './source.js';
 import type { TimerSetting } from './timer-setting.js';
@@ -52,7 +52,7 @@ export class StaleTicks {
     if (!tickSignal) return undefined;
     if (stepsIn) return this.stepIntoThread(tickSignal, resumesAt);
     if (!wasHeld || countsCpuTime(tickSignal)) return undefined;
-    if (target.signal === tickSignal) return this.awaitFreshTick(tickSignal);
+    if (target.signal === tickSignal) return this.awaitFreshTick(tickSignal, 'kept');
     this.suspect(target.heldForMs >= quantumMs);
     return undefined;
   }
@@ -115,7 +115,7 @@ export class StaleTicks {
   /** Drops the tick at this stop. With `wholeQuantum`, the thread goes on just as a period begins. */
   async drop(wholeQuantum: boolean): Promise<TargetStop | undefined> {
     const { signal } = this.target;
-    const stop = wholeQuantum && !countsCpuTime(signal) ? await this.awaitFreshTick(signal, 1) : undefined;
+    const stop = wholeQuantum && !countsCpuTime(signal) ? await this.awaitFreshTick(signal, 'dropped') : undefined;
     if (stop) return stop;
     this.target.signal = 0;
     if (!this.timer.isPeriodic) this.owed = signal;
@@ -133,35 +133,46 @@ export class StaleTicks {
    * Steps over a lone `nop` again and again, which lets pending signals in and changes nothing, until the timer
    * fires anew. The signal in hand stays in hand: ticks that merge into it would also have merged natively.
    */
-  private async awaitFreshTick(tickSignal: number, ticksSeen = 0): Promise<TargetStop | undefined> {
-    const { client, registers, rip } = this.target;
+  private async awaitFreshTick(tickSignal: number, fate: 'kept' | 'dropped'): Promise<TargetStop | undefined> {
+    const { client, registers, space, rip, interrupts } = this.target;
     this.nop ??= this.findNop();
     if (this.nop === undefined || awaitsRestart(registers)) return undefined;
     const quantumMs = this.timer.quantumUs / 1000;
     const deadline = performance.now() + Math.min(1.5 * quantumMs, LONGEST_WAIT_MS);
+    // If a signal that is delivered at the end of a step finds no room for its frame, QEMU loses the SIGSEGV, and the
+    // thread goes on with the signal blocked. So where no tick comes, we send one to have a signal's stop again.
+    let maySend = fate === 'kept' && !mayHaveWaitedWithMask(space, registers);
     let other: number | undefined;
-    for (let steps = ticksSeen; other === undefined; steps++) {
+    for (let isFresh = fate === 'dropped'; other === undefined; isFresh = true) {
+      // On a busy machine a step can end after the deadline, although it began before the tick was due.
+      const isLate = performance.now() > deadline;
       await client.writeRegisters({ rip: this.nop });
       const stop = await client.resume('step');
       if (stop.kind !== 'signal') return stop;
-      if (stop.signal === tickSignal && steps > 0) break;
-      if (stop.signal !== tickSignal && stop.signal !== SIGTRAP)
-        other = this.target.interrupts.collect(stop.signal) ? undefined : stop.signal;
-      if (performance.now() > deadline) break;
-      if (quantumMs > SHORTEST_HOLD_MS) await delay(1);
+      if (stop.signal === tickSignal && (isFresh || isLate)) break;
+      if (stop.signal !== tickSignal && stop.signal !== SIGTRAP && !interrupts.collect(stop.signal))
+        other = stop.signal;
+      else if (isLate && !(maySend && this.send(tickSignal))) break;
+      else if (isLate) maySend = false;
+      else if (quantumMs > SHORTEST_HOLD_MS) await delay(1);
     }
     await client.writeRegisters({ rip });
     this.target.restartHold();
     if (other === undefined) return undefined;
     // A stop delivers one signal. The other is best sent again, so that it waits while the handler blocks it.
-    if (this.guest.raise && signalName(other) in constants.signals) {
-      this.guest.raise(signalName(other) as NodeJS.Signals);
-      return undefined;
-    }
+    if (this.send(other)) return undefined;
     const stop = await this.target.run('step');
     if (stop.kind !== 'stepped') return stop;
     this.target.signal = other;
     return { kind: 'signal', signal: other };
+  }
+
+  /** Returns whether there was a way to send it. */
+  private send(signal: number): boolean {
+    const name = signalName(signal);
+    if (!this.guest.raise || !(name in constants.signals)) return false;
+    this.guest.raise(name as NodeJS.Signals);
+    return true;
   }
 
   private findNop(): number | undefined {
