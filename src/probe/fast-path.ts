@@ -9,7 +9,7 @@ import type { PrefetchedStop, Target, TargetStop } from '../target/target.js';
 import type { Sampler } from './sampler.js';
 
 /** An ordinary stop now and then notices what is not prefetched, such as a slot that is used again. */
-const MOST_STOPS_IN_A_ROW = 64;
+const LONGEST_RUN_US = 1_000_000;
 
 interface Needs {
   target: Target;
@@ -31,10 +31,10 @@ async function passOnAfterReplies({ target, sampler, prefetch, isAllowed }: Need
   const onStop = () => {
     outputArrived = sampler.awaitOutput();
   };
-  let stopped = run(onStop);
-  for (let stops = 1; ; stops++) {
+  const until = target.now + LONGEST_RUN_US;
+  for (let stopped = run(onStop); ; ) {
     const stop = await stopped;
-    if (stop.kind !== 'signal' || stop.signal !== signal || stops >= MOST_STOPS_IN_A_ROW) return stop;
+    if (stop.kind !== 'signal' || stop.signal !== signal || target.now >= until) return stop;
     await outputArrived;
     await sampler.drained();
     if (!isAllowed() || !prefetch.suffices?.(stop.memory)) return stop;
@@ -47,15 +47,15 @@ async function passOnAfterReplies({ target, sampler, prefetch, isAllowed }: Need
 async function passOnAtOnce({ target, sampler, prefetch, isAllowed }: Needs): Promise<PrefetchedStop> {
   const { signal, client } = target;
   const run = target.prepareRun(prefetch.ranges);
-  let stopped = run();
-  for (let stops = 1; ; stops++) {
+  const until = target.now + LONGEST_RUN_US;
+  for (let stopped = run(); ; ) {
     // A report may ask for more of the stack that was left, which must be read before its thread can run again.
     await sampler.drained();
     let passed: { t: number; stopped: Promise<PrefetchedStop> } | undefined;
     const passOn = () => {
       if (isAllowed()) passed = { t: target.now, stopped: run() };
     };
-    const isSteady = stops < MOST_STOPS_IN_A_ROW && sampler.isSteady;
+    const isSteady = target.now < until && sampler.isSteady;
     if (isSteady) client.beforeStopBy(signal, passOn);
     const stop = await stopped;
     if (stop.kind !== 'signal') return stop;

@@ -8,7 +8,7 @@ function startsOfRounds(hasNewsAt) {
   for (let ms = 0; ms < 10_000; ms++) {
     if (!rounds.isDue(ms * 1000)) continue;
     due.push(ms);
-    rounds.count(ms * 1000, hasNewsAt(ms));
+    rounds.count(ms * 1000, hasNewsAt(ms), ms % 20, 20);
   }
   return due.filter((ms) => !due.includes(ms - 1));
 }
@@ -19,4 +19,18 @@ test('rounds become rarer while no stack grows, and go on all the same', () => {
 
 test('one stack that has grown brings the next round forward', () => {
   expect(startsOfRounds((ms) => ms === 3016).slice(0, 5)).toEqual([0, 1007, 3014, 3271, 4278]);
+});
+
+test.each([
+  { turns: [1, 2, 3, 1, 2, 3, 1, 2, 3], stops: 3 },
+  { turns: [1, 1, 2, 1, 3, 1, 2, 3, 1], stops: 5 },
+  { turns: [1, 2, 1, 2, 1, 2, 1, 2, 3], stops: 8 },
+])('a round among three threads whose turns are $turns takes $stops stops', ({ turns, stops }) => {
+  const rounds = new MeasuringRounds();
+  const measured = turns.filter((thread, ms) => {
+    if (!rounds.isDue(ms * 1000)) return false;
+    rounds.count(ms * 1000, false, thread, 3);
+    return true;
+  });
+  expect(measured).toHaveLength(stops);
 });

@@ -53,7 +53,7 @@ export class Stacks implements Instrument {
     const rsp = () => target.registers.address('rsp');
     if (!options.exact) {
       const isDue = (moment.kind === 'tick' || moment.kind === 'switch-call') && this.wantsTick();
-      if (isDue) this.rounds.count(target.now, await this.measure(rsp()));
+      if (isDue) await this.measureInRound(rsp());
       else if (moment.kind === 'interrupt' || moment.kind === 'fault' || moment.kind === 'exit')
         await this.measure(rsp());
       return;
@@ -175,6 +175,13 @@ export class Stacks implements Instrument {
     if (found && !isOwn && !isBundled) await stack.recordLeftOvers();
     stack.isSettled = true;
     return stack;
+  }
+
+  private async measureInRound(rsp: number): Promise<void> {
+    const { target, threads, detector } = this.context;
+    const hasNews = await this.measure(rsp);
+    const living = [...threads.all()].filter(({ state }) => state !== 'exited').length;
+    this.rounds.count(target.now, hasNews, detector.current, living);
   }
 
   /** Returns whether the stack's high-water mark has moved. */
