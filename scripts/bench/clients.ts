@@ -57,6 +57,9 @@ const floor: Client = async (job) => {
   return underClient(job, (socket) => [client, [socket]]);
 };
 
+const node: Client = (job) =>
+  underClient(job, (socket) => [process.execPath, [packagePath('scripts', 'bench', 'node-floor.mjs'), socket]]);
+
 const gdb: Client = (job) =>
   underClient(job, (socket) => {
     const script = scratch('log-ticks.gdb');
@@ -85,4 +88,4 @@ const dashboard: Client = async ({ program, args, limitMs }) => {
   }
 };
 
-export const CLIENTS = { alone, floor, gdb, record, dashboard };
+export const CLIENTS = { alone, floor, node, gdb, record, dashboard };

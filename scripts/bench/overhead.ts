@@ -13,7 +13,10 @@ const STEPS_BETWEEN_LINES = 60_000;
 const workIn = (text: string) => Number(/work (\d+)/.exec(text)?.[1] ?? 0);
 
 async function compare(title: string, job: Job, resultFile?: string): Promise<void> {
-  const work = { alone: [], floor: [], gdb: [], record: [], dashboard: [] } as Record<keyof typeof CLIENTS, number[]>;
+  const work = { alone: [], floor: [], node: [], gdb: [], record: [], dashboard: [] } as Record<
+    keyof typeof CLIENTS,
+    number[]
+  >;
   const names = Object.keys(CLIENTS) as (keyof typeof CLIENTS)[];
   for (let round = 0; round < ROUNDS; round++) {
     for (const name of round % 2 ? names.toReversed() : names) {
@@ -28,6 +31,7 @@ async function compare(title: string, job: Job, resultFile?: string): Promise<vo
   for (const name of names)
     console.log(`  ${name.padEnd(22)}${summary(work[name].map((done) => done / median(work.alone)))}`);
   for (const [name, base] of [
+    ['node', 'floor'],
     ['record', 'floor'],
     ['record', 'gdb'],
     ['dashboard', 'record'],

@@ -5,7 +5,6 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <time.h>
-#include <x86intrin.h>
 
 #define LONGEST_STEP_US 10
 
@@ -19,14 +18,14 @@ static double microseconds(void) {
 
 static double counts_per_microsecond(void) {
   double start = microseconds(), end;
-  unsigned long first = __rdtsc();
+  unsigned long first = __builtin_ia32_rdtsc();
   while ((end = microseconds()) < start + 2000) {}
-  return (__rdtsc() - first) / (end - start);
+  return (__builtin_ia32_rdtsc() - first) / (end - start);
 }
 
 static void *add_up(void *unused) {
   unsigned long running = 0;
-  for (unsigned long last = __rdtsc(), now; (now = __rdtsc()) < until; last = now)
+  for (unsigned long last = __builtin_ia32_rdtsc(), now; (now = __builtin_ia32_rdtsc()) < until; last = now)
     if (last >= from && now - last < longest_step) running += now - last;
   return (void *)running;
 }
@@ -35,7 +34,7 @@ int main(int argc, char **argv) {
   if (argc < 3) return 2;
   double rate = counts_per_microsecond();
   longest_step = LONGEST_STEP_US * rate;
-  from = __rdtsc() + atol(argv[1]) * 1000 * rate;
+  from = __builtin_ia32_rdtsc() + atol(argv[1]) * 1000 * rate;
   until = from + atol(argv[2]) * 1000 * rate;
   pthread_t threads[4];
   for (int i = 0; i < 4; i++) pthread_create(&threads[i], NULL, add_up, NULL);
