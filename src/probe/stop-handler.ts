@@ -50,6 +50,10 @@ export class StopHandler {
     // A switch may have landed at a stop of any kind, even at a tick.
     const hasSwitched = this.parts.transfers !== undefined && (await this.atLanding());
     const outcome = await this.handleCause(stop);
+    // A signal has come while an instrument had the guest make system calls.
+    const { signal } = this.parts.target;
+    if (signal && stop.kind !== 'signal' && outcome.kind !== 'stopped-again')
+      return { kind: 'stopped-again', stop: { kind: 'signal', signal } };
     const isPlain = outcome.kind === 'resume' && outcome.resumesAt === undefined;
     return hasSwitched && isPlain ? MAY_HOLD : outcome;
   }

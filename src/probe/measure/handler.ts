@@ -1,10 +1,10 @@
 // Tells how the tick is handled: whether the kernel resets the handler, and where the signal stack is.
 import { signalName } from '../../gdb/signals.js';
 import { UCONTEXT } from '../../target/cpu.js';
+import type { GuestSyscalls } from '../../target/guest-syscalls.js';
 import { toHex } from '../../trace/events.js';
 import type { Instrument, Moment } from '../instrument.js';
 import type { Context } from './context.js';
-import type { GuestSyscalls } from './guest-syscalls.js';
 import { askAction } from './signal-state.js';
 
 export class HandlerSetting implements Instrument {

@@ -1,10 +1,11 @@
 // The measurements of a run. Any run has its stacks measured and its faults explained; the rest is for exact mode.
+
+import { GuestSyscalls } from '../../target/guest-syscalls.js';
 import type { Instrument } from '../instrument.js';
 import { Allocations } from './allocations.js';
 import { Blockers } from './blockers.js';
 import { contextOf, type MeasuringParts } from './context.js';
 import { Endings } from './endings.js';
-import { GuestSyscalls } from './guest-syscalls.js';
 import { HandlerSetting } from './handler.js';
 import { Preemptions } from './preemptions.js';
 import { Stacks } from './stacks.js';

@@ -1,6 +1,7 @@
 // The tick's mask, action and timer, as the kernel holds them.
+
+import { ANSWER, type Ask } from '../../target/guest-syscalls.js';
 import type { TickStatus } from '../../trace/measurements.js';
-import { ANSWER, type Ask } from './guest-syscalls.js';
 import { isInSet, linuxNumber, TIMER_SIGNALS } from './signal-numbers.js';
 
 const CALL = { sigaction: 13, sigprocmask: 14, getitimer: 36, sigpending: 127, timerGettime: 224, clockGettime: 228 };

@@ -1,12 +1,12 @@
 // Samples a guest to which no tick has come for a while: where it stands, and what the kernel says of its tick.
 import type { Frame } from '../../elf/index.js';
 import { isInHandler } from '../../target/backtrace.js';
+import type { Ask, GuestSyscalls } from '../../target/guest-syscalls.js';
 import { followsSyscall, wasBlocked } from '../../target/syscalls.js';
 import type { StallEvent } from '../../trace/measurements.js';
 import type { Instrument, Moment } from '../instrument.js';
 import type { Blockers } from './blockers.js';
 import { type Context, calledFunction, ownCallers } from './context.js';
-import type { GuestSyscalls } from './guest-syscalls.js';
 import { imported } from './hooks.js';
 import { tickCandidates } from './signal-numbers.js';
 import { askCpuTime, askTickStatus } from './signal-state.js';
@@ -74,10 +74,11 @@ export class Stalls implements Instrument {
       if (moment.isStart && this.startedAt.size < MOST_STARTS) this.startedAt.add(rsp);
     }
     if (moment.kind === 'switch-call' && this.isDue) await this.sample((await target.backtrace()).frames);
-    if (moment.kind === 'interrupt' && (moment.isLast ? this.hasStalled : this.isDue)) await this.sample(moment.frames);
+    if (moment.kind === 'interrupt' && (moment.isLast ? this.hasStalled : this.isDue))
+      await this.sample(moment.frames, moment.isLast);
   }
 
-  private async sample(frames: Frame[]): Promise<void> {
+  private async sample(frames: Frame[], isLast = false): Promise<void> {
     const { target, ticks } = this.context;
     const { space, registers, rip } = target;
     const { timedTicks, usesPosixTimers } = this;
@@ -87,10 +88,12 @@ export class Stalls implements Instrument {
       usesPosixTimers,
       isOwnTimerArmed: this.context.options.ownTicks || ticks.source.owesTick || target.clock?.isTimerArmed,
     };
-    const asked = await this.syscalls.run(async (ask) => ({
+    const questions = async (ask: Ask) => ({
       tick: await askTickStatus(ask, history),
       cpuUs: target.clock ? target.now : await askCpuTime(ask),
-    }));
+    });
+    const asked = await this.syscalls.run(questions, { endsAtSignal: !isLast });
+    if (target.signal && !isLast) return;
     // An interrupted call has been set up to be made again under QEMU, and is still to be natively.
     const number = followsSyscall(space, rip) ? registers.get('orig_rax') : registers.get('rax');
     const syscall = wasBlocked(space, registers) ? Number(BigInt.asIntN(32, number)) : undefined;

@@ -91,9 +91,9 @@ export class RealTimer implements TickSource {
     if (isSwitchCall) this.switchStop = { due: await this.signalsDue(), nestedDrops: 0 };
     this.runningSince = this.target.now;
     if (!this.setting.owns(address)) return false;
-    await this.setting.intercept();
+    const isFirst = await this.setting.intercept();
     this.reportStretch();
-    return true;
+    return isFirst;
   }
 
   noteWatchedCall(): void {

@@ -31,7 +31,7 @@ export interface TickSource {
 
   /** The guest stands at its entry point, unless it was `attached`. */
   begin(attached: boolean): void;
-  /** Returns whether the guest is setting its timer here. */
+  /** Returns whether the guest is setting its timer here for the first time. */
   atBreakpoint(address: number, isSwitchCall: boolean): Promise<boolean>;
   /** We have held the guest at a call of malloc or free, which takes no time unwatched. */
   noteWatchedCall?(): void;

@@ -4,6 +4,7 @@ import { setTimeout as delay } from 'node:timers/promises';
 import { SIGTRAP, signalName } from '../../gdb/signals.js';
 import { type Cpu, cpuOfStub, sameCpu } from '../../target/cpu.js';
 import type { Guest } from '../../target/guest.js';
+import { GuestSyscalls } from '../../target/guest-syscalls.js';
 import { awaitsRestart, hasJustUnblocked, mayHaveWaitedWithMask } from '../../target/syscalls.js';
 import type { Target, TargetStop } from '../../target/target.js';
 import type { Resumption } from './source.js';
@@ -13,9 +14,12 @@ const NOP = 0x90;
 /** Shorter holds are the ordinary cost of a stop. */
 const SHORTEST_HOLD_MS = 5;
 const LONGEST_WAIT_MS = 250;
+const WAITED_QUANTA = 1.5;
 /** Two for the trampoline, and the thread's first. */
 const STEPS_INTO_THREAD = 3;
 const MAX_DROPS = 8;
+/** Our own stops must not use up a timer that we have set again. */
+const SHORTEST_REARMING_US = 20_000;
 
 /** Such a timer stands still during a hold, but counts the emulator's own work around each stop. */
 const countsCpuTime = (signal: number) => ['SIGVTALRM', 'SIGPROF'].includes(signalName(signal));
@@ -24,17 +28,25 @@ const countsCpuTime = (signal: number) => ['SIGVTALRM', 'SIGPROF'].includes(sign
 interface Suspicion {
   /** Guest time at the end of the hold. */
   since: number;
-  /** The hold outlasted a quantum, so a tick is waiting for sure. */
+  /** A tick is waiting for sure. */
   isCertain: boolean;
   /** A tick that finds these registers has come before the thread's next instruction. */
   cpu?: Cpu;
   drops: number;
 }
 
+interface Wait {
+  /** A tick is taken to be waiting already. If none is, there is no wait. */
+  afterPending: boolean;
+  /** How long to wait for the one with which the timer's next period begins. */
+  ms: number;
+}
+
 export class StaleTicks {
   private suspicion: Suspicion | undefined;
   /** A dropped tick may have been a one-shot timer's only one. */
   private owed: number | undefined;
+  private syscalls: GuestSyscalls | undefined;
   private nop: number | undefined;
 
   constructor(
@@ -52,8 +64,9 @@ export class StaleTicks {
     if (!tickSignal) return undefined;
     if (stepsIn) return this.stepIntoThread(tickSignal, resumesAt);
     if (!wasHeld || countsCpuTime(tickSignal)) return undefined;
-    if (target.signal === tickSignal) return this.awaitFreshTick(tickSignal, 'kept');
-    this.suspect(target.heldForMs >= quantumMs);
+    if (target.signal === tickSignal) return this.mergeTicks(tickSignal);
+    // The program may have set a longer quantum since we last saw it do so.
+    this.suspect(target.heldForMs >= quantumMs && this.isPending(tickSignal) !== false);
     return undefined;
   }
 
@@ -115,46 +128,74 @@ export class StaleTicks {
   /** Drops the tick at this stop. With `wholeQuantum`, the thread goes on just as a period begins. */
   async drop(wholeQuantum: boolean): Promise<TargetStop | undefined> {
     const { signal } = this.target;
-    const stop = wholeQuantum && !countsCpuTime(signal) ? await this.awaitFreshTick(signal, 'dropped') : undefined;
+    const waits = wholeQuantum && this.timer.mayRepeat && !countsCpuTime(signal);
+    const ms = Math.min((WAITED_QUANTA * this.timer.quantumUs) / 1000, LONGEST_WAIT_MS);
+    const stop = waits ? await this.awaitTicks(signal, { afterPending: false, ms }) : undefined;
     if (stop) return stop;
     this.target.signal = 0;
-    if (!this.timer.isPeriodic) this.owed = signal;
+    if (!this.timer.isPeriodic && !(await this.rearm())) this.owed = signal;
     return undefined;
+  }
+
+  /** A signal that we send has another siginfo than the timer's, so it is best if the timer fires again itself. */
+  private async rearm(): Promise<boolean> {
+    const { call } = this.timer;
+    if (!call) return false;
+    this.syscalls ??= new GuestSyscalls(this.guest, this.target);
+    return call.ensureTick(this.syscalls, Math.max(call.quantumUs ?? 0, SHORTEST_REARMING_US));
   }
 
   /** Call now and then while the guest runs. */
   resendIfOwed(): void {
     if (this.owed === undefined || this.target.runningForMs < (2 * this.timer.quantumUs) / 1000) return;
-    this.guest.raise?.(signalName(this.owed) as NodeJS.Signals);
+    this.send(this.owed);
     this.owed = undefined;
+  }
+
+  /** Undefined where the process cannot be asked. */
+  private isPending(tickSignal: number): boolean | undefined {
+    return this.guest.pendingSignals?.()?.isSent(tickSignal);
+  }
+
+  /**
+   * Case 1. We leave a tick's stop only if another tick is sure to come, for QEMU delivers a signal rightly only at such
+   * a stop. After a step the handler gets the step's siginfo, and the SIGSEGV for a frame that does not fit is lost.
+   */
+  private async mergeTicks(tickSignal: number): Promise<TargetStop | undefined> {
+    const { timer } = this;
+    const { space, registers, heldForMs } = this.target;
+    const quantumMs = Math.max(timer.quantumUs, timer.call?.quantumUs ?? 0) / 1000;
+    const isPending = this.isPending(tickSignal) ?? (timer.mayRepeat && heldForMs >= quantumMs);
+    const merges = isPending && !mayHaveWaitedWithMask(space, registers);
+    // A timer from timer_create may count CPU time, whatever its signal.
+    const waits = merges && timer.mayRepeat && !timer.call?.isPosix && WAITED_QUANTA * quantumMs <= LONGEST_WAIT_MS;
+    const wait = { afterPending: true, ms: waits ? LONGEST_WAIT_MS : 0 };
+    const stop = merges ? await this.awaitTicks(tickSignal, wait) : undefined;
+    if (timer.mayRepeat && !waits) this.suspect(false);
+    return stop;
   }
 
   /**
    * Steps over a lone `nop` again and again, which lets pending signals in and changes nothing, until the timer
    * fires anew. The signal in hand stays in hand: ticks that merge into it would also have merged natively.
    */
-  private async awaitFreshTick(tickSignal: number, fate: 'kept' | 'dropped'): Promise<TargetStop | undefined> {
-    const { client, registers, space, rip, interrupts } = this.target;
+  private async awaitTicks(tickSignal: number, wait: Wait): Promise<TargetStop | undefined> {
+    const { client, registers, rip, interrupts } = this.target;
     this.nop ??= this.findNop();
     if (this.nop === undefined || awaitsRestart(registers)) return undefined;
     const quantumMs = this.timer.quantumUs / 1000;
-    const deadline = performance.now() + Math.min(1.5 * quantumMs, LONGEST_WAIT_MS);
-    // If a signal that is delivered at the end of a step finds no room for its frame, QEMU loses the SIGSEGV, and the
-    // thread goes on with the signal blocked. So where no tick comes, we send one to have a signal's stop again.
-    let maySend = fate === 'kept' && !mayHaveWaitedWithMask(space, registers);
+    const deadline = performance.now() + wait.ms;
     let other: number | undefined;
-    for (let isFresh = fate === 'dropped'; other === undefined; isFresh = true) {
+    for (let expectsStale = wait.afterPending; other === undefined; expectsStale = false) {
       // On a busy machine a step can end after the deadline, although it began before the tick was due.
-      const isLate = performance.now() > deadline;
+      const isLast = performance.now() >= deadline;
       await client.writeRegisters({ rip: this.nop });
       const stop = await client.resume('step');
       if (stop.kind !== 'signal') return stop;
-      if (stop.signal === tickSignal && (isFresh || isLate)) break;
-      if (stop.signal !== tickSignal && stop.signal !== SIGTRAP && !interrupts.collect(stop.signal))
-        other = stop.signal;
-      else if (isLate && !(maySend && this.send(tickSignal))) break;
-      else if (isLate) maySend = false;
-      else if (quantumMs > SHORTEST_HOLD_MS) await delay(1);
+      const isTick = stop.signal === tickSignal;
+      if (!isTick && stop.signal !== SIGTRAP && !interrupts.collect(stop.signal)) other = stop.signal;
+      if (isLast || (expectsStale ? stop.signal === SIGTRAP : isTick)) break;
+      if (quantumMs > SHORTEST_HOLD_MS) await delay(1);
     }
     await client.writeRegisters({ rip });
     this.target.restartHold();

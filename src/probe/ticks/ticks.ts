@@ -10,6 +10,7 @@
 //
 //  1. It fell due during a long hold at a tick, such as a pause. Before the tick in hand is delivered, we wait for the
 //     timer's next period, so the two merge as they would in the kernel, and the next thread gets a whole quantum.
+//     Where no further tick is sure to come soon, there is no wait.
 //  2. It fell due during a hold at the end of the handler. We step into the next thread, and drop a tick that comes
 //     before its first instruction.
 //  3. It fell due during a long hold elsewhere. It is dropped if it finds a thread's registers unchanged, comes within
@@ -28,7 +29,8 @@
 //
 // A signal that the guest raised is a yield or an exit, and is kept. The one exception is case 3 with unchanged
 // registers, where a stale tick looks exactly like the raise before it. If a dropped tick was a one-shot timer's only
-// one, it is sent again after two quanta of silence; where that cannot be done, no tick is dropped.
+// one, that timer is set again. Where its setting was not seen, the signal is sent after two quanta of silence, and
+// where that cannot be done either, no tick is dropped.
 //
 // Dropping is not enough when every stop outlasts the quantum. The timer is then stretched, and the trace says so.
 import { UserError } from '../../errors.js';

@@ -1,22 +1,14 @@
 // Knows the guest's timer from the calls that set it, and stretches a quantum that is too short to watch.
 
-import { type Cpu, cpuOfStub } from '../../target/cpu.js';
+import { cpuOfStub } from '../../target/cpu.js';
 import type { Target, TargetStop } from '../../target/target.js';
 import { GENERAL_REGISTERS } from '../../trace/events.js';
+import { SETTERS, type Setter, TimerCall } from './timer-call.js';
 
-/** Which registers point at the new and the old setting, and how many of their fractions make a microsecond. */
-const SETTERS = [
-  { name: 'setitimer', setting: 'rsi', old: 'rdx', perMicrosecond: 1 },
-  { name: 'timer_settime', setting: 'rdx', old: 'rcx', perMicrosecond: 1000 },
-];
-type Setter = (typeof SETTERS)[number];
-
-/** Two times of two words each: the interval, then the first expiry. */
-const SETTING_BYTES = 32;
 const RED_ZONE_BYTES = 128;
 const USUAL_QUANTUM_US = 10_000;
-/** A guest that only ever stops its timer is not held up at each of those calls for good. */
-const MOST_DISARMINGS = 64;
+/** A guest is not held up at each call for good: neither one that only stops its timer, nor one that keeps setting it. */
+const MOST_CALLS = { withoutTimer: 64, withTimer: 8 };
 const GAPS_KEPT = 9;
 /** So many slices in a row in which no register changed mean that the guest gets no time. */
 const STARVED_SLICES = 150;
@@ -26,13 +18,12 @@ export class TimerSetting {
   /** What the guest asked for. Unknown in a guest that was joined halfway. */
   requestedUs: number | undefined;
   stretchedUs: number | undefined;
-  isPeriodic = false;
+  /** The latest call that was seen to start the timer. */
+  call: TimerCall | undefined;
 
   private readonly hooks = new Map<number, Setter>();
-  private disarmings = 0;
+  private calls = 0;
   private readonly gaps: number[] = [];
-  /** The guest's own call, to be made again. */
-  private call: { cpu: Cpu; setter: Setter; setting: Buffer } | undefined;
 
   /** Below `shortestUs`, the next tick is due before a stop is over, and the guest would get nothing done. */
   constructor(
@@ -59,32 +50,49 @@ export class TimerSetting {
     return this.stretchedUs ?? this.requestedUs ?? measured() ?? USUAL_QUANTUM_US;
   }
 
+  get isPeriodic(): boolean {
+    return this.call?.isPeriodic === true;
+  }
+
+  /** One whose setting was not seen is taken to be periodic, as most are. */
+  get mayRepeat(): boolean {
+    return this.call?.isPeriodic !== false;
+  }
+
   get isKnownToRun(): boolean {
-    return this.requestedUs !== undefined || this.gaps.length > 0;
+    return this.call !== undefined || this.gaps.length > 0;
   }
 
   measure(gapUs: number): void {
     if (this.gaps.push(gapUs) > GAPS_KEPT) this.gaps.shift();
+    // By the second tick, the handler has shown whether it sets the timer in another way than the start-up code.
+    if (this.stretchedUs === undefined) this.unhook();
   }
 
-  /** The guest stands at the entry of a function that sets a timer. */
-  async intercept(): Promise<void> {
-    const { client, registers, rip } = this.target;
-    const setter = this.hooks.get(rip);
-    const setting = setter && (await client.readMemory(registers.address(setter.setting), SETTING_BYTES));
-    if (!setter || !setting) return;
-    const [interval = 0, expiry = 0] = timesOf(setting, setter);
-    if (expiry <= 0) {
-      if (!this.call && ++this.disarmings >= MOST_DISARMINGS) this.unhook();
-      return;
+  /** The guest stands at the entry of a function that sets a timer. Returns whether it may be the first call for its tick. */
+  async intercept(): Promise<boolean> {
+    const { target } = this;
+    const setter = this.hooks.get(target.rip);
+    const call = setter && (await TimerCall.read(target, setter));
+    const isFirst = !this.call || (call !== undefined && this.isSooner(call));
+    if (call && !call.stopsTimer && (isFirst || this.call?.setsSameTimer(call))) {
+      if (isFirst) [this.requestedUs, this.calls] = [call.quantumUs, 0];
+      this.call = call;
+      if ((this.requestedUs ?? Infinity) < this.shortestUs) this.stretchedUs ??= 2 * this.shortestUs;
+      if (this.stretchedUs !== undefined) await this.substitute(call, target.registers.address('rsp'));
     }
-    this.isPeriodic = interval > 0;
-    this.call = { cpu: cpuOfStub(registers), setter, setting };
-    this.requestedUs ??= Math.ceil(interval || expiry);
-    if (this.requestedUs < this.shortestUs) this.stretchedUs ??= 2 * this.shortestUs;
+    // ohmthread has one timer, and always sets it in the same way.
+    const isSettled = this.call !== undefined && target.space.runtimeDirectory !== undefined;
+    const isSpent = ++this.calls >= MOST_CALLS[this.call ? 'withTimer' : 'withoutTimer'];
     // While stretching, the hooks stay, since many runtimes set the timer again at each switch.
-    if (this.stretchedUs === undefined) this.unhook();
-    else await this.substitute(setting, setter, registers.address('rsp'));
+    if ((isSettled || isSpent) && this.stretchedUs === undefined) this.unhook();
+    return isFirst;
+  }
+
+  /** Of several timers, such as a watchdog's and the scheduler's, the one that fires first is taken for the tick's. */
+  private isSooner(call: TimerCall): boolean {
+    const isOther = !call.stopsTimer && this.call?.setsSameTimer(call) === false;
+    return isOther && (call.quantumUs ?? USUAL_QUANTUM_US) < (this.requestedUs ?? USUAL_QUANTUM_US);
   }
 
   /** On a slow or busy machine, stops can outlast a quantum that seemed long enough. */
@@ -106,7 +114,7 @@ export class TimerSetting {
     returnAddress.writeBigUInt64LE(BigInt(returnTo));
     if (!(await target.client.writeMemory(rsp, returnAddress))) return undefined;
     await target.setRegisters({ rip: call.cpu.rip, rdi: call.cpu.rdi, rsi: call.cpu.rsi, rsp, [call.setter.old]: 0 });
-    await this.substitute(call.setting, call.setter, rsp);
+    await this.substitute(call, rsp);
     while (target.rip !== returnTo) {
       target.signal = 0;
       const stop = await target.run();
@@ -117,26 +125,15 @@ export class TimerSetting {
     return undefined;
   }
 
-  /** SignalFrames a stretched copy in the red zone, because the guest's own setting may be read-only or used again. */
-  private async substitute(setting: Buffer, setter: Setter, rsp: number): Promise<void> {
-    const stretched = Buffer.from(setting);
-    for (const [index, time] of timesOf(setting, setter).entries()) {
-      if (time <= 0 || time >= this.quantumUs) continue;
-      stretched.writeBigInt64LE(BigInt(this.quantumUs * setter.perMicrosecond), 16 * index + 8);
-    }
+  /** Puts a stretched copy in the red zone, because the guest's own setting may be read-only or used again. */
+  private async substitute(call: TimerCall, rsp: number): Promise<void> {
     const copy = rsp - RED_ZONE_BYTES;
-    if (await this.target.client.writeMemory(copy, stretched))
-      await this.target.setRegisters({ [setter.setting]: copy });
+    if (await this.target.client.writeMemory(copy, call.stretchedTo(this.quantumUs)))
+      await this.target.setRegisters({ [call.setter.setting]: copy });
   }
 
   private unhook(): void {
     for (const address of this.hooks.keys()) this.target.removeBreakpoint(address);
     this.hooks.clear();
   }
-}
-
-function timesOf(setting: Buffer, { perMicrosecond }: Setter): number[] {
-  return [0, 16].map(
-    (at) => Number(setting.readBigInt64LE(at)) * 1e6 + Number(setting.readBigInt64LE(at + 8)) / perMicrosecond,
-  );
 }

@@ -1,9 +1,9 @@
-// Has a stopped guest make system calls that only ask, and leaves it as it was. The stub has no other way to them.
-import { PT_LOAD } from '../../elf/index.js';
-import { SIGTRAP, signalName } from '../../gdb/signals.js';
-import type { AddressSpace } from '../../target/address-space.js';
-import type { Guest } from '../../target/guest.js';
-import type { Target } from '../../target/target.js';
+// Has a stopped guest make system calls, and puts its registers and memory back. The stub has no other way to them.
+import { PT_LOAD } from '../elf/index.js';
+import { SIGTRAP, signalName } from '../gdb/signals.js';
+import type { AddressSpace } from './address-space.js';
+import type { Guest } from './guest.js';
+import type { Target } from './target.js';
 
 /** `syscall`, then a `cmp`: QEMU's single step also runs the instruction behind a system call. */
 const HARMLESS_SYSCALL = Buffer.from([0x0f, 0x05, 0x48, 0x3d]);
@@ -17,6 +17,13 @@ export const ANSWER = Symbol('answer');
 
 /** Resolves to the answer, or to undefined if the call failed. */
 export type Ask = (number: number, ...args: (number | typeof ANSWER)[]) => Promise<Buffer | undefined>;
+
+interface Options {
+  /** It is put at `ANSWER`, for a call that reads there. */
+  input?: Buffer;
+  /** A signal that comes meanwhile ends the questions, and is left in the target's hand with its own siginfo. */
+  endsAtSignal?: boolean;
+}
 
 function findSyscall({ modules }: AddressSpace): number | undefined {
   for (const { elf, bias } of modules.toReversed()) {
@@ -48,7 +55,7 @@ export class GuestSyscalls {
   }
 
   /** Resolves to undefined where the guest cannot be asked. */
-  async run<T>(questions: (ask: Ask) => Promise<T>): Promise<T | undefined> {
+  async run<T>(questions: (ask: Ask) => Promise<T>, { input, endsAtSignal }: Options = {}): Promise<T | undefined> {
     const { instruction, scratch, target } = this;
     const { client, registers } = target;
     const saved = scratch === undefined || target.signal ? undefined : await client.readMemory(scratch, ANSWER_BYTES);
@@ -57,9 +64,11 @@ export class GuestSyscalls {
     const restart = client.layout.has('orig_rax') ? ['orig_rax'] : [];
     const signals = new Set<number>();
 
+    const hasEnded = () => endsAtSignal && signals.size > 0;
+
     const ask: Ask = async (number, ...args) => {
       const values = args.map((value, index) => [ARGUMENTS[index], value === ANSWER ? scratch : value]);
-      for (let tries = 0; tries < MOST_TRIES; tries++) {
+      for (let tries = 0; tries < MOST_TRIES && !hasEnded(); tries++) {
         await client.writeRegisters(
           Object.fromEntries([['rip', instruction], ['rax', number], ...values, ...restart.map((name) => [name, -1])]),
         );
@@ -72,13 +81,17 @@ export class GuestSyscalls {
       return undefined;
     };
 
+    if (input) await client.writeMemory(scratch, input);
     const result = await questions(ask);
     await client.writeMemory(scratch, saved);
     await client.writeRegisters(
       Object.fromEntries([...CHANGED, ...restart].map((name) => [name, registers.get(name)])),
     );
-    for (const signal of signals) this.giveBack(signal);
-    return result;
+    for (const signal of signals) {
+      if (endsAtSignal) target.signal = signal;
+      else this.giveBack(signal);
+    }
+    return hasEnded() ? undefined : result;
   }
 
   /** A signal that came meanwhile is sent again, so that it arrives as any other does. */
