@@ -22,13 +22,13 @@ function allowsFastPath(parts: Parts): boolean {
 
 /** Delivers the tick in hand, if there is something to do inside the handler. Returns a stop that came up. */
 async function enterHandler(parts: Parts): Promise<TargetStop | undefined> {
-  const { frames, ticks, diagnostics, detector, instruments, announceRuntime } = parts;
+  const { target, frames, ticks, diagnostics, detector, instruments, announceRuntime } = parts;
   const starves = ticks.source.starves(detector.idleSlices);
   if (!isExact(parts) && !starves && !frames.mustEnter) return undefined;
   const stop = await frames.enter();
   if (frames.hasRealigned) diagnostics.realigned();
   if (frames.open) await instruments.at({ kind: 'handler-entry', frame: frames.open });
-  if (stop || !starves || !frames.open) return stop;
+  if (stop || target.signal || !starves || !frames.open) return stop ?? target.signalStop;
   detector.forgetIdleSlices();
   const end = await ticks.source.lengthenQuantum(frames.open.trampoline);
   announceRuntime();

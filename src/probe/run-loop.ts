@@ -53,8 +53,8 @@ export class RunLoop {
     const { target, guest, options, publish } = this.parts;
     await this.handler.begin();
     publish();
-    const { signal } = target;
-    let state: State = signal ? { name: 'stopped', stop: { kind: 'signal', signal } } : { name: 'resuming' };
+    const stop = target.signalStop;
+    let state: State = stop ? { name: 'stopped', stop } : { name: 'resuming' };
     // A stop that has come is still handled, so that the last thing seen of the guest is whole.
     while (state.name !== 'ended' && (!this.leaving || state.name === 'stopped')) {
       state = await this.next(state);

@@ -51,9 +51,8 @@ export class StopHandler {
     const hasSwitched = this.parts.transfers !== undefined && (await this.atLanding());
     const outcome = await this.handleCause(stop);
     // A signal has come while an instrument had the guest make system calls.
-    const { signal } = this.parts.target;
-    if (signal && stop.kind !== 'signal' && outcome.kind !== 'stopped-again')
-      return { kind: 'stopped-again', stop: { kind: 'signal', signal } };
+    const signalled = stop.kind !== 'signal' && outcome.kind !== 'stopped-again' && this.parts.target.signalStop;
+    if (signalled) return { kind: 'stopped-again', stop: signalled };
     const isPlain = outcome.kind === 'resume' && outcome.resumesAt === undefined;
     return hasSwitched && isPlain ? MAY_HOLD : outcome;
   }

@@ -21,8 +21,8 @@ export type Ask = (number: number, ...args: (number | typeof ANSWER)[]) => Promi
 interface Options {
   /** It is put at `ANSWER`, for a call that reads there. */
   input?: Buffer;
-  /** A signal that comes meanwhile ends the questions, and is left in the target's hand with its own siginfo. */
-  endsAtSignal?: boolean;
+  /** Such a signal is sent again afterwards, which costs it its siginfo. */
+  goesOnAfter?(signal: number): boolean;
 }
 
 function findSyscall({ modules }: AddressSpace): number | undefined {
@@ -54,27 +54,30 @@ export class GuestSyscalls {
     this.scratch = findScratch(target.space);
   }
 
-  /** Resolves to undefined where the guest cannot be asked. */
-  async run<T>(questions: (ask: Ask) => Promise<T>, { input, endsAtSignal }: Options = {}): Promise<T | undefined> {
+  /**
+   * Resolves to undefined where the guest cannot be asked, or if a signal comes meanwhile. That signal is then in the
+   * target's hand, at its own stop.
+   */
+  async run<T>(questions: (ask: Ask) => Promise<T>, { input, goesOnAfter }: Options = {}): Promise<T | undefined> {
     const { instruction, scratch, target } = this;
     const { client, registers } = target;
     const saved = scratch === undefined || target.signal ? undefined : await client.readMemory(scratch, ANSWER_BYTES);
     if (instruction === undefined || scratch === undefined || !saved) return undefined;
     // Natively, the kernel would otherwise restart the call that our interrupt has broken off, at our instruction.
     const restart = client.layout.has('orig_rax') ? ['orig_rax'] : [];
-    const signals = new Set<number>();
-
-    const hasEnded = () => endsAtSignal && signals.size > 0;
+    const putOff = new Set<number>();
 
     const ask: Ask = async (number, ...args) => {
       const values = args.map((value, index) => [ARGUMENTS[index], value === ANSWER ? scratch : value]);
-      for (let tries = 0; tries < MOST_TRIES && !hasEnded(); tries++) {
+      for (let tries = 0; tries < MOST_TRIES && !target.signal; tries++) {
         await client.writeRegisters(
           Object.fromEntries([['rip', instruction], ['rax', number], ...values, ...restart.map((name) => [name, -1])]),
         );
         const stop = await client.resume('step');
         if (stop.kind !== 'signal') return undefined;
-        if (stop.signal !== SIGTRAP && !target.interrupts.collect(stop.signal)) signals.add(stop.signal);
+        const isGuests = stop.signal !== SIGTRAP && !target.interrupts.collect(stop.signal);
+        if (isGuests && goesOnAfter?.(stop.signal)) putOff.add(stop.signal);
+        else if (isGuests) target.signal = stop.signal;
         const [after, answer] = await Promise.all([client.readRegisters(), client.readMemory(scratch, ANSWER_BYTES)]);
         if (after.address('rip') !== instruction) return after.get('rax') === 0n ? answer : undefined;
       }
@@ -87,17 +90,14 @@ export class GuestSyscalls {
     await client.writeRegisters(
       Object.fromEntries([...CHANGED, ...restart].map((name) => [name, registers.get(name)])),
     );
-    for (const signal of signals) {
-      if (endsAtSignal) target.signal = signal;
-      else this.giveBack(signal);
-    }
-    return hasEnded() ? undefined : result;
+    const isCutShort = target.signal !== 0;
+    for (const signal of putOff) this.giveBack(signal);
+    return isCutShort ? undefined : result;
   }
 
-  /** A signal that came meanwhile is sent again, so that it arrives as any other does. */
   private giveBack(signal: number): void {
     const name = signalName(signal);
     if (this.guest.raise && /^SIG[A-Z]/.test(name)) this.guest.raise(name as NodeJS.Signals);
-    else this.target.signal = signal;
+    else this.target.signal ||= signal;
   }
 }

@@ -92,6 +92,11 @@ export class Target {
     this.setRunning(false);
   }
 
+  /** The signal in hand as a stop, for one that has not come out of `run`. */
+  get signalStop(): TargetStop | undefined {
+    return this.signal ? { kind: 'signal', signal: this.signal } : undefined;
+  }
+
   resetClock(): void {
     this.ranMs = 0;
   }

@@ -5,8 +5,10 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/time.h>
+#include <sys/syscall.h>
 #include <time.h>
 #include <ucontext.h>
+#include <unistd.h>
 
 enum { THREADS = 3, STACK_BYTES = 64 << 10, SWITCHES = 7, QUANTUM_US = 8000, VALUE = 4711 };
 
@@ -25,7 +27,9 @@ static int has(const char *option) {
 
 static void arm(long us, int repeats) {
   if (!has("posix")) {
-    setitimer(ITIMER_REAL, &(struct itimerval){{0, repeats ? us : 0}, {0, us}}, NULL);
+    struct itimerval setting = {{0, repeats ? us : 0}, {0, us}};
+    if (has("by-syscall")) syscall(SYS_setitimer, ITIMER_REAL, &setting, NULL);
+    else setitimer(ITIMER_REAL, &setting, NULL);
     return;
   }
   struct itimerspec setting = {{0, repeats ? 1000 * us : 0}, {0, 0}};
@@ -38,13 +42,20 @@ static void arm(long us, int repeats) {
 
 static void preempt(int signo, siginfo_t *info, void *context) {
   (void)signo, (void)context;
-  if (has("posix") ? info->si_value.sival_int != VALUE : info->si_code != SI_KERNEL) abort();
+  int is_timers = has("posix") ? info->si_value.sival_int == VALUE : info->si_code == SI_KERNEL;
+  /* A debugger that has not seen the timer being set can only send the signal itself. */
+  if (!is_timers && !has("by-syscall")) abort();
   int previous = current;
   current = (current + 1) % THREADS;
   switches++;
   if (has("one-shot") || has("one-shot-later")) arm(QUANTUM_US, 0);
   if (has("longer-later")) arm(16 * QUANTUM_US, 1);
   swapcontext(&contexts[previous], &contexts[current]);
+}
+
+static void expect_value(int signo, siginfo_t *info, void *context) {
+  (void)signo, (void)context;
+  if (info->si_value.sival_int != VALUE) abort();
 }
 
 static void spin(void) {
@@ -72,5 +83,11 @@ int main(int argc, char **argv) {
   if (has("posix")) timer = make_timer(has("cpu-time") ? CLOCK_PROCESS_CPUTIME_ID : CLOCK_MONOTONIC, tick);
   sigaction(tick, &(struct sigaction){.sa_sigaction = preempt, .sa_flags = SA_SIGINFO}, NULL);
   arm(QUANTUM_US, !has("one-shot"));
+  if (has("other-signal")) {
+    struct sigaction action = {.sa_sigaction = expect_value, .sa_flags = SA_SIGINFO};
+    sigfillset(&action.sa_mask);
+    sigaction(SIGWINCH, &action, NULL);
+    timer_settime(make_timer(CLOCK_MONOTONIC, SIGWINCH), 0, &(struct itimerspec){{0, 61000000}, {0, 61000000}}, NULL);
+  }
   spin();
 }

@@ -15,6 +15,8 @@ test.each([
   'one-shot-later',
   'longer-later',
   'one-shot watchdog',
+  'one-shot by-syscall',
+  'other-signal',
   'posix one-shot',
   'posix one-shot real-time',
   'posix one-shot deadlines',

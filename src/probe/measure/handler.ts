@@ -26,9 +26,14 @@ export class HandlerSetting implements Instrument {
     if (setting === this.reported) return;
     const { signal } = ticks;
     const asks = this.reported === undefined && signal !== undefined && !isBundled;
-    this.reported = setting;
+    // Where the handler does not block the tick, one is often waiting by now.
+    const goesOnAfter = (arrived: number) => arrived === signal;
+    const action = asks
+      ? await this.syscalls.run((ask) => askAction(ask, signalName(signal)), { goesOnAfter })
+      : undefined;
+    // If another signal has cut the question short, it is asked again at the next tick.
+    if (action || !target.signal) this.reported = setting;
     this.signalStack = { low, size };
-    const action = asks ? await this.syscalls.run((ask) => askAction(ask, signalName(signal))) : undefined;
     const signalStack = size > 0n ? { low: toHex(low), high: toHex(low + size) } : undefined;
     emit(() => ({ type: 'handler', resets: action === 'default' || undefined, signalStack }));
   }

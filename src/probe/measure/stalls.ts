@@ -92,7 +92,7 @@ export class Stalls implements Instrument {
       tick: await askTickStatus(ask, history),
       cpuUs: target.clock ? target.now : await askCpuTime(ask),
     });
-    const asked = await this.syscalls.run(questions, { endsAtSignal: !isLast });
+    const asked = await this.syscalls.run(questions, { goesOnAfter: () => isLast });
     if (target.signal && !isLast) return;
     // An interrupted call has been set up to be made again under QEMU, and is still to be natively.
     const number = followsSyscall(space, rip) ? registers.get('orig_rax') : registers.get('rax');

@@ -1,16 +1,15 @@
 // Cases 1 to 3 of ticks.ts: ticks that fell due while the guest was held for long.
 import { constants } from 'node:os';
-import { setTimeout as delay } from 'node:timers/promises';
-import { SIGTRAP, signalName } from '../../gdb/signals.js';
+import { signalName } from '../../gdb/signals.js';
 import { type Cpu, cpuOfStub, sameCpu } from '../../target/cpu.js';
 import type { Guest } from '../../target/guest.js';
 import { GuestSyscalls } from '../../target/guest-syscalls.js';
-import { awaitsRestart, hasJustUnblocked, mayHaveWaitedWithMask } from '../../target/syscalls.js';
+import { hasJustRaised, hasJustUnblocked, mayHaveWaitedWithMask } from '../../target/syscalls.js';
 import type { Target, TargetStop } from '../../target/target.js';
 import type { Resumption } from './source.js';
+import { TickWait, type WaitOutcome } from './tick-wait.js';
 import type { TimerSetting } from './timer-setting.js';
 
-const NOP = 0x90;
 /** Shorter holds are the ordinary cost of a stop. */
 const SHORTEST_HOLD_MS = 5;
 const LONGEST_WAIT_MS = 250;
@@ -35,25 +34,20 @@ interface Suspicion {
   drops: number;
 }
 
-interface Wait {
-  /** A tick is taken to be waiting already. If none is, there is no wait. */
-  afterPending: boolean;
-  /** How long to wait for the one with which the timer's next period begins. */
-  ms: number;
-}
-
 export class StaleTicks {
   private suspicion: Suspicion | undefined;
   /** A dropped tick may have been a one-shot timer's only one. */
   private owed: number | undefined;
   private syscalls: GuestSyscalls | undefined;
-  private nop: number | undefined;
+  private readonly wait: TickWait;
 
   constructor(
     private readonly guest: Guest,
     private readonly target: Target,
     private readonly timer: TimerSetting,
-  ) {}
+  ) {
+    this.wait = new TickWait(target, timer);
+  }
 
   /** Returns a stop if something other than a stale tick came up. */
   async beforeResume({ tickSignal, resumesAt, mustRun }: Resumption): Promise<TargetStop | undefined> {
@@ -130,17 +124,18 @@ export class StaleTicks {
     const { signal } = this.target;
     const waits = wholeQuantum && this.timer.mayRepeat && !countsCpuTime(signal);
     const ms = Math.min((WAITED_QUANTA * this.timer.quantumUs) / 1000, LONGEST_WAIT_MS);
-    const stop = waits ? await this.awaitTicks(signal, { afterPending: false, ms }) : undefined;
+    const stop = waits ? await this.afterWait(await this.wait.forFreshTick(ms)) : undefined;
     if (stop) return stop;
     this.target.signal = 0;
     if (!this.timer.isPeriodic && !(await this.rearm())) this.owed = signal;
-    return undefined;
+    return this.target.signalStop;
   }
 
   /** A signal that we send has another siginfo than the timer's, so it is best if the timer fires again itself. */
   private async rearm(): Promise<boolean> {
     const { call } = this.timer;
     if (!call) return false;
+    this.timer.ignoreNextGap();
     this.syscalls ??= new GuestSyscalls(this.guest, this.target);
     return call.ensureTick(this.syscalls, Math.max(call.quantumUs ?? 0, SHORTEST_REARMING_US));
   }
@@ -149,6 +144,7 @@ export class StaleTicks {
   resendIfOwed(): void {
     if (this.owed === undefined || this.target.runningForMs < (2 * this.timer.quantumUs) / 1000) return;
     this.send(this.owed);
+    this.timer.ignoreNextGap();
     this.owed = undefined;
   }
 
@@ -169,43 +165,23 @@ export class StaleTicks {
     const merges = isPending && !mayHaveWaitedWithMask(space, registers);
     // A timer from timer_create may count CPU time, whatever its signal.
     const waits = merges && timer.mayRepeat && !timer.call?.isPosix && WAITED_QUANTA * quantumMs <= LONGEST_WAIT_MS;
-    const wait = { afterPending: true, ms: waits ? LONGEST_WAIT_MS : 0 };
-    const stop = merges ? await this.awaitTicks(tickSignal, wait) : undefined;
+    const outcome = merges ? await this.wait.forPendingTick(waits ? LONGEST_WAIT_MS : 0) : undefined;
     if (timer.mayRepeat && !waits) this.suspect(false);
-    return stop;
+    return this.afterWait(outcome, hasJustRaised(space, registers));
   }
 
-  /**
-   * Steps over a lone `nop` again and again, which lets pending signals in and changes nothing, until the timer
-   * fires anew. The signal in hand stays in hand: ticks that merge into it would also have merged natively.
-   */
-  private async awaitTicks(tickSignal: number, wait: Wait): Promise<TargetStop | undefined> {
-    const { client, registers, rip, interrupts } = this.target;
-    this.nop ??= this.findNop();
-    if (this.nop === undefined || awaitsRestart(registers)) return undefined;
-    const quantumMs = this.timer.quantumUs / 1000;
-    const deadline = performance.now() + wait.ms;
-    let other: number | undefined;
-    for (let expectsStale = wait.afterPending; other === undefined; expectsStale = false) {
-      // On a busy machine a step can end after the deadline, although it began before the tick was due.
-      const isLast = performance.now() >= deadline;
-      await client.writeRegisters({ rip: this.nop });
-      const stop = await client.resume('step');
-      if (stop.kind !== 'signal') return stop;
-      const isTick = stop.signal === tickSignal;
-      if (!isTick && stop.signal !== SIGTRAP && !interrupts.collect(stop.signal)) other = stop.signal;
-      if (isLast || (expectsStale ? stop.signal === SIGTRAP : isTick)) break;
-      if (quantumMs > SHORTEST_HOLD_MS) await delay(1);
-    }
-    await client.writeRegisters({ rip });
-    this.target.restartHold();
-    if (other === undefined) return undefined;
-    // A stop delivers one signal. The other is best sent again, so that it waits while the handler blocks it.
-    if (this.send(other)) return undefined;
-    const stop = await this.target.run('step');
-    if (stop.kind !== 'stepped') return stop;
-    this.target.signal = other;
-    return { kind: 'signal', signal: other };
+  /** A stop delivers one signal, and the one that came during a wait has its siginfo only at this one. */
+  private async afterWait(outcome: WaitOutcome, isYield = false): Promise<TargetStop | undefined> {
+    const { target } = this;
+    if (outcome?.kind !== 'signal') return outcome;
+    if (isYield) {
+      // No later tick stands in for a yield. The other signal is sent again, and waits while the handler blocks it.
+      if (this.send(outcome.signal)) return undefined;
+      const stop = await target.run('step');
+      if (stop.kind !== 'stepped') return stop;
+    } else if (!this.timer.call) this.owed = target.signal;
+    target.signal = outcome.signal;
+    return outcome;
   }
 
   /** Returns whether there was a way to send it. */
@@ -214,14 +190,5 @@ export class StaleTicks {
     if (!this.guest.raise || !(name in constants.signals)) return false;
     this.guest.raise(name as NodeJS.Signals);
     return true;
-  }
-
-  private findNop(): number | undefined {
-    for (const { elf, bias } of this.target.space.modules) {
-      const text = elf.section('.text');
-      const offset = text?.bytes.indexOf(NOP) ?? -1;
-      if (text && offset !== -1) return text.address + bias + offset;
-    }
-    return undefined;
   }
 }

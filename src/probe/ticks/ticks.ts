@@ -10,7 +10,8 @@
 //
 //  1. It fell due during a long hold at a tick, such as a pause. Before the tick in hand is delivered, we wait for the
 //     timer's next period, so the two merge as they would in the kernel, and the next thread gets a whole quantum.
-//     Where no further tick is sure to come soon, there is no wait.
+//     Where no further tick is sure to come soon, there is no wait. Another signal that comes meanwhile is
+//     delivered in place of the timer's tick.
 //  2. It fell due during a hold at the end of the handler. We step into the next thread, and drop a tick that comes
 //     before its first instruction.
 //  3. It fell due during a long hold elsewhere. It is dropped if it finds a thread's registers unchanged, comes within

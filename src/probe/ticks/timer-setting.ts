@@ -23,6 +23,7 @@ export class TimerSetting {
 
   private readonly hooks = new Map<number, Setter>();
   private calls = 0;
+  private ignoresNextGap = false;
   private readonly gaps: number[] = [];
 
   /** Below `shortestUs`, the next tick is due before a stop is over, and the guest would get nothing done. */
@@ -63,8 +64,14 @@ export class TimerSetting {
     return this.call !== undefined || this.gaps.length > 0;
   }
 
+  /** The next tick comes when we choose, so it says nothing of the quantum. */
+  ignoreNextGap(): void {
+    this.ignoresNextGap = true;
+  }
+
   measure(gapUs: number): void {
-    if (this.gaps.push(gapUs) > GAPS_KEPT) this.gaps.shift();
+    if (!this.ignoresNextGap && this.gaps.push(gapUs) > GAPS_KEPT) this.gaps.shift();
+    this.ignoresNextGap = false;
     // By the second tick, the handler has shown whether it sets the timer in another way than the start-up code.
     if (this.stretchedUs === undefined) this.unhook();
   }
