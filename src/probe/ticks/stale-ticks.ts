@@ -161,10 +161,11 @@ export class StaleTicks {
     const { timer } = this;
     const { space, registers, heldForMs } = this.target;
     const quantumMs = Math.max(timer.quantumUs, timer.call?.quantumUs ?? 0) / 1000;
-    const isPending = this.isPending(tickSignal) ?? (timer.mayRepeat && heldForMs >= quantumMs);
-    const merges = isPending && !mayHaveWaitedWithMask(space, registers);
     // A timer from timer_create may count CPU time, whatever its signal.
-    const waits = merges && timer.mayRepeat && !timer.call?.isPosix && WAITED_QUANTA * quantumMs <= LONGEST_WAIT_MS;
+    const runsDuringHolds = timer.mayRepeat && !timer.call?.isPosix;
+    const isPending = this.isPending(tickSignal) ?? (runsDuringHolds && heldForMs >= quantumMs);
+    const merges = isPending && !mayHaveWaitedWithMask(space, registers);
+    const waits = merges && runsDuringHolds && WAITED_QUANTA * quantumMs <= LONGEST_WAIT_MS;
     const outcome = merges ? await this.wait.forPendingTick(waits ? LONGEST_WAIT_MS : 0) : undefined;
     if (timer.mayRepeat && !waits) this.suspect(false);
     return this.afterWait(outcome, hasJustRaised(space, registers));
