@@ -78,8 +78,10 @@ export class StopHandler {
   /** Returns whether another thread has the CPU now. A scheduler's own stack is no place to rest. */
   private async atLanding(): Promise<boolean> {
     const { target, transfers, frames, plan, ticks, sampler, detector, controls, instruments } = this.parts;
+    const handler = frames.open;
     const position = await transfers?.takeLanding(frames);
     if (!position) return false;
+    if (handler) ticks.noteSwitchIn(handler);
     plan.remove('prepare');
     const { landing } = position.whereabouts;
     if (landing?.isStart && landing.context.start?.isInSpentHandler) ticks.noteStackSetUp();

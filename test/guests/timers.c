@@ -14,7 +14,7 @@ enum { THREADS = 3, STACK_BYTES = 64 << 10, SWITCHES = 7, QUANTUM_US = 8000, VAL
 
 static ucontext_t contexts[THREADS];
 static int current, tick = SIGALRM;
-static volatile int switches;
+static volatile int switches, samples;
 static timer_t timer;
 static char **options;
 
@@ -58,6 +58,11 @@ static void expect_value(int signo, siginfo_t *info, void *context) {
   if (info->si_value.sival_int != VALUE) abort();
 }
 
+static void count_sample(int signo) {
+  (void)signo;
+  samples++;
+}
+
 static void spin(void) {
   while (switches < SWITCHES) {}
   exit(0);
@@ -79,6 +84,15 @@ int main(int argc, char **argv) {
     makecontext(&contexts[id], spin, 0);
   }
   if (has("watchdog")) timer_settime(make_timer(CLOCK_MONOTONIC, SIGTERM), 0, &(struct itimerspec){{0}, {600}}, NULL);
+  if (has("earlier-timer")) {
+    signal(SIGUSR1, count_sample);
+    timer_settime(make_timer(CLOCK_MONOTONIC, SIGUSR1), 0, &(struct itimerspec){{1, 0}, {0, 1000}}, NULL);
+    while (samples == 0) {}
+  }
+  if (has("profiler")) {
+    signal(SIGPROF, count_sample);
+    setitimer(ITIMER_PROF, &(struct itimerval){{0, 2000}, {0, 2000}}, NULL);
+  }
   if (has("real-time")) tick = SIGRTMIN;
   if (has("posix")) timer = make_timer(has("cpu-time") ? CLOCK_PROCESS_CPUTIME_ID : CLOCK_MONOTONIC, tick);
   sigaction(tick, &(struct sigaction){.sa_sigaction = preempt, .sa_flags = SA_SIGINFO}, NULL);

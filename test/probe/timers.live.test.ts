@@ -1,7 +1,7 @@
 // However a program uses its timer, our stops neither cost it a tick for good nor hand it one that is not the timer's.
 import { expect, test } from 'vitest';
 import { judge } from '../check/run.js';
-import { watchLive } from '../helpers/live.js';
+import { ofType, watchLive } from '../helpers/live.js';
 import { compile, guestSource, scratchDirectory } from '../helpers/programs.js';
 
 const directory = scratchDirectory();
@@ -28,6 +28,20 @@ test.each([
   await ended();
   expect(events.at(-1)).toMatchObject({ how: 'exit', status: 0 });
   expect(switches().length).toBeGreaterThanOrEqual(7);
+});
+
+test('the tick is the signal whose handler switches, although another timer has fired first', async () => {
+  const { events, ended } = await watchLive(timers, ['earlier-timer', 'one-shot'], { exact: true, seconds: 8 });
+  await ended();
+  expect(ofType(events, 'runtime').at(-1)).toMatchObject({ signal: 'SIGALRM', quantumUs: 8000 });
+  expect(events.at(-1)).toMatchObject({ how: 'exit', status: 0 });
+});
+
+test("a profiler's timer, which our stops make fire, neither breaks a switch nor holds the program up", async () => {
+  const { findings, events } = await judge(timers, ['profiler'], { switches: 40 });
+  expect(findings).toEqual([]);
+  expect(ofType(events, 'runtime').at(-1)).toMatchObject({ signal: 'SIGALRM' });
+  expect(events.at(-1)).toMatchObject({ how: 'exit', status: 0 });
 });
 
 test('a tick that comes while the kernel is asked about a stall keeps its value', async () => {

@@ -28,6 +28,7 @@ export interface OpenFrame {
   handler: number;
   trampoline: number;
   enteredAt: number;
+  signal: number;
   /** The guest sent the signal itself. */
   raised: boolean;
   /** The switching function that the signal came into. */
@@ -69,16 +70,18 @@ export class SignalFrames {
     return this.options.outliveSwitches === true;
   }
 
-  /** Delivers the tick by a single step. Returns the stop if that did not lead into a handler. */
+  /** Delivers the tick by a single step. Returns the stop if it was anything but the end of that step. */
   async enter(): Promise<TargetStop | undefined> {
     const { target } = this;
     this.atTick();
     const raised = hasJustRaised(target.space, target.registers);
     const interruptedCall = this.options.interruptedCall?.();
-    const { rip } = target;
+    const { rip, signal } = target;
     const rsp = target.registers.address('rsp');
     const stop = await this.ticks.stepIntoHandler();
-    if (stop.kind !== 'stepped' && stop.kind !== 'breakpoint') return stop;
+    // Another signal may come before the handler's first instruction, and the frame is there all the same.
+    const hasFrame = stop.kind === 'signal' && target.registers.address('rsp') !== rsp;
+    if (stop.kind !== 'stepped' && stop.kind !== 'breakpoint' && !hasFrame) return stop;
     // QEMU stops after the handler's first instruction, which may have changed either rdx or rsp.
     const top = target.registers.address('rsp');
     for (const frame of [target.registers.address('rdx'), top + 8, top + 16]) {
@@ -98,12 +101,13 @@ export class SignalFrames {
         handler: target.rip,
         trampoline,
         enteredAt: target.now,
+        signal,
         raised,
         interruptedCall,
       });
       break;
     }
-    return stop.kind === 'breakpoint' ? stop : undefined;
+    return stop.kind === 'stepped' ? undefined : stop;
   }
 
   /** Delivers the signal in hand only as far as is needed to align its frame, and does not follow the handler. */

@@ -1,9 +1,9 @@
 // Remembers what blocked the tick last. Whether it is blocked is asked of the kernel, and only then is this used.
 import type { StallEvent } from '../../trace/measurements.js';
 import type { Instrument, Moment } from '../instrument.js';
+import { isInSet, tickCandidates } from '../signal-numbers.js';
 import { type Context, ownCallers } from './context.js';
 import { Hooks, imported } from './hooks.js';
-import { isInSet, tickCandidates } from './signal-numbers.js';
 
 const SIG = { BLOCK: 0, UNBLOCK: 1, SETMASK: 2 };
 /** Where the mask lies in a `ucontext`, and in a jmp_buf behind the flag that says whether it was saved. */

@@ -2,7 +2,7 @@
 
 import { ANSWER, type Ask } from '../../target/guest-syscalls.js';
 import type { TickStatus } from '../../trace/measurements.js';
-import { isInSet, linuxNumber, TIMER_SIGNALS } from './signal-numbers.js';
+import { isInSet, linuxNumber, TIMER_SIGNALS } from '../signal-numbers.js';
 
 const CALL = { sigaction: 13, sigprocmask: 14, getitimer: 36, sigpending: 127, timerGettime: 224, clockGettime: 228 };
 const SET_BYTES = 8;

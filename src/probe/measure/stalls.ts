@@ -5,10 +5,10 @@ import type { Ask, GuestSyscalls } from '../../target/guest-syscalls.js';
 import { followsSyscall, wasBlocked } from '../../target/syscalls.js';
 import type { StallEvent } from '../../trace/measurements.js';
 import type { Instrument, Moment } from '../instrument.js';
+import { tickCandidates } from '../signal-numbers.js';
 import type { Blockers } from './blockers.js';
 import { type Context, calledFunction, ownCallers } from './context.js';
 import { imported } from './hooks.js';
-import { tickCandidates } from './signal-numbers.js';
 import { askCpuTime, askTickStatus } from './signal-state.js';
 
 const FIRST_SAMPLE = { quanta: 3, us: 50_000 };

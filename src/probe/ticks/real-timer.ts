@@ -54,6 +54,8 @@ export class RealTimer implements TickSource {
   private lastTimedAt = Number.NEGATIVE_INFINITY;
   /** The same moment on the wall, in microseconds. */
   private lastTimedOnWall = Number.NEGATIVE_INFINITY;
+  /** The guest's time at the latest signal of each other timer that was delivered. */
+  private readonly othersKeptAt = new Map<number, number>();
   private droppedInSwitches = 0;
   private watchedCallAt = Number.NEGATIVE_INFINITY;
 
@@ -102,6 +104,7 @@ export class RealTimer implements TickSource {
 
   async judge(raised: boolean): Promise<TickFate> {
     const { target, stale, switchStop } = this;
+    if (!raised) this.setting.noteSignal(target.signal);
     const isStale = stale.isStale(raised, () => this.isWhereLastSeen(), switchStop !== undefined);
     const isInsideSwitch = !raised && switchStop !== undefined && this.parts.transfers?.isInsideCall === true;
     const isAtOurStop = this.lastBreakpoint === target.rip || (!raised && this.followsWatchedCall());
@@ -124,6 +127,21 @@ export class RealTimer implements TickSource {
     if (isInsideSwitch && !isStale) this.droppedInSwitches++;
     const stop = await stale.drop(isStale);
     return stop ? { kind: 'stopped-again', stop } : { kind: 'dropped' };
+  }
+
+  /** Case 9. */
+  judgeOther(): TickFate {
+    const { target, othersKeptAt } = this;
+    const { signal, now } = target;
+    const periodUs = this.setting.periodOf(signal);
+    if (periodUs === undefined) return { kind: 'kept' };
+    const isAtOurStop = this.lastBreakpoint === target.rip || this.parts.transfers?.isInsideCall === true;
+    if (isAtOurStop || now - (othersKeptAt.get(signal) ?? -Infinity) < periodUs * SHORT_SLICE_SHARE) {
+      target.signal = 0;
+      return { kind: 'dropped' };
+    }
+    othersKeptAt.set(signal, now);
+    return { kind: 'kept' };
   }
 
   noteGap(gapUs: number): void {

@@ -37,6 +37,8 @@ export interface TickSource {
   noteWatchedCall?(): void;
   /** `raised` means that the guest has just sent the signal itself. */
   judge(raised: boolean): Promise<TickFate>;
+  /** The same for the signal of another timer, such as a profiler's. */
+  judgeOther?(): TickFate;
   /** Two ticks of the timer came this far apart. */
   noteGap(gapUs: number): void;
   /** Returns a stop if something other than a stale tick came up. */

@@ -1,8 +1,9 @@
 // Which signals are ticks, whether each one is delivered, and when. No code outside this folder discards a signal.
 //
 // A tick is the signal that the runtime or `--signal` names. Failing that, any signal that timers commonly send is
-// one, and the first that the guest did not raise itself is taken for the timer's. One whose handler only sets up
-// the stack of a new thread is followed too, but is not called the tick.
+// one, and the first that the guest did not raise itself is taken for the timer's, until the handler of another
+// has switched more often. One whose handler only sets up the stack of a new thread is followed too, but is not called
+// the tick.
 //
 // Ticks come from a `TickSource`. The guest's real timer (real-timer.ts) runs on while we hold the guest, so it sends
 // ticks that an unwatched run would not have had at that place. The policy is that a tick is delivered unless one of
@@ -27,6 +28,7 @@
 //     creation of threads, which takes microseconds unwatched, over whole quanta.
 //  8. Our stops have used up its period. Following a library's switch takes many short stops, and since the last
 //     tick the guest has been held for longer than it has run, well short of a quantum. It gets the next period too.
+//  9. It is a second interval timer's, and comes at our stop or well before the guest has run for that timer's period.
 //
 // A signal that the guest raised is a yield or an exit, and is kept. The one exception is case 3 with unchanged
 // registers, where a stale tick looks exactly like the raise before it. If a dropped tick was a one-shot timer's only
@@ -52,6 +54,8 @@ export class Ticks {
   private readonly isChosen: boolean;
   private setsUpStacks: number | undefined;
   private lastTimedAt: number | undefined;
+  /** How often the handler of each timer's signal has switched by a call. */
+  private readonly switches = new Map<number | undefined, number>();
 
   constructor(
     private readonly target: Target,
@@ -89,19 +93,28 @@ export class Ticks {
     this.known = undefined;
   }
 
+  noteSwitchIn({ signal, raised }: { signal: number; raised: boolean }): void {
+    if (!raised) this.switches.set(signal, this.switchesIn(signal) + 1);
+  }
+
+  private switchesIn(signal: number | undefined): number {
+    return this.switches.get(signal) ?? 0;
+  }
+
   /** Call when one `isDue`. One that is kept stays in hand, and the next resume delivers it. */
   async decide(): Promise<TickOutcome> {
     const { signal, space, registers, now } = this.target;
     const raised = hasJustRaised(space, registers);
-    if (signal === (this.known ?? signal)) {
-      const fate = await this.source.judge(raised);
-      if (fate.kind !== 'kept') return fate;
-    }
+    const takesOver = !raised && this.switchesIn(signal) > this.switchesIn(this.known);
+    const isTick = takesOver || signal === (this.known ?? signal);
+    const isOtherTimers = !isTick && !raised && this.hasTimerFired;
+    const fate = isTick ? await this.source.judge(raised) : isOtherTimers ? this.source.judgeOther?.() : undefined;
+    if (fate && fate.kind !== 'kept') return fate;
     const isFirst = raised ? this.known === undefined && signal !== this.setsUpStacks : !this.hasTimerFired;
-    const isNewSignal = signal !== this.known && isFirst;
+    const isNewSignal = signal !== this.known && (isFirst || takesOver);
     if (isNewSignal) this.known = signal;
-    if (!raised) {
-      if (this.lastTimedAt !== undefined) this.source.noteGap(now - this.lastTimedAt);
+    if (!raised && signal === this.known) {
+      if (this.lastTimedAt !== undefined && !isNewSignal) this.source.noteGap(now - this.lastTimedAt);
       this.lastTimedAt = now;
     }
     return { kind: 'kept', raised, isNewSignal };

@@ -2,6 +2,7 @@
 import { type Cpu, cpuOfStub } from '../../target/cpu.js';
 import { ANSWER, type GuestSyscalls } from '../../target/guest-syscalls.js';
 import type { Target } from '../../target/target.js';
+import { TIMER_SIGNALS } from '../signal-numbers.js';
 
 /** Which registers point at the new and the old setting, and how many of their fractions make a microsecond. */
 export const SETTERS = [
@@ -31,6 +32,10 @@ export class TimerCall {
   /** The timer was made by timer_create. */
   get isPosix(): boolean {
     return this.setter.name === 'timer_settime';
+  }
+
+  get signal(): string | undefined {
+    return this.isPosix ? undefined : TIMER_SIGNALS[this.timer];
   }
 
   get stopsTimer(): boolean {

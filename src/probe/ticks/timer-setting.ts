@@ -3,6 +3,7 @@
 import { cpuOfStub } from '../../target/cpu.js';
 import type { Target, TargetStop } from '../../target/target.js';
 import { GENERAL_REGISTERS } from '../../trace/events.js';
+import { type SeenTimer, SeenTimers } from './seen-timers.js';
 import { SETTERS, type Setter, TimerCall } from './timer-call.js';
 
 const RED_ZONE_BYTES = 128;
@@ -15,12 +16,12 @@ const STARVED_SLICES = 150;
 const LONGEST_STARVED_QUANTUM_US = 4000;
 
 export class TimerSetting {
-  /** What the guest asked for. Unknown in a guest that was joined halfway. */
-  requestedUs: number | undefined;
   stretchedUs: number | undefined;
-  /** The latest call that was seen to start the timer. */
-  call: TimerCall | undefined;
 
+  private readonly timers = new SeenTimers();
+  /** The one that sends the ticks. */
+  private timer: SeenTimer | undefined;
+  private signal: number | undefined;
   private readonly hooks = new Map<number, Setter>();
   private calls = 0;
   private ignoresNextGap = false;
@@ -43,6 +44,16 @@ export class TimerSetting {
 
   owns(address: number): boolean {
     return this.hooks.has(address);
+  }
+
+  /** What the guest asked for. Unknown in a guest that was joined halfway. */
+  get requestedUs(): number | undefined {
+    return this.timer?.quantumUs;
+  }
+
+  /** The latest call that was seen to start the timer. */
+  get call(): TimerCall | undefined {
+    return this.timer?.latest;
   }
 
   /** The time from tick to tick: as set, else as measured, else a guess. */
@@ -76,15 +87,27 @@ export class TimerSetting {
     if (this.stretchedUs === undefined) this.unhook();
   }
 
+  /** The period of the interval timer that sends this signal, if it was seen to have one. */
+  periodOf(signal: number): number | undefined {
+    const call = this.timers.sending(signal)?.latest;
+    return call?.isPeriodic && !call.isPosix ? call.quantumUs : undefined;
+  }
+
+  /** A tick has come with this signal, and the guest has not raised it. */
+  noteSignal(signal: number): void {
+    if (signal === this.signal) return;
+    this.signal = signal;
+    this.chooseTimer();
+  }
+
   /** The guest stands at the entry of a function that sets a timer. Returns whether it may be the first call for its tick. */
   async intercept(): Promise<boolean> {
-    const { target } = this;
+    const { target, timer: before } = this;
     const setter = this.hooks.get(target.rip);
     const call = setter && (await TimerCall.read(target, setter));
-    const isFirst = !this.call || (call !== undefined && this.isSooner(call));
-    if (call && !call.stopsTimer && (isFirst || this.call?.setsSameTimer(call))) {
-      if (isFirst) [this.requestedUs, this.calls] = [call.quantumUs, 0];
-      this.call = call;
+    if (call && !call.stopsTimer) this.timers.add(call);
+    this.chooseTimer();
+    if (call && call === this.call) {
       if ((this.requestedUs ?? Infinity) < this.shortestUs) this.stretchedUs ??= 2 * this.shortestUs;
       if (this.stretchedUs !== undefined) await this.substitute(call, target.registers.address('rsp'));
     }
@@ -93,13 +116,15 @@ export class TimerSetting {
     const isSpent = ++this.calls >= MOST_CALLS[this.call ? 'withTimer' : 'withoutTimer'];
     // While stretching, the hooks stay, since many runtimes set the timer again at each switch.
     if ((isSettled || isSpent) && this.stretchedUs === undefined) this.unhook();
-    return isFirst;
+    return !before || this.timer !== before;
   }
 
-  /** Of several timers, such as a watchdog's and the scheduler's, the one that fires first is taken for the tick's. */
-  private isSooner(call: TimerCall): boolean {
-    const isOther = !call.stopsTimer && this.call?.setsSameTimer(call) === false;
-    return isOther && (call.quantumUs ?? USUAL_QUANTUM_US) < (this.requestedUs ?? USUAL_QUANTUM_US);
+  private chooseTimer(): void {
+    const timer = this.timers.sending(this.signal);
+    if (timer === this.timer) return;
+    this.timer = timer;
+    this.stretchedUs = undefined;
+    this.calls = 0;
   }
 
   /** On a slow or busy machine, stops can outlast a quantum that seemed long enough. */

@@ -1,5 +1,5 @@
 // The guest's own numbers for the signals that serve as ticks. The host's may differ, and so do the stub's.
-import { signalName } from '../../gdb/signals.js';
+import { signalName } from '../gdb/signals.js';
 
 // biome-ignore format: a table
 const NUMBERS: Record<string, number> = {
