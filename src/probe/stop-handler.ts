@@ -78,10 +78,8 @@ export class StopHandler {
   /** Returns whether another thread has the CPU now. A scheduler's own stack is no place to rest. */
   private async atLanding(): Promise<boolean> {
     const { target, transfers, frames, plan, ticks, sampler, detector, controls, instruments } = this.parts;
-    const handler = frames.open;
     const position = await transfers?.takeLanding(frames);
     if (!position) return false;
-    if (handler) ticks.noteSwitchIn(handler);
     plan.remove('prepare');
     const { landing } = position.whereabouts;
     if (landing?.isStart && landing.context.start?.isInSpentHandler) ticks.noteStackSetUp();
@@ -128,6 +126,7 @@ export class StopHandler {
     if (plan.has('prepare', address) || (isFirstSetting && transfers)) await this.sampleTcbs();
     if (plan.has('save', address)) await transfers?.noteSave();
     if (site) {
+      if (frames.open) ticks.noteSwitchIn(frames.open);
       const position = await this.locate(true);
       if (position?.isUnseen) await sampler.sample('in-thread', { position });
       await transfers?.begin(site);

@@ -93,6 +93,7 @@ export class Ticks {
     this.known = undefined;
   }
 
+  /** Call as the switch begins, because the next tick may come before it is over. */
   noteSwitchIn({ signal, raised }: { signal: number; raised: boolean }): void {
     if (!raised) this.switches.set(signal, this.switchesIn(signal) + 1);
   }
