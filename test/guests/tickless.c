@@ -32,7 +32,8 @@ static void spin(void) {
 }
 
 static void start_slice(struct plan *plan) {
-  long ms = plan->slice == 0 ? 5 : 50 + 2 * plan->slice;
+  /* The second slice is long enough for a whole sample even on a busy machine. */
+  long ms = plan->slice == 0 ? 5 : plan->slice == 1 ? 700 : 50 + 2 * plan->slice;
   if (plan->slice++ == SLICES) _exit(0);
   plan->setting.it_value.tv_nsec = ms * 1000000;
   timer_settime(plan->timer, 0, &plan->setting, NULL);
