@@ -37,6 +37,16 @@ function moduleOf(path: string, elf: ElfFile, bias: number): Module {
   return { path, elf, bias, low: low + bias, high: high + bias };
 }
 
+/** The first place in the code of these modules that has these bytes. */
+export function findInCode(modules: readonly Module[], bytes: Buffer): number | undefined {
+  for (const { elf, bias } of modules) {
+    const text = elf.section('.text');
+    const offset = text ? Buffer.from(text.bytes.buffer, text.bytes.byteOffset, text.bytes.length).indexOf(bytes) : -1;
+    if (text && offset !== -1) return text.address + bias + offset;
+  }
+  return undefined;
+}
+
 /** What it takes to name an address. */
 export type Symbols = Pick<AddressSpace, 'symbolAt' | 'placeAt' | 'isUserCode'>;
 

@@ -1,8 +1,8 @@
 // Has a stopped guest make system calls, and puts its registers and memory back. The stub has no other way to them.
 import { PT_LOAD } from '../elf/index.js';
-import { SIGTRAP, signalName } from '../gdb/signals.js';
-import type { AddressSpace } from './address-space.js';
-import type { Guest } from './guest.js';
+import { SIGTRAP } from '../gdb/signals.js';
+import { type AddressSpace, findInCode } from './address-space.js';
+import { type Guest, sendSignal } from './guest.js';
 import type { Target } from './target.js';
 
 /** `syscall`, then a `cmp`: QEMU's single step also runs the instruction behind a system call. */
@@ -11,6 +11,12 @@ const ARGUMENTS = ['rdi', 'rsi', 'rdx', 'r10'];
 const CHANGED = ['rip', 'rax', 'rcx', 'r11', 'eflags', ...ARGUMENTS];
 const ANSWER_BYTES = 32;
 const MOST_TRIES = 4;
+
+// biome-ignore format: a table
+export const CALL = {
+  sigaction: 13, sigprocmask: 14, getitimer: 36, setitimer: 38, sigpending: 127, timerSettime: 223, timerGettime: 224,
+  clockGettime: 228,
+};
 
 /** Stands for the address at which the kernel is to put its answer. */
 export const ANSWER = Symbol('answer');
@@ -23,17 +29,6 @@ interface Options {
   input?: Buffer;
   /** Such a signal is sent again afterwards, which costs it its siginfo. */
   goesOnAfter?(signal: number): boolean;
-}
-
-function findSyscall({ modules }: AddressSpace): number | undefined {
-  for (const { elf, bias } of modules.toReversed()) {
-    const text = elf.section('.text');
-    const offset = text
-      ? Buffer.from(text.bytes.buffer, text.bytes.byteOffset, text.bytes.length).indexOf(HARMLESS_SYSCALL)
-      : -1;
-    if (text && offset !== -1) return text.address + bias + offset;
-  }
-  return undefined;
 }
 
 /** The end of the program's data. The stack will not do: it may be full, or the guest may be changing it. */
@@ -50,7 +45,7 @@ export class GuestSyscalls {
     private readonly guest: Guest,
     private readonly target: Target,
   ) {
-    this.instruction = findSyscall(target.space);
+    this.instruction = findInCode(target.space.modules.toReversed(), HARMLESS_SYSCALL);
     this.scratch = findScratch(target.space);
   }
 
@@ -91,13 +86,7 @@ export class GuestSyscalls {
       Object.fromEntries([...CHANGED, ...restart].map((name) => [name, registers.get(name)])),
     );
     const isCutShort = target.signal !== 0;
-    for (const signal of putOff) this.giveBack(signal);
+    for (const signal of putOff) if (!sendSignal(this.guest, signal)) target.signal ||= signal;
     return isCutShort ? undefined : result;
-  }
-
-  private giveBack(signal: number): void {
-    const name = signalName(signal);
-    if (this.guest.raise && /^SIG[A-Z]/.test(name)) this.guest.raise(name as NodeJS.Signals);
-    else this.target.signal ||= signal;
   }
 }

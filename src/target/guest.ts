@@ -1,7 +1,9 @@
 // A guest as the probe needs it, whether it was started here or is reached through some other stub.
+import { constants } from 'node:os';
 import type { Writable } from 'node:stream';
 import type { ElfFile } from '../elf/index.js';
 import type { GdbClient } from '../gdb/client.js';
+import { signalName } from '../gdb/signals.js';
 
 export type OutputListener = (stream: 'stdout' | 'stderr', bytes: Buffer) => void;
 
@@ -40,4 +42,12 @@ export interface Guest {
   explainLoss(): Promise<string>;
   /** Before this, the probe stops a guest that is not `owned`, delivers its signal and removes its breakpoints. */
   close(): Promise<void>;
+}
+
+/** Takes GDB's number. Returns whether there was a way to send it, which there is not for a real-time signal. */
+export function sendSignal({ raise }: Guest, signal: number): boolean {
+  const name = signalName(signal);
+  if (!raise || !(name in constants.signals)) return false;
+  raise(name as NodeJS.Signals);
+  return true;
 }

@@ -1,10 +1,9 @@
 // The tick's mask, action and timer, as the kernel holds them.
 
-import { ANSWER, type Ask } from '../../target/guest-syscalls.js';
+import { ANSWER, type Ask, CALL } from '../../target/guest-syscalls.js';
 import type { TickStatus } from '../../trace/measurements.js';
 import { isInSet, linuxNumber, TIMER_SIGNALS } from '../signal-numbers.js';
 
-const CALL = { sigaction: 13, sigprocmask: 14, getitimer: 36, sigpending: 127, timerGettime: 224, clockGettime: 228 };
 const SET_BYTES = 8;
 const CLOCK_PROCESS_CPUTIME_ID = 2;
 /** The kernel numbers the timers of timer_create from 0, and QEMU from a magic number. */

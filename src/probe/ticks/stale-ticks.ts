@@ -1,8 +1,7 @@
 // Cases 1 to 3 of ticks.ts: ticks that fell due while the guest was held for long.
-import { constants } from 'node:os';
 import { signalName } from '../../gdb/signals.js';
 import { type Cpu, cpuOfStub, sameCpu } from '../../target/cpu.js';
-import type { Guest } from '../../target/guest.js';
+import { type Guest, sendSignal } from '../../target/guest.js';
 import { GuestSyscalls } from '../../target/guest-syscalls.js';
 import { hasJustRaised, hasJustUnblocked, mayHaveWaitedWithMask } from '../../target/syscalls.js';
 import type { Target, TargetStop } from '../../target/target.js';
@@ -143,7 +142,7 @@ export class StaleTicks {
   /** Call now and then while the guest runs. */
   resendIfOwed(): void {
     if (this.owed === undefined || this.target.runningForMs < (2 * this.timer.quantumUs) / 1000) return;
-    this.send(this.owed);
+    sendSignal(this.guest, this.owed);
     this.timer.ignoreNextGap();
     this.owed = undefined;
   }
@@ -177,19 +176,11 @@ export class StaleTicks {
     if (outcome?.kind !== 'signal') return outcome;
     if (isYield) {
       // No later tick stands in for a yield. The other signal is sent again, and waits while the handler blocks it.
-      if (this.send(outcome.signal)) return undefined;
+      if (sendSignal(this.guest, outcome.signal)) return undefined;
       const stop = await target.run('step');
       if (stop.kind !== 'stepped') return stop;
     } else if (!this.timer.call) this.owed = target.signal;
     target.signal = outcome.signal;
     return outcome;
-  }
-
-  /** Returns whether there was a way to send it. */
-  private send(signal: number): boolean {
-    const name = signalName(signal);
-    if (!this.guest.raise || !(name in constants.signals)) return false;
-    this.guest.raise(name as NodeJS.Signals);
-    return true;
   }
 }

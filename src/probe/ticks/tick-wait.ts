@@ -3,25 +3,17 @@
 import { setTimeout as delay } from 'node:timers/promises';
 import { SIGTRAP } from '../../gdb/signals.js';
 import type { Stop } from '../../gdb/stop-reply.js';
+import { findInCode } from '../../target/address-space.js';
 import { awaitsRestart } from '../../target/syscalls.js';
 import type { Target } from '../../target/target.js';
 import type { TimerSetting } from './timer-setting.js';
 
-const NOP = 0x90;
+const NOP = Buffer.from([0x90]);
 /** With a longer quantum, the steps need not follow each other at once. */
 const LONGEST_BUSY_QUANTUM_US = 5000;
 
 /** The guest's end, or the stop of another signal, if either has cut the wait short. */
 export type WaitOutcome = Stop | undefined;
-
-function findNop({ space }: Target): number | undefined {
-  for (const { elf, bias } of space.modules) {
-    const text = elf.section('.text');
-    const offset = text?.bytes.indexOf(NOP) ?? -1;
-    if (text && offset !== -1) return text.address + bias + offset;
-  }
-  return undefined;
-}
 
 export class TickWait {
   private nop: number | undefined;
@@ -44,7 +36,7 @@ export class TickWait {
   private async run(limitMs: number, beginsWithPending: boolean): Promise<WaitOutcome> {
     const { target } = this;
     const { client, registers, rip, interrupts, signal: tick } = target;
-    this.nop ??= findNop(target);
+    this.nop ??= findInCode(target.space.modules, NOP);
     if (this.nop === undefined || awaitsRestart(registers)) return undefined;
     const deadline = performance.now() + limitMs;
     let outcome: WaitOutcome;

@@ -1,6 +1,6 @@
 // A call of setitimer or timer_settime, as it was seen at the function's entry.
 import { type Cpu, cpuOfStub } from '../../target/cpu.js';
-import { ANSWER, type GuestSyscalls } from '../../target/guest-syscalls.js';
+import { ANSWER, CALL, type GuestSyscalls } from '../../target/guest-syscalls.js';
 import type { Target } from '../../target/target.js';
 import { TIMER_SIGNALS } from '../signal-numbers.js';
 
@@ -14,7 +14,6 @@ export type Setter = (typeof SETTERS)[number];
 /** Two times of two words each: the interval, then the first expiry. */
 const SETTING = { interval: 0, expiry: 16, bytes: 32 };
 const TIMER_ABSTIME = 1n;
-const CALL = { getitimer: 36, setitimer: 38, timerSettime: 223, timerGettime: 224 };
 
 export class TimerCall {
   private constructor(
