@@ -128,7 +128,8 @@ export class Chroot {
     rmSync(this.path('etc/apt/sources.list'), { force: true });
     mkdirSync(this.path('etc/apt/sources.list.d'), { recursive: true });
     const keyring = '/usr/share/keyrings/debian-archive-keyring.gpg';
-    const source = `Types: deb\nURIs: ${mirror}\nSuites: ${suite} ${suite}-updates\nComponents: main\nSigned-By: ${keyring}\n`;
+    const suites = suite === 'unstable' ? suite : `${suite} ${suite}-updates`;
+    const source = `Types: deb\nURIs: ${mirror}\nSuites: ${suites}\nComponents: main\nSigned-By: ${keyring}\n`;
     writeFileSync(this.path('etc/apt/sources.list.d/debian.sources'), source);
     writeFileSync(this.path('etc/dpkg/dpkg.cfg.d/unsafe-io'), 'force-unsafe-io\n');
     for (const file of ['/etc/hosts', '/etc/resolv.conf']) cpSync(file, this.path(file), { dereference: true });

@@ -1,5 +1,5 @@
-// npm run prove:debian13 -- [--keep DIRECTORY] [--suite [TEST FILTER]...]
-// Uses the committed state on Debian 13 in a chroot, with that system's own Node, gcc, glibc and QEMU.
+// npm run prove:debian -- [--release NAME] [--keep DIRECTORY] [--suite [TEST FILTER]...]
+// Uses the committed state on a newer Debian in a chroot, with that system's own Node, gcc, glibc and QEMU.
 import { cpSync, realpathSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
@@ -16,10 +16,10 @@ const HOME = `/home/${ORDINARY_USER}`;
 const CLONE = `${HOME}/ohmscope`;
 
 const { values, positionals } = parseArgs({
-  options: { keep: { type: 'string' }, suite: { type: 'boolean' } },
+  options: { release: { type: 'string', default: 'trixie' }, keep: { type: 'string' }, suite: { type: 'boolean' } },
   allowPositionals: true,
 });
-const root = await Chroot.open(values.keep ?? join(scratch, 'root'), 'trixie', 'amd64');
+const root = await Chroot.open(values.keep ?? join(scratch, 'root'), values.release, 'amd64');
 await root.once('tools', () => root.run(`apt-get update; apt-get install --yes --no-install-recommends ${PACKAGES}`));
 // Debian's npm comes in hundreds of packages, and any npm will do.
 await root.once('npm', async () => {
@@ -29,7 +29,7 @@ await root.once('npm', async () => {
   await root.run('ln -s ../lib/npm/bin/npm-cli.js /usr/local/bin/npm');
 });
 const versions = 'node --version; for tool in gcc ldd qemu-x86_64; do $tool --version | head -1; done';
-shown(`Debian 13 has ${(await root.run(versions)).replaceAll('\n', '; ')}`);
+shown(`Debian ${values.release} has ${(await root.run(versions)).replaceAll('\n', '; ')}`);
 
 rmSync(root.path(CLONE), { recursive: true, force: true });
 await execa('git', ['clone', '--quiet', packagePath(), root.path(CLONE)]);
