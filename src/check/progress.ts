@@ -61,6 +61,9 @@ export class Progress {
   /** Threads whose stack was freed while they were off the CPU, and the call that did it. */
   readonly withoutStack = new WeakMap<ThreadModel, FreedEvent & { seq: number }>();
 
+  /** Threads whose state has said that they are blocked, since they last had the CPU. */
+  readonly wereBlocked = new WeakSet<ThreadModel>();
+
   /** Where each thread stood when it last called the switch. */
   readonly lastCalls = new WeakMap<ThreadModel, Pick<ThreadModel, 'at' | 'backtrace'>>();
 
@@ -72,9 +75,11 @@ export class Progress {
 
   constructor(private readonly state: RunState) {}
 
-  readTcb({ thread: id, fields }: ThreadEvent): void {
-    const thread = fields && this.state.runtime?.kind === 'other' && this.state.threads.get(id);
-    if (thread) this.tcbs.read(thread, fields);
+  readTcb(event: ThreadEvent): void {
+    const thread = event.fields && this.state.runtime?.kind === 'other' && this.state.threads.get(event.thread);
+    if (!thread) return;
+    this.tcbs.read(thread, event);
+    if (event.state === 'waiting' || event.state === 'sleeping') this.wereBlocked.add(thread);
   }
 
   apply(event: TraceEvent): void {
@@ -83,6 +88,8 @@ export class Progress {
       case 'switch': {
         const next = state.runtime?.kind === 'other' ? state.threads.get(event.to) : undefined;
         if (next?.lastReason === 'timer') this.tcbs.noteResumption(next);
+        if (next) this.wereBlocked.delete(next);
+        if (next?.slices === 1) this.tcbs.noteStart(next, event.t);
         this.noteSwitch(event.t);
         if (event.reason === 'timer') this.ticks++;
         if (event.reason === 'timer' || event.pass) this.noteSignal();

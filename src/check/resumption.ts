@@ -80,7 +80,10 @@ export class Resumptions {
     const settled = this.settleDetour(event);
     const resumption = this.follow(event);
     if (!resumption) return settled;
-    if (resumption.left.regs.rip === resumption.given.regs.rip) return [...settled, resumption];
+    const { left, given } = resumption;
+    // A thread that a tick has found at the stub is sent through it once more.
+    if (left.regs.rip === this.detours.get(resumption.thread)?.given.regs.rip && hasPushed(resumption)) return settled;
+    if (left.regs.rip === given.regs.rip) return [...settled, resumption];
     // Without measurements, no arrival will be told.
     if (!this.run.measuring) return this.isAstray(resumption) ? [resumption] : [];
     this.detours.set(resumption.thread, resumption);

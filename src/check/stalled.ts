@@ -1,5 +1,5 @@
 // A run that has stopped switching while other threads are alive is not clean, even if no rule can say why.
-import type { TickStatus } from '../trace/measurements.js';
+import type { StallEvent, TickStatus } from '../trace/measurements.js';
 import { timeSpan } from '../trace/words.js';
 import { LASTING_US, quanta } from './progress.js';
 import type { Run } from './rule.js';
@@ -9,8 +9,9 @@ import { listed } from './words.js';
 const SHORTEST_US = 500_000;
 const MOST_SHOWN = 4;
 
-function describeTick({ signal, blocked, action, timer }: TickStatus): string {
+function describeTick(run: Run, { signal, blocked, action, timer }: TickStatus, by: StallEvent['blockedBy']): string {
   if (timer === 'never-set') return 'No timer is set.';
+  if (blocked && by?.how === 'call') return `${signal} is blocked, by ${by.function}${inPlace(run, by.callers[0])}.`;
   if (blocked) return `${signal} is blocked.`;
   if (action === 'ignore') return `${signal} is ignored.`;
   if (timer !== 'armed') return `The timer has ${timer === 'expired' ? 'expired' : 'been stopped'}.`;
@@ -31,7 +32,7 @@ export function whereItStands(run: Run): string {
   const verb = sample?.syscall === undefined ? 'runs' : 'waits';
   const call = sample?.inside ? ` in ${sample.inside}, called` : '';
   const doing = place ? `${subject} ${verb}${call}${place}.` : '';
-  return [doing, sample?.tick && describeTick(sample.tick)].filter(Boolean).join(' ');
+  return [doing, sample?.tick && describeTick(run, sample.tick, sample.blockedBy)].filter(Boolean).join(' ');
 }
 
 export function describeStalled(run: Run): string | undefined {

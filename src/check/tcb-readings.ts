@@ -5,8 +5,11 @@ import type { ThreadEvent } from '../trace/events.js';
 import type { ThreadModel } from '../trace/state.js';
 
 const STATE_MEMBER = /^(?:m?_+|t_?|thread_?)?(?:state|status)_*$/i;
+/** A member with such a name from an enum is the state, whatever it is called. */
+const RUNNABLE_NAME = /^[\w:]*(?:ready|runn)\w*$/i;
 const STACK_MEMBER = /stack|stk/i;
 const ADDRESS = /^0x[\da-f]{4}/;
+const NEW_STATE = /(?:^|[^a-z])(?:new|created?)/i;
 /** Another thread may have blocked and woken it meanwhile, so one value has to stand out. */
 const CONVINCING = { count: 6, share: 0.9 };
 
@@ -14,9 +17,13 @@ export class TcbReadings {
   /** The value of the state that means runnable, once that is known. */
   readyValue: string | undefined;
   private readonly states = new WeakMap<ThreadModel, string>();
+  /** Those that were new until this moment. */
+  private readonly wasNewUntil = new WeakMap<ThreadModel, number>();
+  private hasStartedNewThread = false;
   private readonly withStack = new WeakSet<ThreadModel>();
   private readonly counts = new Map<string, number>();
   private resumptions = 0;
+  private stateMember: string | undefined;
 
   stateOf(thread: ThreadModel): string | undefined {
     return this.states.get(thread);
@@ -31,9 +38,25 @@ export class TcbReadings {
     return this.withStack.has(thread);
   }
 
-  read(thread: ThreadModel, fields: NonNullable<ThreadEvent['fields']>): void {
+  /** In some libraries a new thread is runnable, and in others it waits for a call that starts it. */
+  mayAwaitStart(thread: ThreadModel): boolean {
+    return !this.hasStartedNewThread && this.isNew(thread);
+  }
+
+  /** Call as a thread gets the CPU for the first time. */
+  noteStart(thread: ThreadModel, t: number): void {
+    this.hasStartedNewThread ||= this.isNew(thread) || this.wasNewUntil.get(thread) === t;
+  }
+
+  private isNew(thread: ThreadModel): boolean {
+    return NEW_STATE.test(this.states.get(thread) ?? '');
+  }
+
+  read(thread: ThreadModel, { t, fields = {} }: ThreadEvent): void {
+    if (thread.slices === 0 && this.isNew(thread)) this.wasNewUntil.set(thread, t);
     for (const [name, value] of Object.entries(fields)) {
-      if (STATE_MEMBER.test(name)) this.states.set(thread, value);
+      if (this.stateMember === undefined && RUNNABLE_NAME.test(value)) this.stateMember = name;
+      if (name === this.stateMember || STATE_MEMBER.test(name)) this.states.set(thread, value);
       else if (STACK_MEMBER.test(name) && ADDRESS.test(value)) this.withStack.add(thread);
     }
   }

@@ -6,6 +6,7 @@ import { holds } from './progress.js';
 import type { Run } from './rule.js';
 
 const BLOCKING_FUNCTION = /join|wait|sleep|lock|sem|suspend|park/i;
+const SMALLEST_POOL = 8;
 
 export const isLive = ({ state }: ThreadModel): boolean => state !== 'exited' && state !== 'gone';
 
@@ -31,26 +32,38 @@ export function blockingCall(run: Run, thread: ThreadModel): Hex | undefined {
 /** Slots that are given their stacks in advance are many. */
 function maySitUnused({ state, progress: { tcbs } }: Run, thread: ThreadModel): boolean {
   const threads = [...state.threads.values()];
+  // Without a table, a thread that has not run is known only because it has a stack.
+  if (state.runtime?.threads === undefined) return threads.filter(({ slices }) => slices === 0).length >= SMALLEST_POOL;
   const idle = threads.filter((other) => other.slices === 0 && tcbs.hasStack(other));
   return !tcbs.hasStack(thread) || idle.length >= threads.filter(({ slices }) => slices > 0).length;
 }
 
+/** Whether it is inside a function of the program that has such a name. */
+export const isIn = (run: Run, thread: ThreadModel, name: RegExp): boolean =>
+  ownFrames(run, thread).some((at) => name.test(run.names.place(at)?.function ?? ''));
+
+/** Without a timer, coroutines run in the order in which the program resumes them, and none is owed a turn. */
+const areResumedByHand = (run: Run) =>
+  run.progress.ticks === 0 && [run.running, run.previous].some((thread) => thread && isIn(run, thread, /resume/i));
+
 /** A library can keep a thread from running without saying so in its state. */
 export function mayNotWantToRun(run: Run, thread: ThreadModel): boolean {
   const { name, slices, lastReason } = thread;
-  const { state, names, progress } = run;
+  const { state, progress } = run;
   const kind = state.runtime?.kind;
   if (kind === 'ohmthread') return false;
   // Older traces show main as a thread 0 before the exercise's last part, although it has no slot.
   if (kind === 'exercise' && thread.id === 0 && name === 'main' && slices === 1) return true;
   if (kind === 'other' && !state.runtime?.sees.states && !progress.tcbs.isReady(thread)) return true;
+  if (kind === 'other' && (/idle/i.test(name) || areResumedByHand(run))) return true;
+  if (kind === 'other' && slices === 0 && progress.tcbs.mayAwaitStart(thread)) return true;
   // A slot may have been set up and not be in use, and a thread may have been ended by another.
   if (kind === 'other' && slices === 0)
     return name === '?' && progress.unstarted.size === 0 && maySitUnused(run, thread);
   if (progress.withoutStack.has(thread)) return true;
-  if (lastReason === undefined || lastReason === 'timer') return false;
+  if (lastReason === undefined || lastReason === 'timer' || progress.wereBlocked.has(thread)) return false;
   if (lastReason !== 'yield' || blockingCall(run, thread) !== undefined) return true;
-  return kind === 'other' && !ownFrames(run, thread).some((at) => /yield/i.test(names.place(at)?.function ?? ''));
+  return kind === 'other' && !isIn(run, thread, /yield/i);
 }
 
 /** The threads that wait for the CPU: by their states, or else because they were preempted. */

@@ -23,6 +23,8 @@ function withoutSwitch(run: Run): [problem: string, cure: string] {
   if (isBundled) return [problem, 'The program must create a thread and let it run.'];
   const options =
     state.runtime?.kind === 'exercise' ? '' : ' If it does switch, see --signal, --current and --switch-at.';
+  const tick = progress.standstill?.latest.tick;
+  if (tick?.blocked && tick.pending) return [problem, `A tick is waiting, so unblock ${tick.signal} on every path.`];
   if (progress.ticks > 0 || progress.hasEnteredHandler)
     return [problem, `Ticks came, but the handler picked no other thread.${options}`];
   return [problem, `The program must start its timer, or yield, and run long enough to switch.${options}`];

@@ -91,6 +91,11 @@ export class Sampler {
     return this.chosen?.provider;
   }
 
+  /** The size of a TCB, or each that it may have while the runtime is being discovered. */
+  get tcbSizes(): number[] {
+    return (this.discovery?.adapters ?? [this.adapter]).flatMap((adapter) => adapter?.tcb?.type.size ?? []);
+  }
+
   /** Whether stops are being held back until it is known which thread each one belongs to. */
   get isHoldingBack(): boolean {
     return this.discovery?.hasSeenThreads === true;

@@ -148,7 +148,9 @@ export interface ThreadProvider {
   /** Keeps an id from being given to a TCB. Absent where the runtime alone decides the ids. */
   reserve?(thread: ThreadId): void;
   /** Tells of a TCB whose thread has not run, and may not have been listed. */
-  introduce?(address: number): void;
+  introduce?(address: number, id?: number): void;
+  /** That TCB has been freed. */
+  withdraw?(address: number): void;
   /** The next stop is unlikely to need more than a `prefetch`. */
   readonly isSteady?: boolean;
   /** Undefined while there are too many threads, or too little is known of them. */

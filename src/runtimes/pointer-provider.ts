@@ -17,7 +17,8 @@ export class PointerProvider implements ThreadProvider {
   private readonly byAddress = new Map<number, ThreadRecord>();
   private readonly byId = new Map<ThreadId, ThreadRecord>();
   private readonly rotation = new Rotation(this.byAddress);
-  private readonly introduced: number[] = [];
+  private introduced: number[] = [];
+  private readonly withdrawn: ThreadReport[] = [];
   private previous: ThreadRecord | undefined;
   private listedAt = -LIST_INTERVAL_US;
   private nextId = 0;
@@ -42,8 +43,15 @@ export class PointerProvider implements ThreadProvider {
     this.reserved = thread;
   }
 
-  introduce(address: number): void {
-    this.introduced.push(address);
+  introduce(address: number, id?: number): void {
+    const holder = id === undefined || this.hasSharedIds ? undefined : this.byId.get(id);
+    if (!holder || holder.state === 'exited') this.introduced.push(address);
+  }
+
+  withdraw(address: number): void {
+    this.introduced = this.introduced.filter((other) => other !== address);
+    const record = this.byAddress.get(address);
+    if (record && !record.hasRun) this.withdrawn.push(this.forget(record));
   }
 
   async observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }> {
@@ -69,6 +77,7 @@ export class PointerProvider implements ThreadProvider {
     const tcbs = await Promise.all([...addresses].map((address) => adapter.tcb?.read(address, memory.read)));
     this.reservedFor = this.isOfReservedThread(pointer, tcbs[0], whereabouts) ? pointer : undefined;
     const threads = [...addresses].flatMap((address, index) => this.absorb(address, tcbs[index], pointer));
+    threads.unshift(...this.withdrawn.splice(0));
     const record = this.byAddress.get(pointer);
     if (record && request.cause !== 'tcbs-only') record.hasRun = true;
     this.previous = record ?? previous;

@@ -53,9 +53,10 @@ export class TableProvider implements ThreadProvider {
     return this.records.get(thread)?.address;
   }
 
-  introduce(address: number): void {
-    const { threads, tcb } = this.adapter;
-    const slot = (address - (threads?.fixedAddress ?? Number.NaN)) / (tcb?.type.size ?? Number.NaN);
+  introduce(address: number, id?: number): void {
+    const { tcb } = this.adapter;
+    const first = this.table.fixedAddressOf(0);
+    const slot = first && tcb ? (address - first) / tcb.type.size : (id ?? Number.NaN);
     if (Number.isInteger(slot) && this.isValid(slot)) this.introduced.push(slot);
   }
 

@@ -139,6 +139,44 @@ describe('a library whose kill takes effect on a later turn of the victim', () =
   findsEach(() => built('kills.c', '-O2', '-fno-optimize-sibling-calls'), [requeued]);
 });
 
+describe('a library that sets up its contexts by hand, and has an idle thread', () => {
+  const program = () => built('by-hand.c');
+
+  test.each(['fine', 'fine-with-late-one-shot', 'fine-with-early-unblock'])('is clean when %s', async (variant) => {
+    const { findings, outcome, state } = await judge(await program(), [variant]);
+    expect([findings, outcome, state.end]).toMatchObject([[], 'clean', { how: 'exit' }]);
+  });
+
+  test('a tick that is never let in is named, although no thread gets to run', async () => {
+    const { exitCode, stderr } = await checkJson([await program(), '--duration', '0.3', '--', 'never-unblocks']);
+    expect(stderr).toMatch(/SIGALRM is blocked, by sigprocmask in allow_ticks, .*\nA tick is waiting/);
+    expect(exitCode).toBe(2);
+  });
+
+  findsEach(program, [
+    ['loses-thread', 'starved', /thread 8 is runnable but has never run/],
+    ['wakes-without-queueing', 'starved', /thread 2 is runnable but did not run again/],
+    ['arms-once', 'starved', /thread 2 is runnable, but no tick came .* not set again/],
+    ['starts-blocked', 'tick-blocked', /setcontext in dispatch, .* uc_sigmask/, 'setcontext'],
+    ['forgets-flag', 'scheduler-stuck', /switches again at once in dispatch, .* second return/, 'setcontext'],
+    ['requeues-exited', 'bad-thread-exit', /thread 1 .* left the CPU to exit at switch \d+, and got it again/],
+  ]);
+});
+
+describe('fibers that main runs from a queue', () => {
+  const program = () => built('event-loop.cpp');
+
+  test.each(['fine-with-one-started-late', 'fine-as-generators'])('are clean when %s', async (variant) => {
+    await expectClean(await program(), [variant], STACKS);
+  });
+
+  findsEach(program, [
+    ['queues-second', 'starved', /thread \d is runnable but has never run/],
+    ['never-sends', 'deadlock', /thread 1 waits in \w+, .* no thread is left to wake them/],
+    ['never-sends-and-pauses', 'deadlock', /no thread is left to wake them/],
+  ]);
+});
+
 describe('a library in C++ that switches by siglongjmp', () => {
   const program = () => built('jumps.cpp', '-O2');
 

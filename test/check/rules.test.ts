@@ -28,6 +28,19 @@ describe('registers', () => {
     expect(resumed(...moved, 'ohmthread')).toEqual([]);
   });
 
+  test('a thread that a tick finds at the stub that resumes it may be sent through that stub again', () => {
+    const run = new ScriptedRun(2).add({ type: 'measuring', stalls: true });
+    const turn = (left: Context, back: Context) =>
+      run
+        .pick(2, { pass: { interrupted: left, resumed: context() } })
+        .pick(1, { pass: { interrupted: context(), resumed: back } });
+    const atStub = context({ rip: '0x20', rsp: '0xf00' });
+    turn(context({ rip: '0x10', rsp: '0x1000' }), atStub);
+    expect(turn(atStub, context({ rip: '0x20', rsp: '0xe00' })).broken).toEqual([]);
+    const elsewhere = context({ rip: '0x30', rsp: '0x1000' });
+    expect(turn(elsewhere, context({ rip: '0x30', rsp: '0xf00' })).broken).toEqual(['register-lost']);
+  });
+
   test('an x87 register counts only while it holds a value', () => {
     // The top of the stack is physical register 7.
     const x87 = (st0: string, st1: string) => context({}, { fsw: '0x3800', ftw: '0x80', st0, st1 });

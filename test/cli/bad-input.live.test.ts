@@ -1,4 +1,4 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
 import { record } from '../../src/index.js';
@@ -26,7 +26,7 @@ async function missingItsLibrary() {
 
 const CASES: [string, () => string[] | Promise<string[]>, RegExp][] = [
   ['a missing file', () => ['nowhere'], /nowhere does not exist[\s\S]*example/],
-  ['a directory', () => [directory], /holds no C, C\+\+ or assembly source/],
+  ['a directory', () => [mkdtempSync(join(directory, 'empty-'))], /holds no C, C\+\+ or assembly source/],
   ['a script', () => [file('script', '#!/bin/sh\n')], /is a script/],
   ['another CPU', () => [forAnotherCpu()], /(AArch64|ARM)[\s\S]*x86-64/],
   ['no permission to execute', () => [file('plain', readFileSync(student), 0o644)], /chmod \+x/],

@@ -66,7 +66,7 @@ test.concurrent.each([
   ['a library that is not there', { 'a.c': 'int main() {}' }, ['nowhere'], 'Install the x86-64 library libnowhere'],
   [
     'a scheduler of its own that has no ohmthread_exit yet',
-    { 'a.c': 'int ualarm(), ohmthread_exit(); int main() { return ualarm(1, 1) + ohmthread_exit(); }' },
+    { 'a.c': 'int ualarm(int, int), ohmthread_exit(); int main() { return ualarm(1, 1) + ohmthread_exit(); }' },
     [],
     'Name the source that defines ohmthread_exit',
   ],

@@ -1,5 +1,5 @@
 // A thread's end goes wrong: its function returns to nowhere or ends the process, or the exit function returns.
-import type { Hex } from '../../trace/events.js';
+import type { Hex, ThreadId } from '../../trace/events.js';
 import type { FaultEvent } from '../../trace/measurements.js';
 import type { ThreadModel } from '../../trace/state.js';
 import { startAt } from '../resumption.js';
@@ -18,13 +18,17 @@ export const badThreadExit: Rule = (run) => {
   const finished = new WeakSet<ThreadModel>();
   /** Where each thread last gave up the CPU of its own accord, if that was to exit. */
   const exitCalls = new WeakMap<ThreadModel, { at?: Hex; seq: number }>();
+  /** By id, those that have left the CPU to exit. Once the state is overwritten, the thread looks like a new one. */
+  const leavers = new Map<ThreadId, ThreadModel>();
   let fault: FaultEvent | undefined;
   let hasSeenExit = false;
   const isExercise = () => state.runtime?.kind === 'exercise';
-  const functionOf = (thread: ThreadModel) => names.place(starts.get(thread)?.rip ?? '')?.function ?? thread.name;
+  const firstLifeOf = (thread: ThreadModel) => (starts.has(thread) ? thread : (leavers.get(thread.id) ?? thread));
+  const functionOf = (thread: ThreadModel) =>
+    names.place(starts.get(firstLifeOf(thread))?.rip ?? '')?.function ?? thread.name;
 
   function report(thread: ThreadModel, explanation: Explanation): void {
-    const call = exitCalls.get(thread);
+    const call = exitCalls.get(firstLifeOf(thread));
     tally.add(thread.id, state.seq, () =>
       call
         ? {
@@ -61,7 +65,7 @@ export const badThreadExit: Rule = (run) => {
   }
 
   function examineCrash(thread: ThreadModel, { access, address, rsp }: FaultEvent): void {
-    const start = starts.get(thread);
+    const start = starts.get(firstLifeOf(thread));
     // Only the return from the outermost function takes rsp above where it started.
     const risen = Number(rsp) - Number(start?.rsp);
     const hasRunOff = access === 'execute' || (risen > 0 && risen <= 64);
@@ -93,6 +97,7 @@ export const badThreadExit: Rule = (run) => {
       if (type === 'switch' && previous && event.reason !== 'timer') {
         if (event.reason === 'exit') exitCalls.set(previous, { at: ownFrames(run, previous)[0], seq: event.seq });
         else exitCalls.delete(previous);
+        if (event.reason === 'exit' && run.measuring) leavers.set(previous.id, previous);
       }
       if (type === 'switch' && running && isLive(running)) finished.delete(running);
       // What a zombie does when it is scheduled again is the business of `ran-after-exit`.

@@ -2,12 +2,16 @@
 import type { ThreadModel } from '../../trace/state.js';
 import { LASTING_US } from '../progress.js';
 import type { Fault, Rule, Run } from '../rule.js';
-import { blockingCall, inPlace, isLive, liveThreads, ownFrames, who } from '../threads.js';
+import { blockingCall, inPlace, isIn, isLive, liveThreads, who } from '../threads.js';
 import { listed } from '../words.js';
 import { stuckStall } from './scheduler-stuck.js';
 
 const MOST_SHOWN = 8;
 const ENDS_BY_ITSELF = /sleep|time|delay|until|(?:^|_)(?:ms|for|read|write|poll|select|recv|accept)(?:_|$)/i;
+const ENDED_BY_A_SIGNAL = /sig|pid|child/i;
+const WAITS_FOR_A_SIGNAL = /^_*(?:libc_)?(?:pause|sigsuspend|sigwait)$/;
+/** It has the number of descriptors in rsi, and the time limit in rdx. */
+const POLL = 7;
 
 const waitsForGood = ({ state, wait }: ThreadModel) => state === 'waiting' && wait !== undefined && !wait.timed;
 
@@ -46,15 +50,32 @@ function cureOfCycle(cycle: ThreadModel[]): string {
     : 'let all threads lock mutexes in the same order';
 }
 
+/** A main that has no TCB may be the scheduler, and wait in the kernel for nothing but a signal or the clock. */
+function isIdleScheduler({ running: thread, names, progress }: Run): boolean {
+  if (thread?.name !== 'main' || progress.tcbs.stateOf(thread) !== undefined) return false;
+  const { syscall, inside } = progress.standstill?.latest ?? {};
+  const innermost = inside ?? names.place(thread.backtrace?.[0] ?? '')?.function ?? '';
+  return WAITS_FOR_A_SIGNAL.test(innermost) || (syscall === POLL && Number(thread.regs?.rsi) === 0);
+}
+
+/** With no timer and no time limit, only a signal from outside could end that wait. */
+function isEndless({ running, progress }: Run): boolean {
+  const { syscall, tick } = progress.standstill?.latest ?? {};
+  const hasTimeLimit = syscall === POLL && BigInt.asIntN(32, BigInt(running?.regs?.rdx ?? 0)) >= 0n;
+  return tick !== undefined && tick.timer !== 'armed' && !hasTimeLimit;
+}
+
 /** Where a runtime shows only that a thread is blocked, a deadlock needs all of them to be so, and to stay so. */
 function blockedForGood(run: Run): ThreadModel[] {
-  const { state, names, progress } = run;
-  const live = liveThreads(run);
+  const { state, progress } = run;
+  const scheduler = isIdleScheduler(run) ? run.running : undefined;
+  const live = liveThreads(run).filter((thread) => thread !== scheduler);
   if (!state.runtime?.sees.states || live.some((thread) => thread.state !== 'waiting')) return [];
   if (stuckStall(run)) return live;
   const waitsForOthers = (thread: ThreadModel) =>
-    blockingCall(run, thread) !== undefined &&
-    !ownFrames(run, thread).some((at) => ENDS_BY_ITSELF.test(names.place(at)?.function ?? ''));
+    scheduler && isEndless(run)
+      ? !isIn(run, thread, ENDED_BY_A_SIGNAL)
+      : blockingCall(run, thread) !== undefined && !isIn(run, thread, ENDS_BY_ITSELF);
   // A scheduler that finds nothing to run may also give up, and end the process under main's feet.
   // Where main alone waits and the status is 0, that may be how the library ends a program whose threads are done.
   const hasGivenUp =

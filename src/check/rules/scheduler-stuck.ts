@@ -3,10 +3,12 @@ import type { Hex, StuckEvent } from '../../trace/events.js';
 import { timeSpan } from '../../trace/words.js';
 import type { Stall } from '../progress.js';
 import { type Explanation, faultNow, NEEDS_EXACT, type Rule, type Run } from '../rule.js';
-import { inPlace, isInSwitchFunction, liveThreads, who } from '../threads.js';
+import { inPlace, isInSwitchFunction, liveThreads, ownFrames, who } from '../threads.js';
 
 const STUCK_AFTER_US = 1_000_000;
 const FUTEX = 202;
+/** So many switches in a row from inside the handler, with no tick between them, do not end. */
+const ENDLESS_SWITCHES = 100;
 
 /** The search for the next thread may run on the stack of the thread that has called it, with the tick blocked. */
 export function spinsInSearch(run: Run, { spinsInOwnCode, latest }: Stall): boolean {
@@ -68,10 +70,20 @@ function explain(run: Run, situation: string, at: Hex | undefined): Explanation 
   };
 }
 
+function explainEndless(run: Run, switches: number): Explanation {
+  const at = run.previous && ownFrames(run, run.previous)[0];
+  return {
+    evidence: `${switches} switches in a row were made with no tick between them: each thread that is resumed in the handler switches again at once${inPlace(run, at)}`,
+    cure: 'a context that getcontext or setjmp has saved goes on just behind that call, so tell its second return from the first, by a volatile flag or by the result of setjmp, and let the handler return then',
+    at,
+  };
+}
+
 export const schedulerStuck: Rule = (run) => {
   const { state, progress } = run;
   let stuck: StuckEvent | undefined;
   let hasReturned = false;
+  let switchesInHandler = 0;
   const notReturned = (thread: number | undefined, forUs: number) =>
     `the handler interrupted ${thread === undefined ? 'the program' : `thread ${thread}`} and had not returned ${timeSpan(forUs)} later`;
 
@@ -79,12 +91,19 @@ export const schedulerStuck: Rule = (run) => {
     see(event) {
       const { type } = event;
       if (type === 'stuck') stuck = event;
+      if (type === 'suspend' && event.by === 'signal') switchesInHandler = 0;
+      if (type === 'switch' && run.measuring)
+        switchesInHandler = event.reason === 'timer' && !event.pass ? switchesInHandler + 1 : 0;
       if (type === 'switch' || type === 'tick') hasReturned ||= event.pass !== undefined;
       // Then it was only slow.
       const goesOn = type === 'switch' || type === 'tick' || type === 'idle' || type === 'wake';
       if (goesOn || (type === 'end' && event.how === 'exit')) stuck = undefined;
     },
     faults() {
+      if (switchesInHandler >= ENDLESS_SWITCHES)
+        return [
+          { ...faultNow(run, explainEndless(run, switchesInHandler)), switch: state.seq - switchesInHandler + 1 },
+        ];
       const sample = stuckStall(run)?.latest;
       if (sample) {
         const situation = sample.inHandler

@@ -1,8 +1,8 @@
-// The blocks that malloc and mmap hand out, if they are large enough for a stack, and the calls that free them.
+// The blocks that malloc and mmap hand out, if they may be a stack or a TCB, and the calls that free them.
 import { userAddress } from '../../target/backtrace.js';
 import type { Target } from '../../target/target.js';
 import type { Instrument, Moment } from '../instrument.js';
-import { type Block, SMALLEST_STACK } from './block.js';
+import { type Block, mayBeTcb, SMALLEST_STACK, sizeOf } from './block.js';
 import { type Context, calledFunction } from './context.js';
 import { heapBlockAt } from './heap-chunks.js';
 import { Hooks } from './hooks.js';
@@ -41,6 +41,8 @@ interface OpenCall {
   at?: number;
 }
 
+const mayBeStack = (block: Block) => sizeOf(block) >= SMALLEST_STACK;
+
 export class Allocations implements Instrument {
   /** Returns whether the memory held a stack. Such a call is worth its stop. */
   onRelease: (release: Release) => boolean = () => false;
@@ -66,13 +68,17 @@ export class Allocations implements Instrument {
     return this.releasers.isArmed;
   }
 
+  get all(): readonly Block[] {
+    return this.blocks;
+  }
+
   /** The latest is the innermost, as when a program maps a stack into an area that it has reserved. */
   containing(address: number): Block | undefined {
-    return this.blocks.findLast(({ low, high }) => address >= low && address < high);
+    return this.blocks.findLast((block) => address >= block.low && address < block.high && mayBeStack(block));
   }
 
   find(fits: (block: Block) => boolean): Block | undefined {
-    return this.blocks.find(fits);
+    return this.blocks.find((block) => mayBeStack(block) && fits(block));
   }
 
   async at(moment: Moment): Promise<void> {
@@ -96,7 +102,8 @@ export class Allocations implements Instrument {
     this.context.ticks.source.noteWatchedCall?.();
     if (allocator === 'realloc') this.forget(registers.address('rdi'), registers.address('rdi') + 1);
     const size = ALLOCATORS[allocator].reduce((product, name) => product * registers.address(name), 1);
-    const returnsTo = size >= SMALLEST_STACK ? await memory.readPointer(rsp) : undefined;
+    const isWanted = size >= SMALLEST_STACK || this.context.sampler.tcbSizes.some((tcb) => mayBeTcb(size, tcb));
+    const returnsTo = isWanted ? await memory.readPointer(rsp) : undefined;
     // malloc calls mmap for a large block.
     if (!returnsTo || (open && rsp < open.rsp && rsp > open.rsp - 1024)) return;
     this.hasMissedCall ||= open !== undefined;
@@ -108,14 +115,16 @@ export class Allocations implements Instrument {
   }
 
   private async atReturn({ rsp, allocator, size, result, at }: OpenCall): Promise<void> {
-    const { registers, memory } = this.target;
+    const { registers, memory, space } = this.target;
     if (registers.address('rsp') !== rsp) return;
     this.close();
     this.context.ticks.source.noteWatchedCall?.();
     const returned = registers.address('rax');
     const low = result === undefined ? returned : returned === 0 && (await memory.readPointer(result));
     if (!low || !Number.isSafeInteger(low) || !this.releasers.isArmed) return;
-    this.blocks.push({ low, high: low + size, source: allocator === 'mmap' ? 'mapping' : 'heap', at });
+    const line = at === undefined ? undefined : space.lineAt(at);
+    const origin = line && `${size} bytes at ${line.file}:${line.line}`;
+    this.blocks.push({ low, high: low + size, source: allocator === 'mmap' ? 'mapping' : 'heap', at, origin });
   }
 
   private close(): void {

@@ -9,7 +9,17 @@ export interface Block {
   source: Extract<StackSource, 'heap' | 'mapping' | 'array'>;
   /** The line that allocated it. */
   at?: number;
+  /** The same for all blocks of one size from one line, even where its function has been inlined. */
+  origin?: string;
 }
+
+export const sizeOf = ({ low, high }: Block): number => high - low;
+
+/** `std::make_shared` puts its counts before the TCB. */
+const SHARED_COUNTS_BYTES = 16;
+
+export const mayBeTcb = (size: number, tcbSize: number): boolean =>
+  size === tcbSize || size === tcbSize + SHARED_COUNTS_BYTES;
 
 const WORD_BYTES = [4, 8];
 

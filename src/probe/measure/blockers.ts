@@ -85,7 +85,8 @@ export class Blockers implements Instrument {
       this.blocker = await this.here('call', name);
     if (set !== 0 && how !== SIG.UNBLOCK) await this.keepInterruptible(set);
     this.hooks.spend();
-    if (!this.hooks.isArmed) this.blocker = 'unknown';
+    // A thread that has come with the tick blocked, and has made all of these calls without letting it in, never does.
+    if (!this.hooks.isArmed && (this.latest?.how ?? 'call') === 'call') this.blocker = 'unknown';
   }
 
   /** A guest that blocks SIGTRAP could not be stopped any more. A breakpoint unblocks it, so one follows the call. */

@@ -12,12 +12,14 @@ import { Stacks } from './stacks.js';
 import { Stalls } from './stalls.js';
 import { StubStarts } from './stub-starts.js';
 import { TcbIntegrity } from './tcb-integrity.js';
+import { UnstartedTcbs } from './unstarted-tcbs.js';
 
 export function instrumentsFor(parts: MeasuringParts): Instrument[] {
   const context = contextOf(parts);
   const { guest, target, options, isBundled, emit } = context;
   const allocations = new Allocations(context);
-  const always = [allocations, new Stacks(context, allocations), new Endings(context, allocations)];
+  const unstarted = new UnstartedTcbs(context, allocations);
+  const always = [allocations, new Stacks(context, allocations, unstarted), new Endings(context, allocations)];
   if (!options.exact) return always;
 
   const syscalls = new GuestSyscalls(guest, target);
@@ -34,6 +36,6 @@ export function instrumentsFor(parts: MeasuringParts): Instrument[] {
     new TcbIntegrity(context),
     new Stalls(context, syscalls, blockers),
     // This one comes last, since it may step through the handler.
-    ...(blockers ? [blockers, new StubStarts(context), new Preemptions(context)] : []),
+    ...(blockers ? [blockers, unstarted, new StubStarts(context), new Preemptions(context)] : []),
   ];
 }

@@ -51,7 +51,8 @@ export async function askTickStatus(ask: Ask, history: TimerHistory): Promise<Ti
     const isArmed =
       isOwnTimerArmed ??
       (hasPosixTimer || (which !== -1 && isItimerRunning(which, await ask(CALL.getitimer, which, ANSWER))));
-    const timer = isArmed ? 'armed' : timedTicks === 0 ? 'never-set' : timedTicks === 1 ? 'expired' : 'stopped';
+    const fired = timedTicks || Number(isInSet(pending, signal));
+    const timer = isArmed ? 'armed' : fired === 0 ? 'never-set' : fired === 1 ? 'expired' : 'stopped';
     if (action)
       statuses.push({ signal, blocked: isInSet(mask, signal), pending: isInSet(pending, signal), action, timer });
   }

@@ -13,7 +13,7 @@ import type { Context } from './context.js';
 import { Hooks, imported } from './hooks.js';
 import { MeasuringRounds } from './rounds.js';
 import { type Bounds, type Misplacement, StackFinder } from './stack-bounds.js';
-import { UnstartedTcbs } from './unstarted-tcbs.js';
+import type { UnstartedTcbs } from './unstarted-tcbs.js';
 import { WatchedStack, WatchedStacks } from './watched-stack.js';
 
 const WATCHED_CONTEXTS = 2000;
@@ -29,17 +29,16 @@ export class Stacks implements Instrument {
   private readonly stacks = new WatchedStacks();
   private readonly finder: StackFinder;
   private readonly makecontext: Hooks<string>;
-  private readonly unstarted: UnstartedTcbs;
   private prepared: Prepared[] = [];
   private readonly rounds = new MeasuringRounds();
 
   constructor(
     private readonly context: Context,
     private readonly allocations: Allocations,
+    private readonly unstarted: UnstartedTcbs,
   ) {
     const { target } = context;
     this.finder = new StackFinder(target, allocations);
-    this.unstarted = new UnstartedTcbs(context);
     this.makecontext = new Hooks(target, imported(target.space, ['makecontext']));
     allocations.onRelease = (release) => this.noteRelease(release);
   }
@@ -73,8 +72,7 @@ export class Stacks implements Instrument {
         return this.beginSlice(Number(resumed.rsp), isStart && resumed.rsp !== frame.interrupted.cpu.rsp);
       }
       case 'landing':
-        await this.beginSlice(rsp(), moment.isStart);
-        return this.unstarted.introduceOverdue();
+        return this.beginSlice(rsp(), moment.isStart);
       case 'tick-dropped':
         return;
       default:
@@ -97,7 +95,7 @@ export class Stacks implements Instrument {
     const high = low + Number(ucontext.readBigUInt64LE(UCONTEXT.stackSize));
     const at = userAddress(target.space, (await target.backtrace()).frames);
     const misplacement = await this.finder.misplacedContext(low, high);
-    await this.unstarted.notePrepared(high);
+    this.unstarted.notePrepared(high);
     this.prepared = this.prepared.filter((other) => other.high !== high);
     this.prepared.push({
       low,
@@ -132,7 +130,7 @@ export class Stacks implements Instrument {
     if (isBundled) return undefined;
     const prepared = this.prepared.findLast(({ high }) => top <= high && high - top <= 256);
     this.prepared = this.prepared.filter((other) => other !== prepared);
-    if (prepared) this.unstarted.forget(prepared.high - 1, prepared.high);
+    this.unstarted.noteStart(prepared?.high ?? top);
     const misplacement = prepared ? undefined : this.finder.misplacedTop(top);
     // While a switch is pending, this is a scheduler's stack, or it is not known yet whose.
     const tcb = detector.hasPendingSwitch ? undefined : await this.readTcb(detector.current);
@@ -221,7 +219,7 @@ export class Stacks implements Instrument {
     const { target, emit } = this.context;
     const rsp = target.registers.address('rsp');
     const holdsRsp = rsp >= low && rsp < high;
-    this.unstarted.forget(low, high);
+    this.unstarted.noteRelease(low, high);
     const known = this.stacks.release(low, high);
     // free calls munmap for a large block, which is no second fault.
     if (holdsRsp ? known !== 'again' : known === 'stack') {

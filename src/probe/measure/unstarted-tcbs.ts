@@ -1,80 +1,140 @@
-// Finds the TCBs of threads that makecontext has set up and that do not get to run. Unless a table shows which TCBs
-// are in use, a thread that never runs would never be known.
-import { type Member, readMember, type Type } from '../../elf/index.js';
+// Finds the TCBs of threads that do not get to run. Unless a table shows which TCBs are in use, such a thread would
+// never be known.
+//
+// A TCB is known by where it was made. Either it holds a context that makecontext was given, or it was allocated with
+// the size of a TCB and leads to a stack on which nothing has started. Such a stack is one that makecontext was given,
+// or a block from the same line, and of the same size, as one on which a thread has started.
+import type { Type } from '../../elf/index.js';
 import { stateMemberOf } from '../../runtimes/generic/adapter.js';
+import { specialThreadVariables } from '../../runtimes/generic/candidates.js';
+import type { Global } from '../../runtimes/global.js';
 import type { TcbShape } from '../../runtimes/tcb-shape.js';
+import type { Instrument, Moment } from '../instrument.js';
+import type { Allocations } from './allocations.js';
+import { type Block, mayBeTcb, sizeOf } from './block.js';
 import type { Context } from './context.js';
 import { heapBlockAt } from './heap-chunks.js';
 
-/** Most threads start before this many switches, and are then known in the usual way. */
-const PATIENCE_SWITCHES = 16;
-const MOST_KEPT = 64;
-const CALLERS_FRAME_BYTES = 256;
-const CALLEE_SAVED = ['rbx', 'rbp', 'r12', 'r13', 'r14', 'r15'];
+/** Most threads start before they have been through a whole round, and are then known in the usual way. */
+const ROUND = { switches: 12, us: 200_000 };
+const MOST_CONTEXTS = 64;
 /** malloc rounds a size up. */
 const ROUNDING_BYTES = 16;
 
-interface Unstarted {
-  ucontext: number;
-  high: number;
-  seq: number;
-  /** What the caller of makecontext had at hand. One of them may be the TCB. */
-  words: number[];
-}
-
 const isUcontext = (type: Type) => type.kind === 'struct' && type.members.some(({ name }) => name === 'uc_mcontext');
-const pointsAtUcontext = ({ type }: Member) => type.kind === 'pointer' && isUcontext(type.target);
 
-export class UnstartedTcbs {
-  private waiting: Unstarted[] = [];
+export class UnstartedTcbs implements Instrument {
+  /** By their addresses, the contexts that makecontext was given and on whose stacks nothing has run. */
+  private readonly contexts = new Map<number, { high: number }>();
+  /** The blocks and contexts that were there at the last round. */
+  private readonly old = new WeakSet<object>();
+  private readonly started = new WeakSet<Block>();
+  private readonly stackOrigins = new Set<string>();
+  private readonly introduced = new Set<number>();
+  private lastRound = { seq: -ROUND.switches, t: 0 };
+  private specialVariables: Global[] | undefined;
 
-  constructor(private readonly context: Context) {}
+  constructor(
+    private readonly context: Context,
+    private readonly allocations: Allocations,
+  ) {}
 
   /** The guest stands at the entry of makecontext, which is given a stack that ends at `high`. */
-  async notePrepared(high: number): Promise<void> {
-    const { target, detector } = this.context;
-    const { registers, memory } = target;
-    if (this.waiting.length >= MOST_KEPT) return;
-    const frame = (await memory.read(registers.address('rsp'), CALLERS_FRAME_BYTES)) ?? Buffer.alloc(0);
-    const locals = Array.from({ length: frame.length / 8 }, (_, index) => Number(frame.readBigUInt64LE(8 * index)));
-    const words = [...new Set([...CALLEE_SAVED.map((name) => registers.address(name)), ...locals])];
-    this.waiting.push({ ucontext: registers.address('rdi'), high, seq: detector.seq, words });
+  notePrepared(high: number): void {
+    if (this.contexts.size < MOST_CONTEXTS) this.contexts.set(this.context.target.registers.address('rdi'), { high });
   }
 
-  /** The stacks that end in this range have been started on, or freed. */
-  forget(low: number, high: number): void {
-    this.waiting = this.waiting.filter((each) => each.high <= low || each.high > high);
+  noteStart(top: number): void {
+    const block = this.allocations.containing(top - 1);
+    if (block) this.started.add(block);
+    if (block?.origin) this.stackOrigins.add(block.origin);
+    this.forgetContexts(top - 1, top);
   }
 
-  async introduceOverdue(): Promise<void> {
-    const { sampler, detector } = this.context;
-    const shape = sampler.adapter?.tcb;
-    const isOverdue = ({ seq }: Unstarted) => detector.seq - seq >= PATIENCE_SWITCHES;
-    if (!shape || !stateMemberOf(shape) || !this.waiting.some(isOverdue)) return;
-    const overdue = this.waiting.filter(isOverdue);
-    this.waiting = this.waiting.filter((each) => !isOverdue(each));
-    for (const each of overdue) {
-      const address = (await this.tcbAround(each, shape)) ?? (await this.tcbPointingAt(each, shape));
-      if (address !== undefined) sampler.provider?.introduce?.(address);
+  noteRelease(low: number, high: number): void {
+    this.forgetContexts(low, high);
+    for (const address of this.introduced) {
+      if (address < low || address >= high) continue;
+      this.introduced.delete(address);
+      this.context.sampler.provider?.withdraw?.(address);
     }
   }
 
-  private async tcbAround({ ucontext }: Unstarted, { type }: TcbShape): Promise<number | undefined> {
-    const { space, memory } = this.context.target;
-    const member = type.members.find((each) => isUcontext(each.type));
-    if (!member) return undefined;
-    const address = ucontext - member.offset;
-    const array = space.symbolAt(address);
-    if (array) return array.size % type.size === 0 && (address - array.address) % type.size === 0 ? address : undefined;
-    const block = await heapBlockAt(memory, address);
-    return block && Math.abs(block.high - address - type.size) <= ROUNDING_BYTES ? address : undefined;
+  async at({ kind }: Moment): Promise<void> {
+    const { sampler, detector, target } = this.context;
+    const { seq, t } = this.lastRound;
+    if (kind !== 'landing' && kind !== 'tick' && kind !== 'interrupt') return;
+    if (detector.seq - seq < ROUND.switches && target.now - t < ROUND.us) return;
+    this.lastRound = { seq: detector.seq, t: target.now };
+    const shape = sampler.adapter?.tcb;
+    if (shape && sampler.provider && stateMemberOf(shape)) await this.introduceOld(shape);
+    for (const each of [...this.allocations.all, ...this.contexts.values()]) this.old.add(each);
   }
 
-  private async tcbPointingAt({ ucontext, words }: Unstarted, shape: TcbShape): Promise<number | undefined> {
-    const member = shape.members.find(pointsAtUcontext);
-    if (!member) return undefined;
-    const candidates = words.filter((word) => word % ROUNDING_BYTES === 0 && Number.isSafeInteger(word));
-    const tcbs = await Promise.all(candidates.map((word) => shape.read(word, this.context.target.memory.read)));
-    return candidates[tcbs.findIndex((bytes) => bytes && Number(readMember(member, bytes)) === ucontext)];
+  private forgetContexts(low: number, high: number): void {
+    for (const [ucontext, stack] of this.contexts) {
+      if (stack.high > low && stack.high <= high) this.contexts.delete(ucontext);
+    }
+  }
+
+  private async introduceOld(shape: TcbShape): Promise<void> {
+    const { sampler, threads, target } = this.context;
+    const living = [...threads.ids()].filter((id) => threads.get(id)?.state !== 'exited');
+    const known = new Set(living.map((id) => sampler.provider?.tcbAddress(id)));
+    const aroundContexts = await this.aroundContexts(shape);
+    for (const address of new Set([...aroundContexts, ...this.inBlocks(shape)])) {
+      const isNew = !known.has(address) && !this.introduced.has(address);
+      const bytes = isNew ? await shape.read(address, target.memory.read) : undefined;
+      if (!bytes || !(aroundContexts.includes(address) || this.leadsToNewStack(address, bytes))) continue;
+      const { id, state } = sampler.adapter?.interpret(bytes) ?? {};
+      if (state === 'exited' || state === 'gone' || (await this.isSpecial(address))) continue;
+      this.introduced.add(address);
+      sampler.provider?.introduce?.(address, id);
+    }
+  }
+
+  private inBlocks({ type }: TcbShape): number[] {
+    return this.allocations.all.flatMap((block) =>
+      this.old.has(block) && mayBeTcb(sizeOf(block), type.size) ? block.high - type.size : [],
+    );
+  }
+
+  /** The TCB of a scheduler, or of a thread that has ended, leads to a stack that has been used. */
+  private leadsToNewStack(address: number, bytes: Buffer): boolean {
+    const words = Array.from({ length: bytes.length >> 3 }, (_, index) => Number(bytes.readBigUInt64LE(8 * index)));
+    const stacks = [address, ...words]
+      .flatMap((word) => this.allocations.containing(word) ?? [])
+      .filter(({ origin = '' }) => this.stackOrigins.has(origin));
+    // A TCB that holds its stack may also point at the next one.
+    return stacks[0] ? !this.started.has(stacks[0]) : words.some((word) => this.contexts.has(word));
+  }
+
+  private async aroundContexts({ type }: TcbShape): Promise<number[]> {
+    const member = type.members.find((each) => isUcontext(each.type));
+    if (!member) return [];
+    const found: number[] = [];
+    for (const [ucontext, stack] of this.contexts) {
+      const address = ucontext - member.offset;
+      if (this.old.has(stack) && (await this.hasRoomFor(address, type.size))) found.push(address);
+    }
+    return found;
+  }
+
+  /** Whether a variable, a slot of an array or a block of the heap begins here and has this size. */
+  private async hasRoomFor(address: number, size: number): Promise<boolean> {
+    const { space, memory } = this.context.target;
+    const array = space.symbolAt(address);
+    if (array) return array.size % size === 0 && (address - array.address) % size === 0;
+    const block = await heapBlockAt(memory, address);
+    return block !== undefined && Math.abs(sizeOf(block) - size) <= ROUNDING_BYTES;
+  }
+
+  private async isSpecial(tcb: number): Promise<boolean> {
+    const { space, memory } = this.context.target;
+    this.specialVariables ??= specialThreadVariables(space);
+    const addresses = this.specialVariables.map((variable) =>
+      variable.type.kind === 'pointer' ? variable.readNumber(memory) : variable.locate(memory),
+    );
+    return (await Promise.all(addresses)).includes(tcb);
   }
 }

@@ -250,7 +250,7 @@ export class RealTimer implements TickSource {
   /** Case 5, further on in that handler, which began just as a period did and has not switched yet. */
   private async nestsInHandler(): Promise<boolean> {
     const { target, timedPass: pass, switchStop, setting } = this;
-    if (!pass || switchStop || !this.parts.transfers || !setting.isPeriodic) return false;
+    if (!pass || switchStop || !this.parts.transfers || !setting.call) return false;
     if (target.now - pass.since >= SHORTEST_TELLING_RUN_US.inHandler || wasBlocked(target.space, target.registers))
       return false;
     return isInHandler((await target.backtrace()).frames) && pass.nestedDrops++ < MOST_NESTED_DROPS;
@@ -260,7 +260,7 @@ export class RealTimer implements TickSource {
   private async nestsAfterSwitch(): Promise<boolean> {
     const { space, registers } = this.target;
     const { switchStop: call } = this;
-    if (!call || !this.setting.isPeriodic || !hasJustUnblocked(space, registers)) return false;
+    if (!call || !this.setting.call || !hasJustUnblocked(space, registers)) return false;
     return isInHandler((await this.target.backtrace()).frames) && call.nestedDrops++ < MOST_NESTED_DROPS;
   }
 

@@ -126,7 +126,8 @@ export class StaleTicks {
     const stop = waits ? await this.afterWait(await this.wait.forFreshTick(ms)) : undefined;
     if (stop) return stop;
     this.target.signal = 0;
-    if (!this.timer.isPeriodic && !(await this.rearm())) this.owed = signal;
+    const isToCome = this.timer.isSurelyPeriodic || (await this.rearm()) || this.timer.isPeriodic;
+    if (!isToCome) this.owed = signal;
     return this.target.signalStop;
   }
 

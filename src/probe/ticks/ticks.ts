@@ -32,7 +32,7 @@
 //
 // A signal that the guest raised is a yield or an exit, and is kept. The one exception is case 3 with unchanged
 // registers, where a stale tick looks exactly like the raise before it. If a dropped tick was a one-shot timer's only
-// one, that timer is set again. Where its setting was not seen, the signal is sent after two quanta of silence, and
+// one, as the kernel tells, that timer is set again. Where its setting was not seen, the signal is sent after two quanta of silence, and
 // where that cannot be done either, no tick is dropped.
 //
 // Dropping is not enough when every stop outlasts the quantum. The timer is then stretched, and the trace says so.

@@ -69,7 +69,8 @@ export class TimerCall {
     const { isPosix, timer } = this;
     const present = await syscalls.run((ask) => ask(isPosix ? CALL.timerGettime : CALL.getitimer, timer, ANSWER));
     if (!present) return false;
-    if (present.subarray(SETTING.expiry).some(Boolean)) return true;
+    // An interval timer has no time left while its tick waits.
+    if (present.subarray(isPosix || timer === 0 ? SETTING.interval : SETTING.expiry).some(Boolean)) return true;
     const setting = Buffer.alloc(SETTING.bytes);
     this.writeTime(setting, SETTING.expiry, delayUs);
     const answer = await syscalls.run(

@@ -66,6 +66,16 @@ export class TimerSetting {
     return this.call?.isPeriodic === true;
   }
 
+  /** Once the calls are no longer watched, the program may have set it in another way. */
+  get isSurelyPeriodic(): boolean {
+    return this.isPeriodic && (this.hooks.size > 0 || this.isAlwaysSetAlike);
+  }
+
+  /** ohmthread has one timer, and always sets it in the same way. */
+  private get isAlwaysSetAlike(): boolean {
+    return this.target.space.runtimeDirectory !== undefined;
+  }
+
   /** One whose setting was not seen is taken to be periodic, as most are. */
   get mayRepeat(): boolean {
     return this.call?.isPeriodic !== false;
@@ -111,8 +121,7 @@ export class TimerSetting {
       if ((this.requestedUs ?? Infinity) < this.shortestUs) this.stretchedUs ??= 2 * this.shortestUs;
       if (this.stretchedUs !== undefined) await this.substitute(call, target.registers.address('rsp'));
     }
-    // ohmthread has one timer, and always sets it in the same way.
-    const isSettled = this.call !== undefined && target.space.runtimeDirectory !== undefined;
+    const isSettled = this.call !== undefined && this.isAlwaysSetAlike;
     const isSpent = ++this.calls >= MOST_CALLS[this.call ? 'withTimer' : 'withoutTimer'];
     // While stretching, the hooks stay, since many runtimes set the timer again at each switch.
     if ((isSettled || isSpent) && this.stretchedUs === undefined) this.unhook();

@@ -11,10 +11,13 @@ const UNLIKELY = /prev|last|old|next|tail|back|count|num|total|size|len|ticks|qu
 const LIBRARY_TYPE =
   /^(?:const |volatile |struct )*(?:std::|__gnu|_IO_|FILE|pthread_|sem_t|sigset_t|u?context_t|sigaction|itimer|__jmp)/;
 const THREAD_WORDS = /thread|tcb|task|fib(?:er|re)|proc|coro|context|ctx/i;
+const SPECIAL = /idle|main|sched|dispatch/i;
+
+const lastName = (text: string) => text.split(/->|\.|::/).at(-1) ?? text;
 
 /** How much an expression's name suggests the current thread, from -2 to 2. */
 export function likelihood(text: string): number {
-  const last = text.split(/->|\.|::/).at(-1) ?? text;
+  const last = lastName(text);
   if (UNLIKELY.test(last) && !(LIKELY.test(last) && /num/i.test(last))) return -2;
   if (LIKELY.test(last)) return 2;
   return LIKELY.test(text) ? 1 : 0;
@@ -76,6 +79,12 @@ export function currentCandidates(space: AddressSpace): Global[] {
     .slice(0, MAX_CANDIDATES)
     .flatMap(([text]) => Global.find(space, text) ?? []);
 }
+
+/** Those that may hold or point at a TCB that is not meant to get turns like the others. */
+export const specialThreadVariables = (space: AddressSpace): Global[] =>
+  allPaths(space)
+    .filter(([text, { kind }]) => SPECIAL.test(lastName(text)) && (kind === 'pointer' || kind === 'struct'))
+    .flatMap(([text]) => Global.find(space, text) ?? []);
 
 /** Whether a struct has a place for a thread's stack or registers. */
 export function holdsContext({ members }: StructType): boolean {

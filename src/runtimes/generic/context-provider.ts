@@ -50,8 +50,12 @@ export class ContextProvider implements ThreadProvider {
     return this.tcbs?.provider.tcbAddress(thread);
   }
 
-  introduce(address: number): void {
-    this.tcbs?.provider.introduce?.(address);
+  introduce(address: number, id?: number): void {
+    this.tcbs?.provider.introduce?.(address, id);
+  }
+
+  withdraw(address: number): void {
+    this.tcbs?.provider.withdraw?.(address);
   }
 
   async observe(request: SampleRequest): Promise<{ view: Promise<RuntimeView> }> {

@@ -85,6 +85,11 @@ export class Discovery<T> {
     }));
   }
 
+  /** Those that may be chosen, and whose TCB has room for a thread. */
+  get adapters(): RuntimeAdapter[] {
+    return this.contenders.map(({ adapter }) => adapter).filter(({ tcb }) => tcb && holdsContext(tcb.type));
+  }
+
   get hasSeenThreads(): boolean {
     return this.watchedUs !== undefined;
   }
