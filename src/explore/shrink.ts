@@ -81,8 +81,10 @@ export async function shrink(runner: Runner, failing: Run, symptom: Symptom): Pr
   const single = await firstWanted(runner, { from: 0, to: runs, mostTicks: 1, strategy: STRATEGY.sweep, isWanted });
   if (single) return single.run;
   const to = FIRST_EXTRA_RUN + runs;
-  for (let from = FIRST_EXTRA_RUN; best.ticks.length > 2; ) {
-    const found = await firstWanted(runner, { from, to, mostTicks: best.ticks.length - 1, isWanted });
+  const { tickDelayNs } = best;
+  // The sweep has ruled out a single tick, but not one with a delay.
+  for (let from = FIRST_EXTRA_RUN; best.ticks.length > (tickDelayNs > 0 ? 1 : 2); ) {
+    const found = await firstWanted(runner, { from, to, mostTicks: best.ticks.length - 1, tickDelayNs, isWanted });
     if (!found) break;
     best = await removeTicks(runner, found.run, symptom, SHRINKING_STEPS / 10);
     from = found.number + 1;
