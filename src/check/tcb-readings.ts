@@ -3,12 +3,15 @@
 // A thread that was preempted and is picked again was runnable, so its state holds the library's value for that.
 import type { ThreadEvent } from '../trace/events.js';
 import type { ThreadModel } from '../trace/state.js';
+import { Ranks } from './ranks.js';
 
 const STATE_MEMBER = /^(?:m?_+|t_?|thread_?)?(?:state|status)_*$/i;
 /** A member with such a name from an enum is the state, whatever it is called. */
 const RUNNABLE_NAME = /^[\w:]*(?:ready|runn)\w*$/i;
 const STACK_MEMBER = /stack|stk/i;
 const ADDRESS = /^0x[\da-f]{4}/;
+const HOLDING_MEMBER = /suspend|blocked|sleep|paused|waiting$/i;
+const IS_SET = /^(?:true|[1-9]\d*)(?: |$)/;
 const NEW_STATE = /(?:^|[^a-z])(?:new|created?)/i;
 /** Another thread may have blocked and woken it meanwhile, so one value has to stand out. */
 const CONVINCING = { count: 6, share: 0.9 };
@@ -16,10 +19,12 @@ const CONVINCING = { count: 6, share: 0.9 };
 export class TcbReadings {
   /** The value of the state that means runnable, once that is known. */
   readyValue: string | undefined;
+  readonly ranks = new Ranks();
   private readonly states = new WeakMap<ThreadModel, string>();
   /** Those that were new until this moment. */
   private readonly wasNewUntil = new WeakMap<ThreadModel, number>();
   private hasStartedNewThread = false;
+  private readonly holdingMembers = new WeakMap<ThreadModel, Set<string>>();
   private readonly withStack = new WeakSet<ThreadModel>();
   private readonly counts = new Map<string, number>();
   private resumptions = 0;
@@ -36,6 +41,11 @@ export class TcbReadings {
   /** Whether its TCB points at a stack. */
   hasStack(thread: ThreadModel): boolean {
     return this.withStack.has(thread);
+  }
+
+  /** Whether a flag or a counter beside its state may keep it from running. */
+  mayBeHeld(thread: ThreadModel): boolean {
+    return Boolean(this.holdingMembers.get(thread)?.size);
   }
 
   /** In some libraries a new thread is runnable, and in others it waits for a call that starts it. */
@@ -55,10 +65,18 @@ export class TcbReadings {
   read(thread: ThreadModel, { t, fields = {} }: ThreadEvent): void {
     if (thread.slices === 0 && this.isNew(thread)) this.wasNewUntil.set(thread, t);
     for (const [name, value] of Object.entries(fields)) {
+      if (HOLDING_MEMBER.test(name)) this.noteHold(thread, name, IS_SET.test(value));
+      this.ranks.read(thread, name, value);
       if (this.stateMember === undefined && RUNNABLE_NAME.test(value)) this.stateMember = name;
       if (name === this.stateMember || STATE_MEMBER.test(name)) this.states.set(thread, value);
       else if (STACK_MEMBER.test(name) && ADDRESS.test(value)) this.withStack.add(thread);
     }
+  }
+
+  private noteHold(thread: ThreadModel, member: string, isSet: boolean): void {
+    const members = this.holdingMembers.get(thread) ?? new Set();
+    if (isSet) this.holdingMembers.set(thread, members.add(member));
+    else members.delete(member);
   }
 
   /** Call as a thread that was preempted gets the CPU back. */

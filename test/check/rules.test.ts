@@ -58,6 +58,39 @@ describe('registers', () => {
   });
 });
 
+describe('a thread of another library that gets few turns or none', () => {
+  /** Threads 1 and 2 take turns. Thread 3 has one at the start, and then one in every `period`. */
+  function findings(own: Record<string, string>, others: Record<string, string>, period = Infinity) {
+    const run = new ScriptedRun(3, 'other');
+    for (const thread of [1, 2, 3]) run.add({ type: 'thread', thread, fields: thread === 3 ? own : others });
+    for (let turn = 0; turn < 400; turn++) run.pick(turn % period === 0 ? 3 : 1 + (turn % 2));
+    return run.checker.result().findings;
+  }
+
+  test.each([
+    ['tickets', '1', '20'],
+    ['nice', '14', '0'],
+  ])('is not starved if its %s say so', (member, own, others) => {
+    expect(findings({ [member]: own }, { [member]: others }, 99)).toEqual([]);
+    expect(findings({ [member]: others }, { [member]: others }, 99)).toMatchObject([{ rule: 'starved', thread: 3 }]);
+  });
+
+  test('is starved if it gets far less than its share', () => {
+    expect(findings({ weight: '1' }, { weight: '2' })).toMatchObject([{ rule: 'starved', thread: 3 }]);
+  });
+
+  test('is not starved while a flag beside its state holds it', () => {
+    expect(findings({ is_suspended: 'true' }, {})).toEqual([]);
+    expect(findings({ is_suspended: 'false' }, {})).toMatchObject([{ rule: 'starved', thread: 3 }]);
+  });
+
+  test('is told of its priority, where that differs', () => {
+    const [{ message }] = findings({ prio: '1' }, { prio: '5' });
+    expect(message).toMatch(/its prio is 1, and that of those that ran is 5: raise the priority/);
+    expect(findings({ prio: '5' }, { prio: '5' })[0].message).not.toMatch(/prio/);
+  });
+});
+
 describe('findings that later events take back', () => {
   test('a slow handler', () => {
     const run = new ScriptedRun(2).pick(2).add({ type: 'stuck', thread: 2, at: '0x1', forUs: 1e6 });

@@ -19,6 +19,8 @@ const MONOPOLY = { ticks: 100, us: 1_000_000 };
 const SILENCE = { quanta: 20, us: 2_000_000 };
 /** Each switch looks at so many TCBs. */
 const MOST_FOLLOWED = 256;
+const CURE_OF_PRIORITIES =
+  'raise the priority of a thread that has waited long, or give --skip starved if priorities are meant to be strict';
 
 interface Wait {
   rounds: number;
@@ -71,9 +73,10 @@ export const starved: Rule = (run) => {
         continue;
       }
       const fate = thread.slices === 0 ? 'has never run' : 'did not run again';
+      const priority = tcbs.ranks.describeDifference(thread, [run.running, run.previous]);
       tally.add(thread.id, state.seq, () => ({
-        evidence: `${who(thread)} is runnable but ${fate}: ${what(wait)}`,
-        cure,
+        evidence: `${who(thread)} is runnable but ${fate}: ${what(wait)}${priority ? `; ${priority}` : ''}`,
+        cure: priority ? CURE_OF_PRIORITIES : cure,
         at: thread.at ?? [...run.progress.switchCalls].at(-1),
       }));
     }
@@ -86,7 +89,7 @@ export const starved: Rule = (run) => {
     slice.t = state.t;
     if (total.rounds <= noneOverdueUntil) return;
     reportWhile(
-      ({ rounds, limit }) => total.rounds - rounds > limit,
+      ({ rounds, limit }) => total.rounds - rounds > limit * tcbs.ranks.spread,
       ({ seq, rounds }) =>
         `it was passed over at ${plural(state.seq - seq, 'switch', 'switches')} in a row, in which it was due about ${plural(total.rounds - rounds, 'turn')}`,
       "let the search for the next thread go on from the current one and reach every slot, and check that this thread's state lets it be picked",
