@@ -1,4 +1,5 @@
 // A resume with the reads for the stop that follows it, encoded once and sent again and again.
+import { layOutBurst } from './burst.js';
 import type { Connection, Request } from './connection.js';
 import { encodePacket } from './framing.js';
 import { parseStopReply, type Stop } from './stop-reply.js';
@@ -9,12 +10,28 @@ export interface BatchReplies {
   replies: string[];
 }
 
-/** The stub answers in order, so the reads wait for the stop. One promise stands for all of the replies. */
-export function prepareBatch(connection: Connection, resume: string, reads: string[]) {
-  const resumeWire = encodePacket(resume);
-  const encoded = reads.map((payload) => ({ payload, wire: encodePacket(payload) }));
-  return (onStop: () => void): Promise<BatchReplies> =>
-    new Promise((resolve, reject) => {
+export class Batch {
+  private readonly packets: Pick<Request, 'payload' | 'wire' | 'resumes'>[];
+  private readonly burst: Buffer;
+
+  constructor(
+    private readonly connection: Connection,
+    resume: string,
+    reads: string[],
+  ) {
+    this.packets = [resume, ...reads].map((payload, index) => ({
+      payload,
+      wire: encodePacket(payload),
+      resumes: index === 0,
+    }));
+    this.burst = Buffer.from(layOutBurst(this.packets), 'latin1');
+  }
+
+  /** The stub answers in order, so the reads wait for the stop. One promise stands for all of the replies. */
+  send(onStop: () => void): Promise<BatchReplies> {
+    const { connection, packets } = this;
+    connection.writeAhead(this.burst);
+    return new Promise((resolve, reject) => {
       const replies: string[] = [];
       let stop: Stop;
       const takeStop = (reply: string) => {
@@ -23,10 +40,22 @@ export function prepareBatch(connection: Connection, resume: string, reads: stri
         if (stop.kind !== 'signal') resolve({ stop, replies });
       };
       const take = (reply: string) => {
-        if (replies.push(reply) === reads.length) resolve({ stop, replies });
+        if (replies.push(reply) === packets.length - 1) resolve({ stop, replies });
       };
-      const requests: Request[] = [{ payload: resume, wire: resumeWire, resumes: true, resolve: takeStop, reject }];
-      for (const { payload, wire } of encoded) requests.push({ payload, wire, resumes: false, resolve: take, reject });
-      connection.sendNow(requests);
+      connection.sendNow(
+        packets.map(({ payload, wire, resumes }) => ({
+          payload,
+          wire,
+          resumes,
+          resolve: resumes ? takeStop : take,
+          reject,
+        })),
+      );
     });
+  }
+
+  /** If the reply to the resume in flight begins with `start`, this batch leaves at once. `send` must then call `this.send`. */
+  follow(start: string, send: () => void): void {
+    this.connection.anticipate({ start, burst: this.burst, send });
+  }
 }

@@ -1,6 +1,6 @@
 // One verb per request. Beyond the basics it sends only what the stub has announced, since some die on the rest.
 import type { Duplex } from 'node:stream';
-import { prepareBatch } from './batch.js';
+import { Batch } from './batch.js';
 import { Connection, type ConnectionOptions } from './connection.js';
 import { ProtocolError, Refusal } from './errors.js';
 import { hexByte } from './framing.js';
@@ -22,6 +22,12 @@ export interface MemoryRange {
 export type StopWithReads =
   | Exclude<Stop, { kind: 'signal' }>
   | (Extract<Stop, { kind: 'signal' }> & { registers: RegisterFile; contents: Buffer[] });
+
+export interface PreparedResume<Outcome> {
+  run(onStop?: () => void): Promise<Outcome>;
+  /** If the guest runs and next stops with the same signal, it goes on at once. `call` must then call `run`. */
+  atNextStop(call: () => void): void;
+}
 
 const HALF = 2 ** 24;
 /** V8 is slow to convert a number beyond 31 bits, as most addresses are. */
@@ -187,11 +193,6 @@ export class GdbClient {
     return (await this.connection.request(`${inserted ? 'Z' : 'z'}0,${hex(address)},1`)) === 'OK';
   }
 
-  /** If the guest runs and next stops with `signal`, calls back before anything is decoded. */
-  beforeStopBy(signal: number, react: () => void): void {
-    this.connection.anticipate(`$T${hexByte(signal)}`, react);
-  }
-
   /** Lets the guest go, delivering `signal` unless it is 0, and waits for the next stop. */
   async resume(how: 'continue' | 'step', signal = 0): Promise<Stop> {
     const letter = how === 'step' ? 's' : 'c';
@@ -200,16 +201,17 @@ export class GdbClient {
     return parseStopReply(await this.connection.request(how === 'step' ? `vCont;${action}` : action, true));
   }
 
-  /** Each call of the result delivers `signal` at once, and reads the registers and `ranges` at the next stop. */
-  prepareResume(signal: number, ranges: readonly MemoryRange[]): (onStop: () => void) => Promise<StopWithReads> {
+  /** For a resume that delivers `signal`, and reads the registers and `ranges` at the next stop. */
+  prepareResume(signal: number, ranges: readonly MemoryRange[]): PreparedResume<StopWithReads> {
     const pieces = ranges.map((range) => this.piecesOf(range));
-    const send = prepareBatch(this.connection, `C${hexByte(signal)}`, ['g', ...pieces.flat().map(readRequest)]);
-    return async (onStop) => {
-      const { stop, replies } = await send(onStop);
+    const batch = new Batch(this.connection, `C${hexByte(signal)}`, ['g', ...pieces.flat().map(readRequest)]);
+    const run = async (onStop = () => {}): Promise<StopWithReads> => {
+      const { stop, replies } = await batch.send(onStop);
       if (stop.kind !== 'signal') return stop;
       const registers = this.registersIn(replies.shift() ?? '');
       const contents = pieces.map((ofRange) => joinPieces(ofRange, replies.splice(0, ofRange.length)));
       return { kind: 'signal', signal: stop.signal, registers, contents };
     };
+    return { run, atNextStop: (call) => batch.follow(`$T${hexByte(signal)}`, call) };
   }
 }

@@ -29,6 +29,15 @@ export interface Request {
   reject(error: Error): void;
 }
 
+/** A burst that answers a stop before anything of that stop is decoded. */
+export interface Reflex {
+  /** How the stop reply must begin. */
+  start: string;
+  burst: Buffer;
+  /** Is called once the burst has been written, and must give its requests to `sendNow`. */
+  send(): void;
+}
+
 export class Connection {
   timeoutMs: number;
   /** False once both sides have agreed on no-ack mode. */
@@ -48,7 +57,8 @@ export class Connection {
   private unsent: Request[] = [];
   private inFlight: Request[] = [];
   private flushQueued = false;
-  private reflex: { start: string; react(): void } | undefined;
+  private reflex: Reflex | undefined;
+  private isWrittenAhead = false;
   private resends = 0;
   // Counted in beats and not by the clock, so that a suspended laptop is no time-out.
   private silentBeats = 0;
@@ -83,6 +93,16 @@ export class Connection {
     });
   }
 
+  /**
+   * Writes the requests that `sendNow` is about to get, if none wait before them. After a quantum's sleep our caches are
+   * cold, and the guest would wait for even the least bookkeeping.
+   */
+  writeAhead(burst: Buffer): void {
+    if (this.isWrittenAhead || !this.options.burst || this.unsent.length > 0 || this.closedBy) return;
+    this.write(burst);
+    this.isWrittenAhead = true;
+  }
+
   /** These leave at once, behind any requests that are still unsent. */
   sendNow(requests: Request[]): void {
     for (const request of requests) {
@@ -93,8 +113,8 @@ export class Connection {
   }
 
   /** Holds for the reply to the resume that is in flight, if there is one. */
-  anticipate(start: string, react: () => void): void {
-    if (this.options.burst && (this.inFlight[0] ?? this.unsent[0])?.resumes) this.reflex = { start, react };
+  anticipate(reflex: Reflex): void {
+    if (this.options.burst && (this.inFlight[0] ?? this.unsent[0])?.resumes) this.reflex = reflex;
   }
 
   get isClosed(): boolean {
@@ -129,7 +149,9 @@ export class Connection {
     this.flushQueued = false;
     if (this.unsent.length === 0) return;
     if (this.options.burst || this.pipelines) {
-      this.write(this.options.burst ? layOutBurst(this.unsent) : this.unsent.map(({ wire }) => wire).join(''));
+      if (!this.isWrittenAhead)
+        this.write(this.options.burst ? layOutBurst(this.unsent) : this.unsent.map(({ wire }) => wire).join(''));
+      this.isWrittenAhead = false;
       this.inFlight = this.inFlight.concat(this.unsent);
       this.unsent = [];
     } else if (this.inFlight.length === 0) {
@@ -138,16 +160,17 @@ export class Connection {
     }
   }
 
-  private write(bytes: string): void {
-    if (this.wireLog) appendFileSync(this.wireLog, `> ${JSON.stringify(bytes)}\n`);
+  private write(bytes: string | Buffer): void {
+    if (this.wireLog) appendFileSync(this.wireLog, `> ${JSON.stringify(bytes.toString('latin1'))}\n`);
     this.stream.write(bytes, 'latin1');
   }
 
   private receive(bytes: string): void {
-    if (this.reflex && bytes.includes(this.reflex.start)) {
-      const { react } = this.reflex;
+    const { reflex } = this;
+    if (reflex && bytes.includes(reflex.start)) {
+      this.writeAhead(reflex.burst);
       this.reflex = undefined;
-      react();
+      reflex.send();
     }
     if (this.wireLog) appendFileSync(this.wireLog, `< ${JSON.stringify(bytes)}\n`);
     try {

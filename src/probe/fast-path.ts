@@ -6,6 +6,9 @@
 import { setImmediate as endOfTurn } from 'node:timers/promises';
 import type { Prefetch } from '../runtimes/adapter.js';
 import type { PrefetchedStop, Target, TargetStop } from '../target/target.js';
+import type { OutputPiece } from './events/snapshot.js';
+import type { Instruments } from './instrument.js';
+import type { OutputBuffer } from './output-buffer.js';
 import type { Sampler } from './sampler.js';
 
 /** An ordinary stop now and then notices what is not prefetched, such as a slot that is used again. */
@@ -14,6 +17,8 @@ const LONGEST_RUN_US = 1_000_000;
 interface Needs {
   target: Target;
   sampler: Sampler;
+  output: OutputBuffer;
+  instruments: Instruments;
   prefetch: Prefetch;
   isAllowed(): boolean;
 }
@@ -24,46 +29,49 @@ export async function passTicksOn(needs: Needs): Promise<TargetStop> {
   return needs.target.arrive(stop);
 }
 
-async function passOnAfterReplies({ target, sampler, prefetch, isAllowed }: Needs): Promise<PrefetchedStop> {
+async function passOnAfterReplies(needs: Needs): Promise<PrefetchedStop> {
+  const { target, sampler, output, instruments, prefetch, isAllowed } = needs;
   const { signal } = target;
-  const run = target.prepareRun(prefetch.ranges);
+  const { run } = target.prepareRun(prefetch.ranges);
   let outputArrived: Promise<void> | undefined;
   const onStop = () => {
     outputArrived = sampler.awaitOutput();
   };
   const until = target.now + LONGEST_RUN_US;
   for (let stopped = run(onStop); ; ) {
-    const stop = await stopped;
-    if (stop.kind !== 'signal' || stop.signal !== signal || target.now >= until) return stop;
-    await outputArrived;
+    // A report may ask for more of the stack that was left, which must be read before its thread can run again.
     await sampler.drained();
-    if (!isAllowed() || !prefetch.suffices?.(stop.memory)) return stop;
-    const report = sampler.beginPrefetched(stop, prefetch, target.now);
+    const mayPassOn = target.now < until && isAllowed();
+    const stop = await stopped;
+    if (stop.kind !== 'signal' || stop.signal !== signal || !mayPassOn || !prefetch.suffices?.(stop.memory))
+      return stop;
+    await outputArrived;
+    const report = sampler.beginPrefetched(stop, prefetch, target.now, output.take());
     stopped = run(onStop);
-    report();
+    report(instruments);
   }
 }
 
-async function passOnAtOnce({ target, sampler, prefetch, isAllowed }: Needs): Promise<PrefetchedStop> {
-  const { signal, client } = target;
-  const run = target.prepareRun(prefetch.ranges);
+async function passOnAtOnce(needs: Needs): Promise<PrefetchedStop> {
+  const { target, sampler, output, instruments, prefetch, isAllowed } = needs;
+  const { signal } = target;
+  const { run, atNextStop } = target.prepareRun(prefetch.ranges);
   const until = target.now + LONGEST_RUN_US;
   for (let stopped = run(); ; ) {
-    // A report may ask for more of the stack that was left, which must be read before its thread can run again.
     await sampler.drained();
-    let passed: { t: number; stopped: Promise<PrefetchedStop> } | undefined;
+    let passed: { t: number; stopped: Promise<PrefetchedStop>; printed: Promise<OutputPiece[]> } | undefined;
     const passOn = () => {
-      if (isAllowed()) passed = { t: target.now, stopped: run() };
+      // What was printed before the stop is read in this turn. The rest of the replies may come with the next slice's lines.
+      passed = { t: target.now, stopped: run(), printed: endOfTurn().then(() => output.take()) };
     };
-    const isSteady = target.now < until && sampler.isSteady;
-    if (isSteady) client.beforeStopBy(signal, passOn);
+    const mayPassOn = target.now < until && sampler.isSteady && isAllowed();
+    if (mayPassOn) atNextStop(passOn);
     const stop = await stopped;
     if (stop.kind !== 'signal') return stop;
     // The stop may have come while the last one was still being reported.
-    if (!passed && isSteady && stop.signal === signal) passOn();
+    if (!passed && mayPassOn && stop.signal === signal) passOn();
     if (!passed) return stop;
     stopped = passed.stopped;
-    await endOfTurn();
-    sampler.beginPrefetched(stop, prefetch, passed.t)();
+    sampler.beginPrefetched(stop, prefetch, passed.t, await passed.printed)(instruments);
   }
 }

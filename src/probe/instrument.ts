@@ -34,6 +34,8 @@ export interface Instrument {
   wantsInterrupt?(silentMs: number): boolean;
   /** Whether it wants to see the next tick, which the fast path would pass on unseen. */
   wantsTick?(): boolean;
+  /** The fast path has reported a tick. The guest runs again, so what is read now is answered at its next stop. */
+  afterPassedTick?(rsp: number): void;
 }
 
 export class Instruments {
@@ -52,6 +54,10 @@ export class Instruments {
 
   wantTick(): boolean {
     return this.all.some((instrument) => instrument.wantsTick?.());
+  }
+
+  afterPassedTick(rsp: number): void {
+    for (const instrument of this.all) instrument.afterPassedTick?.(rsp);
   }
 
   wantInterrupt(silentMs: number): boolean {

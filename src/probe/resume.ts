@@ -44,6 +44,6 @@ export async function runToNextStop(parts: Parts, resumesAt?: number): Promise<T
   if (!ticks.isDue) return transfers?.run() ?? target.run();
   const isAllowed = () => allowsFastPath(parts);
   const prefetch = isAllowed() ? sampler.prefetch() : undefined;
-  if (prefetch) return passTicksOn({ target, sampler, prefetch, isAllowed });
+  if (prefetch) return passTicksOn({ ...parts, prefetch, isAllowed });
   return (await enterHandler(parts)) ?? target.run();
 }

@@ -19,10 +19,11 @@ import { hasJustRaised, isAtSyscall } from '../target/syscalls.js';
 import type { PrefetchedSignal } from '../target/target.js';
 import type { HandlerPass, ThreadId } from '../trace/events.js';
 import type { Position } from './contexts/transfers.js';
-import type { StopSnapshot } from './events/snapshot.js';
+import type { OutputPiece, StopSnapshot } from './events/snapshot.js';
 import type { SwitchDetector } from './events/switch-detector.js';
 import type { ThreadTable } from './events/thread-table.js';
 import { InOrder } from './in-order.js';
+import type { Instruments } from './instrument.js';
 import type { Setup } from './parts.js';
 
 /** Enough to get from inside printf to its caller, and from just behind a system call. */
@@ -71,6 +72,7 @@ export class Sampler {
   private latestHeld: Held | undefined;
   private readonly decoding = new InOrder();
   private calmStops = 0;
+  private isOnFastPath = false;
   private watches: Global[];
 
   constructor(private readonly parts: Needs) {
@@ -119,7 +121,8 @@ export class Sampler {
 
   /** For a read that the latest report has led to. It is answered at the next stop, whose report waits for `use`. */
   beforeNextReport(read: Promise<Buffer | undefined>, use: (bytes: Buffer) => void): void {
-    this.decoding.add(
+    // On the fast path the guest would wait for `use`, which would run as soon as the reply is there.
+    this.decoding[this.isOnFastPath ? 'postpone' : 'add'](
       read.catch(() => undefined),
       (bytes) => bytes && use(bytes),
     );
@@ -139,18 +142,18 @@ export class Sampler {
   }
 
   /**
-   * Takes the output of a prefetched tick, and requests its stack. Returns the rest of the work, which can wait until
+   * Requests the stack of a prefetched tick. Returns the rest of the work, which can wait until
    * the guest runs. If it runs already, the request is answered at the next stop, and a preempted stack is the same then.
    */
-  beginPrefetched({ registers, memory }: PrefetchedSignal, prefetch: Prefetch, t: number): () => void {
+  beginPrefetched({ registers, memory }: PrefetchedSignal, prefetch: Prefetch, t: number, output: OutputPiece[]) {
     const { space, client } = this.parts.target;
-    const output = this.parts.output.take();
+    this.isOnFastPath = true;
     const [rip, rsp] = [registers.address('rip'), registers.address('rsp')];
     const raised = hasJustRaised(space, registers);
     const copy = space.isUserCode(rip)
       ? Promise.resolve(NOTHING)
       : client.readAvailable(rsp, bytesToCopy(rsp, raised, prefetch.stackAt(rsp))).catch(() => NOTHING);
-    return () => {
+    return (instruments: Instruments): void => {
       const view = prefetch.view(memory, rsp);
       const cpu = cpuOfStub(registers);
       const atSyscall = raised || isAtSyscall(space, rip);
@@ -161,6 +164,7 @@ export class Sampler {
           view,
           registers,
         );
+        instruments.afterPassedTick(rsp);
       });
     };
   }
@@ -170,6 +174,7 @@ export class Sampler {
     const { thorough = false, raised = false, pass, resumed, position } = options;
     const { target } = this.parts;
     const { space, memory, registers, now: t } = target;
+    this.isOnFastPath = false;
     await this.awaitOutput();
     const output = this.parts.output.take();
     await this.drained();

@@ -1,6 +1,6 @@
 // Runs and stops the guest: breakpoints, interrupts, the signal that waits for delivery, and the guest's clock.
 import type { UnwindResult } from '../elf/index.js';
-import type { GdbClient, MemoryRange } from '../gdb/client.js';
+import type { GdbClient, MemoryRange, PreparedResume } from '../gdb/client.js';
 import type { RegisterFile } from '../gdb/register-file.js';
 import { SIGTRAP } from '../gdb/signals.js';
 import type { Stop } from '../gdb/stop-reply.js';
@@ -151,16 +151,16 @@ export class Target {
   }
 
   /**
-   * Each call of the result delivers the signal that is in hand now, and reads `ranges` at the next stop. Such a stop
-   * is either passed on by another call, or given to `arrive`.
+   * Each `run` of the result delivers the signal that is in hand now, and reads `ranges` at the next stop. Such a stop
+   * is either passed on by another, or given to `arrive`.
    */
-  prepareRun(ranges: MemoryRange[]): (onStop?: () => void) => Promise<PrefetchedStop> {
+  prepareRun(ranges: MemoryRange[]): PreparedResume<PrefetchedStop> {
     const { signal } = this;
     const joined = joinNeighbours(ranges);
     const resume = this.client.prepareResume(signal, joined);
     const run = async (onStop?: () => void): Promise<PrefetchedStop> => {
       const departure = this.depart(signal);
-      const stop = await resume(() => {
+      const stop = await resume.run(() => {
         if (departure === this.departures) this.setRunning(false);
         onStop?.();
       });
@@ -168,7 +168,7 @@ export class Target {
       const memory = new MemoryCopy(joined, stop.contents);
       return { kind: 'signal', signal: stop.signal, registers: stop.registers, memory };
     };
-    return (onStop) => unawaited(run(onStop));
+    return { run: (onStop) => unawaited(run(onStop)), atNextStop: resume.atNextStop };
   }
 
   async arrive(stop: PrefetchedStop): Promise<TargetStop> {

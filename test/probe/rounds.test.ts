@@ -34,3 +34,15 @@ test.each([
   });
   expect(measured).toHaveLength(stops);
 });
+
+test('only the first round needs stops, and one that a look from the fast path has asked for', () => {
+  const rounds = new MeasuringRounds();
+  const stops = [];
+  for (let ms = 0; ms < 4000; ms++) {
+    if (ms === 1005) rounds.demandStops();
+    if (!rounds.isDue(ms * 1000)) continue;
+    if (rounds.needsStops) stops.push(ms);
+    rounds.count(ms * 1000, false, ms % 2, 2);
+  }
+  expect(stops).toEqual([0, 1, 1005, 1006]);
+});

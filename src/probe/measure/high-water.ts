@@ -53,6 +53,12 @@ export class HighWater {
     return this.deepest < before;
   }
 
+  async isExceeded(bottom: number): Promise<boolean> {
+    const { deepest } = this;
+    const pieces = await this.read(Math.max(bottom, this.floor), deepest, GAP_BYTES.scanned);
+    return pieces.some(([address, bytes]) => (this.firstWritten(address, bytes) ?? deepest) < deepest);
+  }
+
   /** The pieces below `from`, lowest first. */
   private async read(low: number, from: number, length: number): Promise<[number, Buffer][]> {
     this.fill ??= await this.readFill(low);

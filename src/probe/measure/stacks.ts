@@ -5,6 +5,7 @@
 import type { TcbInMemory } from '../../runtimes/tcb-shape.js';
 import { userAddress } from '../../target/backtrace.js';
 import { UCONTEXT } from '../../target/cpu.js';
+import { unawaited } from '../../target/memory.js';
 import { type ThreadId, toHex } from '../../trace/events.js';
 import type { OpenFrame } from '../contexts/signal-frames.js';
 import type { Instrument, Moment } from '../instrument.js';
@@ -44,15 +45,27 @@ export class Stacks implements Instrument {
   }
 
   wantsTick(): boolean {
-    return this.rounds.isDue(this.context.target.now);
+    return this.rounds.needsStops && this.rounds.isDue(this.context.target.now);
+  }
+
+  afterPassedTick(rsp: number): void {
+    const { rounds } = this;
+    const { target, threads, detector } = this.context;
+    if (rounds.needsStops || !rounds.isDue(target.now)) return;
+    const thread = threads.get(detector.current);
+    const stack = this.stacks.at(rsp);
+    this.countInRound(false);
+    if (stack?.isSettled && stack.owner === thread)
+      unawaited(stack.hasGrown().then((hasGrown) => hasGrown && rounds.demandStops()));
+    else if (thread?.stack && thread.name !== 'main') rounds.demandStops();
   }
 
   async at(moment: Moment): Promise<void> {
     const { target, options, isBundled } = this.context;
     const rsp = () => target.registers.address('rsp');
     if (!options.exact) {
-      const isDue = (moment.kind === 'tick' || moment.kind === 'switch-call') && this.wantsTick();
-      if (isDue) await this.measureInRound(rsp());
+      const isDue = (moment.kind === 'tick' || moment.kind === 'switch-call') && this.rounds.isDue(target.now);
+      if (isDue) this.countInRound(await this.measure(rsp()));
       else if (moment.kind === 'interrupt' || moment.kind === 'fault' || moment.kind === 'exit')
         await this.measure(rsp());
       return;
@@ -175,9 +188,8 @@ export class Stacks implements Instrument {
     return stack;
   }
 
-  private async measureInRound(rsp: number): Promise<void> {
+  private countInRound(hasNews: boolean): void {
     const { target, threads, detector } = this.context;
-    const hasNews = await this.measure(rsp);
     const living = [...threads.all()].filter(({ state }) => state !== 'exited').length;
     this.rounds.count(target.now, hasNews, detector.current, living);
   }

@@ -78,6 +78,12 @@ export class WatchedStack {
     return overflow;
   }
 
+  /** Whether a scan would move the mark. */
+  async hasGrown(): Promise<boolean> {
+    const { low } = this.bounds;
+    return low !== undefined && !this.isReleased && this.highWater.isExceeded(low);
+  }
+
   async scanIfDue(rsp: number, isLastChance: boolean): Promise<void> {
     const { scan, bounds, target } = this;
     const isDue = isLastChance || scan.count < EAGER_SCANS || target.now - scan.at >= scan.gapUs;
