@@ -38,6 +38,15 @@ export function readMember(member: Member, structBytes: Uint8Array): bigint {
   return narrowed(type, bitSize, unsigned(structBytes, offset, bytesSpanned(member)) >> BigInt(bitOffset));
 }
 
+/** The same for a member that is read at every stop. Its type is looked at only once. */
+export function memberReader(member: Member): (structBytes: Uint8Array) => bigint {
+  const { type, offset } = member;
+  const { size } = type;
+  if (member.bitSize !== undefined || size > 8) return (bytes) => readMember(member, bytes);
+  if (!('signed' in type && type.signed)) return (bytes) => unsigned(bytes, offset, size);
+  return (bytes) => BigInt.asIntN(8 * size, unsigned(bytes, offset, size));
+}
+
 const hex = (value: bigint) => `0x${value.toString(16)}`;
 
 /** Programs without PIE and their heaps lie among ordinary counts, so there only a name tells an address. */
@@ -130,8 +139,9 @@ function valueText(type: Type, bytes: Uint8Array, width: number, nameOf?: NameOf
 
 function memberText(member: Member, structBytes: Uint8Array, width: number, nameOf?: NameOf): string {
   const { type, offset, bitSize } = member;
-  if (bitSize === undefined) return valueText(type, structBytes.subarray(offset), width, nameOf);
-  if (offset + bytesSpanned(member) > structBytes.length) return MORE;
+  const isInteger = bitSize !== undefined || type.kind === 'int' || type.kind === 'enum' || type.kind === 'pointer';
+  if (!isInteger) return valueText(type, structBytes.subarray(offset), width, nameOf);
+  if (offset + (bitSize === undefined ? type.size : bytesSpanned(member)) > structBytes.length) return MORE;
   return integerText(type, readMember(member, structBytes), nameOf);
 }
 

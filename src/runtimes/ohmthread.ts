@@ -1,6 +1,6 @@
 // The bundled runtime: the exercise, plus reasons, waits and a journal of changed slots. See guest/tcb.h.
 import { posix } from 'node:path';
-import { readMember } from '../elf/index.js';
+import { memberReader } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
 import type { Reason, ThreadState, Wait } from '../trace/events.js';
 import { toHex } from '../trace/events.js';
@@ -38,7 +38,7 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
   const { debug } = threads.module.elf;
   const mutex = debug?.type('ohmthread_mutex_t');
   const owner = mutex?.kind === 'struct' ? mutex.members.find(({ name }) => name === 'owner') : undefined;
-  const members = new Map(shape.members.map((member) => [member.name, member]));
+  const members = new Map(shape.members.map((member) => [member.name, memberReader(member)]));
 
   const variableNames = new Map<number, string>();
 
@@ -72,10 +72,7 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
     sees: { creation: true, states: true, waits: true, retval: true, allSwitches: true },
     threadPointerMember: 'tls',
     interpret(tcb) {
-      const field = (name: string) => {
-        const member = members.get(name);
-        return member ? readMember(member, tcb) : 0n;
-      };
+      const field = (name: string) => members.get(name)?.(tcb) ?? 0n;
       const isOutranked = field('outranked') !== 0n;
       const state = isOutranked ? 'waiting' : STATES[Number(field('state'))];
       const reason = REASONS[Number(field('reason'))];

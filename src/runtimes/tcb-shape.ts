@@ -1,5 +1,5 @@
 // How to read and show a TCB of any layout, without fetching the kilobytes of saved state that it may hold.
-import { formatMember, type Member, readMember, type StructType, type Type } from '../elf/index.js';
+import { formatMember, type Member, memberReader, type StructType, type Type } from '../elf/index.js';
 import type { MemoryRange } from '../gdb/client.js';
 import type { AddressSpace } from '../target/address-space.js';
 import { type Cpu, cpuOfGregs, GREGS_BYTES, UCONTEXT } from '../target/cpu.js';
@@ -27,12 +27,6 @@ function gregsOffset(type: Type, depth = 0): number | undefined {
   return undefined;
 }
 
-/** For a few bytes, this is many times quicker than `Buffer.compare`. */
-function isSameIn(a: Buffer, b: Buffer, start: number, end: number): boolean {
-  for (let at = start; at < end; at++) if (a[at] !== b[at]) return false;
-  return true;
-}
-
 const joined = (parts: (Buffer | undefined)[]) =>
   parts.length === 1 ? parts[0] : parts.every((part) => part !== undefined) ? Buffer.concat(parts) : undefined;
 
@@ -42,9 +36,13 @@ export interface TcbInMemory {
   bytes: Buffer;
 }
 
+type PackedMember = Member & { length: number; offsetInTcb: number };
+
 export class TcbShape {
   /** The members with offsets into what `read` returns, which is the spans end to end. */
-  readonly members: (Member & { length: number; offsetInTcb: number })[] = [];
+  readonly members: PackedMember[] = [];
+  /** For each byte of what `read` returns. Bit fields and the members of a union share theirs. */
+  private readonly membersAt: PackedMember[][] = [];
   private readonly spans: { offset: number; length: number }[] = [];
   private readonly gregs: number | undefined;
 
@@ -66,6 +64,10 @@ export class TcbShape {
         offsetInTcb: member.offset,
         length,
       });
+    }
+    for (const member of this.members) {
+      for (let at = member.offset; at < member.offset + member.length; at++)
+        this.membersAt[at] = [...(this.membersAt[at] ?? []), member];
     }
     this.gregs = gregsOffset(type);
   }
@@ -92,18 +94,26 @@ export class TcbShape {
   /** A reader for that member, which gives undefined if there is none. */
   reader(pattern: RegExp): (tcb: Buffer) => bigint | undefined {
     const member = this.scalar(pattern);
-    return (tcb) => member && readMember(member, tcb);
+    return member ? memberReader(member) : () => undefined;
   }
 
   /** The members that differ from `before`, as text. */
   format(space: AddressSpace, tcb: Buffer, before?: Buffer): Record<string, string> {
     const fields: Record<string, string> = {};
-    for (const member of this.members) {
-      const end = member.offset + member.length;
-      if (before && isSameIn(tcb, before, member.offset, end)) continue;
-      fields[member.name] = formatMember(member, tcb.subarray(0, end), space.nameOf);
+    for (const member of before ? this.changedMembers(tcb, before) : this.members) {
+      const bytes = member.length < member.type.size ? tcb.subarray(0, member.offset + member.length) : tcb;
+      fields[member.name] = formatMember(member, bytes, space.nameOf);
     }
     return fields;
+  }
+
+  private changedMembers(tcb: Buffer, before: Buffer): PackedMember[] {
+    const changed: PackedMember[] = [];
+    for (let at = 0; at < tcb.length; at++) {
+      if (tcb[at] === before[at]) continue;
+      for (const member of this.membersAt[at] ?? []) if (!changed.includes(member)) changed.push(member);
+    }
+    return changed;
   }
 
   /** The registers that the runtime saved in a TCB, if it keeps them as the kernel does. */

@@ -23,11 +23,12 @@ export const FXSAVE_BYTES = 512;
 export const XSAVE_BYTES = 832;
 const XSAVE = { magicAt: 464, magic: 0x46505853, componentsAt: 512, avxBit: 4, avxAt: 576 };
 
-function mapRegisters<T>(value: (name: RegisterName) => T): Record<RegisterName, T> {
-  const registers = {} as Record<RegisterName, T>;
-  for (const name of GENERAL_REGISTERS) registers[name] = value(name);
-  return registers;
-}
+// biome-ignore format: a table, which V8 builds several times as fast as a loop would
+const mapRegisters = <T>(value: (name: RegisterName) => T): Record<RegisterName, T> => ({
+  rip: value('rip'), rsp: value('rsp'), rbp: value('rbp'), rax: value('rax'), rbx: value('rbx'), rcx: value('rcx'),
+  rdx: value('rdx'), rsi: value('rsi'), rdi: value('rdi'), r8: value('r8'), r9: value('r9'), r10: value('r10'),
+  r11: value('r11'), r12: value('r12'), r13: value('r13'), r14: value('r14'), r15: value('r15'), eflags: value('eflags'),
+});
 
 export const cpuOfStub = (file: RegisterFile): Cpu => mapRegisters((name) => file.get(name));
 
