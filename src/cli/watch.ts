@@ -59,6 +59,7 @@ async function watchAsLines(spec: GuestSpec, options: ProbeOptions): Promise<voi
     import('../session/follow.js'),
     import('../tui/plain.js'),
   ]);
+  disableOptimizingJit();
   const run = await openRun(spec, options);
   const stop = () => void run.close();
   let failure: unknown;
@@ -79,6 +80,5 @@ async function watchAsLines(spec: GuestSpec, options: ProbeOptions): Promise<voi
 }
 
 export function watch(spec: GuestSpec, options: ProbeOptions, screen: DashboardOptions = {}): Promise<void> {
-  disableOptimizingJit();
   return hasTerminal() ? watchOnDashboard(spec, options, screen) : watchAsLines(spec, options);
 }

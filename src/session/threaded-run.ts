@@ -3,7 +3,7 @@ import { Worker } from 'node:worker_threads';
 import { messageOf, UserError } from '../errors.js';
 import { packagePath } from '../paths.js';
 import type { LiveListener, LiveQueries, LiveRun } from '../trace/live.js';
-import { reconsiderOptimizingJit } from './optimizing-jit.js';
+import { disableOptimizingJit, reconsiderOptimizingJit } from './optimizing-jit.js';
 import type { FromProbe, ToProbe, WorkerSetup } from './worker-messages.js';
 
 /** Left alone, V8 keeps enlarging it for minutes, although nothing that the probe makes lives long. */
@@ -16,6 +16,8 @@ export function openThreadedRun(setup: WorkerSetup): Promise<LiveRun> {
     ...descriptors,
     resourceLimits: { maxYoungGenerationSizeMb: YOUNG_HEAP_MB },
   });
+  // After a change of flags Node compiles its own modules anew, which would double the time that the worker takes to start.
+  worker.once('online', disableOptimizingJit);
   const post = (message: ToProbe) => worker.postMessage(message);
   const exited = new Promise<void>((resolve) => worker.once('exit', () => resolve()));
   const queries = new Map<number, { resolve(answer: unknown): void; reject(error: Error): void }>();
