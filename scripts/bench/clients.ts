@@ -57,8 +57,11 @@ const floor: Client = async (job) => {
   return underClient(job, (socket) => [client, [socket]]);
 };
 
-const node: Client = (job) =>
-  underClient(job, (socket) => [process.execPath, [packagePath('scripts', 'bench', 'node-floor.mjs'), socket]]);
+const NODE_FLOOR = packagePath('scripts', 'bench', 'node-floor.mjs');
+
+const node: Client = (job) => underClient(job, (socket) => [process.execPath, [NODE_FLOOR, socket]]);
+
+const waitingNode: Client = (job) => underClient(job, (socket) => [process.execPath, [NODE_FLOOR, socket, 'wait']]);
 
 const gdb: Client = (job) =>
   underClient(job, (socket) => {
@@ -88,4 +91,4 @@ const dashboard: Client = async ({ program, args, limitMs }) => {
   }
 };
 
-export const CLIENTS = { alone, floor, node, gdb, record, dashboard };
+export const CLIENTS = { alone, floor, node, waitingNode, gdb, record, dashboard };

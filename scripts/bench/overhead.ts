@@ -3,7 +3,17 @@ import { readFileSync, writeFileSync } from 'node:fs';
 import { execa } from 'execa';
 import { loadTrace } from '../../src/index.js';
 import { CLIENTS, type Job } from './clients.js';
-import { benchGuest, median, ROUNDS, ratios, recordArguments, scratch, spinningGuest, summary } from './support.js';
+import {
+  benchGuest,
+  median,
+  ROUNDS,
+  ratios,
+  recordArguments,
+  scratch,
+  solutionGuest,
+  summary,
+  undisturbed,
+} from './support.js';
 
 const RUN_MS = 2000;
 const SETTLING_MS = 500;
@@ -12,16 +22,16 @@ const STEPS_BETWEEN_LINES = 60_000;
 
 const workIn = (text: string) => Number(/work (\d+)/.exec(text)?.[1] ?? 0);
 
+const samplesFor = <Name extends string>(names: readonly Name[]) =>
+  Object.fromEntries(names.map((name) => [name, [] as number[]])) as Record<Name, number[]>;
+
 async function compare(title: string, job: Job, resultFile?: string): Promise<void> {
-  const work = { alone: [], floor: [], node: [], gdb: [], record: [], dashboard: [] } as Record<
-    keyof typeof CLIENTS,
-    number[]
-  >;
-  const names = Object.keys(CLIENTS) as (keyof typeof CLIENTS)[];
+  const names = ['alone', 'floor', 'node', 'gdb', 'record', 'dashboard'] as const;
+  const work = samplesFor(names);
   for (let round = 0; round < ROUNDS; round++) {
     for (const name of round % 2 ? names.toReversed() : names) {
       if (resultFile) writeFileSync(resultFile, '');
-      const output = await CLIENTS[name](job);
+      const output = await undisturbed(() => CLIENTS[name](job));
       // With a stretched timer the guest has had longer, and with dropped output the client has had less to do.
       const done = workIn(resultFile ? readFileSync(resultFile, 'utf8') : output);
       work[name].push(/stretched|prints faster/.test(output) ? Number.NaN : done);
@@ -33,7 +43,7 @@ async function compare(title: string, job: Job, resultFile?: string): Promise<vo
   for (const [name, base] of [
     ['node', 'floor'],
     ['record', 'floor'],
-    ['record', 'gdb'],
+    ['record', 'node'],
     ['dashboard', 'record'],
   ] as const) {
     const figure = median(work[base]) > 0 ? summary(ratios(work[name], work[base])) : `${base} did not finish`;
@@ -45,7 +55,7 @@ export async function spinning(): Promise<void> {
   for (const quantumUs of [10_000, 1000]) {
     const args = [String((RUN_MS * 1000) / quantumUs)];
     await compare(`Work of a spinning guest, ${quantumUs / 1000} ms quantum`, {
-      program: await spinningGuest(quantumUs),
+      program: await solutionGuest(quantumUs),
       args,
       limitMs: LIMIT_MS,
     });
@@ -54,15 +64,17 @@ export async function spinning(): Promise<void> {
 
 /** The share of the time for which the guest runs, which unlike its work does not vary with the machine's speed. */
 export async function holding(): Promise<void> {
-  const program = await benchGuest('gaps.c');
-  for (const [quantumUs, skippedMs] of [
-    [10_000, 0],
-    [10_000, SETTLING_MS],
-    [1000, SETTLING_MS],
+  for (const [runtime, quantumUs, skippedMs] of [
+    ['a solution', 10_000, 0],
+    ['a solution', 10_000, SETTLING_MS],
+    ['a solution', 1000, SETTLING_MS],
+    ['ohmthread', 10_000, SETTLING_MS],
+    ['ohmthread', 1000, SETTLING_MS],
   ] as const) {
+    const program = await (runtime === 'ohmthread' ? benchGuest('gaps.c') : solutionGuest(quantumUs, 'gaps.c'));
     process.env.OHMTHREAD_QUANTUM_US = String(quantumUs);
     const job = { program, args: [String(skippedMs), String(RUN_MS)], limitMs: LIMIT_MS };
-    await compare(`Time on the CPU from ${skippedMs} ms on, ${quantumUs / 1000} ms quantum`, job);
+    await compare(`Time on the CPU for ${runtime} from ${skippedMs} ms on, ${quantumUs / 1000} ms quantum`, job);
   }
   delete process.env.OHMTHREAD_QUANTUM_US;
 }
@@ -76,7 +88,7 @@ export async function printing(): Promise<void> {
 }
 
 export async function shortQuantum(): Promise<void> {
-  const job = { program: await spinningGuest(100), args: ['5000'], limitMs: 10_000 };
+  const job = { program: await solutionGuest(100), args: ['5000'], limitMs: 10_000 };
   const floorFinished = workIn(await CLIENTS.floor(job)) > 0;
   const { stdout, durationMs } = await execa(process.execPath, recordArguments(job.program, job.args));
   const { switches, events } = await loadTrace(scratch('run.trace'));
@@ -91,19 +103,19 @@ export async function shortQuantum(): Promise<void> {
 
 export async function yielding(): Promise<void> {
   const program = await benchGuest('yielders.c');
-  const cost = async (client: keyof typeof CLIENTS, threads = 4) =>
-    Number(/yield ([\d.]+)/.exec(await CLIENTS[client]({ program, args: [String(threads)], limitMs: 60_000 }))?.[1]);
-  const us = { floor: [], record: [], dashboard: [], many: [] } as Record<
-    'floor' | 'record' | 'dashboard' | 'many',
-    number[]
-  >;
+  const cost = async (client: keyof typeof CLIENTS, threads = 4) => {
+    const output = await undisturbed(() => CLIENTS[client]({ program, args: [String(threads)], limitMs: 60_000 }));
+    return Number(/yield ([\d.]+)/.exec(output)?.[1]);
+  };
+  const clients = ['floor', 'waitingNode', 'record', 'dashboard'] as const;
+  const us = samplesFor([...clients, 'many']);
   for (let round = 0; round < ROUNDS; round++) {
-    for (const client of ['floor', 'record', 'dashboard'] as const) us[client].push(await cost(client));
+    for (const client of clients) us[client].push(await cost(client));
     us.many.push(await cost('record', 1000));
   }
   console.log('\nMicroseconds for one sched_yield among four threads');
-  for (const client of ['floor', 'record', 'dashboard'] as const)
-    console.log(`  ${client.padEnd(22)}${summary(us[client], 0)}`);
+  for (const client of clients) console.log(`  ${client.padEnd(22)}${summary(us[client], 0)}`);
+  console.log(`  waitingNode / floor   ${summary(ratios(us.waitingNode, us.floor))}`);
   console.log(`  record / floor        ${summary(ratios(us.record, us.floor))}`);
   console.log(`  dashboard / record    ${summary(ratios(us.dashboard, us.record))}`);
   console.log(`  1,000 threads / 4     ${summary(ratios(us.many, us.record))}`);

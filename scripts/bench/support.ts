@@ -14,15 +14,33 @@ process.on('exit', () => rmSync(directory, { recursive: true, force: true }));
 
 export const scratch = (name: string): string => join(directory, name);
 
-export async function spinningGuest(quantumUs: number): Promise<string> {
-  const program = scratch(`student-${quantumUs}`);
-  const sources = ['student.c', 'call_ohmthread_exit.s'].map((name) => packagePath('test', 'guests', name));
-  await execa('gcc', ['-g', '-O2', '-no-pie', `-DQUANTUM_US=${quantumUs}`, ...sources, '-o', program]);
+const benchSource = (name: string) => packagePath('scripts', 'bench', 'guests', name);
+
+/** A solution of the exercise, with its own threads or those of the guest `name`. */
+export async function solutionGuest(quantumUs: number, name?: string): Promise<string> {
+  const program = scratch(`${name ?? 'student'}-${quantumUs}`);
+  const solution = packagePath('test', 'guests', 'student.c');
+  const sources = [name ? benchSource(name) : solution, packagePath('test', 'guests', 'call_ohmthread_exit.s')];
+  const defines = [`-DQUANTUM_US=${quantumUs}`, `-DSOLUTION="${solution}"`];
+  await execa('gcc', ['-g', '-O2', '-no-pie', ...defines, ...sources, '-o', program]);
   return program;
 }
 
-export const benchGuest = (name: string): Promise<string> =>
-  buildProgram([packagePath('scripts', 'bench', 'guests', name)]);
+export const benchGuest = (name: string): Promise<string> => buildProgram([benchSource(name)]);
+
+const MOST_STOLEN_SECONDS = 0.03;
+const MOST_TRIES = 4;
+
+const stolenSeconds = () => Number(readFileSync('/proc/stat', 'utf8').split(/\s+/, 9)[8]) / 100;
+
+/** Repeats a run during which the host of this virtual machine took its cores away. */
+export async function undisturbed<Result>(run: () => Promise<Result>): Promise<Result> {
+  for (let tries = 1; ; tries++) {
+    const before = stolenSeconds();
+    const result = await run();
+    if (stolenSeconds() - before <= MOST_STOLEN_SECONDS || tries === MOST_TRIES) return result;
+  }
+}
 
 export const recordArguments = (program: string, args: string[]): string[] => [
   CLI,
