@@ -25,7 +25,7 @@ export type StopWithReads =
 
 export interface PreparedResume<Outcome> {
   run(onStop?: () => void): Promise<Outcome>;
-  /** If the guest runs and next stops with the same signal, it goes on at once. `call` must then call `run`. */
+  /** If the guest next stops with the same signal and finds us idle, it goes on at once. `call` must then call `run`. */
   atNextStop(call: () => void): void;
 }
 

@@ -167,7 +167,8 @@ export class Connection {
 
   private receive(bytes: string): void {
     const { reflex } = this;
-    if (reflex && bytes.includes(reflex.start)) {
+    // Only a stop that has woken us is sure to come behind the output that the guest wrote before it.
+    if (reflex && bytes.startsWith(reflex.start)) {
       this.writeAhead(reflex.burst);
       this.reflex = undefined;
       reflex.send();

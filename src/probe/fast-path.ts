@@ -23,6 +23,13 @@ interface Needs {
   isAllowed(): boolean;
 }
 
+/** A tick that has been passed on, and the run that this began. */
+interface Passed {
+  t: number;
+  printed: OutputPiece[] | Promise<OutputPiece[]>;
+  stopped: Promise<PrefetchedStop>;
+}
+
 /** The guest stands at a tick. Returns the first stop that needs an ordinary sample. */
 export async function passTicksOn(needs: Needs): Promise<TargetStop> {
   const stop = await (needs.prefetch.suffices ? passOnAfterReplies(needs) : passOnAtOnce(needs));
@@ -59,18 +66,20 @@ async function passOnAtOnce(needs: Needs): Promise<PrefetchedStop> {
   const until = target.now + LONGEST_RUN_US;
   for (let stopped = run(); ; ) {
     await sampler.drained();
-    let passed: { t: number; stopped: Promise<PrefetchedStop>; printed: Promise<OutputPiece[]> } | undefined;
+    let passed: Passed | undefined;
+    const mayPassOn = target.now < until && sampler.isSteady && isAllowed();
+    // What was printed before the stop is read in this turn. The other replies may come with the next slice's lines.
     const passOn = () => {
-      // What was printed before the stop is read in this turn. The rest of the replies may come with the next slice's lines.
       passed = { t: target.now, stopped: run(), printed: endOfTurn().then(() => output.take()) };
     };
-    const mayPassOn = target.now < until && sampler.isSteady && isAllowed();
     if (mayPassOn) atNextStop(passOn);
     const stop = await stopped;
-    if (stop.kind !== 'signal') return stop;
-    // The stop may have come while the last one was still being reported.
-    if (!passed && mayPassOn && stop.signal === signal) passOn();
-    if (!passed) return stop;
+    if (stop.kind !== 'signal' || !mayPassOn || stop.signal !== signal) return stop;
+    if (!passed) {
+      // The stop has found us busy, so its output may still be unread.
+      await sampler.awaitOutput();
+      passed = { t: target.now, printed: output.take(), stopped: run() };
+    }
     stopped = passed.stopped;
     sampler.beginPrefetched(stop, prefetch, passed.t, await passed.printed)(instruments);
   }
