@@ -82,7 +82,6 @@ describe('other solutions', () => {
     ['by-field', 'RESTARTS', 'register-lost', /was preempted with rip=/],
     ['by-field', 'LOSES_XMM', 'fpu-lost', /with xmm\d+=/],
     ['by-field', 'LOSES_X87', 'fpu-lost', /with (st0|ftw)=/],
-    ['by-field', 'CRAMPED', 'stack-shared', /stacks overlap/],
     ['by-field', 'ONE_SHOT', 'starved', /no tick came/],
     ['by-field', 'HANGS', 'scheduler-stuck', /in on_tick, by-field\.c/],
     ['by-field', 'HANGS MASKS_ALL', 'scheduler-stuck', /in on_tick, by-field\.c/],
@@ -95,6 +94,15 @@ describe('other solutions', () => {
   ])('%s %s is found', async (guest, macros, rule, evidence) => {
     const { findings } = await check(guest, macros, { until: rule });
     expect(findings[0]).toMatchObject({ rule, evidence: expect.stringMatching(evidence) });
+  });
+
+  // Which of the two shows first depends on how far a thread gets in its first slice.
+  test('stacks that lie 2 KiB apart are found to overlap, if need be after an overflow', async () => {
+    const { findings } = await check('by-field', 'CRAMPED', { until: 'stack-shared' });
+    expect(findings.find(({ rule }) => rule !== 'stack-overflow')).toMatchObject({
+      rule: 'stack-shared',
+      evidence: expect.stringMatching(/stacks overlap/),
+    });
   });
 
   test('a handler that never switches starves the threads', async () => {
