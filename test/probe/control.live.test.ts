@@ -1,9 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { setTimeout as hold } from 'node:timers/promises';
 import { execa } from 'execa';
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { packagePath } from '../../src/paths.js';
 import { resolveProgram } from '../../src/session/program.js';
+import { GuestSyscalls } from '../../src/target/guest-syscalls.js';
 import { buildProgram } from '../../src/toolchain/build.js';
 import { compileBehaviours, ofType, printed, watchLive } from '../helpers/live.js';
 import { compile, GDB_OPTIONS, guestSource, STUDENT, scratchDirectory } from '../helpers/programs.js';
@@ -35,6 +36,26 @@ describe('however long the guest is held', () => {
       expect(pass).toBeDefined();
       expect(ofType(events.slice(from), 'watch').map(({ thread }) => thread)).toContain(to);
     }
+  });
+
+  test('a paused thread runs on, also if a tick comes while the kernel is asked about the timer', async () => {
+    // Even on a busy host, a thread gets something done in such a quantum.
+    const quantumMs = 100;
+    const slow = await compile(directory, [...STUDENT, `-DQUANTUM_US=${quantumMs * 1000}`]);
+    const { events, paused, switches } = await watchLive(slow, ['100000'], { breaks: ['add'], watches: ['sum'] });
+    await paused();
+    const held = switches().at(-1)?.to;
+    const { run } = GuestSyscalls.prototype;
+    const spy = vi.spyOn(GuestSyscalls.prototype, 'run').mockImplementationOnce(async function (...args) {
+      await hold(1.5 * quantumMs);
+      return run.apply(this, args);
+    });
+    onTestFinished(() => spy.mockRestore());
+    await hold(1.5 * quantumMs);
+    const from = events.length;
+    await paused({ do: 'next-switch' });
+    expect(spy).toHaveBeenCalled();
+    expect(ofType(events.slice(from), 'watch').map(({ thread }) => thread)).toContain(held);
   });
 
   test('no yield is lost, and none is made up', async () => {

@@ -7,6 +7,7 @@ import { hasJustRaised, hasJustUnblocked, mayHaveWaitedWithMask } from '../../ta
 import type { Target, TargetStop } from '../../target/target.js';
 import type { Resumption } from './source.js';
 import { TickWait, type WaitOutcome } from './tick-wait.js';
+import type { TimerKind } from './timer-call.js';
 import type { TimerSetting } from './timer-setting.js';
 
 /** Shorter holds are the ordinary cost of a stop. */
@@ -37,6 +38,8 @@ export class StaleTicks {
   private suspicion: Suspicion | undefined;
   /** A dropped tick may have been a one-shot timer's only one. */
   private owed: number | undefined;
+  /** The kernel's answer holds until the guest runs, and so for as long as its time stands still. */
+  private foundPeriodicAt: number | undefined;
   private syscalls: GuestSyscalls | undefined;
   private readonly wait: TickWait;
 
@@ -120,24 +123,37 @@ export class StaleTicks {
 
   /** Drops the tick at this stop. With `wholeQuantum`, the thread goes on just as a period begins. */
   async drop(wholeQuantum: boolean): Promise<TargetStop | undefined> {
-    const { signal } = this.target;
-    const waits = wholeQuantum && this.timer.mayRepeat && !countsCpuTime(signal);
-    const ms = Math.min((WAITED_QUANTA * this.timer.quantumUs) / 1000, LONGEST_WAIT_MS);
-    const stop = waits ? await this.afterWait(await this.wait.forFreshTick(ms)) : undefined;
-    if (stop) return stop;
-    this.target.signal = 0;
-    const isToCome = this.timer.isSurelyPeriodic || (await this.rearm()) || this.timer.isPeriodic;
-    if (!isToCome) this.owed = signal;
-    return this.target.signalStop;
+    const { target, timer } = this;
+    const { signal } = target;
+    // A tick that comes while the kernel is asked is ours too, unless it may be one that was raised while blocked.
+    const mostDrops = hasJustUnblocked(target.space, target.registers) ? 1 : MAX_DROPS;
+    let kind: TimerKind | undefined;
+    for (let drops = 0; drops < mostDrops && target.signal === signal; drops++) {
+      target.signal = 0;
+      kind = timer.isSurelyPeriodic ? 'periodic' : await this.rearm();
+    }
+    if (!kind && !timer.isPeriodic) this.owed = signal;
+    const mayRepeat = kind ? kind === 'periodic' : timer.mayRepeat;
+    if (target.signal || !wholeQuantum || !mayRepeat || countsCpuTime(signal)) return target.signalStop;
+    // The wait comes last, or asking the kernel would use up the period that we have waited for.
+    target.signal = signal;
+    const ms = Math.min((WAITED_QUANTA * timer.quantumUs) / 1000, LONGEST_WAIT_MS);
+    const stop = await this.afterWait(await this.wait.forFreshTick(ms));
+    if (!stop) target.signal = 0;
+    return stop;
   }
 
   /** A signal that we send has another siginfo than the timer's, so it is best if the timer fires again itself. */
-  private async rearm(): Promise<boolean> {
+  private async rearm(): Promise<TimerKind | undefined> {
     const { call } = this.timer;
-    if (!call) return false;
+    const { now } = this.target;
+    if (!call) return undefined;
     this.timer.ignoreNextGap();
+    if (this.foundPeriodicAt === now) return 'periodic';
     this.syscalls ??= new GuestSyscalls(this.guest, this.target);
-    return call.ensureTick(this.syscalls, Math.max(call.quantumUs ?? 0, SHORTEST_REARMING_US));
+    const kind = await call.ensureTick(this.syscalls, Math.max(call.quantumUs ?? 0, SHORTEST_REARMING_US));
+    if (kind === 'periodic') this.foundPeriodicAt = now;
+    return kind;
   }
 
   /** Call now and then while the guest runs. */

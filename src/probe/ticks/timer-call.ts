@@ -15,6 +15,8 @@ export type Setter = (typeof SETTERS)[number];
 const SETTING = { interval: 0, expiry: 16, bytes: 32 };
 const TIMER_ABSTIME = 1n;
 
+export type TimerKind = 'periodic' | 'one-shot';
+
 export class TimerCall {
   private constructor(
     readonly setter: Setter,
@@ -64,20 +66,21 @@ export class TimerCall {
     return stretched;
   }
 
-  /** Has the timer fire once more, unless it is running. Returns false if the kernel could not be asked about it. */
-  async ensureTick(syscalls: GuestSyscalls, delayUs: number): Promise<boolean> {
+  /** Has the timer fire once more, unless it is running. Returns its kind, or undefined if the kernel cannot be asked. */
+  async ensureTick(syscalls: GuestSyscalls, delayUs: number): Promise<TimerKind | undefined> {
     const { isPosix, timer } = this;
     const present = await syscalls.run((ask) => ask(isPosix ? CALL.timerGettime : CALL.getitimer, timer, ANSWER));
-    if (!present) return false;
+    if (!present) return undefined;
     // An interval timer has no time left while its tick waits.
-    if (present.subarray(isPosix || timer === 0 ? SETTING.interval : SETTING.expiry).some(Boolean)) return true;
+    if (present.subarray(isPosix || timer === 0 ? SETTING.interval : SETTING.expiry).some(Boolean))
+      return present.subarray(SETTING.interval, SETTING.expiry).some(Boolean) ? 'periodic' : 'one-shot';
     const setting = Buffer.alloc(SETTING.bytes);
     this.writeTime(setting, SETTING.expiry, delayUs);
     const answer = await syscalls.run(
       (ask) => (isPosix ? ask(CALL.timerSettime, timer, 0, ANSWER, 0) : ask(CALL.setitimer, timer, ANSWER, 0)),
       { input: setting },
     );
-    return answer !== undefined;
+    return answer && 'one-shot';
   }
 
   /** In older versions of glibc, a `timer_t` is a pointer and not the kernel's id. */
