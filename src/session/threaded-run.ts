@@ -6,8 +6,8 @@ import type { LiveListener, LiveQueries, LiveRun } from '../trace/live.js';
 import { disableOptimizingJit, reconsiderOptimizingJit } from './optimizing-jit.js';
 import type { FromProbe, ToProbe, WorkerSetup } from './worker-messages.js';
 
-/** Left alone, V8 keeps enlarging it for minutes, although nothing that the probe makes lives long. */
-const YOUNG_HEAP_MB = 6;
+/** Left alone, V8 keeps enlarging it for minutes. In a smaller one, the collections slow a guest that yields often. */
+const YOUNG_HEAP_MB = 24;
 
 export function openThreadedRun(setup: WorkerSetup): Promise<LiveRun> {
   const descriptors = { trackUnmanagedFds: false };
