@@ -114,6 +114,20 @@ describe.concurrent('other ways to switch', () => {
     expect(switchesByName(events)).toEqual(backAndForth(5));
   });
 
+  test("nor a member of one thread's TCB, whatever its name", async () => {
+    const events = await eventsOf('page-tcbs.c');
+    expect(currentOf(events)).toBeUndefined();
+    expect(linesOf(events)).toHaveLength(21);
+    expect(turnsSeen(events)).toEqual(linesOf(events));
+  });
+
+  test('a stack has its bounds although its thread starts with rsp at the very end', async () => {
+    const program = await foreign(directory, 'page-tcbs.c');
+    expect((await judge(program, [])).findings).toEqual([]);
+    const { findings } = await judge(program, ['overflows']);
+    expect(findings[0]).toMatchObject({ rule: 'stack-overflow', message: expect.stringMatching(/16 KiB, in recurse/) });
+  });
+
   test('a routine with labels, between coroutines that differ only in where they are saved', async () => {
     const events = await eventsOf('labelled.c');
     expect(switchesPrinted(events)).toHaveLength(16);

@@ -26,3 +26,6 @@ const WORD_BYTES = [4, 8];
 /** Whether `address` is near where the block's size leads if it is added to a pointer to ints or longs. */
 export const isScaledEnd = ({ low, high }: Block, address: number, within: number): boolean =>
   WORD_BYTES.some((bytes) => Math.abs(low + bytes * (high - low) - address) <= within);
+
+/** A top allows for a return address. A thread that starts in a stub has none, and its top may lie beyond its memory. */
+export const insideStack = (top: number): number => top - 9;

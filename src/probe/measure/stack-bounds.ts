@@ -7,7 +7,7 @@ import type { Memory } from '../../target/memory.js';
 import type { Target } from '../../target/target.js';
 import type { MisplacedEvent, StackSource } from '../../trace/measurements.js';
 import type { Allocations } from './allocations.js';
-import { type Block, isScaledEnd, SMALLEST_STACK } from './block.js';
+import { type Block, insideStack, isScaledEnd, SMALLEST_STACK } from './block.js';
 import { heapBlockAt, smallHeapBlockAt } from './heap-chunks.js';
 
 const LARGEST_STACK = 64 << 20;
@@ -91,11 +91,11 @@ export class StackFinder {
 
   async bounds(top: number, tcb?: TcbInMemory): Promise<Bounds> {
     const block =
-      (tcb && enclosingArray(tcb.shape.type, tcb.address, top - 1)) ??
-      this.blockAt(top - 1) ??
+      (tcb && enclosingArray(tcb.shape.type, tcb.address, insideStack(top))) ??
+      this.blockAt(insideStack(top)) ??
       (await this.blockByTcb(top, tcb));
     const declared = tcb && declaredBottom(tcb, top);
-    const high = block && block.high - top <= HEADROOM ? Math.max(block.high, top) : top;
+    const high = block && block.high - top <= HEADROOM ? block.high : top;
     if (declared !== undefined && (!block || declared > block.low + SLACK)) {
       return {
         low: await aboveGuard(this.target.memory, declared, top),

@@ -6,7 +6,9 @@ import { tcbTypeOf } from './adapter.js';
 
 const MAX_CANDIDATES = 96;
 const MAX_DEPTH = 3;
-const LIKELY = /cur|running|active|self|this|executing|aktuell|laufend|^tid$|^me$/i;
+const LIKELY = /cur|running|active|self|this|executing|aktuell|laufend|^me$/i;
+/** As a member, it is far more often the id of one particular thread. */
+const PLAIN_TID = /^(?:[\w:]*::)?tid$/i;
 const UNLIKELY = /prev|last|old|next|tail|back|count|num|total|size|len|ticks|quant/i;
 const LIBRARY_TYPE =
   /^(?:const |volatile |struct )*(?:std::|__gnu|_IO_|FILE|pthread_|sem_t|sigset_t|u?context_t|sigaction|itimer|__jmp)/;
@@ -19,7 +21,7 @@ const lastName = (text: string) => text.split(/->|\.|::/).at(-1) ?? text;
 export function likelihood(text: string): number {
   const last = lastName(text);
   if (UNLIKELY.test(last) && !(LIKELY.test(last) && /num/i.test(last))) return -2;
-  if (LIKELY.test(last)) return 2;
+  if (LIKELY.test(last) || PLAIN_TID.test(text)) return 2;
   return LIKELY.test(text) ? 1 : 0;
 }
 
@@ -33,8 +35,10 @@ function* paths(text: string, type: Type, pointers: number, depth = 0): Generato
   const isTcb = isPointer && holdsContext(inner);
   for (const { name, type: member, bitSize } of inner.members) {
     // What is inside a TCB says no more than the pointer to it.
-    if (bitSize || name === '_M_refcount' || (isTcb && likelihood(name) <= 0 && !THREAD_WORDS.test(name))) continue;
-    yield* paths(`${text}${isPointer ? '->' : '.'}${name}`, member, pointers - Number(isPointer), depth + 1);
+    const path = `${text}${isPointer ? '->' : '.'}${name}`;
+    const isTelling = likelihood(`.${name}`) > 0 || THREAD_WORDS.test(name);
+    if (bitSize || name === '_M_refcount' || (isTcb && !isTelling)) continue;
+    yield* paths(path, member, pointers - Number(isPointer), depth + 1);
   }
 }
 
@@ -90,7 +94,7 @@ export const specialThreadVariables = (space: AddressSpace): Global[] =>
 export function holdsContext({ members }: StructType): boolean {
   return members.some(
     ({ name, type }) =>
-      /stack|context|ctx|^r?sp$|^env$|regs|jmp|jb/i.test(`${name}`) || /context|jmp_buf/i.test(type.name),
+      /stack|stk|context|ctx|^r?sp$|^env$|regs|jmp|jb/i.test(`${name}`) || /context|jmp_buf/i.test(type.name),
   );
 }
 

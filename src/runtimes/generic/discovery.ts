@@ -9,6 +9,7 @@ import { genericAdapter, isUntyped } from './adapter.js';
 import { currentCandidates, depthOf, guessTable, holdsContext, likelihood } from './candidates.js';
 import { ContextProvider } from './context-provider.js';
 import { bestFit, type Fit } from './conventions.js';
+import { hasEnoughValues } from './enough-values.js';
 
 /** The discovery ends after so many returns to so many stacks, or after so many stops, or after this time. */
 const ENOUGH = { revisited: 3, returns: 4, stops: 160, us: 2_000_000 };
@@ -153,7 +154,8 @@ export class Discovery<T> {
         // Between two stacks, a flag that flips is as good an index as any, until a third stack shows that it is none.
         const mayBeFlag = adapter.current?.type.kind === 'int' && this.stacks < 3;
         const isConfirmed = needsNoProof || (hasRecurred(views) && !mayBeFlag);
-        return { ...contender, fit, isLikely, isConfirmed, rank: isGiven ? 0 : this.rank(contender, fit) };
+        const rank = isGiven ? 0 : hasEnoughValues(observations) ? this.rank(contender, fit) : -Infinity;
+        return { ...contender, fit, isLikely, isConfirmed, rank };
       })
       .filter(({ rank }) => rank > -Infinity)
       .sort((a, b) => b.rank - a.rank);
