@@ -1,13 +1,16 @@
 // What the TCBs of another library say, where its states have no names that are understood.
 //
 // A thread that was preempted and is picked again was runnable, so its state holds the library's value for that.
+import { PREFIXED_STATE_MEMBER, STATE_MEMBER } from '../runtimes/generic/state-names.js';
 import type { ThreadEvent } from '../trace/events.js';
 import type { ThreadModel } from '../trace/state.js';
 import { Ranks } from './ranks.js';
 
-const STATE_MEMBER = /^(?:m?_+|t_?|thread_?)?(?:state|status)_*$/i;
+const SMALL_NUMBER = /^-?\d{1,3}(?: |$)/;
 /** A member with such a name from an enum is the state, whatever it is called. */
 const RUNNABLE_NAME = /^[\w:]*(?:ready|runn)\w*$/i;
+/** Such a name needs no learning. */
+const READY_NAME = /^(?!.*(?:not|non|un)_?r(?:eady|unnable))[\w:]*(?:ready|runnable)$/i;
 const STACK_MEMBER = /stack|stk/i;
 const ADDRESS = /^0x[\da-f]{4}/;
 const HOLDING_MEMBER = /suspend|blocked|sleep|paused|waiting$/i;
@@ -15,6 +18,14 @@ const IS_SET = /^(?:true|[1-9]\d*)(?: |$)/;
 const NEW_STATE = /(?:^|[^a-z])(?:new|created?)/i;
 /** Another thread may have blocked and woken it meanwhile, so one value has to stand out. */
 const CONVINCING = { count: 6, share: 0.9 };
+
+function stateMemberAmong(fields: [name: string, value: string][]): string | undefined {
+  const found =
+    fields.find(([, value]) => RUNNABLE_NAME.test(value)) ??
+    fields.find(([name]) => STATE_MEMBER.test(name)) ??
+    fields.find(([name, value]) => PREFIXED_STATE_MEMBER.test(name) && SMALL_NUMBER.test(value));
+  return found?.[0];
+}
 
 export class TcbReadings {
   /** The value of the state that means runnable, once that is known. */
@@ -64,13 +75,19 @@ export class TcbReadings {
 
   read(thread: ThreadModel, { t, fields = {} }: ThreadEvent): void {
     if (thread.slices === 0 && this.isNew(thread)) this.wasNewUntil.set(thread, t);
+    // The first report of a TCB has all of its members.
+    if (this.stateMember === undefined) this.stateMember = stateMemberAmong(Object.entries(fields));
     for (const [name, value] of Object.entries(fields)) {
       if (HOLDING_MEMBER.test(name)) this.noteHold(thread, name, IS_SET.test(value));
       this.ranks.read(thread, name, value);
-      if (this.stateMember === undefined && RUNNABLE_NAME.test(value)) this.stateMember = name;
-      if (name === this.stateMember || STATE_MEMBER.test(name)) this.states.set(thread, value);
+      if (name === this.stateMember) this.noteState(thread, value);
       else if (STACK_MEMBER.test(name) && ADDRESS.test(value)) this.withStack.add(thread);
     }
+  }
+
+  private noteState(thread: ThreadModel, value: string): void {
+    this.states.set(thread, value);
+    if (this.readyValue === undefined && READY_NAME.test(value)) this.readyValue = value;
   }
 
   private noteHold(thread: ThreadModel, member: string, isSet: boolean): void {

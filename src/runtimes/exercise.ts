@@ -3,7 +3,8 @@ import { readMember } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
 import type { ThreadState } from '../trace/events.js';
 import type { RuntimeAdapter, TcbFacts } from './adapter.js';
-import { genericAdapter, RETVAL_MEMBER, STATE_MEMBER, stateReader } from './generic/adapter.js';
+import { genericAdapter, RETVAL_MEMBER, stateReader } from './generic/adapter.js';
+import { STATE_MEMBER } from './generic/state-names.js';
 import { Global } from './global.js';
 
 const STATES: ThreadState[] = ['gone', 'ready', 'exited'];

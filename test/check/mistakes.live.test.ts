@@ -227,6 +227,23 @@ describe('a library that switches in its own assembly', () => {
   findsEach(() => built('assembly.c', '-DFORGETS_MXCSR'), [['mxcsr', 'fpu-lost', /called switch_stack with mxcsr=/]]);
 });
 
+describe('a kernel with a table of processes, whose main becomes the idle process', () => {
+  const program = () => built('kernel.c');
+
+  test('is clean, and main is not starved', async () => {
+    const { findings, notApplied, passed } = await judge(await program(), ['fine'], { switches: 120 });
+    expect(findings).toEqual([]);
+    expect(passed).toEqual(expect.arrayContaining(STACKS));
+    expect(notApplied).toContainEqual({ rule: 'starved', reason: expect.stringContaining('may be the idle thread') });
+  });
+
+  findsEach(program, [
+    ['drops-process', 'starved', /thread 2 is runnable but did not run again/],
+    ['newest-first', 'starved', /thread 1 is runnable but has never run/],
+    ['overflows', 'stack-overflow', /thread 3 has written below .* 32 KiB, in descend/, 'descend'],
+  ]);
+});
+
 describe('a switch that goes on at a label of its own', () => {
   test('is clean, with its registers compared', async () => {
     await expectClean(await built('resume-label.c'), [], ['register-lost']);

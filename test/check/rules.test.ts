@@ -91,6 +91,22 @@ describe('a thread of another library that gets few turns or none', () => {
   });
 });
 
+test('a state named as runnable counts at once, also among states that are not understood', () => {
+  function broken(value: string) {
+    const run = new ScriptedRun(2, 'other');
+    const sees = { creation: false, states: false, waits: false, retval: false, allSwitches: true };
+    run.add({ type: 'runtime', kind: 'other', fields: [], sees, quantumUs: 10_000 });
+    run
+      .pick(2)
+      .pick(1)
+      .add({ type: 'thread', thread: 2, fields: { atomicstatus: value } });
+    for (let tick = 0; tick < 100; tick++) run.pick(1);
+    return run.broken;
+  }
+  expect(broken('Grunnable')).toEqual(['starved']);
+  expect(broken('G_NOT_READY')).toEqual([]);
+});
+
 describe('findings that later events take back', () => {
   test('a slow handler', () => {
     const run = new ScriptedRun(2).pick(2).add({ type: 'stuck', thread: 2, at: '0x1', forUs: 1e6 });

@@ -6,6 +6,8 @@ test.each([
   ['Runnable WaitingForExit Ended NotFinished', 'ready waiting exited ?'],
   ['RUNSTATE_FREE RUNSTATE_NOT_READY RUNSTATE_DONE RUNSTATE_COUNT', 'gone waiting exited'],
   ['TSREADY TSASLEEP TSZOMBIE', 'ready sleeping exited'],
+  ['UNUSED EMBRYO SLEEPING RUNNABLE ZOMBIE', 'gone gone sleeping ready exited'],
+  ['THREAD_READY THREAD_DELAYED THREAD_DYING', 'ready sleeping exited'],
   ['READY RUNNING', 'ready ready'],
   ['RUN RUNNING RUNNABLE', 'ready ready ready'],
   ['kReady kDeadlocked kIncomplete kBlockedUntilReady', 'ready ? ? waiting'],

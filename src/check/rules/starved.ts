@@ -40,6 +40,8 @@ export const starved: Rule = (run) => {
   const slice = { ticks: 0, t: 0 };
   const total = { rounds: 0, waits: 0, ticks: 0 };
   let lastSignalAt = 0;
+  /** Many a kernel turns the code that has started it into its idle thread, and gives that the lowest priority. */
+  let mainMayBeIdle = false;
   /** In rounds. */
   let noneOverdueUntil = 0;
 
@@ -74,6 +76,11 @@ export const starved: Rule = (run) => {
       }
       const fate = thread.slices === 0 ? 'has never run' : 'did not run again';
       const priority = tcbs.ranks.describeDifference(thread, [run.running, run.previous]);
+      if (priority && thread.name === 'main') {
+        mainMayBeIdle = true;
+        mayBeBlocked.add(thread);
+        continue;
+      }
       tally.add(thread.id, state.seq, () => ({
         evidence: `${who(thread)} is runnable but ${fate}: ${what(wait)}${priority ? `; ${priority}` : ''}`,
         cure: priority ? CURE_OF_PRIORITIES : cure,
@@ -137,6 +144,7 @@ export const starved: Rule = (run) => {
   function blindSpot(): string | undefined {
     const [thread] = [...mayBeBlocked].filter(({ name }) => name !== 'main' && state.runtime?.kind === 'other');
     if (thread) return `thread ${thread.id} did not run again, and may be blocked although its state does not say so`;
+    if (mainMayBeIdle) return 'main was passed over, but has a priority of its own and may be the idle thread';
     if (state.runtime?.sees.creation) return undefined;
     if (run.progress.prepared.size === 0) return 'a thread of this runtime is seen only once it runs';
     return run.progress.unstarted.size > 0

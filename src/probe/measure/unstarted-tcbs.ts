@@ -1,23 +1,26 @@
 // Finds the TCBs of threads that do not get to run. Unless a table shows which TCBs are in use, such a thread would
 // never be known.
 //
-// A TCB is known by where it was made. Either it holds a context that makecontext was given, or it was allocated with
-// the size of a TCB and leads to a stack on which nothing has started. Such a stack is one that makecontext was given,
-// or a block from the same line, and of the same size, as one on which a thread has started.
+// A TCB is known by where it was made. Either it holds a context that makecontext was given, or it is a slot of the
+// table or a block of a TCB's size, and leads to a stack on which nothing has started. Such a stack is one that
+// makecontext was given, or a block from the same line, and of the same size, as one on which a thread has started.
 import type { Type } from '../../elf/index.js';
 import { stateMemberOf } from '../../runtimes/generic/adapter.js';
 import { specialThreadVariables } from '../../runtimes/generic/candidates.js';
 import type { Global } from '../../runtimes/global.js';
 import type { TcbShape } from '../../runtimes/tcb-shape.js';
+import type { ThreadId } from '../../trace/events.js';
 import type { Instrument, Moment } from '../instrument.js';
 import type { Allocations } from './allocations.js';
-import { type Block, mayBeTcb, sizeOf } from './block.js';
+import { type Block, insideStack, mayBeTcb, sizeOf } from './block.js';
 import type { Context } from './context.js';
 import { heapBlockAt } from './heap-chunks.js';
 
 /** Most threads start before they have been through a whole round, and are then known in the usual way. */
 const ROUND = { switches: 12, us: 200_000 };
 const MOST_CONTEXTS = 64;
+const MOST_SLOTS = 64;
+const SLOTS_AHEAD = 4;
 /** malloc rounds a size up. */
 const ROUNDING_BYTES = 16;
 
@@ -45,7 +48,7 @@ export class UnstartedTcbs implements Instrument {
   }
 
   noteStart(top: number): void {
-    const block = this.allocations.containing(top - 1);
+    const block = this.allocations.containing(insideStack(top));
     if (block) this.started.add(block);
     if (block?.origin) this.stackOrigins.add(block.origin);
     this.forgetContexts(top - 1, top);
@@ -82,7 +85,7 @@ export class UnstartedTcbs implements Instrument {
     const living = [...threads.ids()].filter((id) => threads.get(id)?.state !== 'exited');
     const known = new Set(living.map((id) => sampler.provider?.tcbAddress(id)));
     const aroundContexts = await this.aroundContexts(shape);
-    for (const address of new Set([...aroundContexts, ...this.inBlocks(shape)])) {
+    for (const address of new Set([...aroundContexts, ...this.inBlocks(shape), ...this.inTable(shape, living)])) {
       const isNew = !known.has(address) && !this.introduced.has(address);
       const bytes = isNew ? await shape.read(address, target.memory.read) : undefined;
       if (!bytes || !(aroundContexts.includes(address) || this.leadsToNewStack(address, bytes))) continue;
@@ -97,6 +100,15 @@ export class UnstartedTcbs implements Instrument {
     return this.allocations.all.flatMap((block) =>
       this.old.has(block) && mayBeTcb(sizeOf(block), type.size) ? block.high - type.size : [],
     );
+  }
+
+  /** Where states are plain numbers, they do not tell which slots of an array are in use. */
+  private inTable({ type }: TcbShape, living: ThreadId[]): number[] {
+    const { threads, sees } = this.context.sampler.adapter ?? {};
+    const first = threads?.fixedAddress;
+    if (!first || sees?.creation || threads.type.kind !== 'array' || threads.type.element.kind !== 'struct') return [];
+    const length = Math.min(threads.type.count, MOST_SLOTS, Math.max(0, ...living) + SLOTS_AHEAD);
+    return Array.from({ length }, (_, slot) => first + slot * type.size);
   }
 
   /** The TCB of a scheduler, or of a thread that has ended, leads to a stack that has been used. */

@@ -6,13 +6,12 @@ import type { RuntimeAdapter, RuntimeTraits, TcbFacts } from '../adapter.js';
 import { Global } from '../global.js';
 import { TcbShape } from '../tcb-shape.js';
 import { containerOf } from './containers.js';
-import { statesNamed } from './state-names.js';
+import { PREFIXED_STATE_MEMBER, STATE_MEMBER, statesNamed } from './state-names.js';
 
 const LARGEST_ID = 2 ** 31;
 
 export const GENERIC_TRAITS: RuntimeTraits = { switchesByFrame: 'unknown', isKnown: false };
 
-export const STATE_MEMBER = /^(?:t_?|thread_?)?(?:state|status)$/i;
 export const RETVAL_MEMBER = /^(?:ret(?:urn)?_?val(?:ue)?|result|exit_?(?:value|status|code))$/i;
 const ID_MEMBER = /^(?:t|th|thr|u|p|u?thread|task|fiber|tcb)?_?id$/i;
 
@@ -44,7 +43,7 @@ const namesStates = ({ type }: Member) =>
   type.kind === 'enum' && type.values.some(({ name }) => /ready|runn/i.test(name));
 
 export const stateMemberOf = (shape: TcbShape): Member | undefined =>
-  shape.members.find(namesStates) ?? shape.scalar(STATE_MEMBER);
+  shape.members.find(namesStates) ?? shape.scalar(STATE_MEMBER) ?? shape.scalar(PREFIXED_STATE_MEMBER);
 
 export function interpreterFor(space: AddressSpace, shape: TcbShape): (tcb: Buffer) => TcbFacts {
   const state = stateReader(stateMemberOf(shape));

@@ -1,13 +1,21 @@
-// What the names in a library's enum of thread states mean.
+// What a library calls the state in its TCBs, and what the names in its enum of states mean.
 import type { ThreadState } from '../../trace/events.js';
+
+export const STATE_MEMBER = /^(?:m?_+|t_?|thread_?)?(?:state|status)_*$/i;
+/** Such as `prstate` or `OSTCBStat`. It counts where no member has the plain name. */
+export const PREFIXED_STATE_MEMBER =
+  /^(?!.*(?:exit|ret|wait|err|fp|sig|save|prev|old|cancel|detach)).+stat(?:e|us)?_*$/i;
 
 /** Each is looked for at the start of a word, so SUSPENDED has not ENDED. */
 const STATE_WORDS: [RegExp, ThreadState][] = [
-  [/^(?:no_?such|free|unused|not_?used|empty|invalid|available|uninit|none|vacant)/, 'gone'],
-  [/^(?:exit|done|finish|dead(?!l)|zombie|terminat|complet|ended|cancel|killed)/, 'exited'],
+  [/^(?:no_?such|free|unused|not_?used|empty|invalid|available|uninit|none|vacant|embryo)/, 'gone'],
+  [
+    /^(?:exit|done|finish|dead(?!l)|zombie|terminat|complet|ended|cancel|killed|dying|deleted|destroyed|defunct)/,
+    'exited',
+  ],
   [/^(?:not_?(?:ready|run)|unready|unrun|inactive|paused|stopped)/, 'waiting'],
-  [/^(?:ready|run|active|new|creat|scheduled|preempted|yield)/, 'ready'],
-  [/^a?sleep/, 'sleeping'],
+  [/^(?:ready|run|active|new|creat|scheduled|preempted|yield|executing)/, 'ready'],
+  [/^(?:a?sleep|delayed)/, 'sleeping'],
   [/^(?:block|wait|join|suspend|park)/, 'waiting'],
 ];
 /** The words after one of these do not say what the thread is doing. */
