@@ -1,5 +1,6 @@
 // x87, SSE or AVX state differs between a thread's suspension and its resumption.
 import { type FpuRegisters, toHex } from '../../trace/events.js';
+import type { ThreadModel } from '../../trace/state.js';
 import { type Comparison, judgeLosses, type Loss } from '../losses.js';
 import { type Resumption, startAt } from '../resumption.js';
 import { type Advice, followsExercise, type Rule, type Run } from '../rule.js';
@@ -70,9 +71,30 @@ function cure(run: Run, lost: string[], first: Resumption): ReturnType<Compariso
   };
 }
 
-const judgeResumptions: Rule = (run) =>
+/** A switch that leaves out the upper halves hands on those of a thread that it has interrupted in the C library. */
+class InheritedHalves {
+  private readonly byThread = new WeakMap<ThreadModel, Partial<FpuRegisters>>();
+
+  note(thread: ThreadModel, given: FpuRegisters = {}, left: FpuRegisters = {}): void {
+    for (const name of UPPER_HALVES) {
+      if (given[name] !== left[name]) this.byThread.set(thread, { ...this.byThread.get(thread), [name]: given[name] });
+    }
+  }
+
+  isOwn(thread: ThreadModel, { name, before }: Loss): boolean {
+    return this.byThread.get(thread)?.[name] !== before;
+  }
+}
+
+const judgeResumptions = (run: Run, inherited: InheritedHalves) =>
   judgeLosses(run, {
-    losses: (resumption) => differences(owed(run, resumption), resumption, resumption.given.fpu),
+    losses(resumption) {
+      const { thread, given, left } = resumption;
+      const lost = differences(owed(run, resumption), resumption, given.fpu);
+      const own = lost.filter((loss) => inherited.isOwn(thread, loss));
+      inherited.note(thread, given.fpu, left.fpu);
+      return own;
+    },
     cure: (lost, first) => cure(run, lost, first),
     isTelling(resumption) {
       const { wasForced, means, predecessor } = resumption;
@@ -91,13 +113,15 @@ function unmaskedInexact({ mxcsr, fcw }: FpuRegisters = {}): string | undefined 
 }
 
 export const fpuLost: Rule = (run) => {
-  const resumptions = judgeResumptions(run);
+  const inherited = new InheritedHalves();
+  const resumptions = judgeResumptions(run, inherited);
   const starts = new Tally();
   return {
     ...resumptions,
     see(event) {
       resumptions.see?.(event);
       const { thread, context } = startAt(run, event) ?? {};
+      if (thread) inherited.note(thread, context?.fpu);
       const unmasked = unmaskedInexact(context?.fpu);
       if (!thread || !unmasked) return;
       starts.add(thread.id, run.state.seq, () => ({

@@ -55,7 +55,9 @@ export class StubStarts implements Instrument {
   /** Only the outermost function counts, since a compiler may bend the rule for the calls that it makes itself. */
   private async examine(frames: Frame[]): Promise<void> {
     const { target, emit, events } = this.context;
-    const frame = frames.findLast(({ lookupPc }) => compiledFunctionAt(target, lookupPc) !== undefined);
+    // A return address that was put there by hand leads to the start of a function, which has not been entered.
+    const entered = frames.filter(({ pc }, index) => index === 0 || !target.space.isFunctionStart(pc));
+    const frame = entered.findLast(({ lookupPc }) => compiledFunctionAt(target, lookupPc) !== undefined);
     const entry = frame && compiledFunctionAt(target, frame.lookupPc);
     const rsp = frame && (await rspAtEntry(target, frame));
     if (entry === undefined || rsp === undefined) return;

@@ -32,8 +32,9 @@ __asm__(".text\n.globl switch_stack\n.type switch_stack, @function\nswitch_stack
         "pop %r13; pop %r12; pop %rbx; pop %rbp; ret\n.size switch_stack, .-switch_stack");
 
 /* These enter the function whose address is on top of the stack. */
-extern char aligned_stub[], misaligned_stub[];
-__asm__(".text\naligned_stub: pop %rax; push $0; jmp *%rax\nmisaligned_stub: pop %rax; jmp *%rax");
+extern char aligned_stub[], misaligned_stub[], returning_stub[];
+__asm__(".text\naligned_stub: pop %rax; push $0; jmp *%rax\nmisaligned_stub: pop %rax; jmp *%rax\n"
+        "returning_stub: pop %rax; lea on_tick(%rip), %rcx; push %rcx; jmp *%rax");
 
 static struct task {
   long *sp;
@@ -79,6 +80,10 @@ int main(int argc, char **argv) {
     if (IS("fine-with-stub") || IS("stub-misaligns")) {
       top[-1] = (long)work;
       top[-2] = (long)(IS("fine-with-stub") ? aligned_stub : misaligned_stub);
+    }
+    if (IS("fine-with-return-address")) {
+      top[-1] = (long)work;
+      top[-2] = (long)returning_stub;
     }
     top[-9] = IS("zeroes-mxcsr") ? 0 : 0x1f80;
     tasks[id] = (struct task){top - 9, id};
