@@ -27,7 +27,7 @@ import { starved } from './rules/starved.js';
 import { switchInterrupted } from './rules/switch-interrupted.js';
 import { tcbCorrupted } from './rules/tcb-corrupted.js';
 import { tickBlocked } from './rules/tick-blocked.js';
-import { describeStalled } from './stalled.js';
+import { describeStalled, mayBeStalling } from './stalled.js';
 
 const RULES: Record<RuleName, Rule> = {
   'switch-interrupted': switchInterrupted,
@@ -177,7 +177,7 @@ export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions =
       const stalled = describeStalled(run);
       return stalled ? { ...result, stalled: printable(stalled) } : result;
     },
-    needsMoreTime: () => rules.some(({ judge }) => judge.needsMoreTime?.()),
+    needsMoreTime: () => rules.some(({ judge }) => judge.needsMoreTime?.()) || mayBeStalling(run),
   };
 }
 

@@ -7,6 +7,7 @@ import { inPlace, othersAlive, othersRunnable, who } from './threads.js';
 import { listed } from './words.js';
 
 const SHORTEST_US = 500_000;
+const SHORTEST_QUANTA = 10;
 const MOST_SHOWN = 4;
 
 function describeTick(run: Run, { signal, blocked, action, timer }: TickStatus, by: StallEvent['blockedBy']): string {
@@ -35,6 +36,13 @@ export function whereItStands(run: Run): string {
   return [doing, sample?.tick && describeTick(run, sample.tick, sample.blockedBy)].filter(Boolean).join(' ');
 }
 
+/** The switches have ceased, and it is too early to say whether for good. */
+export function mayBeStalling(run: Run): boolean {
+  const { state, progress } = run;
+  const hasCeased = state.t - progress.switchedAt >= quanta(state.runtime?.quantumUs, SHORTEST_QUANTA, SHORTEST_US);
+  return hasCeased && othersAlive(run).length > 0 && !describeStalled(run);
+}
+
 export function describeStalled(run: Run): string | undefined {
   const { state, progress } = run;
   if (state.end && state.end.how !== 'stopped' && state.end.how !== 'exit') return undefined;
@@ -43,9 +51,8 @@ export function describeStalled(run: Run): string | undefined {
   // A thread that sleeps comes back by itself, and a program may do its last work alone.
   const isExpected = hasExited || others.every(({ state }) => state === 'sleeping');
   const silence = state.t - progress.switchedAt;
-  if (others.length === 0 || silence < quanta(state.runtime?.quantumUs, 10, isExpected ? LASTING_US : SHORTEST_US)) {
-    return undefined;
-  }
+  const least = quanta(state.runtime?.quantumUs, SHORTEST_QUANTA, isExpected ? LASTING_US : SHORTEST_US);
+  if (others.length === 0 || silence < least) return undefined;
   const alive = `${listed(others.map(who), MOST_SHOWN)} ${others.length === 1 ? 'was' : 'were'} alive`;
   return `There was no switch in the last ${timeSpan(silence)}, although ${alive}. ${whereItStands(run)}`.trim();
 }

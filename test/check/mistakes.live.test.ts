@@ -203,9 +203,12 @@ describe('a library in C++ that switches by siglongjmp', () => {
 describe('a library that switches in its own assembly', () => {
   const program = () => built('assembly.c');
 
-  test.each(['fine', 'fine-with-stub'])('is clean without a timer when %s', async (variant) => {
-    await expectClean(await program(), [variant], [...REGISTERS, ...STACKS]);
-  });
+  test.each(['fine', 'fine-with-stub', 'fine-with-return-address'])(
+    'is clean without a timer when %s',
+    async (variant) => {
+      await expectClean(await program(), [variant], [...REGISTERS, ...STACKS]);
+    },
+  );
 
   findsEach(program, [
     ['stays-blocked preemptive', 'tick-blocked', /left by switch_stack in yield/, 'switch_stack'],
@@ -241,6 +244,19 @@ describe('a kernel with a table of processes, whose main becomes the idle proces
     ['drops-process', 'starved', /thread 2 is runnable but did not run again/],
     ['newest-first', 'starved', /thread 1 is runnable but has never run/],
     ['overflows', 'stack-overflow', /thread 3 has written below .* 32 KiB, in descend/, 'descend'],
+  ]);
+});
+
+describe('a kernel that keeps the running process in a table of CPUs', () => {
+  const program = () => built('per-cpu.c');
+
+  test('is clean', async () => {
+    await expectClean(await program(), ['fine'], [...STACKS, ...EXITS, 'starved']);
+  });
+
+  findsEach(program, [
+    ['first-fit', 'starved', /thread 1 is runnable but has never run/],
+    ['runs-zombies', 'ran-after-exit', /exited at switch \d+ and got the CPU again/],
   ]);
 });
 

@@ -41,6 +41,20 @@ describe('registers', () => {
     expect(turn(elsewhere, context({ rip: '0x30', rsp: '0xf00' })).broken).toEqual(['register-lost']);
   });
 
+  test('the upper half of an AVX register is not owed to a thread that has only inherited it', () => {
+    function broken(inherited: string) {
+      const run = new ScriptedRun(2).add({ type: 'place', address: '0x0', function: 'work', file: 'own.c', line: 1 });
+      const turn = (left: Context, back: Context) =>
+        run
+          .pick(2, { pass: { interrupted: left, resumed: context() } })
+          .pick(1, { pass: { interrupted: context(), resumed: back } });
+      turn(context({}, {}), context({}, { ymm0h: inherited }));
+      return turn(context({}, { ymm0h: '0x5' }), context({}, {})).broken;
+    }
+    expect(broken('0x5')).toEqual([]);
+    expect(broken('0x6')).toEqual(['fpu-lost']);
+  });
+
   test('an x87 register counts only while it holds a value', () => {
     // The top of the stack is physical register 7.
     const x87 = (st0: string, st1: string) => context({}, { fsw: '0x3800', ftw: '0x80', st0, st1 });
@@ -128,6 +142,17 @@ test('a thread that keeps the CPU through a hundred ticks starves the others', (
   for (let tick = 0; tick < 99; tick++) run.pick(1);
   expect(run.broken).toEqual([]);
   expect(run.pick(1).broken).toEqual(['starved']);
+});
+
+test('a check goes on until it can tell whether threads that sleep will wake', () => {
+  const run = new ScriptedRun(2).pick(2).pick(1).add({ type: 'thread', thread: 2, state: 'sleeping' });
+  const after = (ticks: number) => {
+    for (let tick = 0; tick < ticks; tick++) run.pick(1);
+    return [run.checker.needsMoreTime(), run.checker.result().stalled !== undefined];
+  };
+  expect(after(10)).toEqual([false, false]);
+  expect(after(90)).toEqual([true, false]);
+  expect(after(100)).toEqual([false, true]);
 });
 
 test('a stack may pass to a new thread, even if the exit is told after the birth', () => {

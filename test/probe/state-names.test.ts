@@ -8,6 +8,8 @@ test.each([
   ['TSREADY TSASLEEP TSZOMBIE', 'ready sleeping exited'],
   ['UNUSED EMBRYO SLEEPING RUNNABLE ZOMBIE', 'gone gone sleeping ready exited'],
   ['THREAD_READY THREAD_DELAYED THREAD_DYING', 'ready sleeping exited'],
+  ['Created Queued OnCpu Parked Over', 'ready ready ready waiting exited'],
+  ['UNUSED USED INIT RUNNABLE OVERFLOWED', 'gone ready ready ready ?'],
   ['READY RUNNING', 'ready ready'],
   ['RUN RUNNING RUNNABLE', 'ready ready ready'],
   ['kReady kDeadlocked kIncomplete kBlockedUntilReady', 'ready ? ? waiting'],

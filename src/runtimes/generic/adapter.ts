@@ -42,8 +42,19 @@ export const tcbTypeOf = (threads: Global): StructType | undefined =>
 const namesStates = ({ type }: Member) =>
   type.kind === 'enum' && type.values.some(({ name }) => /ready|runn/i.test(name));
 
+/** The rules rely on states only if each has a name that is understood, and one of them means that a thread is over. */
+function showsStates(member: Member | undefined): boolean {
+  const states = [...meaningsOf(member).values()];
+  return (
+    states.includes('ready') && (states.includes('exited') || states.includes('gone')) && !states.includes(undefined)
+  );
+}
+
 export const stateMemberOf = (shape: TcbShape): Member | undefined =>
-  shape.members.find(namesStates) ?? shape.scalar(STATE_MEMBER) ?? shape.scalar(PREFIXED_STATE_MEMBER);
+  shape.members.find(namesStates) ??
+  shape.scalar(STATE_MEMBER) ??
+  shape.members.find(showsStates) ??
+  shape.scalar(PREFIXED_STATE_MEMBER);
 
 export function interpreterFor(space: AddressSpace, shape: TcbShape): (tcb: Buffer) => TcbFacts {
   const state = stateReader(stateMemberOf(shape));
@@ -70,14 +81,6 @@ export function interpreterFor(space: AddressSpace, shape: TcbShape): (tcb: Buff
 
 const unsigned = (value: bigint | undefined) => (value === undefined ? undefined : BigInt.asUintN(64, value));
 
-/** The rules rely on states only if each has a name that is understood, and one of them means that a thread is over. */
-function showsStates(shape: TcbShape): boolean {
-  const states = [...meaningsOf(stateMemberOf(shape)).values()];
-  return (
-    states.includes('ready') && (states.includes('exited') || states.includes('gone')) && !states.includes(undefined)
-  );
-}
-
 /** The program's one global array of these TCBs, which shows threads before they have run. */
 function arrayOf(space: AddressSpace, tcb: StructType): Global | undefined {
   const [only, ...others] = space.ownModules
@@ -94,7 +97,7 @@ export function genericAdapter(space: AddressSpace, current?: Global, given?: Gl
   const type =
     current?.type.kind === 'pointer' && !isUntyped(current) ? structBehind(current.type) : given && tcbTypeOf(given);
   const tcb = type && new TcbShape(type);
-  const states = tcb !== undefined && showsStates(tcb);
+  const states = tcb !== undefined && showsStates(stateMemberOf(tcb));
   const threads = given ?? (type && states ? arrayOf(space, type) : undefined);
   const slot = threads?.type.kind === 'array' ? threads.type.element.kind : undefined;
   // A slot of structs is known to be in use only by its state, and one of pointers by not being null.

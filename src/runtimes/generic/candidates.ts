@@ -13,6 +13,9 @@ const UNLIKELY = /prev|last|old|next|tail|back|count|num|total|size|len|ticks|qu
 const LIBRARY_TYPE =
   /^(?:const |volatile |struct )*(?:std::|__gnu|_IO_|FILE|pthread_|sem_t|sigset_t|u?context_t|sigaction|itimer|__jmp)/;
 const THREAD_WORDS = /thread|tcb|task|fib(?:er|re)|proc|coro|context|ctx/i;
+/** An array with an element for each CPU, of which only the first is in use here. */
+const PER_CPU = /cpu|core|hart|processor|cur/i;
+const THREAD_OF_CPU = /cpus?(?:\[0])?(?:\.|->)(?:proc|process|task|thread)$/i;
 const SPECIAL = /idle|main|sched|dispatch/i;
 
 const lastName = (text: string) => text.split(/->|\.|::/).at(-1) ?? text;
@@ -21,13 +24,15 @@ const lastName = (text: string) => text.split(/->|\.|::/).at(-1) ?? text;
 export function likelihood(text: string): number {
   const last = lastName(text);
   if (UNLIKELY.test(last) && !(LIKELY.test(last) && /num/i.test(last))) return -2;
-  if (LIKELY.test(last) || PLAIN_TID.test(text)) return 2;
+  if (LIKELY.test(last) || PLAIN_TID.test(text) || THREAD_OF_CPU.test(text)) return 2;
   return LIKELY.test(text) ? 1 : 0;
 }
 
 /** Every way from a variable to a value inside it, through members and at most `pointers` pointers. */
 function* paths(text: string, type: Type, pointers: number, depth = 0): Generator<[string, Type]> {
   yield [text, type];
+  if (type.kind === 'array' && depth === 0 && (type.count === 1 || PER_CPU.test(text)))
+    yield* paths(`${text}[0]`, type.element, pointers, 1);
   const isPointer = type.kind === 'pointer';
   const inner = isPointer ? type.target : type;
   if (inner.kind !== 'struct' || depth >= MAX_DEPTH || (isPointer && pointers === 0)) return;

@@ -19,14 +19,25 @@ function pointersIn({ shape, bytes }: TcbInMemory): number[] {
   return members.map((member) => Number(readMember(member, bytes)));
 }
 
+/** A switch in assembly may keep rsp in a struct or an array of registers. */
+function savedWordsIn({ shape, bytes }: TcbInMemory): number[] {
+  return shape.members
+    .filter(({ type }) => type.kind === 'struct' || (type.kind === 'array' && type.element.size === 8))
+    .flatMap(({ offset, length }) =>
+      Array.from({ length: length >> 3 }, (_, index) => Number(bytes.readBigUInt64LE(offset + 8 * index))),
+    );
+}
+
 /** Whether a TCB holds or points at the stack or the saved registers that a switch leaves, and those that it enters. */
 export function referencesOf(tcb: TcbInMemory, { frames, landing, saved, loaded }: Whereabouts) {
   const pointers = pointersIn(tcb);
+  const words = [...pointers, ...savedWordsIn(tcb)];
   const holds = (address = 0) => address >= tcb.address && address < tcb.address + tcb.shape.type.size;
   const refers = (record: number | undefined, rsp = 0) =>
     holds(record) ||
     holds(rsp) ||
-    pointers.some((to) => to === record || (to <= rsp && to > rsp - PUSHED_BYTES && to > 0));
+    pointers.some((to) => to === record) ||
+    words.some((to) => to <= rsp && to > rsp - PUSHED_BYTES && to > 0);
   return { left: refers(saved, frames[0]?.sp), entered: refers(loaded, landing?.rsp) };
 }
 

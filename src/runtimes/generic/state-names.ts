@@ -10,11 +10,13 @@ export const PREFIXED_STATE_MEMBER =
 const STATE_WORDS: [RegExp, ThreadState][] = [
   [/^(?:no_?such|free|unused|not_?used|empty|invalid|available|uninit|none|vacant|embryo)/, 'gone'],
   [
-    /^(?:exit|done|finish|dead(?!l)|zombie|terminat|complet|ended|cancel|killed|dying|deleted|destroyed|defunct)/,
+    /^(?:exit|done|finish|dead(?!l)|zombie|terminat|complet|ended|cancel|killed|dying|deleted|destroyed|defunct|over$)/,
     'exited',
   ],
   [/^(?:not_?(?:ready|run)|unready|unrun|inactive|paused|stopped)/, 'waiting'],
-  [/^(?:ready|run|active|new|creat|scheduled|preempted|yield|executing)/, 'ready'],
+  [/^(?:ready|run|active|new|creat|scheduled|preempted|yield|executing|queued|started|on_?cpu)/, 'ready'],
+  // Like a new thread, such a one is owed a turn only if others have started from that state.
+  [/^(?:used$|init|alloc)/, 'ready'],
   [/^(?:a?sleep|delayed)/, 'sleeping'],
   [/^(?:block|wait|join|suspend|park)/, 'waiting'],
 ];
