@@ -145,6 +145,8 @@ export interface ThreadProvider {
   /** Resolves once all reads are queued, so that the guest can be resumed while `view` is still being decoded. */
   observe(request: SampleRequest): Promise<Observation>;
   tcbAddress(thread: ThreadId): number | undefined;
+  /** What the TCB held when its thread was first seen to run. */
+  tcbAtStart(thread: ThreadId): Buffer | undefined;
   /** Keeps an id from being given to a TCB. Absent where the runtime alone decides the ids. */
   reserve?(thread: ThreadId): void;
   /** Tells of a TCB whose thread has not run, and may not have been listed. */

@@ -39,6 +39,10 @@ export class PointerProvider implements ThreadProvider {
     return this.byId.get(thread)?.address;
   }
 
+  tcbAtStart(thread: ThreadId): Buffer | undefined {
+    return this.byId.get(thread)?.bytesAtStart;
+  }
+
   reserve(thread: ThreadId): void {
     this.reserved = thread;
   }
@@ -79,7 +83,7 @@ export class PointerProvider implements ThreadProvider {
     const threads = [...addresses].flatMap((address, index) => this.absorb(address, tcbs[index], pointer));
     threads.unshift(...this.withdrawn.splice(0));
     const record = this.byAddress.get(pointer);
-    if (record && request.cause !== 'tcbs-only') record.hasRun = true;
+    if (request.cause !== 'tcbs-only') record?.noteRun();
     this.previous = record ?? previous;
     return { view: Promise.resolve({ named: record?.id, namedTcb: record?.tcb, threads }) };
   }

@@ -53,6 +53,10 @@ export class TableProvider implements ThreadProvider {
     return this.records.get(thread)?.address;
   }
 
+  tcbAtStart(thread: ThreadId): Buffer | undefined {
+    return this.records.get(thread)?.bytesAtStart;
+  }
+
   introduce(address: number, id?: number): void {
     const { tcb } = this.adapter;
     const first = this.table.fixedAddressOf(0);
@@ -100,7 +104,7 @@ export class TableProvider implements ThreadProvider {
     const finish = async (extra: ThreadReport[]): Promise<RuntimeView> => {
       const threads = [...(await reports), ...extra];
       const record = current === undefined ? undefined : this.records.get(current);
-      if (record && request.cause !== 'tcbs-only') record.hasRun = true;
+      if (request.cause !== 'tcbs-only') record?.noteRun();
       if (whereabouts) return { named: current, namedTcb: record?.tcb, threads };
       threads.push(...(this.main?.reports(current, this.records) ?? []));
       return { current, retracted, idle, reason: record?.facts.reason, threads };
@@ -147,7 +151,7 @@ export class TableProvider implements ThreadProvider {
     table.takeFromJournal(reads.journal(copy));
     threads.push(...this.holders.findIn(copy, this.records.values()));
     const record = this.records.get(index);
-    if (record) record.hasRun = true;
+    record?.noteRun();
     return { current, idle: reads.isIdle(copy), reason: record?.facts.reason, threads };
   }
 

@@ -15,6 +15,7 @@ export class ThreadRecord {
   state: ThreadState = 'ready';
   stack: Range | undefined;
   hasRun = false;
+  bytesAtStart: Buffer | undefined;
   isLocated = false;
   /** Its TCB has been taken out of the table, so whoever has the slot next is another thread. */
   isRemoved = false;
@@ -54,6 +55,11 @@ export class ThreadRecord {
     if (facts.serial !== undefined) return this.hadState && facts.serial !== this.facts.serial;
     if (this.state !== 'exited' || facts.state === undefined) return false;
     return facts.state !== 'exited' || facts.entry !== this.facts.entry || facts.arg !== this.facts.arg;
+  }
+
+  noteRun(): void {
+    this.hasRun = true;
+    this.bytesAtStart ??= this.bytes;
   }
 
   hasBytes(bytes: Buffer): boolean {

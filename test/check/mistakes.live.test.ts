@@ -227,6 +227,13 @@ describe('a library that switches in its own assembly', () => {
     () => built('assembly.c', '-DFORGETS_R14'),
     [['r14', 'register-lost', /let switch_stack save and restore r14,/]],
   );
+  test('is clean with a timer, where the saved rsp is called `stack`', async () => {
+    const renamed = await built('assembly.c', '-Dsp=stack');
+    const { findings, state } = await judge(renamed, ['fine-with-stub', 'preemptive']);
+    expect(findings.filter(({ rule }) => STACKS.includes(rule))).toEqual([]);
+    expect(state.threads.get(2)?.stack?.source).toBe('pool');
+  });
+
   findsEach(() => built('assembly.c', '-DFORGETS_MXCSR'), [['mxcsr', 'fpu-lost', /called switch_stack with mxcsr=/]]);
 });
 
@@ -238,6 +245,14 @@ describe('a kernel with a table of processes, whose main becomes the idle proces
     expect(findings).toEqual([]);
     expect(passed).toEqual(expect.arrayContaining(STACKS));
     expect(notApplied).toContainEqual({ rule: 'starved', reason: expect.stringContaining('may be the idle thread') });
+  });
+
+  test('a saved rsp is not taken for the bottom of the stack, whatever its name', async () => {
+    const renamed = await built('kernel.c', '-Dprstkptr=stack', '-Dprstkbase=memory');
+    const { findings, state } = await judge(renamed, ['fine'], { switches: 30 });
+    expect(findings).toEqual([]);
+    const sizes = [1, 2, 3].map((id) => state.threads.get(id)?.stack).map((at) => Number(at?.high) - Number(at?.low));
+    expect(sizes).toEqual([32768, 32768, 32768]);
   });
 
   findsEach(program, [

@@ -25,6 +25,11 @@ export interface Bounds {
   block?: Block;
 }
 
+export interface OwnersTcb extends TcbInMemory {
+  /** The bytes as they were when the thread began to run. */
+  atStart?: Buffer;
+}
+
 export interface Misplacement {
   how: MisplacedEvent['how'];
   block: Block;
@@ -56,20 +61,23 @@ function staticArray(space: AddressSpace, inside: number): Block | undefined {
     : undefined;
 }
 
-/** The members of a TCB that point well below the top, nearest first. */
-function pointersBelow({ shape, bytes }: TcbInMemory, top: number): { name: string; low: number }[] {
+/** The members of a TCB that point well below the top, nearest first. One that has changed is a saved register. */
+function pointersBelow({ shape, bytes, atStart = bytes }: OwnersTcb, top: number): { name: string; low: number }[] {
   return shape.members
     .filter(({ type, name }) => isScalar(type) && type.size === 8 && !/(?:^|_)r?[sb]p$|top/i.test(name))
+    .filter((member) => readMember(member, bytes) === readMember(member, atStart))
     .map((member) => ({ name: member.name, low: Number(readMember(member, bytes)) }))
     .filter(({ low }) => top - low >= SMALLEST_STACK - SLACK && top - low <= LARGEST_STACK && low > 0)
     .sort((a, b) => b.low - a.low);
 }
 
 /** A pointer that is named like a stack, or lies whole pages below the top, is what the program takes for the bottom. */
-function declaredBottom(tcb: TcbInMemory, top: number): number | undefined {
+function declaredBottom(tcb: OwnersTcb, top: number): number | undefined {
   const isRound = (size: number) => (size + SLACK) % PAGE_BYTES <= SLACK;
   const isNamed = (name: string) => /stack|stk/i.test(name) && !/ptr|pointer/i.test(name);
-  return pointersBelow(tcb, top).find(({ name, low }) => isNamed(name) || isRound(top - low))?.low;
+  // One that is nearer may be the rsp with which the thread was started, below its first registers.
+  const pointers = pointersBelow(tcb, top).filter(({ low }) => top - low >= PAGE_BYTES - SLACK);
+  return pointers.find(({ name, low }) => isNamed(name) || isRound(top - low))?.low;
 }
 
 /** A guard page cannot be read, so the stack begins above the highest of them. */
@@ -89,7 +97,7 @@ export class StackFinder {
     private readonly allocations: Allocations,
   ) {}
 
-  async bounds(top: number, tcb?: TcbInMemory): Promise<Bounds> {
+  async bounds(top: number, tcb?: OwnersTcb): Promise<Bounds> {
     const block =
       (tcb && enclosingArray(tcb.shape.type, tcb.address, insideStack(top))) ??
       this.blockAt(insideStack(top)) ??
@@ -156,7 +164,7 @@ export class StackFinder {
     return isLocalArray || space.moduleAt(low) ? undefined : smallHeapBlockAt(memory, low);
   }
 
-  private async blockByTcb(top: number, tcb: TcbInMemory | undefined): Promise<Block | undefined> {
+  private async blockByTcb(top: number, tcb: OwnersTcb | undefined): Promise<Block | undefined> {
     for (const { low } of tcb ? pointersBelow(tcb, top) : []) {
       const block = await heapBlockAt(this.target.memory, low);
       if (block && top <= block.high + 8) return block;

@@ -2,7 +2,6 @@
 //
 // Stacks go by their addresses, since the first threads start before it is known which variable names them.
 
-import type { TcbInMemory } from '../../runtimes/tcb-shape.js';
 import { userAddress } from '../../target/backtrace.js';
 import { UCONTEXT } from '../../target/cpu.js';
 import { unawaited } from '../../target/memory.js';
@@ -13,7 +12,7 @@ import type { Allocations, Release } from './allocations.js';
 import type { Context } from './context.js';
 import { Hooks, imported } from './hooks.js';
 import { MeasuringRounds } from './rounds.js';
-import { type Bounds, type Misplacement, StackFinder } from './stack-bounds.js';
+import { type Bounds, type Misplacement, type OwnersTcb, StackFinder } from './stack-bounds.js';
 import type { UnstartedTcbs } from './unstarted-tcbs.js';
 import { WatchedStack, WatchedStacks } from './watched-stack.js';
 
@@ -156,14 +155,12 @@ export class Stacks implements Instrument {
     return stack;
   }
 
-  private async readTcb(thread: ThreadId | undefined): Promise<TcbInMemory | undefined> {
-    const { sampler, target } = this.context;
-    const [shape, address] = [
-      sampler.adapter?.tcb,
-      thread === undefined ? undefined : sampler.provider?.tcbAddress(thread),
-    ];
-    const bytes = address ? await shape?.read(address, target.memory.read) : undefined;
-    return shape && address && bytes ? { shape, address, bytes } : undefined;
+  private async readTcb(thread: ThreadId | undefined): Promise<OwnersTcb | undefined> {
+    if (thread === undefined) return undefined;
+    const { adapter, provider } = this.context.sampler;
+    const [shape, address] = [adapter?.tcb, provider?.tcbAddress(thread)];
+    const bytes = address ? await shape?.read(address, this.context.target.memory.read) : undefined;
+    return shape && address && bytes ? { shape, address, bytes, atStart: provider?.tcbAtStart(thread) } : undefined;
   }
 
   /** The running thread's stack, which is looked for if its start was not seen, and again once its TCB is known. */

@@ -50,6 +50,10 @@ export class ContextProvider implements ThreadProvider {
     return this.tcbs?.provider.tcbAddress(thread);
   }
 
+  tcbAtStart(thread: ThreadId): Buffer | undefined {
+    return this.tcbs?.provider.tcbAtStart(thread);
+  }
+
   introduce(address: number, id?: number): void {
     this.tcbs?.provider.introduce?.(address, id);
   }
