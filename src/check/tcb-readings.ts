@@ -15,7 +15,7 @@ const STACK_MEMBER = /stack|stk/i;
 const ADDRESS = /^0x[\da-f]{4}/;
 const HOLDING_MEMBER = /suspend|blocked|sleep|paused|waiting$/i;
 const IS_SET = /^(?:true|[1-9]\d*)(?: |$)/;
-const NEW_STATE = /(?:^|[^a-z])(?:new|created?|used$|init|alloc)/i;
+const NEW_STATE = /(?:^|[^a-z])(?:new|neu$|created?|used$|init|alloc)/i;
 /** Another thread may have blocked and woken it meanwhile, so one value has to stand out. */
 const CONVINCING = { count: 6, share: 0.9 };
 

@@ -272,6 +272,7 @@ describe('a kernel that keeps the running process in a table of CPUs', () => {
   findsEach(program, [
     ['first-fit', 'starved', /thread 1 is runnable but has never run/],
     ['runs-zombies', 'ran-after-exit', /exited at switch \d+ and got the CPU again/],
+    ['runs-unmapped', 'stack-freed', /thread 0 got the CPU back after its stack had been freed, by munmap/, 'munmap'],
   ]);
 });
 

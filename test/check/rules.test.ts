@@ -1,6 +1,6 @@
 import { describe, expect, test } from 'vitest';
 import { RunBudget } from '../../src/check/run-budget.js';
-import type { Context, Reason, RuntimeInfo } from '../../src/trace/events.js';
+import { type Context, type Reason, type RuntimeInfo, toHex } from '../../src/trace/events.js';
 import { context, ScriptedRun } from './scripted-run.js';
 
 /** Thread 1 leaves with one context and comes back with another. */
@@ -165,6 +165,16 @@ test('a stack may pass to a new thread, even if the exit is told after the birth
       .pick(3).broken;
   expect(handOver('exited')).toEqual([]);
   expect(handOver('ready')).toEqual(['stack-shared']);
+});
+
+test('stacks that adjoin are not shared, although a top allows for a return address', () => {
+  const withTop = (high: string, size: number) =>
+    new ScriptedRun(3)
+      .add({ type: 'thread', thread: 2, stack: { low: '0x1000', high, source: 'tcb' } })
+      .add({ type: 'thread', thread: 3, stack: { low: '0x9000', high: toHex(0x9000 + size), source: 'tcb' } })
+      .pick(2).broken;
+  expect(withTop('0x9008', 0x8008)).toEqual([]);
+  expect(withTop('0x9100', 0x8100)).toEqual(['stack-shared']);
 });
 
 test("a thread on a coroutine's stack has not overflowed its own", () => {

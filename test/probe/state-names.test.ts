@@ -10,6 +10,7 @@ test.each([
   ['THREAD_READY THREAD_DELAYED THREAD_DYING', 'ready sleeping exited'],
   ['Created Queued OnCpu Parked Over', 'ready ready ready waiting exited'],
   ['UNUSED USED INIT RUNNABLE OVERFLOWED', 'gone ready ready ready ?'],
+  ['FREI BEREIT WARTEND SCHLAEFT BEENDET NICHT_BEREIT', 'gone ready waiting sleeping exited ?'],
   ['READY RUNNING', 'ready ready'],
   ['RUN RUNNING RUNNABLE', 'ready ready ready'],
   ['kReady kDeadlocked kIncomplete kBlockedUntilReady', 'ready ? ? waiting'],

@@ -1,5 +1,6 @@
 // A thread stands on memory that has been freed or unmapped.
-import type { FreedEvent } from '../../trace/measurements.js';
+import type { FaultEvent, FreedEvent } from '../../trace/measurements.js';
+import type { ThreadModel } from '../../trace/state.js';
 import { holds } from '../progress.js';
 import { Resumptions } from '../resumption.js';
 import { lacksMeasurements, type Rule } from '../rule.js';
@@ -11,6 +12,19 @@ export const stackFreed: Rule = (run) => {
   const tally = new Tally();
   const resumptions = new Resumptions(run);
   const call = ({ function: name, at }: FreedEvent) => (name ? `, by ${name}${inPlace(run, at)}` : '');
+
+  function hasFaultedOn(thread: ThreadModel, { rsp, address }: FaultEvent): boolean {
+    const freed = progress.withoutStack.get(thread);
+    return freed !== undefined && holds(freed, rsp) && holds(freed, address);
+  }
+
+  function reportResumed({ id }: ThreadModel, freed: FreedEvent): void {
+    tally.add(id, state.seq, () => ({
+      evidence: `thread ${id} got the CPU back after its stack had been freed${call(freed)}`,
+      cure: 'free a stack only once its thread has left the CPU for the last time, and can no longer be picked',
+      at: freed.at,
+    }));
+  }
 
   return {
     see(event) {
@@ -26,11 +40,13 @@ export const stackFreed: Rule = (run) => {
         const freed = progress.withoutStack.get(thread);
         // A later suspension is that of a new thread, which has been given the TCB and the same memory.
         if (!freed || seq >= freed.seq || !holds(freed, left.regs.rsp) || given.regs.rip !== left.regs.rip) continue;
-        tally.add(thread.id, state.seq, () => ({
-          evidence: `thread ${thread.id} got the CPU back after its stack had been freed${call(freed)}`,
-          cure: 'free a stack only once its thread has left the CPU for the last time, and can no longer be picked',
-          at: freed.at,
-        }));
+        reportResumed(thread, freed);
+      }
+      // On a stack that is unmapped, the switch crashes before it has arrived.
+      if (event.type === 'fault') {
+        const thread = [...state.threads.values()].findLast((other) => other !== running && hasFaultedOn(other, event));
+        const freed = thread && progress.withoutStack.get(thread);
+        if (freed) reportResumed(thread, freed);
       }
     },
     faults: () => tally.faults,

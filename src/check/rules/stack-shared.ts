@@ -9,6 +9,8 @@ import { isLive, liveThreads } from '../threads.js';
 
 /** Two threads that were given the same top may differ by this much in where their first frame is. */
 const SAME_TOP_BYTES = 256;
+/** A top that was worked out from the first rsp allows for one, although a thread that starts in a stub has none. */
+const RETURN_ADDRESS_BYTES = 8;
 
 interface Extent {
   thread: ThreadModel;
@@ -35,7 +37,8 @@ function overlap(a: Extent, b: Extent): boolean {
   if (a.low === undefined || b.low === undefined) return false;
   // A pointer in a TCB may not be the bottom, but then two stacks do not come out at the same size.
   const areByTcb = [a, b].every(({ thread }) => thread.stack?.source === 'tcb') && a.high - a.low === b.high - b.low;
-  return (areByTcb || (a.isDeclared && b.isDeclared)) && Math.max(a.low, b.low) < Math.min(a.high, b.high);
+  const sharedBytes = Math.min(a.high, b.high) - Math.max(a.low, b.low);
+  return (areByTcb && sharedBytes > RETURN_ADDRESS_BYTES) || (a.isDeclared && b.isDeclared && sharedBytes > 0);
 }
 
 const OWN_STACK = 'give each thread a stack of its own, and reuse one only after its thread has exited';

@@ -118,12 +118,12 @@ export class Endings implements Instrument {
     const [exit] = thread?.state === 'exited' && !isBundled ? space.addressesOf(EXIT_FUNCTION) : [];
     if (exit === undefined || thread?.name === EXIT_FUNCTION) return false;
     const callers = ownCallers(space, (await target.backtrace()).frames);
-    // It may have been inlined, so its lines count and not its addresses.
+    // It may have been inlined, so its lines count too. And a static one may stand beside another of that name.
     const [first, last] = [exit, exit + (space.symbolAt(exit)?.size ?? 1) - 1].map((address) => space.lineAt(address));
     const isInExit = (address: number) => {
       const { file, line = 0 } = space.lineAt(address) ?? {};
       return (
-        space.symbolAt(address)?.address === exit ||
+        space.symbolAt(address)?.name === EXIT_FUNCTION ||
         (file === first?.file && line >= (first?.line ?? 0) && line <= (last?.line ?? 0) + 2)
       );
     };

@@ -1,6 +1,7 @@
 // What is known of one stack, and of all of them by their addresses.
 import type { Target } from '../../target/target.js';
 import { lastPassing } from '../../trace/search.js';
+import { insideStack } from './block.js';
 import { type ChunkHeader, isInUse, isPlausible, readHeader } from './heap-chunks.js';
 import { HighWater } from './high-water.js';
 import { type Overflow, StackBottom } from './stack-bottom.js';
@@ -134,7 +135,9 @@ export class WatchedStacks {
 
   /** Says whether the memory held a stack, or one that had been released already. */
   release(low: number, high: number): 'stack' | 'again' | undefined {
-    const held = this.all.slice(this.indexAbove(low), this.indexAbove(high));
+    const held = this.all
+      .slice(this.indexAbove(low), this.indexAbove(high + SAME_TOP_BYTES))
+      .filter(({ top }) => insideStack(top) >= low && insideStack(top) < high);
     const isNews = held.some(({ isReleased }) => !isReleased);
     for (const stack of held) stack.isReleased = true;
     return isNews ? 'stack' : held.length > 0 ? 'again' : undefined;

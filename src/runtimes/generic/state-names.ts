@@ -1,7 +1,7 @@
 // What a library calls the state in its TCBs, and what the names in its enum of states mean.
 import type { ThreadState } from '../../trace/events.js';
 
-export const STATE_MEMBER = /^(?:m?_+|t_?|thread_?)?(?:state|status)_*$/i;
+export const STATE_MEMBER = /^(?:m?_+|t_?|thread_?)?(?:state|status|zustand)_*$/i;
 /** Such as `prstate` or `OSTCBStat`. It counts where no member has the plain name. */
 export const PREFIXED_STATE_MEMBER =
   /^(?!.*(?:exit|ret|wait|err|fp|sig|save|prev|old|cancel|detach)).+stat(?:e|us)?_*$/i;
@@ -19,9 +19,15 @@ const STATE_WORDS: [RegExp, ThreadState][] = [
   [/^(?:used$|init|alloc)/, 'ready'],
   [/^(?:a?sleep|delayed)/, 'sleeping'],
   [/^(?:block|wait|join|suspend|park)/, 'waiting'],
+  // The exercise is in German, and so are the names in some libraries that grow out of it.
+  [/^(?:frei|leer|unbenutzt)/, 'gone'],
+  [/^(?:fertig|beendet|terminiert|tot$)/, 'exited'],
+  [/^(?:bereit|laeuft|lauf|aktiv|rechnend|neu$)/, 'ready'],
+  [/^schlae?f/, 'sleeping'],
+  [/^wart/, 'waiting'],
 ];
 /** The words after one of these do not say what the thread is doing. */
-const NEGATION = /^(?:not|non|no|never)_/;
+const NEGATION = /^(?:not|non|no|never|nicht)_/;
 /** A name that only counts the others. */
 const NO_STATE = /(?:^|_)(?:count|num|max|last|nr|n)(?:_|$)/;
 

@@ -4,6 +4,7 @@
 #include <signal.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/time.h>
 
 static const char *variant = "";
@@ -27,7 +28,7 @@ static struct {
   struct registers context;
 } cpus[2];
 
-static void *stacks[PROCESSES][STACK_WORDS] __attribute__((aligned(16)));
+static void *stacks[PROCESSES][STACK_WORDS] __attribute__((aligned(4096)));
 
 void swap(struct registers *from, struct registers *to);
 void launch(void);
@@ -84,10 +85,11 @@ int main(int argc, char **argv) {
   while (proc[2].state != ZOMBIE) {
     for (struct proc *next = proc; next < proc + PROCESSES; next++) {
       if (next->state == RUNNABLE) next->state = RUNNING;
-      else if (next->state != ZOMBIE || !IS("runs-zombies")) continue;
+      else if (next->state != ZOMBIE || !(IS("runs-zombies") || IS("runs-unmapped"))) continue;
       cpus[0].proc = next;
       swap(&cpus[0].context, &next->context);
       cpus[0].proc = NULL;
+      if (IS("runs-unmapped") && next->state == ZOMBIE) munmap(stacks[next - proc], sizeof *stacks);
       if (IS("first-fit")) break;
     }
   }
