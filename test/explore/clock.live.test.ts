@@ -107,6 +107,11 @@ test.concurrent.each([
   expect([...new Set(check(trace).findings.map(({ rule }) => rule))]).toEqual(rules);
 });
 
+test.concurrent('the steps read nothing above the top of a stack', async () => {
+  const program = await buildProgram([guest('returns-at-top.c')], { virtualClock: true });
+  expect((await execa(program, { reject: false })).exitCode).toBe(0);
+});
+
 test.concurrent('a static program, which is what a cross compiler builds, runs alike natively and under QEMU', async () => {
   const program = await buildProgram([guest('increment.c')], { virtualClock: true, variables: { LDFLAGS: '-static' } });
   const [native, emulated] = await Promise.all([execa(program), execa(findQemu(), [program])]);

@@ -16,6 +16,9 @@ const LEAVES_BLOCK = /^\s*(j[a-z]+|retq?|notrack|rep ret)\b/;
 const FUNCTION_TYPE = /^\s*\.type\s+([\w.$]+),\s*@function/;
 const INLINE_ASSEMBLY = /^\s*#(NO_)?APP/;
 const PUSHES_FRAME_POINTER = /^\s*pushq?\s+%?rbp/;
+const LOADS_RETURN_ADDRESS =
+  /^\s*mov(?:q\s+8\(%rbp\), %r(?:ax|di)|\s+r(?:ax|di), qword ptr (?:8\[rbp]|\[rbp ?\+ ?8]))/i;
+const PASSES_RAX = /^\s*mov(?:q\s+%rax, %rdi|\s+rdi, rax)/;
 const INSTRUCTION = /^\s+[a-z]/;
 const NUMBERS = /^\s+\.(byte|value|short|long|quad|zero)\b/;
 const SECTION = /^\s*\.(?:section\s+"?([\w.]+)|text|data|bss)/;
@@ -105,6 +108,7 @@ class Rewriter {
     if (PUSHES_FRAME_POINTER.test(line)) this.function.hasFrame = true;
     const callee = CALL.exec(line)?.[1];
     if (callee === '__tsan_func_entry' && !this.function.hasFrame) this.stripNakedFunction(index);
+    if (callee === '__tsan_func_entry') this.dropReturnAddressLoad(index);
     if (this.function.isNaked && INSTRUCTION.test(line)) return '';
     const access = this.hidden.get(index);
     if (access?.step) return `\t${withAddress(access.operand, this.place(access.step, index))}; ${line}`;
@@ -125,6 +129,14 @@ class Rewriter {
     if (this.blockStep !== undefined) this.lines[this.blockStep] = '';
     this.blockStep = step.kind === STEP.block ? index : undefined;
     return codeOf(step, `.Lvclock${++this.steps}`);
+  }
+
+  /** The hook at a function's entry is given it. One that is returned into at the top of a stack has none to load. */
+  private dropReturnAddressLoad(hook: number): void {
+    const before = this.lines.slice(this.function.start, hook);
+    const load = before.findLastIndex((line) => LOADS_RETURN_ADDRESS.test(line));
+    const users = before.slice(load + 1).filter((line) => INSTRUCTION.test(line) && /\b[re](?:ax|di)\b/.test(line));
+    if (load !== -1 && users.every((line) => PASSES_RAX.test(line))) this.lines[this.function.start + load] = '';
   }
 
   /** gcc instruments a naked function too, where its code would destroy the arguments. */
