@@ -75,8 +75,10 @@ function pointersBelow({ shape, bytes, atStart = bytes }: OwnersTcb, top: number
 function declaredBottom(tcb: OwnersTcb, top: number): number | undefined {
   const isRound = (size: number) => (size + SLACK) % PAGE_BYTES <= SLACK;
   const isNamed = (name: string) => /stack|stk/i.test(name) && !/ptr|pointer/i.test(name);
-  // One that is nearer may be the rsp with which the thread was started, below its first registers.
-  const pointers = pointersBelow(tcb, top).filter(({ low }) => top - low >= PAGE_BYTES - SLACK);
+  // A near one may be the rsp with which the thread was started, unless a page begins there, as above a guard.
+  const pointers = pointersBelow(tcb, top).filter(
+    ({ low }) => top - low >= PAGE_BYTES - SLACK || low % PAGE_BYTES === 0,
+  );
   return pointers.find(({ name, low }) => isNamed(name) || isRound(top - low))?.low;
 }
 

@@ -8,7 +8,7 @@ import { buildLibrary, runtimeFiles } from '../build-runtime.js';
 import { compileObject, runCompiler } from '../build-tools.js';
 import type { Compiler } from '../compiler.js';
 import type { Plan } from '../plan.js';
-import { fingerprintOf, instrument } from './instrument.js';
+import { fingerprintOf, INSTRUMENTER, instrument } from './instrument.js';
 
 /** These come after the user's flags, since the steps depend on them. */
 const HOOK_FLAGS = [
@@ -75,7 +75,7 @@ export const compileWithSteps: typeof compileObject = async (compiler, source, o
     problem: `${source} does not assemble:`,
     cure,
   });
-  return { ...result, warnings: [result.warnings, warnings].filter(Boolean).join('\n') };
+  return { inputs: [...result.inputs, INSTRUMENTER], warnings: [result.warnings, warnings].filter(Boolean).join('\n') };
 };
 
 /** Code without steps takes no time, and so is never preempted. */

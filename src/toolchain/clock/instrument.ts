@@ -6,8 +6,12 @@
 // accesses that share a hook, and in a loop that is empty or handwritten. No line is added or removed, so handwritten
 // code keeps its line numbers.
 import { createHash } from 'node:crypto';
+import { fileURLToPath } from 'node:url';
 import { type Access, hiddenAccesses } from './hidden-accesses.js';
 import { STEP, type Step, stepFor, UNUSED_HOOK } from './step-kinds.js';
+
+/** The file that holds this code. A cached build is stale once it has changed. */
+export const INSTRUMENTER = fileURLToPath(import.meta.url);
 
 const CALL = /^\s*callq?\s+(?:\*|\[?QWORD PTR \[?(?:rip \+ )?)?([\w.$]*)/i;
 const LABEL = /^\s*([\w.$]+):/;
