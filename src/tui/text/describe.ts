@@ -71,8 +71,7 @@ export function describePlace(address: Hex, names: Names): Content {
   return join([name, source && dim(source)], ' ');
 }
 
-/** How far below its top a stack of unknown size is taken to reach. */
-const ASSUMED_STACK = 0x10000;
+const RED_ZONE_BYTES = 128;
 
 function stackOwner(address: number, state: RunState): ThreadModel | undefined {
   let nearest: ThreadModel | undefined;
@@ -80,7 +79,8 @@ function stackOwner(address: number, state: RunState): ThreadModel | undefined {
   for (const thread of state.threads.values()) {
     if (!thread.stack) continue;
     const top = Number(thread.stack.high);
-    const bottom = thread.stack.low ? Number(thread.stack.low) : top - Math.max(ASSUMED_STACK, thread.stackUsed ?? 0);
+    // What lies below the part that has been used may be code or data.
+    const bottom = thread.stack.low ? Number(thread.stack.low) : top - (thread.stackUsed ?? 0) - RED_ZONE_BYTES;
     if (address < bottom || address >= top) continue;
     // The stack of a thread that has exited may have been given to a new one.
     if (!nearest || nearest.state === 'exited' || (thread.state !== 'exited' && top < nearestTop)) {
