@@ -1,4 +1,5 @@
 // A thread leaves its stack, or never was on it.
+import { RED_ZONE_BYTES } from '../../trace/abi.js';
 import type { Hex, StackRange } from '../../trace/events.js';
 import type { FaultEvent, MisplacedEvent, OverflowEvent } from '../../trace/measurements.js';
 import type { ThreadModel } from '../../trace/state.js';
@@ -13,7 +14,6 @@ import { byteSize } from '../words.js';
 const DEEP_FRAMES = 32;
 /** A fault this close to the bottom hit the guard page. Main's bottom is known less well: its environment lies on top. */
 const BRINK_BYTES = { thread: 4096, main: 256 << 10 };
-const RED_ZONE_BYTES = 128;
 
 interface Bounds {
   low: number;

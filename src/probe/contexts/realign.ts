@@ -3,10 +3,10 @@
 
 import { UCONTEXT } from '../../target/cpu.js';
 import type { Target } from '../../target/target.js';
+import { RED_ZONE_BYTES } from '../../trace/abi.js';
 import { GENERAL_REGISTERS } from '../../trace/events.js';
 
 const SIGINFO_BYTES = 128;
-const RED_ZONE_BYTES = 128;
 const SHIFT = 8;
 
 export const isMisaligned = (frame: number): boolean => frame % 16 !== 0;

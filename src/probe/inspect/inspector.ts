@@ -3,6 +3,7 @@ import { describeValue, type Variable } from '../../elf/index.js';
 import { UserError } from '../../errors.js';
 import { cpuOfStub } from '../../target/cpu.js';
 import type { Target } from '../../target/target.js';
+import { RED_ZONE_BYTES } from '../../trace/abi.js';
 import type { ThreadId } from '../../trace/events.js';
 import type { VariableValue } from '../../trace/excerpts.js';
 import {
@@ -24,7 +25,6 @@ import { imageOf, inspectThread, type ThreadImage } from './thread.js';
 
 /** How much is read for after the end. */
 const KEPT = { threads: 32, framesEach: 8, stackBytesEach: 64 << 10, globals: 200 };
-const RED_ZONE_BYTES = 128;
 const GONE = 'the program has ended, and its memory is gone';
 
 interface Needs {

@@ -2,6 +2,7 @@
 import type { AddressSpace } from '../../target/address-space.js';
 import { type Cpu, cpuOfStub, hexRegisters } from '../../target/cpu.js';
 import type { Memory } from '../../target/memory.js';
+import { RED_ZONE_BYTES } from '../../trace/abi.js';
 import { toHex } from '../../trace/events.js';
 import type { ArrivalEvent } from '../../trace/measurements.js';
 import type { OpenFrame } from '../contexts/signal-frames.js';
@@ -9,7 +10,6 @@ import type { Instrument, Moment } from '../instrument.js';
 import type { Context } from './context.js';
 import { FrameWrites } from './frame-writes.js';
 
-const RED_ZONE_BYTES = 128;
 const LARGEST_DETOUR_BYTES = 16384n;
 const MOST_ERRNO_EVENTS = 100;
 

@@ -2,11 +2,11 @@
 
 import { cpuOfStub } from '../../target/cpu.js';
 import type { Target, TargetStop } from '../../target/target.js';
+import { RED_ZONE_BYTES } from '../../trace/abi.js';
 import { GENERAL_REGISTERS } from '../../trace/events.js';
 import { type SeenTimer, SeenTimers } from './seen-timers.js';
 import { SETTERS, type Setter, TimerCall } from './timer-call.js';
 
-const RED_ZONE_BYTES = 128;
 const USUAL_QUANTUM_US = 10_000;
 /** A guest is not held up at each call for good: neither one that only stops its timer, nor one that keeps setting it. */
 const MOST_CALLS = { withoutTimer: 64, withTimer: 8 };

@@ -39,8 +39,8 @@ function* paths(text: string, type: Type, pointers: number, depth = 0): Generato
   if (LIBRARY_TYPE.test(inner.name) && !/shared_ptr/.test(inner.name)) return;
   const isTcb = isPointer && holdsContext(inner);
   for (const { name, type: member, bitSize } of inner.members) {
-    // What is inside a TCB says no more than the pointer to it.
     const path = `${text}${isPointer ? '->' : '.'}${name}`;
+    // What is inside a TCB says no more than the pointer to it.
     const isTelling = likelihood(`.${name}`) > 0 || THREAD_WORDS.test(name);
     if (bitSize || name === '_M_refcount' || (isTcb && !isTelling)) continue;
     yield* paths(path, member, pointers - Number(isPointer), depth + 1);

@@ -1,4 +1,5 @@
 // The dashboard's words for threads, places, values and endings.
+import { RED_ZONE_BYTES } from '../../trace/abi.js';
 import type { EndEvent, Hex, Reason, ThreadId, Wait } from '../../trace/events.js';
 import type { Names } from '../../trace/history.js';
 import { addressWords, describeAddress } from '../../trace/names.js';
@@ -70,8 +71,6 @@ export function describePlace(address: Hex, names: Names): Content {
   const [name, source] = addressWords(names, address);
   return join([name, source && dim(source)], ' ');
 }
-
-const RED_ZONE_BYTES = 128;
 
 function stackOwner(address: number, state: RunState): ThreadModel | undefined {
   let nearest: ThreadModel | undefined;
