@@ -3,6 +3,7 @@ import { Worker } from 'node:worker_threads';
 import { messageOf, UserError } from '../errors.js';
 import { packagePath } from '../paths.js';
 import type { LiveListener, LiveQueries, LiveRun } from '../trace/live.js';
+import { unpackEvents } from '../trace/packed-events.js';
 import { disableOptimizingJit, reconsiderOptimizingJit } from './optimizing-jit.js';
 import type { FromProbe, ToProbe, WorkerSetup } from './worker-messages.js';
 
@@ -64,9 +65,10 @@ export function openThreadedRun(setup: WorkerSetup): Promise<LiveRun> {
       else if (message.kind === 'progress') listener?.progress?.(message.progress);
       else if (message.kind === 'closed') worker.terminate();
       else if (message.kind === 'events') {
-        t = message.events.at(-1)?.t ?? t;
-        reconsiderOptimizingJit(message.events);
-        listener?.events(message.events);
+        const events = unpackEvents(message.events);
+        t = events.at(-1)?.t ?? t;
+        reconsiderOptimizingJit(events);
+        listener?.events(events);
       } else {
         const asker = queries.get(message.ticket);
         queries.delete(message.ticket);

@@ -1,8 +1,9 @@
 // What crosses between the probe's thread and the one that draws.
 
 import type { ProbeOptions } from '../probe/options.js';
-import type { TraceEvent, TraceHeader } from '../trace/events.js';
+import type { TraceHeader } from '../trace/events.js';
 import type { LiveCommand, LiveProgress, LiveQueries, LiveStatus } from '../trace/live.js';
+import type { PackedEvents } from '../trace/packed-events.js';
 import type { GuestSpec } from './open-guest.js';
 
 export interface WorkerSetup {
@@ -19,7 +20,7 @@ export type ToProbe =
 export type FromProbe =
   | { kind: 'opened'; header: TraceHeader }
   | { kind: 'failed'; message: string }
-  | { kind: 'events'; events: TraceEvent[] }
+  | { kind: 'events'; events: PackedEvents }
   | { kind: 'status'; status: LiveStatus }
   | { kind: 'progress'; progress: LiveProgress }
   | { kind: 'answer'; ticket: number; answer?: unknown; failure?: string }

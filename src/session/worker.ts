@@ -1,8 +1,8 @@
 // The probe on a thread of its own: a frame takes tens of milliseconds, and a quantum ten.
 import { parentPort, workerData } from 'node:worker_threads';
 import { messageOf } from '../errors.js';
-import type { TraceEvent } from '../trace/events.js';
 import type { LiveRun } from '../trace/live.js';
+import { EventPacker } from '../trace/packed-events.js';
 import { openRun } from './open-run.js';
 import type { FromProbe, ToProbe, WorkerSetup } from './worker-messages.js';
 
@@ -11,14 +11,13 @@ const BATCH_MS = 40;
 
 const post = (message: FromProbe) => parentPort?.postMessage(message);
 
-let batch: TraceEvent[] = [];
+const batch = new EventPacker();
 let batchTimer: NodeJS.Timeout | undefined;
 
 function flush(): void {
   clearTimeout(batchTimer);
   batchTimer = undefined;
-  if (batch.length > 0) post({ kind: 'events', events: batch });
-  batch = [];
+  if (!batch.isEmpty) post({ kind: 'events', events: batch.take() });
 }
 
 async function obey(probe: LiveRun, message: ToProbe): Promise<void> {
@@ -38,7 +37,7 @@ async function obey(probe: LiveRun, message: ToProbe): Promise<void> {
   } else {
     probe.start({
       events(events) {
-        for (const event of events) batch.push(event);
+        for (const event of events) batch.add(event);
         batchTimer ??= setTimeout(flush, BATCH_MS);
       },
       status(status) {
