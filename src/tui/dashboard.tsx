@@ -62,7 +62,10 @@ export async function showDashboard(source: Source, { mouse = true }: DashboardO
   const terminal = new Terminal(process.stdout, keyboard);
   const suspension = handleSuspension(terminal, source);
   const canvas = new Canvas((rows) => guarded(() => terminal.show(rows)));
-  const frames = new FrameScheduler(() => guarded(draw));
+  const frames = new FrameScheduler(
+    () => guarded(draw),
+    () => (source.live ? source.history.latest.seq : 0),
+  );
   const session = new Session(
     source,
     { redraw: frames.soon, redrawNow: frames.now, quit, suspend: suspension.suspend },
