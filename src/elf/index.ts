@@ -16,4 +16,4 @@ export type { ArrayType, EnumType, IntType, Member, PointerType, StructType, Typ
 export { type Frame, type UnwindOptions, type UnwindResult, type UnwindStop, unwind } from './unwind/unwind.js';
 export { dereference, type ReadMemory, type Value } from './value.js';
 export { type DescribeOptions, describeValue, type ValueTree } from './value-tree.js';
-export { formatMember, formatValue, memberReader, readInteger, readMember } from './values.js';
+export { formatMember, formatValue, memberReader, readInteger, readMember, unsignedNumber } from './values.js';

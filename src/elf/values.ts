@@ -7,12 +7,17 @@ const MORE = '…';
 const WIDEST_INTEGER = 17;
 const ESCAPES: Record<string, string> = { '\n': '\\n', '\t': '\\t', '\r': '\\r', '"': '\\"', '\\': '\\\\' };
 
-/** Bytes that are missing count as zero. */
+/** Exact up to 53 bits, which is enough for an address. Bytes that are missing count as zero. */
+export function unsignedNumber(bytes: Uint8Array, offset: number, size: number): number {
+  let value = 0;
+  for (let index = Math.min(size, WIDEST_INTEGER) - 1; index >= 0; index--)
+    value = value * 256 + (bytes[offset + index] ?? 0);
+  return value;
+}
+
 function unsigned(bytes: Uint8Array, offset: number, size: number): bigint {
   // Each step with a bigint allocates, and TCBs are read at every stop. Nearly all values fit into a number.
-  let small = 0;
-  for (let index = Math.min(size, WIDEST_INTEGER) - 1; index >= 0; index--)
-    small = small * 256 + (bytes[offset + index] ?? 0);
+  const small = unsignedNumber(bytes, offset, size);
   if (Number.isSafeInteger(small)) return BigInt(small);
   let value = 0n;
   for (let index = Math.min(size, WIDEST_INTEGER) - 1; index >= 0; index--) {

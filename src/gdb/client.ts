@@ -18,10 +18,10 @@ export interface MemoryRange {
   length: number;
 }
 
-/** A stop, with the registers and as much of each range as could be read there. */
+/** A stop, with the registers. `decode` gives as much of a range, by its index, as could be read there. */
 export type StopWithReads =
   | Exclude<Stop, { kind: 'signal' }>
-  | (Extract<Stop, { kind: 'signal' }> & { registers: RegisterFile; contents: Buffer[] });
+  | (Extract<Stop, { kind: 'signal' }> & { registers: RegisterFile; decode(range: number): Buffer });
 
 export interface PreparedResume<Outcome> {
   run(onStop?: () => void): Promise<Outcome>;
@@ -41,11 +41,11 @@ function refused(doing: string, reply: string): ProtocolError {
 
 const readRequest = ({ address, length }: MemoryRange) => `m${hex(address)},${hex(length)}`;
 
-/** The bytes of the pieces, up to the first that is missing. */
-function joinPieces(pieces: MemoryRange[], replies: string[]): Buffer {
+/** The bytes of the pieces, up to the first that is missing. Their replies begin at `first`. */
+function joinPieces(pieces: MemoryRange[], replies: string[], first = 0): Buffer {
   let digits = '';
   for (let index = 0; index < pieces.length; index++) {
-    const reply = replies[index] ?? '';
+    const reply = replies[first + index] ?? '';
     const wanted = 2 * (pieces[index]?.length ?? 0);
     if (isError(reply)) break;
     digits += reply.slice(0, wanted);
@@ -205,12 +205,12 @@ export class GdbClient {
   prepareResume(signal: number, ranges: readonly MemoryRange[]): PreparedResume<StopWithReads> {
     const pieces = ranges.map((range) => this.piecesOf(range));
     const batch = new Batch(this.connection, `C${hexByte(signal)}`, ['g', ...pieces.flat().map(readRequest)]);
+    const firstReplies = pieces.map((_, range) => 1 + pieces.slice(0, range).flat().length);
     const run = async (onStop = () => {}): Promise<StopWithReads> => {
       const { stop, replies } = await batch.send(onStop);
       if (stop.kind !== 'signal') return stop;
-      const registers = this.registersIn(replies.shift() ?? '');
-      const contents = pieces.map((ofRange) => joinPieces(ofRange, replies.splice(0, ofRange.length)));
-      return { kind: 'signal', signal: stop.signal, registers, contents };
+      const decode = (range: number) => joinPieces(pieces[range] ?? [], replies, firstReplies[range]);
+      return { kind: 'signal', signal: stop.signal, registers: this.registersIn(replies[0] ?? ''), decode };
     };
     return { run, atNextStop: (call) => batch.follow(`$T${hexByte(signal)}`, call) };
   }

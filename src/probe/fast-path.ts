@@ -10,6 +10,7 @@ import type { OutputPiece } from './events/snapshot.js';
 import type { Instruments } from './instrument.js';
 import type { OutputBuffer } from './output-buffer.js';
 import type { Sampler } from './sampler.js';
+import { StackPrefetch } from './stack-prefetch.js';
 
 /** An ordinary stop now and then notices what is not prefetched, such as a slot that is used again. */
 const LONGEST_RUN_US = 1_000_000;
@@ -39,13 +40,13 @@ export async function passTicksOn(needs: Needs): Promise<TargetStop> {
 async function passOnAfterReplies(needs: Needs): Promise<PrefetchedStop> {
   const { target, sampler, output, instruments, prefetch, isAllowed } = needs;
   const { signal } = target;
-  const { run } = target.prepareRun(prefetch.ranges);
+  const runs = new StackPrefetch((stack) => target.prepareRun(signal, [...prefetch.ranges, ...stack]).run);
   let outputArrived: Promise<void> | undefined;
   const onStop = () => {
     outputArrived = sampler.awaitOutput();
   };
   const until = target.now + LONGEST_RUN_US;
-  for (let stopped = run(onStop); ; ) {
+  for (let stopped = runs.plain(onStop); ; ) {
     // A report may ask for more of the stack that was left, which must be read before its thread can run again.
     await sampler.drained();
     const mayPassOn = target.now < until && isAllowed();
@@ -53,16 +54,17 @@ async function passOnAfterReplies(needs: Needs): Promise<PrefetchedStop> {
     if (stop.kind !== 'signal' || stop.signal !== signal || !mayPassOn || !prefetch.suffices?.(stop.memory))
       return stop;
     await outputArrived;
-    const report = sampler.beginPrefetched(stop, prefetch, target.now, output.take());
-    stopped = run(onStop);
-    report(instruments);
+    const tick = sampler.beginPrefetched(stop, prefetch, target.now, output.take());
+    stopped = runs.after(tick.yieldStack)(onStop);
+    runs.learn(tick.yieldStack);
+    tick.report(instruments);
   }
 }
 
 async function passOnAtOnce(needs: Needs): Promise<PrefetchedStop> {
   const { target, sampler, output, instruments, prefetch, isAllowed } = needs;
   const { signal } = target;
-  const { run, atNextStop } = target.prepareRun(prefetch.ranges);
+  const { run, atNextStop } = target.prepareRun(signal, prefetch.ranges);
   const until = target.now + LONGEST_RUN_US;
   for (let stopped = run(); ; ) {
     await sampler.drained();
@@ -81,6 +83,6 @@ async function passOnAtOnce(needs: Needs): Promise<PrefetchedStop> {
       passed = { t: target.now, printed: output.take(), stopped: run() };
     }
     stopped = passed.stopped;
-    sampler.beginPrefetched(stop, prefetch, passed.t, await passed.printed)(instruments);
+    sampler.beginPrefetched(stop, prefetch, passed.t, await passed.printed).report(instruments);
   }
 }

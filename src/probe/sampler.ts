@@ -1,5 +1,6 @@
 // Reads the guest at a stop, and hands the snapshots to the switch detector in their order.
 import type { Frame } from '../elf/index.js';
+import type { MemoryRange } from '../gdb/client.js';
 import type { RegisterFile } from '../gdb/register-file.js';
 import type {
   Cause,
@@ -52,6 +53,13 @@ interface SampleOptions {
   /** At the sigreturn trampoline, the registers that count are those that the handler left, not the CPU's. */
   resumed?: Cpu;
   position?: Position;
+}
+
+interface BegunTick {
+  /** The rest of the work, which can wait until the guest runs. */
+  report(instruments: Instruments): void;
+  /** What was needed of the stack, if the guest raised the tick itself. */
+  yieldStack: MemoryRange | undefined;
 }
 
 /** Gets the thread that runs at the stop, if any is known. */
@@ -142,18 +150,19 @@ export class Sampler {
   }
 
   /**
-   * Requests the stack of a prefetched tick. Returns the rest of the work, which can wait until
-   * the guest runs. If it runs already, the request is answered at the next stop, and a preempted stack is the same then.
+   * Requests the stack of a prefetched tick, unless that came with it. If the guest runs already, the request is
+   * answered at the next stop, and a preempted stack is the same then.
    */
-  beginPrefetched({ registers, memory }: PrefetchedSignal, prefetch: Prefetch, t: number, output: OutputPiece[]) {
+  beginPrefetched(stop: PrefetchedSignal, prefetch: Prefetch, t: number, output: OutputPiece[]): BegunTick {
+    const { registers, memory } = stop;
     const { space, client } = this.parts.target;
     this.isOnFastPath = true;
     const [rip, rsp] = [registers.address('rip'), registers.address('rsp')];
     const raised = hasJustRaised(space, registers);
-    const copy = space.isUserCode(rip)
-      ? Promise.resolve(NOTHING)
-      : client.readAvailable(rsp, bytesToCopy(rsp, raised, prefetch.stackAt(rsp))).catch(() => NOTHING);
-    return (instruments: Instruments): void => {
+    const length = space.isUserCode(rip) ? 0 : bytesToCopy(rsp, raised, prefetch.stackAt(rsp));
+    const known = length === 0 ? NOTHING : memory.at(rsp, length);
+    const copy = known ? Promise.resolve(known) : client.readAvailable(rsp, length).catch(() => NOTHING);
+    const report = (instruments: Instruments): void => {
       const view = prefetch.view(memory, rsp);
       const cpu = cpuOfStub(registers);
       const atSyscall = raised || isAtSyscall(space, rip);
@@ -167,6 +176,7 @@ export class Sampler {
         instruments.afterPassedTick(rsp);
       });
     };
+    return { report, yieldStack: raised && length > 0 ? { address: rsp, length } : undefined };
   }
 
   /** When this resolves the guest may go on, although the detector may get the snapshot only later. */

@@ -1,12 +1,13 @@
 // The bundled runtime: the exercise, plus reasons, waits and a journal of changed slots. See guest/tcb.h.
 import { posix } from 'node:path';
-import { memberReader } from '../elf/index.js';
+import { type Member, readMember, unsignedNumber } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
 import type { Reason, ThreadState, Wait } from '../trace/events.js';
 import { toHex } from '../trace/events.js';
 import type { RuntimeAdapter, TcbFacts } from './adapter.js';
 import { exerciseAdapter } from './exercise.js';
 import { Global } from './global.js';
+import { viewOf } from './tcb-shape.js';
 import { variableName } from './variable-name.js';
 
 const STATES: ThreadState[] = ['gone', 'ready', 'exited', 'sleeping', 'waiting'];
@@ -16,6 +17,10 @@ const REASONS: Reason[] = [
   ...(['condition', 'condition', 'condition'] as const),
 ];
 const JOURNAL = { slotsOffset: 4, slots: 64 };
+
+// Several TCBs change at each switch, and a bigint costs an allocation. An older runtime may lack a member.
+const numberIn = (tcb: Buffer, member?: Member) => (member ? unsignedNumber(tcb, member.offset, member.type.size) : 0);
+const wordIn = (tcb: DataView, member?: Member) => (member ? tcb.getBigUint64(member.offset, true) : 0n);
 
 function slotsSince(journal: Buffer, written: number): number[] | 'many' {
   const count = (journal.readUInt32LE() - written) >>> 0;
@@ -38,7 +43,7 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
   const { debug } = threads.module.elf;
   const mutex = debug?.type('ohmthread_mutex_t');
   const owner = mutex?.kind === 'struct' ? mutex.members.find(({ name }) => name === 'owner') : undefined;
-  const members = new Map(shape.members.map((member) => [member.name, memberReader(member)]));
+  const members = Object.fromEntries(shape.members.map((member) => [member.name, member]));
 
   const variableNames = new Map<number, string>();
 
@@ -49,15 +54,15 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
     return name ?? toHex(address);
   }
 
-  function waitOf(reason: Reason | undefined, field: (name: string) => bigint): TcbFacts['wait'] {
-    const address = Number(field('waits_on'));
+  function waitOf(reason: Reason | undefined, tcb: Buffer): TcbFacts['wait'] {
+    const address = numberIn(tcb, members.waits_on);
     // A wait that another process could end is no more a deadlock than one with a time-out.
-    const timing = (field('wake_at') !== 0n || field('polled') !== 0n) && { timed: true };
+    const timing = (numberIn(tcb, members.wake_at) !== 0 || numberIn(tcb, members.polled) !== 0) && { timed: true };
     if (reason === 'join') {
       return { kind: reason, holder: (address - (threads?.fixedAddress ?? 0)) / (shape?.type.size ?? 1), ...timing };
     }
     if (reason === 'block') {
-      const fd = members.has('fd') ? BigInt.asIntN(32, field('fd')) : -1n;
+      const fd = members.fd ? readMember(members.fd, tcb) : -1n;
       return { kind: 'other', ...(fd >= 0n && { object: fd === 0n ? 'stdin' : `fd ${fd}` }), ...timing };
     }
     const kind: Wait['kind'] =
@@ -72,20 +77,20 @@ export function ohmthreadAdapter(space: AddressSpace): RuntimeAdapter | undefine
     sees: { creation: true, states: true, waits: true, retval: true, allSwitches: true },
     threadPointerMember: 'tls',
     interpret(tcb) {
-      const field = (name: string) => members.get(name)?.(tcb) ?? 0n;
-      const isOutranked = field('outranked') !== 0n;
-      const state = isOutranked ? 'waiting' : STATES[Number(field('state'))];
-      const reason = REASONS[Number(field('reason'))];
-      const low = Number(field('stack'));
-      const high = low + Number(field('stack_size'));
+      const isOutranked = numberIn(tcb, members.outranked) !== 0;
+      const state = isOutranked ? 'waiting' : STATES[numberIn(tcb, members.state)];
+      const reason = REASONS[numberIn(tcb, members.reason)];
+      const low = numberIn(tcb, members.stack);
+      const high = low + numberIn(tcb, members.stack_size);
+      const view = viewOf(tcb);
       return {
         state,
         reason,
-        entry: Number(field('start')),
-        arg: field('rdi'),
-        retval: field('retval'),
-        serial: field('serial'),
-        wait: isOutranked ? { kind: 'other', object: 'CPU' } : state === 'waiting' ? waitOf(reason, field) : undefined,
+        entry: numberIn(tcb, members.start),
+        arg: wordIn(view, members.rdi),
+        retval: wordIn(view, members.retval),
+        serial: wordIn(view, members.serial),
+        wait: isOutranked ? { kind: 'other', object: 'CPU' } : state === 'waiting' ? waitOf(reason, tcb) : undefined,
         stack: low && Number.isSafeInteger(high) ? { low, high } : undefined,
       };
     },

@@ -30,6 +30,8 @@ function gregsOffset(type: Type, depth = 0): number | undefined {
 const joined = (parts: (Buffer | undefined)[]) =>
   parts.length === 1 ? parts[0] : parts.every((part) => part !== undefined) ? Buffer.concat(parts) : undefined;
 
+export const viewOf = (bytes: Buffer): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+
 export interface TcbInMemory {
   shape: TcbShape;
   address: number;
@@ -109,9 +111,16 @@ export class TcbShape {
 
   private changedMembers(tcb: Buffer, before: Buffer): PackedMember[] {
     const changed: PackedMember[] = [];
-    for (let at = 0; at < tcb.length; at++) {
-      if (tcb[at] === before[at]) continue;
-      for (const member of this.membersAt[at] ?? []) if (!changed.includes(member)) changed.push(member);
+    const [now, then] = [viewOf(tcb), viewOf(before)];
+    const { length } = tcb;
+    const common = Math.min(length, before.length);
+    // Few bytes change, and comparing four at a time is several times as fast.
+    for (let word = 0; word < length; word += 4) {
+      if (word + 4 <= common && now.getInt32(word, true) === then.getInt32(word, true)) continue;
+      for (let at = word; at < word + 4; at++) {
+        if (tcb[at] === before[at]) continue;
+        for (const member of this.membersAt[at] ?? []) if (!changed.includes(member)) changed.push(member);
+      }
     }
     return changed;
   }

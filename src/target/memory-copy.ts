@@ -22,18 +22,25 @@ export function joinNeighbours<Member extends MemoryRange>(wanted: Member[]): (M
 }
 
 export class MemoryCopy {
-  /** `contents` holds as much of each range as could be read. */
+  private readonly decoded: (Buffer | undefined)[];
+
+  /** `decode` gives as much of a range as could be read. Most are wanted only once the guest runs again. */
   constructor(
     private readonly ranges: readonly MemoryRange[],
-    private readonly contents: readonly Buffer[],
-  ) {}
+    private readonly decode: (range: number) => Buffer,
+  ) {
+    this.decoded = new Array(ranges.length);
+  }
 
   /** All of the bytes, or undefined. */
   at(address: number, length: number): Buffer | undefined {
     for (let index = 0; index < this.ranges.length; index++) {
-      const offset = address - (this.ranges[index]?.address ?? 0);
-      const bytes = this.contents[index];
-      if (bytes && offset >= 0 && offset + length <= bytes.length) return bytes.subarray(offset, offset + length);
+      const range = this.ranges[index];
+      const offset = address - (range?.address ?? 0);
+      if (!range || offset < 0 || offset + length > range.length) continue;
+      const bytes = this.decoded[index] ?? this.decode(index);
+      this.decoded[index] = bytes;
+      if (offset + length <= bytes.length) return bytes.subarray(offset, offset + length);
     }
     return undefined;
   }

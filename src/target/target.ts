@@ -151,11 +151,10 @@ export class Target {
   }
 
   /**
-   * Each `run` of the result delivers the signal that is in hand now, and reads `ranges` at the next stop. Such a stop
+   * Each `run` of the result delivers `signal`, and reads `ranges` at the next stop. Such a stop
    * is either passed on by another, or given to `arrive`.
    */
-  prepareRun(ranges: MemoryRange[]): PreparedResume<PrefetchedStop> {
-    const { signal } = this;
+  prepareRun(signal: number, ranges: MemoryRange[]): PreparedResume<PrefetchedStop> {
     const joined = joinNeighbours(ranges);
     const resume = this.client.prepareResume(signal, joined);
     const run = async (onStop?: () => void): Promise<PrefetchedStop> => {
@@ -165,7 +164,7 @@ export class Target {
         onStop?.();
       });
       if (stop.kind !== 'signal') return stop;
-      const memory = new MemoryCopy(joined, stop.contents);
+      const memory = new MemoryCopy(joined, stop.decode);
       return { kind: 'signal', signal: stop.signal, registers: stop.registers, memory };
     };
     return { run: (onStop) => unawaited(run(onStop)), atNextStop: resume.atNextStop };

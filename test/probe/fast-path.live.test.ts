@@ -2,7 +2,7 @@ import { beforeAll, expect, test, vi } from 'vitest';
 import { packagePath } from '../../src/paths.js';
 import { Sampler } from '../../src/probe/sampler.js';
 import { recordRun } from '../../src/session/record.js';
-import { ofType } from '../helpers/live.js';
+import { ofType, printed } from '../helpers/live.js';
 
 const PARTNER = { 2: 3, 3: 2, 4: 5, 5: 4 };
 const YIELDS = 4 * 120 * 2;
@@ -51,4 +51,23 @@ test('a thread that is born and ends among such switches is seen whole', () => {
   expect(ofType(events, 'spawn').at(-1)).toMatchObject({ thread: 6, name: 'visit' });
   const states = ofType(events, 'thread').flatMap(({ thread, state }) => (thread === 6 && state) || []);
   expect(states).toEqual(['exited', 'gone']);
+});
+
+test('each yield is placed where it was made, also when the threads leave their usual places', async () => {
+  // Ticks of the timer change the order of the threads. With few of them, all yields but the last are switches.
+  vi.stubEnv('OHMTHREAD_QUANTUM_US', '40000');
+  const run = await recordRun({ program: packagePath('test', 'runtime', 'programs', 'changing-places.c') });
+  vi.unstubAllEnvs();
+  const functions = new Map(ofType(run.events, 'place').map((place) => [place.address, place.function]));
+  const at = new Map();
+  const seen = { 2: '', 3: '', 4: '' };
+  for (const event of run.events) {
+    if (event.type === 'regs') at.set(event.thread, event.at);
+    if (event.type === 'switch' && event.reason === 'yield') seen[event.from] += functions.get(at.get(event.from));
+  }
+  const taken = printed(run.events).trim().split('\n');
+  for (const [index, places] of Object.values(seen).entries()) {
+    expect(places.length).toBeGreaterThan(150);
+    expect(places).toBe(taken[index].slice(0, places.length));
+  }
 });
