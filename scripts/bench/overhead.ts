@@ -2,6 +2,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { execa } from 'execa';
 import { loadTrace } from '../../src/index.js';
+import { findQemu } from '../../src/toolchain/find-qemu.js';
+import { isFastQemu, versionOf } from '../../src/toolchain/qemu-version.js';
 import { CLIENTS, type Job } from './clients.js';
 import {
   benchGuest,
@@ -101,11 +103,11 @@ export async function shortQuantum(): Promise<void> {
   for (const event of events) if (event.type === 'note') console.log(`  ${event.text}`);
 }
 
-export async function yielding(): Promise<void> {
+async function compareYields(warmUp: number): Promise<void> {
   const program = await benchGuest('yielders.c');
   const cost = async (client: keyof typeof CLIENTS, threads = 4) => {
-    const output = await undisturbed(() => CLIENTS[client]({ program, args: [String(threads)], limitMs: 60_000 }));
-    return Number(/yield ([\d.]+)/.exec(output)?.[1]);
+    const job = { program, args: [String(threads), String(warmUp)], limitMs: 90_000 };
+    return Number(/yield ([\d.]+)/.exec(await undisturbed(() => CLIENTS[client](job)))?.[1]);
   };
   const clients = ['floor', 'waitingNode', 'record', 'dashboard'] as const;
   const us = samplesFor([...clients, 'many']);
@@ -113,10 +115,16 @@ export async function yielding(): Promise<void> {
     for (const client of clients) us[client].push(await cost(client));
     us.many.push(await cost('record', 1000));
   }
-  console.log('\nMicroseconds for one sched_yield among four threads');
+  console.log(`\nMicroseconds for one sched_yield among four threads, after ${warmUp} of them`);
   for (const client of clients) console.log(`  ${client.padEnd(22)}${summary(us[client], 0)}`);
   console.log(`  waitingNode / floor   ${summary(ratios(us.waitingNode, us.floor))}`);
   console.log(`  record / floor        ${summary(ratios(us.record, us.floor))}`);
   console.log(`  dashboard / record    ${summary(ratios(us.dashboard, us.record))}`);
   console.log(`  1,000 threads / 4     ${summary(ratios(us.many, us.record))}`);
+}
+
+/** The second figure is for long runs, in which V8 has finished compiling. A slow QEMU would take minutes to get there. */
+export async function yielding(): Promise<void> {
+  await compareYields(3000);
+  if (isFastQemu(versionOf(findQemu()) ?? [])) await compareYields(30_000);
 }
