@@ -133,6 +133,9 @@ export class StackFinder {
 
   private startsAtLowEnd(top: number): Misplacement | undefined {
     const [holder, block] = [this.blockAt(top - SLACK), this.blockAt(top + SLACK / 2)];
+    // A little way into a large block, no stack fits below the top.
+    const isNearLowEnd = holder && top - holder.low < SMALLEST_STACK && holder.high - top >= PAGE_BYTES;
+    if (isNearLowEnd && holder.source !== 'array') return { how: 'low-end', block: holder };
     const isKnownToBeOutside = !holder || holder.high < top - 8;
     if (!block || !isKnownToBeOutside || block.low < top - SLACK) return undefined;
     return block.source === 'array' || this.allocations.isComplete ? { how: 'low-end', block } : undefined;

@@ -102,7 +102,7 @@ static void ohmthread_create(void *(*function)(void *), void *argument) {
   tcb_t *thread = &threads[count++ + (IS("ids-from-1") || !has_main ? 1 : 2)];
   size_t bytes = IS("no-room-for-frame") ? 512 : IS("small-stacks") ? 1024 : IS("counts-in-words") ? 8192 : 50000;
   thread->stack = IS("no-room-for-frame") ? guarded(bytes) : malloc(bytes);
-  thread->rsp = (unsigned long)thread->stack + (IS("starts-at-bottom") ? 0 : bytes) - 8;
+  thread->rsp = (unsigned long)thread->stack + (IS("starts-at-bottom") ? 0 : IS("starts-near-bottom") ? 128 : bytes) - 8;
   if (IS("counts-in-words")) thread->rsp = (unsigned long)((int *)thread->stack + bytes) - 8;
   *(void **)thread->rsp = IS("returns-to-null") ? NULL : call_ohmthread_exit;
   thread->start = function;
