@@ -71,9 +71,11 @@ export class Progress {
   readonly switchCalls = new Set<Hex>();
   /** The stacks that makecontext was given, by their tops. */
   readonly prepared = new Map<Hex, PreparedEvent>();
-  readonly tcbs = new TcbReadings();
+  readonly tcbs: TcbReadings;
 
-  constructor(private readonly state: RunState) {}
+  constructor(private readonly state: RunState) {
+    this.tcbs = new TcbReadings(state);
+  }
 
   readTcb(event: ThreadEvent): void {
     const thread = event.fields && this.state.runtime?.kind === 'other' && this.state.threads.get(event.thread);

@@ -3,7 +3,7 @@
 // A thread that was preempted and is picked again was runnable, so its state holds the library's value for that.
 import { PREFIXED_STATE_MEMBER, STATE_MEMBER } from '../runtimes/generic/state-names.js';
 import type { ThreadEvent } from '../trace/events.js';
-import type { ThreadModel } from '../trace/state.js';
+import { constantFor, type RunState, type ThreadModel } from '../trace/state.js';
 import { Ranks } from './ranks.js';
 
 const SMALL_NUMBER = /^-?\d{1,3}(?: |$)/;
@@ -15,7 +15,7 @@ const STACK_MEMBER = /stack|stk/i;
 const ADDRESS = /^0x[\da-f]{4}/;
 const HOLDING_MEMBER = /suspend|blocked|sleep|paused|waiting$/i;
 const IS_SET = /^(?:true|[1-9]\d*)(?: |$)/;
-const NEW_STATE = /(?:^|[^a-z])(?:new|neu$|created?|used$|init|alloc)/i;
+const NEW_STATE = /(?:^|[^a-z])(?:new|neu$|n(?:o|ue)v[oa]$|nouveau|cria|crea|used$|init|alloc)/i;
 /** Another thread may have blocked and woken it meanwhile, so one value has to stand out. */
 const CONVINCING = { count: 6, share: 0.9 };
 
@@ -40,6 +40,8 @@ export class TcbReadings {
   private readonly counts = new Map<string, number>();
   private resumptions = 0;
   private stateMember: string | undefined;
+
+  constructor(private readonly run: Pick<RunState, 'runtime'>) {}
 
   stateOf(thread: ThreadModel): string | undefined {
     return this.states.get(thread);
@@ -80,7 +82,7 @@ export class TcbReadings {
     for (const [name, value] of Object.entries(fields)) {
       if (HOLDING_MEMBER.test(name)) this.noteHold(thread, name, IS_SET.test(value));
       this.ranks.read(thread, name, value);
-      if (name === this.stateMember) this.noteState(thread, value);
+      if (name === this.stateMember) this.noteState(thread, constantFor(this.run, name, value) ?? value);
       else if (STACK_MEMBER.test(name) && ADDRESS.test(value)) this.withStack.add(thread);
     }
   }

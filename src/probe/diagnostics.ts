@@ -22,7 +22,8 @@ export class Diagnostics {
   }
 
   describe(adapter: RuntimeAdapter, tickSignal: number | undefined, quantumUs: number | undefined): void {
-    const { kind, current, threads, tcb, sees } = adapter;
+    const { kind, current, threads, tcb, state, sees } = adapter;
+    const constants = state?.constants && Object.fromEntries(state.constants.map(({ name, value }) => [value, name]));
     const signal = tickSignal === undefined ? undefined : signalName(tickSignal);
     const info: RuntimeInfo = {
       kind,
@@ -30,7 +31,12 @@ export class Diagnostics {
       current: current?.text,
       threads: threads?.text,
       quantumUs,
-      fields: tcb?.members.map(({ name, type }) => ({ name, type: type.name })) ?? [],
+      fields:
+        tcb?.members.map(({ name, type }) => ({
+          name,
+          type: type.name,
+          ...(name === state?.member.name && { constants }),
+        })) ?? [],
       sees: { ...sees, allSwitches: !this.hasMissedSwitches },
     };
     const text = JSON.stringify(info);

@@ -6,6 +6,7 @@ import type { Memory } from '../target/memory.js';
 import type { MemoryCopy } from '../target/memory-copy.js';
 import type { Reason, RuntimeInfo, ThreadId, ThreadState, Wait } from '../trace/events.js';
 import type { Whereabouts } from './contexts.js';
+import type { StateMember } from './generic/state-member.js';
 import type { Global } from './global.js';
 import type { TcbInMemory, TcbShape } from './tcb-shape.js';
 
@@ -56,6 +57,7 @@ export interface RuntimeAdapter {
   current?: Global;
   threads?: Global;
   tcb?: TcbShape;
+  state?: StateMember;
   /** Where `threads` is a container of C++. */
   findTcb?(id: ThreadId, memory: Memory): Promise<number | undefined>;
   interpret(tcb: Buffer): TcbFacts;

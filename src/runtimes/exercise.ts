@@ -3,7 +3,7 @@ import { readMember } from '../elf/index.js';
 import type { AddressSpace } from '../target/address-space.js';
 import type { ThreadState } from '../trace/events.js';
 import type { RuntimeAdapter, TcbFacts } from './adapter.js';
-import { genericAdapter, RETVAL_MEMBER, stateReader } from './generic/adapter.js';
+import { genericAdapter, RETVAL_MEMBER } from './generic/adapter.js';
 import { STATE_MEMBER } from './generic/state-names.js';
 import { Global } from './global.js';
 
@@ -18,7 +18,7 @@ export function exerciseAdapter(space: AddressSpace): RuntimeAdapter | undefined
   }
   const general = genericAdapter(space, current, threads);
   const state = general.tcb?.scalar(STATE_MEMBER);
-  const namedState = stateReader(state);
+  const named = general.state?.member === state ? general.state : undefined;
   return {
     ...general,
     kind: 'exercise',
@@ -34,7 +34,7 @@ export function exerciseAdapter(space: AddressSpace): RuntimeAdapter | undefined
       const facts = general.interpret(tcb);
       // `state` comes with part d. Before it, a slot is in use once anything is written to it.
       const number = state ? Number(readMember(state, tcb)) : Number(tcb.some(Boolean));
-      facts.state = namedState(tcb) ?? STATES[number] ?? 'waiting';
+      facts.state = named?.read(tcb) ?? STATES[number] ?? 'waiting';
       facts.wait = facts.state === 'waiting' ? { kind: 'other' } : undefined;
       return facts;
     },

@@ -99,8 +99,8 @@ export interface RuntimeInfo {
   current?: string;
   threads?: string;
   quantumUs?: number;
-  /** The members of a TCB, in order, with their C types. */
-  fields: { name: string; type: string }[];
+  /** The members of a TCB, in order, with their C types. `constants` names the values of a state that is a plain number. */
+  fields: { name: string; type: string; constants?: Record<string, string> }[];
   /** Which facts this runtime lets the probe see. Where one is false, its absence from the events proves nothing. */
   sees: {
     /** Threads as they are created, and not only once they run. */

@@ -57,7 +57,7 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
     current: optional(text),
     threads: optional(text),
     quantumUs: optional(number),
-    fields: z.array(z.object({ name: text, type: text })),
+    fields: z.array(z.object({ name: text, type: text, constants: optional(z.record(text, text)) })),
     sees: z.object({ creation: flag, states: flag, waits: flag, retval: flag, allSwitches: flag }),
   },
   spawn: { thread, name: text, running: optional(flag) },

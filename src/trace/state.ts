@@ -77,3 +77,9 @@ export interface RunState {
   stuck?: StuckEvent;
   end?: EndEvent;
 }
+
+/** The name that the source has for a member's value, such as that of a macro. */
+export function constantFor({ runtime }: Pick<RunState, 'runtime'>, member: string, value: string): string | undefined {
+  const constants = runtime?.fields.find(({ name }) => name === member)?.constants;
+  return constants && Object.hasOwn(constants, value) ? constants[value] : undefined;
+}

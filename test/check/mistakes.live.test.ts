@@ -2,6 +2,7 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { loadTrace } from '../../src/index.js';
 import { packagePath } from '../../src/paths.js';
 import { ofType } from '../helpers/live.js';
 import { compile, guestSource, scratchDirectory } from '../helpers/programs.js';
@@ -112,6 +113,32 @@ describe('a library with a scheduler of its own, whose states are plain numbers'
     ['allocates-sizeof', 'stack-overflow', /ss_size that reaches beyond the 16 bytes/, 'makecontext'],
     // The scheduler's stack lies just below those of the threads, which is no overflow.
     ['drops-all', 'scheduler-stuck', /in schedule, .* although thread \d.* is ready/, '&first'],
+  ]);
+});
+
+describe('a cooperative library whose states are macros', () => {
+  const program = () => built('dispatcher.c');
+
+  test('is clean, and its trace has the names', async () => {
+    const { findings, passed, events } = await judge(await program(), ['fine']);
+    expect(findings).toEqual([]);
+    expect(passed).toEqual(expect.arrayContaining(['starved', 'ran-after-exit', 'tcb-corrupted']));
+    const path = join(directory, 'macro-states.trace');
+    writeFileSync(path, traceText(events));
+    const constants = { 0: 'PRONTA', 1: 'EXECUTANDO', 2: 'SUSPENSA', 3: 'TERMINADA' };
+    expect((await loadTrace(path)).runtime.fields).toContainEqual({ name: 'estado', type: 'short', constants });
+  });
+
+  test('without its sources, the rules that need states are not applied', async () => {
+    const moved = await built('dispatcher.c', `-fdebug-prefix-map=${packagePath('test')}=${directory}/gone`);
+    const { findings, notApplied } = await judge(moved, ['enqueues-zombie']);
+    expect(findings).toEqual([]);
+    expect(notApplied.map(({ rule }) => rule)).toEqual(expect.arrayContaining(['starved', 'ran-after-exit']));
+  });
+
+  findsEach(program, [
+    ['wakes-without-enqueueing', 'starved', /thread 1 is runnable but did not run again/],
+    ['enqueues-zombie', 'ran-after-exit', /thread 1 exited at switch \d+ and got the CPU again/],
   ]);
 });
 
@@ -296,6 +323,7 @@ describe('a solution that rewrites the signal frame', () => {
     ['always-writes-rdi', 'register-lost', /with rdi=/],
     ['no-room-for-frame', 'stack-overflow', /signal frame did not fit on thread 2's stack of 512 bytes/],
     ['small-stacks', 'stack-overflow', /signal frame of [\d,]+ bytes did not fit/],
+    ['starts-near-bottom', 'stack-overflow', /started at the bottom of its stack, the 50,000 bytes/, 'malloc'],
     ['starts-at-bottom', 'stack-overflow', /started at the bottom of its stack, the 50,000 bytes/, 'malloc'],
     ['counts-in-words', 'stack-overflow', /far above its stack, .* char \*/, 'malloc'],
     ['frees-own-stack', 'stack-freed', /by free in ohmthread_exit/, 'free('],

@@ -1,4 +1,6 @@
 // Real solutions under QEMU. A faulty one runs until its finding, since a busy machine does less in each slice.
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { execa } from 'execa';
 import { describe, expect, test } from 'vitest';
 import { checkTrace } from '../../src/check/checker.js';
@@ -18,6 +20,16 @@ async function check(guest: string, macros: string, { level = '-O2', ...limits }
   const linked = guest === 'by-swap' ? sources.slice(0, 1) : sources;
   return judge(await compile(directory, [level, '-DQUANTUM_US=3000', ...defines, ...linked]), [], limits);
 }
+
+test('a solution that numbers its states in another way than the exercise is read by its own macros', async () => {
+  const path = join(directory, 'renumbered.c');
+  const source = readFileSync(guestSource('student.c'), 'utf8');
+  writeFileSync(path, source.replace('THREAD_ACTIVE 1', 'THREAD_ACTIVE 2').replace('THREAD_EXIT 2', 'THREAD_EXIT 1'));
+  const program = await compile(directory, ['-DQUANTUM_US=3000', path, guestSource('call_ohmthread_exit.s')]);
+  const { findings, passed } = await judge(program, [], { switches: 80 });
+  expect(findings).toEqual([]);
+  expect(passed).toContain('ran-after-exit');
+});
 
 describe.each(['-O0', '-O2'])('student.c at %s', (level) => {
   test('passes every rule that a solution can show', async () => {
@@ -132,11 +144,10 @@ describe('other runtimes', () => {
     expect(notApplied.map(({ rule }) => rule)).toEqual(expect.arrayContaining(['retval-lost', 'deadlock']));
   });
 
-  test('one that rewrites the signal frame has its registers judged, and not its states', async () => {
+  test('one that rewrites the signal frame has its registers judged, and its states by their macros', async () => {
     const sound = await check('by-queue', OTHER_NAMES, { switches: 20 });
     expect(sound.findings).toEqual([]);
-    expect(sound.passed).toContain('register-lost');
-    expect(sound.notApplied.map(({ rule }) => rule)).toEqual(expect.arrayContaining(['starved', 'ran-after-exit']));
+    expect(sound.passed).toEqual(expect.arrayContaining(['register-lost', 'ran-after-exit']));
     expect((await check('by-field', `${OTHER_NAMES} LOSES_R11`, { until: 'register-lost' })).broken).toEqual([
       'register-lost',
     ]);

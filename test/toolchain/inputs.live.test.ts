@@ -2,7 +2,7 @@ import { mkdirSync, mkdtempSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { execa } from 'execa';
 import { expect, test } from 'vitest';
-import { linesOf } from '../../src/probe/inspect/source-files.js';
+import { linesOf } from '../../src/target/source-files.js';
 import { buildProgram } from '../../src/toolchain/build.js';
 import { pretending } from '../attach/stand-ins.js';
 import { ohmscope, scratchDirectory } from '../helpers/programs.js';

@@ -4,12 +4,13 @@
 // turns after a mark do not count if the thread then changes the mark itself, and neither does the one turn that a
 // thread needs to notice another's mark.
 import type { ThreadEvent, ThreadId } from '../../trace/events.js';
+import { constantFor } from '../../trace/state.js';
 import { type Fault, NO_STATES, type Rule } from '../rule.js';
 import { Tally } from '../tally.js';
 
 interface Exit {
   seq: number;
-  /** The members of the TCB that were given a name from an enum at that moment. */
+  /** The members of the TCB that were given a value with a name at that moment. */
   marks: string[];
   /** The mark was set while the thread did not have the CPU. */
   isByAnother?: boolean;
@@ -29,7 +30,8 @@ export const ranAfterExit: Rule = (run) => {
 
   function marksIn({ fields = {} }: ThreadEvent): string[] {
     const members = state.runtime?.fields.filter(({ type }) => !type.includes('*')) ?? [];
-    return members.map(({ name }) => name).filter((name) => /^[A-Za-z_]\w*$/.test(fields[name] ?? ''));
+    const isNamed = (name: string, value = '') => /^[A-Za-z_]\w*$/.test(constantFor(state, name, value) ?? value);
+    return members.map(({ name }) => name).filter((name) => isNamed(name, fields[name]));
   }
 
   function faultOf(thread: ThreadId, { fault, isByAnother }: Exit): Fault | undefined {

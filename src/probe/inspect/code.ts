@@ -2,10 +2,10 @@
 import { posix } from 'node:path';
 import { importAt } from '../../elf/index.js';
 import type { AddressSpace } from '../../target/address-space.js';
+import { linesOf } from '../../target/source-files.js';
 import { disassemble } from '../../trace/disassembly.js';
 import { toHex } from '../../trace/events.js';
 import type { Available, Instruction, SourceExcerpt } from '../../trace/live.js';
-import { linesOf } from './source-files.js';
 
 const LINES_AROUND = 40;
 /** Instructions can only be decoded forwards, from a function's start. */

@@ -1,6 +1,6 @@
 // The text of the program's own lines, which findings show.
 import type { AddressSpace } from '../../target/address-space.js';
-import { shareableLinesOf } from '../inspect/source-files.js';
+import { shareableLinesOf } from '../../target/source-files.js';
 
 const LONGEST_LINE = 200;
 

@@ -1,6 +1,5 @@
 // Looks for TCBs that have been overwritten.
 import { type Member, readMember } from '../../elf/index.js';
-import { stateMemberOf } from '../../runtimes/generic/adapter.js';
 import { isMainStack } from '../../runtimes/naming.js';
 import { type ThreadId, toHex } from '../../trace/events.js';
 import type { OpenFrame } from '../contexts/signal-frames.js';
@@ -38,8 +37,8 @@ export class TcbIntegrity implements Instrument {
   /** A TCB on the heap may have been freed, unless its thread is running. */
   private async checkStates(isInThread: boolean): Promise<void> {
     const { sampler, threads, detector, target, emit } = this.context;
-    const { tcb: shape, sees } = sampler.adapter ?? {};
-    const member = shape && sees?.states ? stateMemberOf(shape) : undefined;
+    const { tcb: shape, sees, state } = sampler.adapter ?? {};
+    const member = sees?.states ? state?.member : undefined;
     if (!shape || !member) return;
     const ids = [...threads.ids()];
     const check = async (thread: ThreadId) => {

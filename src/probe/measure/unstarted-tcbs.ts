@@ -5,7 +5,6 @@
 // table or a block of a TCB's size, and leads to a stack on which nothing has started. Such a stack is one that
 // makecontext was given, or a block from the same line, and of the same size, as one on which a thread has started.
 import type { Type } from '../../elf/index.js';
-import { stateMemberOf } from '../../runtimes/generic/adapter.js';
 import { specialThreadVariables } from '../../runtimes/generic/candidates.js';
 import type { Global } from '../../runtimes/global.js';
 import type { TcbShape } from '../../runtimes/tcb-shape.js';
@@ -70,7 +69,7 @@ export class UnstartedTcbs implements Instrument {
     if (detector.seq - seq < ROUND.switches && target.now - t < ROUND.us) return;
     this.lastRound = { seq: detector.seq, t: target.now };
     const shape = sampler.adapter?.tcb;
-    if (shape && sampler.provider && stateMemberOf(shape)) await this.introduceOld(shape);
+    if (shape && sampler.provider && sampler.adapter?.state) await this.introduceOld(shape);
     for (const each of [...this.allocations.all, ...this.contexts.values()]) this.old.add(each);
   }
 

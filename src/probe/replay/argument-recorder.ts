@@ -1,9 +1,9 @@
 // What each thread's argument points at. It labels the thread on the screen, and decides nothing.
 import { formatValue, type Type, typeNamed } from '../../elf/index.js';
 import { UserError } from '../../errors.js';
+import { linesOf } from '../../target/source-files.js';
 import type { ThreadId } from '../../trace/events.js';
 import type { ReportedThread } from '../events/thread-table.js';
-import { linesOf } from '../inspect/source-files.js';
 import type { Parts } from '../parts.js';
 import { findArgumentUse } from './argument-use.js';
 

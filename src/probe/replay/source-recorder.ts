@@ -1,10 +1,10 @@
 // Gives each place of a trace the source and the code around it, each line and byte once.
 import type { AddressSpace } from '../../target/address-space.js';
+import { shareableLinesOf } from '../../target/source-files.js';
 import { type Place, type SourcePosition, toHex } from '../../trace/events.js';
 import type { EventBuffer } from '../events/event-buffer.js';
 import { codeAround, importName } from '../inspect/code.js';
 import { framesAt, isOwn, type SourceFrame } from '../inspect/frames.js';
-import { shareableLinesOf } from '../inspect/source-files.js';
 
 const LINES_AROUND = 10;
 const CODE_BYTES = { before: 8192, after: 64 };

@@ -1,12 +1,11 @@
 // Any thread library at all: what can be told from the types and names in a TCB.
-import { type Member, readMember, type StructType, type Type } from '../../elf/index.js';
+import { readMember, type StructType, type Type } from '../../elf/index.js';
 import type { AddressSpace } from '../../target/address-space.js';
-import type { ThreadState } from '../../trace/events.js';
 import type { RuntimeAdapter, RuntimeTraits, TcbFacts } from '../adapter.js';
 import { Global } from '../global.js';
 import { TcbShape } from '../tcb-shape.js';
 import { containerOf } from './containers.js';
-import { PREFIXED_STATE_MEMBER, STATE_MEMBER, statesNamed } from './state-names.js';
+import { findStateMember, type StateMember } from './state-member.js';
 
 const LARGEST_ID = 2 ** 31;
 
@@ -14,17 +13,6 @@ export const GENERIC_TRAITS: RuntimeTraits = { switchesByFrame: 'unknown', isKno
 
 export const RETVAL_MEMBER = /^(?:ret(?:urn)?_?val(?:ue)?|result|exit_?(?:value|status|code))$/i;
 const ID_MEMBER = /^(?:t|th|thr|u|p|u?thread|task|fiber|tcb)?_?id$/i;
-
-/** Only an enum gives its values names. */
-const meaningsOf = (member: Member | undefined) =>
-  statesNamed(member?.type.kind === 'enum' ? member.type.values.map(({ name }) => name) : []);
-
-export function stateReader(member: Member | undefined): (tcb: Buffer) => ThreadState | undefined {
-  if (member?.type.kind !== 'enum') return () => undefined;
-  const meanings = meaningsOf(member);
-  const byValue = new Map(member.type.values.toReversed().map(({ name, value }) => [value, meanings.get(name)]));
-  return (tcb) => byValue.get(readMember(member, tcb));
-}
 
 /** The struct that a pointer, an array or an array of pointers leads to. */
 export function structBehind(type: Type | undefined): StructType | undefined {
@@ -39,25 +27,7 @@ export function structBehind(type: Type | undefined): StructType | undefined {
 export const tcbTypeOf = (threads: Global): StructType | undefined =>
   containerOf(threads)?.tcb ?? structBehind(threads.type);
 
-const namesStates = ({ type }: Member) =>
-  type.kind === 'enum' && type.values.some(({ name }) => /ready|runn/i.test(name));
-
-/** The rules rely on states only if each has a name that is understood, and one of them means that a thread is over. */
-function showsStates(member: Member | undefined): boolean {
-  const states = [...meaningsOf(member).values()];
-  return (
-    states.includes('ready') && (states.includes('exited') || states.includes('gone')) && !states.includes(undefined)
-  );
-}
-
-export const stateMemberOf = (shape: TcbShape): Member | undefined =>
-  shape.members.find(namesStates) ??
-  shape.scalar(STATE_MEMBER) ??
-  shape.members.find(showsStates) ??
-  shape.scalar(PREFIXED_STATE_MEMBER);
-
-export function interpreterFor(space: AddressSpace, shape: TcbShape): (tcb: Buffer) => TcbFacts {
-  const state = stateReader(stateMemberOf(shape));
+function interpreterFor(space: AddressSpace, shape: TcbShape, state?: StateMember): (tcb: Buffer) => TcbFacts {
   const finished = shape.reader(/^(?:is_?|has_?)?(?:finished|done|exited|dead|terminated|completed)$/i);
   const id = shape.reader(ID_MEMBER);
   const arg = shape.reader(/^(?:rdi|args?|argument|param(?:eter)?s?)$/i);
@@ -68,7 +38,7 @@ export function interpreterFor(space: AddressSpace, shape: TcbShape): (tcb: Buff
   return (tcb) => {
     const number = Number(id(tcb) ?? -1);
     const facts: TcbFacts = {
-      state: finished(tcb) === 1n ? 'exited' : state(tcb),
+      state: finished(tcb) === 1n ? 'exited' : state?.read(tcb),
       id: number >= 0 && number < LARGEST_ID ? number : undefined,
       entry: entries.map((member) => Number(readMember(member, tcb))).find((at) => at && space.isFunctionStart(at)),
       arg: unsigned(arg(tcb)),
@@ -97,12 +67,12 @@ export function genericAdapter(space: AddressSpace, current?: Global, given?: Gl
   const type =
     current?.type.kind === 'pointer' && !isUntyped(current) ? structBehind(current.type) : given && tcbTypeOf(given);
   const tcb = type && new TcbShape(type);
-  const states = tcb !== undefined && showsStates(stateMemberOf(tcb));
+  const state = tcb && findStateMember(space, tcb);
+  const states = state?.isUnderstood === true;
   const threads = given ?? (type && states ? arrayOf(space, type) : undefined);
   const slot = threads?.type.kind === 'array' ? threads.type.element.kind : undefined;
   // A slot of structs is known to be in use only by its state, and one of pointers by not being null.
-  const creation =
-    slot === 'struct' ? states : slot === 'pointer' && tcb !== undefined && stateMemberOf(tcb) !== undefined;
+  const creation = slot === 'struct' ? states : slot === 'pointer' && state !== undefined;
   return {
     kind: 'other',
     traits: GENERIC_TRAITS,
@@ -110,7 +80,8 @@ export function genericAdapter(space: AddressSpace, current?: Global, given?: Gl
     current,
     threads,
     tcb,
+    state,
     findTcb: threads && containerOf(threads)?.findTcb,
-    interpret: tcb ? interpreterFor(space, tcb) : () => ({}),
+    interpret: tcb ? interpreterFor(space, tcb, state) : () => ({}),
   };
 }

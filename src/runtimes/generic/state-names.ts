@@ -1,7 +1,7 @@
-// What a library calls the state in its TCBs, and what the names in its enum of states mean.
+// What a library calls the state in its TCBs, and what the names of its states mean.
 import type { ThreadState } from '../../trace/events.js';
 
-export const STATE_MEMBER = /^(?:m?_+|t_?|thread_?)?(?:state|status|zustand)_*$/i;
+export const STATE_MEMBER = /^(?:m?_+|t_?|thread_?)?(?:state|status|zustand|etat|estado|stato)_*$/i;
 /** Such as `prstate` or `OSTCBStat`. It counts where no member has the plain name. */
 export const PREFIXED_STATE_MEMBER =
   /^(?!.*(?:exit|ret|wait|err|fp|sig|save|prev|old|cancel|detach)).+stat(?:e|us)?_*$/i;
@@ -25,6 +25,16 @@ const STATE_WORDS: [RegExp, ThreadState][] = [
   [/^(?:bereit|laeuft|lauf|aktiv|rechnend|neu$)/, 'ready'],
   [/^schlae?f/, 'sleeping'],
   [/^wart/, 'waiting'],
+  // Courses in French, Spanish, Portuguese and Italian set such exercises too.
+  [/^(?:libre|livre|libero|vide$|va[cz]io)/, 'gone'],
+  [/^(?:termin|fini|finaliz|encerrad|muert|mort)/, 'exited'],
+  [
+    /^(?:prete?$|pront|list[oa]$|apt[oa]$|elu$|exec(?!uted)|ejecu|esecu|rodando|en_cours|actif|a[ct]?tiv[oa]$)/,
+    'ready',
+  ],
+  [/^(?:nouveau|n(?:o|ue)v[oa]$|cria|crea)/, 'ready'],
+  [/^(?:dorm(?!ant)|durm|endorm|adorm)/, 'sleeping'],
+  [/^(?:bloq|blocc|suspens|sospes|atten|attesa|esper|aguard)/, 'waiting'],
 ];
 /** The words after one of these do not say what the thread is doing. */
 const NEGATION = /^(?:not|non|no|never|nicht)_/;

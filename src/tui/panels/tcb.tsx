@@ -1,6 +1,6 @@
 import type { ReactNode } from 'react';
 import type { RuntimeInfo } from '../../trace/events.js';
-import type { ThreadModel } from '../../trace/state.js';
+import { constantFor, type ThreadModel } from '../../trace/state.js';
 import { Panel, placeholder, useRoom } from '../components/panel.js';
 import { type Scene, type Size, useScene } from '../components/scene.js';
 import { dim, nameAddress } from '../text/describe.js';
@@ -19,6 +19,8 @@ const STATE_NAMES: Record<RuntimeInfo['kind'], string[]> = {
 /** What a member's value means, where its type does not tell. */
 export function explainField(name: string, value: string, scene: Scene): Content {
   if (/^0x[0-9a-f]{1,16}$/.test(value)) return nameAddress(value, scene);
+  const constant = constantFor(scene.state, name, value);
+  if (constant) return dim(constant);
   if (name !== 'state' || !/^\d$/.test(value)) return undefined;
   const macro = STATE_NAMES[scene.state.runtime?.kind ?? 'other'][Number(value)];
   return macro && dim(macro);
