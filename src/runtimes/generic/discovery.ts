@@ -193,7 +193,10 @@ export class Discovery<T> {
     const isProven = hasChanged && followsReturns && isBacked && (!isTcb || reachesEntered);
     // A variable for the previous thread looks just like one that each thread sets on arrival.
     const mayBePrevious = convention.isSetOnArrival;
-    if (misfit > TOLERATED_MISFIT || threads < 1 || (name < 2 && (!isProven || isContradicted || mayBePrevious)))
+    // The first thread may be the only one that its scheduler has picked so far. Its TCB is then what is switched back to.
+    const isAloneWithScheduler = isTcb && schedulers === 1 && support > 0 && !convention.firstHasNoTcb;
+    const lacksThreads = threads < 1 && !isAloneWithScheduler;
+    if (misfit > TOLERATED_MISFIT || lacksThreads || (name < 2 && (!isProven || isContradicted || mayBePrevious)))
       return -Infinity;
     return name + 2 * Number(isTcb) + 2 * support + Number(hasChanged) - depthOf(text) / 2 - 10 * misfit;
   }
