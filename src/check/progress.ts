@@ -61,7 +61,7 @@ export class Progress {
   /** Threads whose stack was freed while they were off the CPU, and the call that did it. */
   readonly withoutStack = new WeakMap<ThreadModel, FreedEvent & { seq: number }>();
 
-  /** Threads whose state has said that they are blocked, since they last had the CPU. */
+  /** Threads whose TCB has said that they are blocked, since they last had the CPU. */
   readonly wereBlocked = new WeakSet<ThreadModel>();
 
   /** Where each thread stood when it last called the switch. */
@@ -81,7 +81,8 @@ export class Progress {
     const thread = event.fields && this.state.runtime?.kind === 'other' && this.state.threads.get(event.thread);
     if (!thread) return;
     this.tcbs.read(thread, event);
-    if (event.state === 'waiting' || event.state === 'sleeping') this.wereBlocked.add(thread);
+    if (event.state === 'waiting' || event.state === 'sleeping' || this.tcbs.mayBeHeld(thread))
+      this.wereBlocked.add(thread);
   }
 
   apply(event: TraceEvent): void {

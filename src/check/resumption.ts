@@ -10,6 +10,8 @@ const MOST_OPEN = 50_000;
 const LARGEST_DETOUR_BYTES = 16384;
 
 interface Suspension {
+  /** Once its TCB has been freed, the thread that is resumed is taken for a new one. */
+  leaver: ThreadModel;
   left: Context;
   /** It was preempted. A thread that leaves through a call can only expect what any call preserves. */
   wasForced: boolean;
@@ -116,7 +118,14 @@ export class Resumptions {
     if (!running) return undefined;
     if (event.type === 'suspend') {
       const { context: left, by, raised, id, at } = event;
-      this.byId.set(id, { left, wasForced: by === 'signal' && !raised, leftBy: event.function, at, seq: state.seq });
+      this.byId.set(id, {
+        leaver: running,
+        left,
+        wasForced: by === 'signal' && !raised,
+        leftBy: event.function,
+        at,
+        seq: state.seq,
+      });
       if (this.byId.size > MOST_OPEN) this.byId.delete(this.byId.keys().next().value ?? id);
       this.lastContexts.set(running, left);
     } else if (event.type === 'resume' && event.id !== undefined) {
@@ -127,13 +136,14 @@ export class Resumptions {
     } else if (event.type === 'tick' && event.pass) {
       // A tick does not say whether the thread raised it.
       const { interrupted: left, resumed } = event.pass;
-      return this.resume(running, { left, wasForced: false, seq: state.seq }, resumed);
+      return this.resume(running, { leaver: running, left, wasForced: false, seq: state.seq }, resumed);
     } else if (event.type === 'switch') {
       const { pass, reason, seq } = event;
       const suspension = this.byThread.get(running);
       this.byThread.delete(running);
       if (!pass || !previous) return undefined;
       this.byThread.set(previous, {
+        leaver: previous,
         left: pass.interrupted,
         wasForced: reason === 'timer',
         at: previous.at,

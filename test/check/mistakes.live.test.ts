@@ -142,6 +142,29 @@ describe('a cooperative library whose states are macros', () => {
   ]);
 });
 
+describe('a library whose join yields in a loop', () => {
+  const program = () => built('spin-join.c');
+
+  test('is clean', async () => {
+    await expectClean(await program(), ['fine'], [...STACKS, ...EXITS, 'starved']);
+  });
+
+  test('its scheduler is no thread, although main is picked again and again before there is another', async () => {
+    const { findings, state } = await judge(await program(), ['fine-after-yielding-alone']);
+    expect(findings).toEqual([]);
+    expect(state.runtime?.current).toBe('current');
+    expect([...state.threads.values()].map(({ name }) => name)).toEqual(['main', 'start', 'start', 'start']);
+  });
+
+  findsEach(program, [
+    ['picks-yielder-again', 'starved', /thread 1 .* never run: thread 0 \(main\) yielded [\d,]+ times in a row/],
+    ['ends-sleep-without-enqueueing', 'starved', /thread 3 is runnable but did not run again/],
+    ['never-wakes', 'deadlock', /thread 0 \(main\) waits in thread_join, .* thread 1 waits in event_wait/],
+    ['frees-queued-thread', 'stack-freed', /thread 1 got the CPU back .* by free in kill_without_dequeueing/],
+    ['returns-unmarked', 'ran-after-exit', /thread 2 returned from work to its uc_link/, 'makecontext'],
+  ]);
+});
+
 describe('a library whose kill takes effect on a later turn of the victim', () => {
   const program = () => built('kills.c');
 

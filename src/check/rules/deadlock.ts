@@ -7,6 +7,8 @@ import { listed } from '../words.js';
 import { stuckStall } from './scheduler-stuck.js';
 
 const MOST_SHOWN = 8;
+/** A join that yields in a loop leaves its thread runnable, but that thread waits all the same. */
+const POLLING = { count: 50, gapUs: 500_000 };
 const ENDS_BY_ITSELF = /sleep|time|delay|until|(?:^|_)(?:ms|for|read|write|poll|select|recv|accept)(?:_|$)/i;
 const ENDED_BY_A_SIGNAL = /sig|pid|child/i;
 const WAITS_FOR_A_SIGNAL = /^_*(?:libc_)?(?:pause|sigsuspend|sigwait)$/;
@@ -66,11 +68,12 @@ function isEndless({ running, progress }: Run): boolean {
 }
 
 /** Where a runtime shows only that a thread is blocked, a deadlock needs all of them to be so, and to stay so. */
-function blockedForGood(run: Run): ThreadModel[] {
+function blockedForGood(run: Run, joiner: ThreadModel | undefined): ThreadModel[] {
   const { state, progress } = run;
   const scheduler = isIdleScheduler(run) ? run.running : undefined;
   const live = liveThreads(run).filter((thread) => thread !== scheduler);
-  if (!state.runtime?.sees.states || live.some((thread) => thread.state !== 'waiting')) return [];
+  if (!state.runtime?.sees.states || live.some((thread) => thread.state !== 'waiting' && thread !== joiner)) return [];
+  if (joiner && live.length < 2) return [];
   if (stuckStall(run)) return live;
   const waitsForOthers = (thread: ThreadModel) =>
     scheduler && isEndless(run)
@@ -90,6 +93,10 @@ function blockedForGood(run: Run): ThreadModel[] {
 export const deadlock: Rule = (run) => {
   const { state } = run;
   const blockedAt = new WeakMap<ThreadModel, number>();
+  /** How often the running thread has offered the CPU from inside a join since the last switch, and when it last did. */
+  const polls = { count: 0, t: 0 };
+  const pollingJoiner = () =>
+    polls.count >= POLLING.count && state.t - polls.t < POLLING.gapUs ? run.running : undefined;
 
   function fault(threads: ThreadModel[], evidence: string, cure: string, at = threads.at(-1)?.at): Fault {
     const hasCpu = (thread: ThreadModel) => thread === run.running && !state.idle;
@@ -116,7 +123,7 @@ export const deadlock: Rule = (run) => {
   }
 
   function faultsByStates(): Fault[] {
-    const blocked = blockedForGood(run);
+    const blocked = blockedForGood(run, pollingJoiner());
     const places = blocked.map((thread) => blockingCall(run, thread) ?? thread.at);
     const waits = blocked.map((thread, index) => `${who(thread)} waits${inPlace(run, places[index])}`);
     const evidence = `${listed(waits, MOST_SHOWN)}, and no thread is left to wake ${waits.length === 1 ? 'it' : 'them'}`;
@@ -129,6 +136,12 @@ export const deadlock: Rule = (run) => {
     seeActivity(thread, activity) {
       if (activity === 'waiting') blockedAt.set(thread, state.seq);
     },
+    see(event) {
+      if (event.type === 'switch') polls.count = 0;
+      if (event.type !== 'suspend' || !run.running || !isIn(run, run.running, /join/i)) return;
+      polls.count++;
+      polls.t = event.t;
+    },
     faults() {
       if (!state.runtime?.sees.waits) return faultsByStates();
       const cycles = cyclesAmong(state.threads);
@@ -140,6 +153,7 @@ export const deadlock: Rule = (run) => {
       const cure = 'look for an unlock, signal or post that is missing, or that came before the wait began';
       return [fault(live, `every thread is blocked: ${describeWaits(live)}`, cure)];
     },
+    needsMoreTime: () => pollingJoiner() !== undefined && state.t - run.progress.switchedAt < LASTING_US,
     lacksEvidence: () => (state.runtime?.sees.waits ? undefined : 'this runtime does not show what a thread waits for'),
   };
 };

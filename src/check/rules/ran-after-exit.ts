@@ -5,6 +5,7 @@
 // thread needs to notice another's mark.
 import type { ThreadEvent, ThreadId } from '../../trace/events.js';
 import { constantFor } from '../../trace/state.js';
+import { watchReturnedStacks } from '../returned-stacks.js';
 import { type Fault, NO_STATES, type Rule } from '../rule.js';
 import { Tally } from '../tally.js';
 
@@ -24,6 +25,7 @@ export const ranAfterExit: Rule = (run) => {
   const tally = new Tally();
   /** By id, since the model forgets a thread whose TCB is released. A new thread clears its id. */
   const exits = new Map<ThreadId, Exit>();
+  const resumesReturned = watchReturnedStacks(run);
   let firstExit = Number.POSITIVE_INFINITY;
   let switchedAt: number | undefined;
   const mayDeferExits = () => state.runtime?.kind === 'other';
@@ -90,6 +92,8 @@ export const ranAfterExit: Rule = (run) => {
     see(event) {
       const { running } = run;
       if (event.type === 'spawn') forget(event.thread);
+      const revived = resumesReturned(event);
+      if (revived) tally.merge(revived);
       if (event.type !== 'switch' || !running || state.runtime?.sees.states === false) return;
       switchedAt = event.t;
       const exit = exits.get(running.id);

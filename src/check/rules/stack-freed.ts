@@ -36,11 +36,11 @@ export const stackFreed: Rule = (run) => {
           at: event.at,
         }));
       }
-      for (const { thread, left, given, seq } of resumptions.at(event)) {
-        const freed = progress.withoutStack.get(thread);
+      for (const { leaver, left, given, seq } of resumptions.at(event)) {
+        const freed = progress.withoutStack.get(leaver);
         // A later suspension is that of a new thread, which has been given the TCB and the same memory.
         if (!freed || seq >= freed.seq || !holds(freed, left.regs.rsp) || given.regs.rip !== left.regs.rip) continue;
-        reportResumed(thread, freed);
+        reportResumed(leaver, freed);
       }
       // On a stack that is unmapped, the switch crashes before it has arrived.
       if (event.type === 'fault') {

@@ -8,7 +8,7 @@ import { ReadyQueue } from '../ready-queue.js';
 import { lacksFullView, type Rule } from '../rule.js';
 import { judgeSilentTimer } from '../silent-timer.js';
 import { Tally } from '../tally.js';
-import { mayNotWantToRun, who } from '../threads.js';
+import { isIn, mayNotWantToRun, who } from '../threads.js';
 
 /** The limit is this plus the logarithm of the number of waits so far, since each is one more try at bad luck. */
 const ROUNDS = 12;
@@ -37,7 +37,7 @@ export const starved: Rule = (run) => {
   const waits = new ReadyQueue<Wait>();
   /** Those that have waited too long, but may not have wanted to run. */
   const mayBeBlocked = new Set<ThreadModel>();
-  const slice = { ticks: 0, t: 0 };
+  const slice = { ticks: 0, yields: 0, t: 0 };
   const total = { rounds: 0, waits: 0, ticks: 0 };
   let lastSignalAt = 0;
   /** Many a kernel turns the code that has started it into its idle thread, and gives that the lowest priority. */
@@ -93,6 +93,7 @@ export const starved: Rule = (run) => {
     if (!state.runtime?.sees.states && state.threads.size <= MOST_FOLLOWED) followTcbs();
     if (waits.size > 0) total.rounds += 1 / (waits.size + 1);
     slice.ticks = total.ticks;
+    slice.yields = 0;
     slice.t = state.t;
     if (total.rounds <= noneOverdueUntil) return;
     reportWhile(
@@ -107,12 +108,25 @@ export const starved: Rule = (run) => {
 
   function atTick(): void {
     total.ticks++;
-    const isLong = ({ ticks, t }: typeof slice) => total.ticks - ticks >= MONOPOLY.ticks && state.t - t >= MONOPOLY.us;
+    const isLong = ({ ticks, t }: Pick<Wait, 'ticks' | 't'>) =>
+      total.ticks - ticks >= MONOPOLY.ticks && state.t - t >= MONOPOLY.us;
     if (!isLong(slice)) return;
     reportWhile(
       isLong,
       () => `thread ${state.current} kept the CPU through ${plural(total.ticks - slice.ticks, 'tick')}`,
       'start the search for the next thread behind the current one, and make the thread that it finds current',
+    );
+  }
+
+  /** A thread that yields and is picked again makes no switch, and may set the timer anew so often that no tick comes. */
+  function atYield(thread: ThreadModel): void {
+    const isLong = ({ t }: { t: number }) => state.t - t >= MONOPOLY.us;
+    if (++slice.yields < MONOPOLY.ticks || !isLong(slice)) return;
+    if (!state.runtime?.sees.states && state.threads.size <= MOST_FOLLOWED) followTcbs();
+    reportWhile(
+      isLong,
+      () => `${who(thread)} yielded ${plural(slice.yields, 'time')} in a row and was picked again each time`,
+      'put a thread that yields behind the others that are ready, and let it block while it waits for one of them',
     );
   }
 
@@ -166,11 +180,14 @@ export const starved: Rule = (run) => {
       if (lacksView()) return;
       if (type === 'switch') atSwitch();
       else if (type === 'tick') atTick();
+      else if (type === 'suspend' && event.by === 'call' && run.running && isIn(run, run.running, /yield/i))
+        atYield(run.running);
       else if (type === 'end') atEnd();
     },
     faults: () => (tally.faults.length > 0 ? tally.faults : timer.faults()),
     needsMoreTime() {
       if (tally.faults.length > 0) return false;
+      if (slice.yields >= MONOPOLY.ticks && state.t - slice.t < MONOPOLY.us) return true;
       if (run.progress.standstill) return timer.needsMoreTime();
       const compete = [...waits].some(([thread]) => !mayNotWantToRun(run, thread));
       return compete && !lacksView() && doubt() !== undefined;
