@@ -54,6 +54,7 @@ export const POSITIONS: { [Type in EventType]: readonly (keyof EventOf<Type>)[] 
   errno: ['before', 'after'],
   corrupt: ['thread', 'what', 'value'],
   stall: ['forUs'],
+  spinning: [],
   fault: ['signal'],
   'exit-by-return': [],
   'exit-returned': [],

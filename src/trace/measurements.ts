@@ -181,6 +181,12 @@ export interface ExitReturnedEvent extends Timed {
   type: 'exit-returned';
 }
 
+/** All threads that can run spin or yield in these waits. It holds until one without any says that a wait has ended. */
+export interface SpinningEvent extends Timed {
+  type: 'spinning';
+  waits: { thread: ThreadId; at?: Hex }[];
+}
+
 export type MeasurementEvent =
   | MeasuringEvent
   | HandlerEvent
@@ -194,6 +200,7 @@ export type MeasurementEvent =
   | ErrnoEvent
   | CorruptEvent
   | StallEvent
+  | SpinningEvent
   | FaultEvent
   | ExitByReturnEvent
   | ExitReturnedEvent;

@@ -175,6 +175,7 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
     at: optional(hex),
     inside: optional(text),
   },
+  spinning: { waits: z.array(z.object({ thread, at: optional(hex) })) },
   'exit-by-return': {},
   'exit-returned': {},
 };

@@ -159,9 +159,29 @@ describe('a library whose join yields in a loop', () => {
   findsEach(program, [
     ['picks-yielder-again', 'starved', /thread 1 .* never run: thread 0 \(main\) yielded [\d,]+ times in a row/],
     ['ends-sleep-without-enqueueing', 'starved', /thread 3 is runnable but did not run again/],
-    ['never-wakes', 'deadlock', /thread 0 \(main\) waits in thread_join, .* thread 1 waits in event_wait/],
+    ['never-wakes', 'deadlock', /thread 0 \(main\) spins in thread_join, .* thread 1 waits in event_wait/],
     ['frees-queued-thread', 'stack-freed', /thread 1 got the CPU back .* by free in kill_without_dequeueing/],
     ['returns-unmarked', 'ran-after-exit', /thread 2 returned from work to its uc_link/, 'makecontext'],
+  ]);
+});
+
+describe('a preemptive library with spin locks', () => {
+  const program = () => built('spin-locks.c', '-O2');
+
+  test('threads that are always found in a lock, but get out of it, are in no deadlock', async () => {
+    const { findings, events } = await judge(await program(), ['fine-passing-a-token'], { switches: 90 });
+    expect(findings).toEqual([]);
+    const [suspected, cleared] = ofType(events, 'spinning');
+    expect([suspected.waits.length, cleared.waits.length]).toEqual([3, 0]);
+  });
+
+  test('neither are threads that work in a function that is named like a lock', async () => {
+    const { findings } = await judge(await program(), ['fine-in-a-function-named-like-a-lock'], { switches: 280 });
+    expect(findings).toEqual([]);
+  });
+
+  findsEach(program, [
+    ['locks-in-both-orders', 'deadlock', /\(main\) spins in spin_join, .* thread 2 spins in spin_lock/, 'while'],
   ]);
 });
 

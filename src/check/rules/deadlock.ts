@@ -1,5 +1,8 @@
 // Threads wait for each other.
+import type { Hex } from '../../trace/events.js';
+import type { SpinningEvent } from '../../trace/measurements.js';
 import type { ThreadModel } from '../../trace/state.js';
+import { timeSpan } from '../../trace/words.js';
 import { LASTING_US } from '../progress.js';
 import type { Fault, Rule, Run } from '../rule.js';
 import { blockingCall, inPlace, isIn, isLive, liveThreads, who } from '../threads.js';
@@ -7,8 +10,6 @@ import { listed } from '../words.js';
 import { stuckStall } from './scheduler-stuck.js';
 
 const MOST_SHOWN = 8;
-/** A join that yields in a loop leaves its thread runnable, but that thread waits all the same. */
-const POLLING = { count: 50, gapUs: 500_000 };
 const ENDS_BY_ITSELF = /sleep|time|delay|until|(?:^|_)(?:ms|for|read|write|poll|select|recv|accept)(?:_|$)/i;
 const ENDED_BY_A_SIGNAL = /sig|pid|child/i;
 const WAITS_FOR_A_SIGNAL = /^_*(?:libc_)?(?:pause|sigsuspend|sigwait)$/;
@@ -68,12 +69,11 @@ function isEndless({ running, progress }: Run): boolean {
 }
 
 /** Where a runtime shows only that a thread is blocked, a deadlock needs all of them to be so, and to stay so. */
-function blockedForGood(run: Run, joiner: ThreadModel | undefined): ThreadModel[] {
+function blockedForGood(run: Run): ThreadModel[] {
   const { state, progress } = run;
   const scheduler = isIdleScheduler(run) ? run.running : undefined;
   const live = liveThreads(run).filter((thread) => thread !== scheduler);
-  if (!state.runtime?.sees.states || live.some((thread) => thread.state !== 'waiting' && thread !== joiner)) return [];
-  if (joiner && live.length < 2) return [];
+  if (!state.runtime?.sees.states || live.some((thread) => thread.state !== 'waiting')) return [];
   if (stuckStall(run)) return live;
   const waitsForOthers = (thread: ThreadModel) =>
     scheduler && isEndless(run)
@@ -89,14 +89,24 @@ function blockedForGood(run: Run, joiner: ThreadModel | undefined): ThreadModel[
   return (hasGivenUp || hasLasted) && live.every(waitsForOthers) ? live : [];
 }
 
+/** The threads of a deadlock in which some spin, and where each waits. A main without a TCB only runs the others. */
+function spinningForGood(run: Run, { waits }: SpinningEvent): Map<ThreadModel, Hex | undefined> | undefined {
+  const places = new Map<ThreadModel, Hex | undefined>();
+  for (const thread of liveThreads(run)) {
+    const spin = waits.find((wait) => wait.thread === thread.id);
+    const call = thread.state === 'waiting' ? blockingCall(run, thread) : undefined;
+    if (spin || (call && !isIn(run, thread, ENDS_BY_ITSELF))) places.set(thread, spin?.at ?? call);
+    else if (thread.name !== 'main' || thread.state !== 'waiting' || run.progress.tcbs.stateOf(thread))
+      return undefined;
+  }
+  return places;
+}
+
 /** It looks at the latest state alone, since a cancellation can break a cycle. */
 export const deadlock: Rule = (run) => {
   const { state } = run;
   const blockedAt = new WeakMap<ThreadModel, number>();
-  /** How often the running thread has offered the CPU from inside a join since the last switch, and when it last did. */
-  const polls = { count: 0, t: 0 };
-  const pollingJoiner = () =>
-    polls.count >= POLLING.count && state.t - polls.t < POLLING.gapUs ? run.running : undefined;
+  let spinning: (SpinningEvent & { seq: number }) | undefined;
 
   function fault(threads: ThreadModel[], evidence: string, cure: string, at = threads.at(-1)?.at): Fault {
     const hasCpu = (thread: ThreadModel) => thread === run.running && !state.idle;
@@ -123,7 +133,7 @@ export const deadlock: Rule = (run) => {
   }
 
   function faultsByStates(): Fault[] {
-    const blocked = blockedForGood(run, pollingJoiner());
+    const blocked = blockedForGood(run);
     const places = blocked.map((thread) => blockingCall(run, thread) ?? thread.at);
     const waits = blocked.map((thread, index) => `${who(thread)} waits${inPlace(run, places[index])}`);
     const evidence = `${listed(waits, MOST_SHOWN)}, and no thread is left to wake ${waits.length === 1 ? 'it' : 'them'}`;
@@ -132,18 +142,30 @@ export const deadlock: Rule = (run) => {
     return blocked.length > 0 ? [fault(blocked, evidence, cure, places[0])] : [];
   }
 
+  function faultsBySpinning(): Fault[] | undefined {
+    const hasLasted = spinning && state.t - spinning.t >= LASTING_US && (state.end?.how ?? 'stopped') === 'stopped';
+    const places = spinning && hasLasted ? spinningForGood(run, spinning) : undefined;
+    if (!spinning || !places?.size) return undefined;
+    const threads = [...places.keys()];
+    const verb = ({ state }: ThreadModel) => (state === 'waiting' ? 'waits' : 'spins');
+    const waits = threads.map((thread) => `${who(thread)} ${verb(thread)}${inPlace(run, places.get(thread))}`);
+    const evidence = `${listed(waits, MOST_SHOWN)}, and none of these calls returned in the last ${timeSpan(state.t - spinning.t)}`;
+    const cure =
+      'look for locks that are taken in different orders or never released, and for a wake-up or an exit that is not noted';
+    return [{ ...fault(threads, evidence, cure, [...places.values()].at(-1)), switch: spinning.seq }];
+  }
+
   return {
+    see(event) {
+      if (event.type === 'spinning') spinning = event.waits.length > 0 ? { ...event, seq: state.seq } : undefined;
+    },
+    needsMoreTime: () =>
+      spinning !== undefined && state.t - spinning.t < LASTING_US && spinningForGood(run, spinning) !== undefined,
     seeActivity(thread, activity) {
       if (activity === 'waiting') blockedAt.set(thread, state.seq);
     },
-    see(event) {
-      if (event.type === 'switch') polls.count = 0;
-      if (event.type !== 'suspend' || !run.running || !isIn(run, run.running, /join/i)) return;
-      polls.count++;
-      polls.t = event.t;
-    },
     faults() {
-      if (!state.runtime?.sees.waits) return faultsByStates();
+      if (!state.runtime?.sees.waits) return faultsBySpinning() ?? faultsByStates();
       const cycles = cyclesAmong(state.threads);
       if (cycles.length > 0) return cycles.map(cycleFault);
       // While the program runs, a signal handler could still post a semaphore.
@@ -153,7 +175,6 @@ export const deadlock: Rule = (run) => {
       const cure = 'look for an unlock, signal or post that is missing, or that came before the wait began';
       return [fault(live, `every thread is blocked: ${describeWaits(live)}`, cure)];
     },
-    needsMoreTime: () => pollingJoiner() !== undefined && state.t - run.progress.switchedAt < LASTING_US,
     lacksEvidence: () => (state.runtime?.sees.waits ? undefined : 'this runtime does not show what a thread waits for'),
   };
 };

@@ -16,6 +16,16 @@ const BY_FUNCTION: [RegExp, Reason][] = [
 const BLOCK = /(?:^|_)(?:block|suspend)$/;
 const LIBRARY_EXIT = /(?:thread|worker|task|fiber)_(?:exit|terminate)$/;
 
+const inSnakeCase = (name: string) => name.replace(/::|(?<=[a-z])(?=[A-Z])/g, '_').toLowerCase();
+
+/** Whether a function is named like a wait that only another thread can end. */
+export function waitsForAnother(name: string): boolean {
+  const words = inSnakeCase(name);
+  const reason = BY_FUNCTION.find(([pattern]) => pattern.test(words))?.[1];
+  const isWait = reason ? reason !== 'exit' && reason !== 'sleep' : /barrier_?wait$/.test(words);
+  return isWait && !/time|test/.test(words);
+}
+
 const knownFunctions = new WeakMap<AddressSpace, Map<number, string[]>>();
 
 /** The program's own functions that are inlined at an address, and then the one whose code it is, in snake case. */
@@ -26,7 +36,7 @@ function functionsAt(space: AddressSpace, address: number): string[] {
   if (!names) {
     const inlined = framesAt(space, address).slice(0, -1).filter(isOwn);
     names = [...inlined.map(({ position }) => position.function), space.symbolAt(address)?.name].map((name = '') =>
-      name.replace(/::|(?<=[a-z])(?=[A-Z])/g, '_').toLowerCase(),
+      inSnakeCase(name),
     );
     known.set(address, names);
   }

@@ -8,6 +8,7 @@ import { contextOf, type MeasuringParts } from './context.js';
 import { Endings } from './endings.js';
 import { HandlerSetting } from './handler.js';
 import { Preemptions } from './preemptions.js';
+import { SpinWaits } from './spin-waits.js';
 import { Stacks } from './stacks.js';
 import { Stalls } from './stalls.js';
 import { StubStarts } from './stub-starts.js';
@@ -36,6 +37,8 @@ export function instrumentsFor(parts: MeasuringParts): Instrument[] {
     new TcbIntegrity(context),
     new Stalls(context, syscalls, blockers),
     // This one comes last, since it may step through the handler.
-    ...(blockers ? [blockers, unstarted, new StubStarts(context), new Preemptions(context)] : []),
+    ...(blockers
+      ? [blockers, unstarted, new SpinWaits(context), new StubStarts(context), new Preemptions(context)]
+      : []),
   ];
 }
