@@ -185,6 +185,13 @@ describe('a preemptive library with spin locks', () => {
   ]);
 });
 
+test("a thread that is preempted at a function's first instruction does not start a new stack there", async () => {
+  const { findings, state } = await judge(await built('entry-ticks.c'), [], { switches: 20 });
+  expect(findings).toEqual([]);
+  const { low, high } = state.threads.get(1).stack;
+  expect(high - low).toBe(32768);
+});
+
 describe('a library whose kill takes effect on a later turn of the victim', () => {
   const program = () => built('kills.c');
 

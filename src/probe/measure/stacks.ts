@@ -3,7 +3,7 @@
 // Stacks go by their addresses, since the first threads start before it is known which variable names them.
 
 import { userAddress } from '../../target/backtrace.js';
-import { UCONTEXT } from '../../target/cpu.js';
+import { type Cpu, UCONTEXT } from '../../target/cpu.js';
 import { unawaited } from '../../target/memory.js';
 import { type ThreadId, toHex } from '../../trace/events.js';
 import type { OpenFrame } from '../contexts/signal-frames.js';
@@ -30,6 +30,8 @@ export class Stacks implements Instrument {
   private readonly finder: StackFinder;
   private readonly makecontext: Hooks<string>;
   private prepared: Prepared[] = [];
+  /** The rip and rsp of threads that a tick has found at a function's first instruction, as if they were new. */
+  private readonly preemptedAtEntry = new Set<string>();
   private readonly rounds = new MeasuringRounds();
 
   constructor(
@@ -80,8 +82,7 @@ export class Stacks implements Instrument {
       case 'handler-return': {
         const { frame, resumed } = moment;
         await this.checkBottom(this.stacks.at(Number(frame.interrupted.cpu.rsp)));
-        const isStart = target.space.isFunctionStart(Number(resumed.rip)) && this.isFirstSlice();
-        return this.beginSlice(Number(resumed.rsp), isStart && resumed.rsp !== frame.interrupted.cpu.rsp);
+        return this.beginSlice(Number(resumed.rsp), this.startsThread(frame.interrupted.cpu, resumed));
       }
       case 'landing':
         return this.beginSlice(rsp(), moment.isStart);
@@ -92,10 +93,13 @@ export class Stacks implements Instrument {
     }
   }
 
-  /** While the runtime is being discovered, a stack that is new has to do as a sign. */
-  private isFirstSlice(): boolean {
-    const { threads, detector } = this.context;
-    return !this.stacks.isBoundTo(threads.get(detector.current));
+  /** While the runtime is being discovered no thread is known, so the place where the handler returns to has to tell. */
+  private startsThread(interrupted: Cpu, resumed: Cpu): boolean {
+    const { threads, detector, target } = this.context;
+    const isAtEntry = ({ rip }: Cpu) => target.space.isFunctionStart(Number(rip));
+    if (isAtEntry(interrupted)) this.preemptedAtEntry.add(`${interrupted.rip} ${interrupted.rsp}`);
+    if (!isAtEntry(resumed) || this.preemptedAtEntry.delete(`${resumed.rip} ${resumed.rsp}`)) return false;
+    return resumed.rsp !== interrupted.rsp && !this.stacks.isBoundTo(threads.get(detector.current));
   }
 
   private async notePrepared(): Promise<void> {
