@@ -1,4 +1,5 @@
 // Says in the trace what is being watched, and what the user should know about how.
+import { PAGE_BYTES } from '../gdb/client.js';
 import { signalName } from '../gdb/signals.js';
 import type { RuntimeAdapter } from '../runtimes/adapter.js';
 import type { SwitchSite } from '../runtimes/generic/switch-sites.js';
@@ -6,6 +7,17 @@ import type { AddressSpace } from '../target/address-space.js';
 import type { Guest } from '../target/guest.js';
 import type { NoteEvent, RuntimeInfo } from '../trace/events.js';
 import type { EventBuffer } from './events/event-buffer.js';
+
+const PROBED_EVERY_BYTES = 8;
+
+/** Whether a function other than these has code on the page of an address. */
+function sharesPage(space: AddressSpace, address: number, functions: ReadonlySet<string | undefined>): boolean {
+  const page = address - (address % PAGE_BYTES);
+  return Array.from({ length: PAGE_BYTES / PROBED_EVERY_BYTES }).some((_, index) => {
+    const name = space.symbolAt(page + index * PROBED_EVERY_BYTES)?.name;
+    return name !== undefined && !functions.has(name);
+  });
+}
 
 export class Diagnostics {
   private readonly said = new Set<string>();
@@ -68,13 +80,15 @@ export class Diagnostics {
       const text = `${space.program.elf.name} has no debug information, so its TCBs and source lines cannot be shown. ${cure}`;
       this.note('warning', 'no-debug-info', text);
     }
-    const names = new Set(
-      sites.flatMap(
-        ({ kind, name, address }) => (kind === 'own' && space.moduleAt(address) === space.program && name) || [],
-      ),
+    const own = sites.filter(
+      ({ kind, name, address }) => kind === 'own' && name && space.moduleAt(address) === space.program,
     );
+    const names = new Set(own.map(({ name }) => name));
     if (names.size === 0) return;
-    const text = `Switches are followed in ${[...names].join(' and ')}. Under QEMU, code on the same 4 KiB page runs up to 70 times slower; aligning the routine to a page of its own avoids that.`;
+    const advice = own.some(({ address }) => sharesPage(space, address, names))
+      ? ' Under QEMU, code on the same 4 KiB page runs up to 70 times slower; aligning the routine to a page of its own avoids that.'
+      : '';
+    const text = `Switches are followed in ${[...names].join(' and ')}.${advice}`;
     this.note('info', 'own-switch', text);
   }
 

@@ -177,3 +177,12 @@ test('a program with a timer and no threads is said to have none', async () => {
   expect(ofType(events, 'switch')).toEqual([]);
   expect(ofType(events, 'note').map(({ code }) => code)).toContain('no-threads');
 });
+
+test.each([
+  [[], true],
+  [['-DOWN_PAGE'], false],
+])('the advice to give a switch its own page comes only where it has none: %j', async (flags, isAdvised) => {
+  const { events } = await recordRun({ program: await library('swtch.c', ...flags), switches: 2 });
+  const { text } = ofType(events, 'note').find(({ code }) => code === 'own-switch');
+  expect(text.includes('page')).toBe(isAdvised);
+});

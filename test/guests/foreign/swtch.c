@@ -1,6 +1,6 @@
 /* A thread library on its own assembly, without unwind tables: SIGUSR1 from timer_create every microsecond, and an index into a
  * reallocated array of TCBs that have no id. It prints its own switches as "from>to".
- * With YIELDS, one thread also switches outside the handler.
+ * With YIELDS, one thread also switches outside the handler. With OWN_PAGE, the switch has a page to itself.
  */
 #include <signal.h>
 #include <stdio.h>
@@ -9,8 +9,14 @@
 
 #define STACK_WORDS 8192
 
+#ifdef OWN_PAGE
+#define ALIGN ".balign 4096\n"
+#else
+#define ALIGN ""
+#endif
+
 void swap_stacks(void **save, void *load);
-__asm__(".text\n"
+__asm__(".text\n" ALIGN
         ".globl swap_stacks\n"
         ".type swap_stacks, @function\n"
         "swap_stacks:\n"
@@ -19,7 +25,7 @@ __asm__(".text\n"
         "  mov %rsi, %rsp\n"
         "  pop %r15; pop %r14; pop %r13; pop %r12; pop %rbp; pop %rbx\n"
         "  ret\n"
-        ".size swap_stacks, . - swap_stacks\n");
+        ".size swap_stacks, . - swap_stacks\n" ALIGN);
 
 typedef struct {
   void *sp;
