@@ -110,6 +110,10 @@ const NEED_CONTEXTS: ReadonlySet<RuleName | AdviceName> = new Set([
   'crash', 'shared-errno', 'avx-in-libc',
 ]);
 
+/** The other three members are its type, its time and its thread. */
+const hasOnlyFields = (event: TraceEvent) =>
+  event.type === 'thread' && event.fields !== undefined && Object.keys(event).length === 4;
+
 export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions = {}): Checker {
   requireRuleNames(skip);
   const names = new NameTable();
@@ -159,7 +163,9 @@ export function createChecker(header: TraceHeader, { skip = [] }: CheckOptions =
     run,
     model: { state, onActivity: (listener) => model.onActivity(listener), apply },
     add(events) {
-      for (const event of events) apply(event);
+      // No rule reads the members of ohmthread's TCBs, and their changes are most of its events.
+      const skipsFields = state.runtime?.kind === 'ohmthread';
+      for (const event of events) if (!(skipsFields && hasOnlyFields(event))) apply(event);
     },
     result(isCutShort = false) {
       run.isCutShort = isCutShort;

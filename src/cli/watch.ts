@@ -28,7 +28,7 @@ async function watchOnDashboard(spec: GuestSpec, options: ProbeOptions, screen: 
   let latest: LiveStatus = { state: 'running' };
   let progress: LiveProgress | undefined;
   live.start({
-    events: (events) => history.append(events),
+    events: (events, packed) => history.append(events, packed),
     status(status) {
       latest = status;
       for (const listener of listeners) listener();

@@ -14,6 +14,8 @@ import { StackPrefetch } from './stack-prefetch.js';
 
 /** An ordinary stop now and then notices what is not prefetched, such as a slot that is used again. */
 const LONGEST_RUN_US = 1_000_000;
+/** The first runs are short, and grow. V8 would otherwise optimise for one run, and start over at its end. */
+const STOPS_OF_FIRST_RUN = 100;
 
 interface Needs {
   target: Target;
@@ -46,10 +48,11 @@ async function passOnAfterReplies(needs: Needs): Promise<PrefetchedStop> {
     outputArrived = sampler.awaitOutput();
   };
   const until = target.now + LONGEST_RUN_US;
+  const lastStop = Math.max(STOPS_OF_FIRST_RUN, 3 * sampler.prefetchedStops);
   for (let stopped = runs.plain(onStop); ; ) {
     // A report may ask for more of the stack that was left, which must be read before its thread can run again.
     await sampler.drained();
-    const mayPassOn = target.now < until && isAllowed();
+    const mayPassOn = target.now < until && sampler.prefetchedStops < lastStop && isAllowed();
     const stop = await stopped;
     if (stop.kind !== 'signal' || stop.signal !== signal || !mayPassOn || !prefetch.suffices?.(stop.memory))
       return stop;

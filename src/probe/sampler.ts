@@ -74,6 +74,7 @@ interface Held {
 export class Sampler {
   /** The stub's registers when each thread was last seen, for their SSE state. */
   readonly lastRegisters = new Map<ThreadId, RegisterFile>();
+  prefetchedStops = 0;
 
   private chosen: { adapter: RuntimeAdapter; provider: ThreadProvider } | undefined;
   private discovery: Discovery<Held> | undefined;
@@ -157,6 +158,7 @@ export class Sampler {
     const { registers, memory } = stop;
     const { space, client } = this.parts.target;
     this.isOnFastPath = true;
+    this.prefetchedStops++;
     const [rip, rsp] = [registers.address('rip'), registers.address('rsp')];
     const raised = hasJustRaised(space, registers);
     const length = space.isUserCode(rip) ? 0 : bytesToCopy(rsp, raised, prefetch.stackAt(rsp));

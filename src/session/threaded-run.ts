@@ -68,7 +68,7 @@ export function openThreadedRun(setup: WorkerSetup): Promise<LiveRun> {
         const events = unpackEvents(message.events);
         t = events.at(-1)?.t ?? t;
         reconsiderOptimizingJit(events);
-        listener?.events(events);
+        listener?.events(events, message.events);
       } else {
         const asker = queries.get(message.ticket);
         queries.delete(message.ticket);

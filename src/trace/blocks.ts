@@ -3,6 +3,7 @@ import { brotliCompress, brotliDecompressSync, constants } from 'node:zlib';
 import type { TraceEvent } from './events.js';
 import { Model } from './model.js';
 import type { OpenBlock } from './open-block.js';
+import type { PackedEvents } from './packed-events.js';
 import { lastPassing } from './search.js';
 import type { Spill, Spilled } from './spill.js';
 
@@ -34,8 +35,8 @@ export class EventBlocks {
     return this.starts.length;
   }
 
-  add(events: readonly TraceEvent[]): void {
-    this.open.add(events);
+  add(events: readonly TraceEvent[], packed?: PackedEvents): void {
+    this.open.add(events, packed);
   }
 
   /** Ends the open block, after which the model stands as given. */

@@ -10,6 +10,7 @@ import type {
   TraceHeader,
 } from './events.js';
 import type { VariableValue } from './excerpts.js';
+import type { PackedEvents } from './packed-events.js';
 
 /** A value, or the reason why it cannot be had. */
 export type Available<T> = { value: T } | { unavailable: string };
@@ -143,7 +144,8 @@ export type LiveCommand =
   | { do: 'pace'; switchesPerSecond: number | null };
 
 export interface LiveListener {
-  events(events: TraceEvent[]): void;
+  /** From another thread, they also come in the form in which they were sent. */
+  events(events: TraceEvent[], packed?: PackedEvents): void;
   status(status: LiveStatus): void;
   progress?(progress: LiveProgress): void;
 }

@@ -1,9 +1,11 @@
 // The block of a history that is still growing, and the bytes that stand for it afterwards.
+import { deserialize, serialize } from 'node:v8';
 import type { TraceEvent } from './events.js';
 import { ascii } from './format.js';
+import { type PackedEvents, packEvents, unpackEvents } from './packed-events.js';
 
 export interface OpenBlock {
-  add(events: readonly TraceEvent[]): void;
+  add(events: readonly TraceEvent[], packed?: PackedEvents): void;
   events(): readonly TraceEvent[];
   /** Empties the block. */
   take(): Buffer;
@@ -14,9 +16,11 @@ export interface OpenBlock {
 /** For a live run, whose latest events are asked for all the time. */
 export class ObjectsBlock implements OpenBlock {
   private list: TraceEvent[] = [];
+  private readonly batches: PackedEvents[] = [];
 
-  add(events: readonly TraceEvent[]): void {
+  add(events: readonly TraceEvent[], packed = packEvents(events)): void {
     for (const event of events) this.list.push(event);
+    this.batches.push(packed);
   }
 
   events(): readonly TraceEvent[] {
@@ -24,13 +28,12 @@ export class ObjectsBlock implements OpenBlock {
   }
 
   take(): Buffer {
-    const bytes = Buffer.from(JSON.stringify(this.list));
     this.list = [];
-    return bytes;
+    return serialize(this.batches.splice(0));
   }
 
   decode(bytes: Buffer): TraceEvent[] {
-    return JSON.parse(bytes.toString());
+    return (deserialize(bytes) as PackedEvents[]).flatMap(unpackEvents);
   }
 }
 

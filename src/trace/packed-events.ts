@@ -3,21 +3,23 @@ import type { TraceEvent } from './events.js';
 
 /** Each value takes two numbers: its kind together with the index of its key, and then its content. */
 export interface PackedEvents {
-  numbers: Float64Array;
+  numbers: Int32Array;
   strings: string[];
 }
 
-const NUMBER = 0;
+const INTEGER = 0;
 const STRING = 1;
 const BOOLEAN = 2;
 const NULL = 3;
 /** The content of these two is the count of their values, which follow. */
 const OBJECT = 4;
 const ARRAY = 5;
+/** A number that does not fit is among the strings. */
+const NUMERAL = 6;
 const KIND_BITS = 3;
 
 export class EventPacker {
-  private numbers = new Float64Array(4096);
+  private numbers = new Int32Array(4096);
   private length = 0;
   private readonly indexes = new Map<string, number>();
 
@@ -37,7 +39,8 @@ export class EventPacker {
   }
 
   private addValue(key: number, value: unknown): void {
-    if (typeof value === 'number') this.put(key, NUMBER, value);
+    if (typeof value === 'number' && value === (value | 0)) this.put(key, INTEGER, value);
+    else if (typeof value === 'number') this.put(key, NUMERAL, this.indexOf(String(value)));
     else if (typeof value === 'string') this.put(key, STRING, this.indexOf(value));
     else if (typeof value === 'boolean') this.put(key, BOOLEAN, Number(value));
     else if (value === null || value === undefined) this.put(key, NULL, 0);
@@ -63,7 +66,7 @@ export class EventPacker {
 
   private put(key: number, kind: number, content: number): void {
     if (this.length === this.numbers.length) {
-      const larger = new Float64Array(2 * this.length);
+      const larger = new Int32Array(2 * this.length);
       larger.set(this.numbers);
       this.numbers = larger;
     }
@@ -79,14 +82,21 @@ export class EventPacker {
   }
 }
 
+const sharedPacker = new EventPacker();
+
+export function packEvents(events: readonly TraceEvent[]): PackedEvents {
+  for (const event of events) sharedPacker.add(event);
+  return sharedPacker.take();
+}
+
 export function unpackEvents({ numbers, strings }: PackedEvents): TraceEvent[] {
   let at = 0;
   function next(): unknown {
     const kind = (numbers[at++] ?? 0) & ((1 << KIND_BITS) - 1);
     const content = numbers[at++] ?? 0;
-    // What comes out of the array is a boxed double to V8, unless it is made an integer again.
-    if (kind === NUMBER) return content === (content | 0) ? content | 0 : content;
+    if (kind === INTEGER) return content;
     if (kind === STRING) return strings[content];
+    if (kind === NUMERAL) return Number(strings[content]);
     if (kind === BOOLEAN) return content === 1;
     if (kind === NULL) return null;
     if (kind === ARRAY) return Array.from({ length: content }, next);

@@ -8,12 +8,14 @@ import type { History, LaneCell } from './history.js';
 import { LaneIndex } from './lanes.js';
 import { Model } from './model.js';
 import { LinesBlock, ObjectsBlock, type OpenBlock } from './open-block.js';
+import type { PackedEvents } from './packed-events.js';
 import { Spill } from './spill.js';
 import type { RunState } from './state.js';
 import type { RunStats } from './stats.js';
 
 export interface LiveHistory extends History {
-  append(events: readonly TraceEvent[]): void;
+  /** `packed` is the same events, if the caller has them in that form already. */
+  append(events: readonly TraceEvent[], packed?: PackedEvents): void;
 }
 
 /** A seek replays one block, of this many ordinary events. */
@@ -59,13 +61,13 @@ class RunHistory implements LiveHistory {
     this.blocks = new EventBlocks(this.spill, open);
   }
 
-  append(events: readonly TraceEvent[]): void {
+  append(events: readonly TraceEvent[], packed?: PackedEvents): void {
     if (this.closed) return;
     for (const event of events) {
       this.analysis.apply(event);
       this.weight += weightOf(event);
     }
-    this.blocks.add(events);
+    this.blocks.add(events, packed);
     // A block ends only with a batch, since a file's batches are whole lines.
     if (this.weight >= this.blockWeight * (1 + this.latest.threads.size / THREADS_PER_BLOCK_WEIGHT)) {
       this.blocks.seal(this.analysis.model);

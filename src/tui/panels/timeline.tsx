@@ -18,6 +18,8 @@ const HEIGHTS = '▁▂▃▄▅▆▇';
 const GLYPHS = { absent: ' ', exited: ' ', running: '▇', ready: '·', sleeping: '─', waiting: '░' };
 const SCHEDULED_TICK = '▼';
 const USUAL_QUANTUM_US = 10_000;
+/** That panel grows with each frame or two, unless it has so many switches to go through that the guest would feel it. */
+const WHOLE_RUN_PACE = { everyMs: 150, costs: 200 };
 
 export const LEGEND = dim(
   `${GLYPHS.running} runs  ${GLYPHS.ready} ready  ${GLYPHS.waiting} blocked  ${GLYPHS.sleeping} asleep`,
@@ -87,9 +89,10 @@ interface LanesProps extends Size {
   legend?: Content;
   window: Window;
   ids: ThreadId[];
+  isWholeRun?: boolean;
 }
 
-function Lanes({ window, ids, scale, ...panel }: LanesProps): ReactNode {
+function Lanes({ window, ids, scale, isWholeRun, ...panel }: LanesProps): ReactNode {
   const scene = useScene();
   const { digits, columns, height } = useMeasures(panel);
   const { fromUs, columnUs } = window;
@@ -98,15 +101,11 @@ function Lanes({ window, ids, scale, ...panel }: LanesProps): ReactNode {
   const hasAxis = height > Math.min(ids.length, 9);
   const focus = focusedThread(scene);
   const { shown, position } = useScroll(ids, focus === undefined ? -1 : ids.indexOf(focus), height - +hasAxis);
+  const newestColumn = Math.min(columns, Math.floor((scene.history.latest.t - fromUs) / columnUs));
   const lanes = useSummary(
     () => scene.history.lanes(shown, fromUs, fromUs + columns * columnUs, columns),
-    [
-      shown,
-      fromUs,
-      columnUs,
-      columns,
-      Math.min(columns, Math.floor((scene.history.latest.t - fromUs) / columnUs)),
-    ].join(),
+    [shown, fromUs, columnUs, columns, isWholeRun || newestColumn].join(),
+    isWholeRun ? WHOLE_RUN_PACE : undefined,
   );
   const marksOf = (id: ThreadId) =>
     (scene.history.latest.scheduled ?? [])
@@ -160,6 +159,13 @@ export function WholeRun(size: Size): ReactNode {
   const { history, threads } = useScene();
   const window = wholeWindow(history.latest.t, useMeasures(size).columns);
   return (
-    <Lanes title="Whole run" scale={scaleOf(window)} window={window} ids={threads.map(({ id }) => id)} {...size} />
+    <Lanes
+      title="Whole run"
+      scale={scaleOf(window)}
+      window={window}
+      ids={threads.map(({ id }) => id)}
+      isWholeRun
+      {...size}
+    />
   );
 }
