@@ -20,8 +20,8 @@ export function reconsiderOptimizingJit(events: TraceEvent[]): void {
   if (voluntarySwitches === undefined) return;
   for (const event of events) if (event.type === 'switch' && event.reason !== 'timer') voluntarySwitches++;
   if (voluntarySwitches < VOLUNTARY_SWITCHES_TO_OPTIMIZE) return;
-  // A stop runs through many small functions. Inlining them takes longer to compile than it ever saves.
-  setFlagsFromString('--no-turbo-inlining');
+  // A stop runs through many small functions. Inlining as many as V8 would takes longer to compile than it saves.
+  setFlagsFromString('--max-inlined-bytecode-size-cumulative=300');
   setFlagsFromString('--turbofan');
   voluntarySwitches = undefined;
 }

@@ -8,16 +8,20 @@ import type { FromProbe, ToProbe, WorkerSetup } from './worker-messages.js';
 
 /** Events travel in batches, since each message wakes the other thread. */
 const BATCH_MS = 40;
+/** After a batch this large, the next may wait longer: the screen is then drawn less often anyway. */
+const DENSE = { events: 500, batchMs: 150 };
 
 const post = (message: FromProbe) => parentPort?.postMessage(message);
 
 const batch = new EventPacker();
+let batchMs = BATCH_MS;
 let batchTimer: NodeJS.Timeout | undefined;
 
 function flush(): void {
   clearTimeout(batchTimer);
   batchTimer = undefined;
-  if (!batch.isEmpty) post({ kind: 'events', events: batch.take() });
+  batchMs = batch.count >= DENSE.events ? DENSE.batchMs : BATCH_MS;
+  if (batch.count > 0) post({ kind: 'events', events: batch.take() });
 }
 
 async function obey(probe: LiveRun, message: ToProbe): Promise<void> {
@@ -38,7 +42,7 @@ async function obey(probe: LiveRun, message: ToProbe): Promise<void> {
     probe.start({
       events(events) {
         for (const event of events) batch.add(event);
-        batchTimer ??= setTimeout(flush, BATCH_MS);
+        batchTimer ??= setTimeout(flush, batchMs);
       },
       status(status) {
         flush();

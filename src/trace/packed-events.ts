@@ -19,21 +19,20 @@ const NUMERAL = 6;
 const KIND_BITS = 3;
 
 export class EventPacker {
+  /** How many events have been added since the last `take`. */
+  count = 0;
   private numbers = new Int32Array(4096);
   private length = 0;
   private readonly indexes = new Map<string, number>();
 
-  get isEmpty(): boolean {
-    return this.length === 0;
-  }
-
   add(event: TraceEvent): void {
     this.addValue(0, event);
+    this.count++;
   }
 
   take(): PackedEvents {
     const packed = { numbers: this.numbers.slice(0, this.length), strings: [...this.indexes.keys()] };
-    this.length = 0;
+    this.count = this.length = 0;
     this.indexes.clear();
     return packed;
   }

@@ -13,7 +13,7 @@ test('events arrive as they were sent, batch after batch', () => {
   const packer = new EventPacker();
   const property = fc.property(anyEvents, (events) => {
     expect(sent(packer, events)).toEqual(events);
-    expect(packer.isEmpty).toBe(true);
+    expect(packer.count).toBe(0);
   });
   fc.assert(property, seeded());
 });
