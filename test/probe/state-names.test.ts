@@ -15,6 +15,10 @@ test.each([
   ['PROCST_CRIACAO PROCST_APTO PROCST_EXEC PROCST_BLOQ PROCST_TERMINO', 'ready ready ready waiting exited'],
   ['NUEVO LISTO EJECUTANDO BLOQUEADO MUERTO', 'ready ready ready waiting exited'],
   ['PRONTO IN_ESECUZIONE IN_ATTESA TERMINATO', 'ready ready waiting exited'],
+  [
+    'T_RUN T_RDY T_NOT_RDY T_BLK T_SUSP T_SLP T_ZOMB T_TERM',
+    'ready ready waiting waiting waiting sleeping exited exited',
+  ],
   ['READY RUNNING', 'ready ready'],
   ['RUN RUNNING RUNNABLE', 'ready ready ready'],
   ['kReady kDeadlocked kIncomplete kBlockedUntilReady', 'ready ? ? waiting'],

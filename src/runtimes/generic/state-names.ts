@@ -10,15 +10,15 @@ export const PREFIXED_STATE_MEMBER =
 const STATE_WORDS: [RegExp, ThreadState][] = [
   [/^(?:no_?such|free|unused|not_?used|empty|invalid|available|uninit|none|vacant|embryo)/, 'gone'],
   [
-    /^(?:exit|done|finish|dead(?!l)|zombie|terminat|complet|ended|cancel|killed|dying|deleted|destroyed|defunct|over$)/,
+    /^(?:exit|done|finish|dead(?!l)|zomb|term$|terminat|complet|ended|cancel|killed|dying|deleted|destroyed|defunct|over$)/,
     'exited',
   ],
-  [/^(?:not_?(?:ready|run)|unready|unrun|inactive|paused|stopped)/, 'waiting'],
-  [/^(?:ready|run|active|new|creat|scheduled|preempted|yield|executing|queued|started|on_?cpu)/, 'ready'],
+  [/^(?:not_?(?:ready|rdy|run)|unready|unrun|inactive|paused|stopped)/, 'waiting'],
+  [/^(?:ready|rdy|run|active|new|creat|scheduled|preempted|yield|executing|queued|started|on_?cpu)/, 'ready'],
   // Like a new thread, such a one is owed a turn only if others have started from that state.
   [/^(?:used$|init|alloc)/, 'ready'],
-  [/^(?:a?sleep|delayed)/, 'sleeping'],
-  [/^(?:block|wait|join|suspend|park)/, 'waiting'],
+  [/^(?:a?sleep|slp|delayed)/, 'sleeping'],
+  [/^(?:block|blk|wait|join|susp(?:end|$)|park)/, 'waiting'],
   // The exercise is in German, and so are the names in some libraries that grow out of it.
   [/^(?:frei|leer|unbenutzt)/, 'gone'],
   [/^(?:fertig|beendet|terminiert|tot$)/, 'exited'],
