@@ -2,9 +2,11 @@
 import type { RunState } from '../trace/state.js';
 import { liveThreads } from './threads.js';
 
-const USUAL = { ms: 3000, switches: 500 };
+const USUAL_MS = 3000;
+/** Following each switch takes far longer than a short slice does, so many switches may still be little of a program. */
+const DENSE = { switches: 500, ms: 1000 };
 const LONGEST_MS = 5000;
-/** For a guest that has had too few turns by then, because the machine is busy or its quantum is long. */
+/** For a guest that has had too little time or too few turns by then. */
 const LONGEST_WHEN_SLOW_MS = 8000;
 /** For a rule that is on its way to a verdict, as `starved` is with a long quantum. */
 const LONGEST_FOR_A_VERDICT_MS = 30_000;
@@ -39,12 +41,13 @@ export class RunBudget {
     // A silent guest runs on, although no event says so.
     const guestMs = t / 1000 + ms - this.latest.ms;
     const quantumUs = runtime?.quantumUs ?? 0;
-    const hasHadEnough = (guestMs >= USUAL.ms && quantumUs < LONG_QUANTUM_US) || seq >= USUAL.switches;
+    const hasHadEnough =
+      (guestMs >= USUAL_MS && quantumUs < LONG_QUANTUM_US) || (seq >= DENSE.switches && guestMs >= DENSE.ms);
     const longest = hasHadEnough ? LONGEST_MS : LONGEST_WHEN_SLOW_MS;
     if (this.limits.switches !== undefined) {
       return ms - this.switchedAtMs >= Math.max(longest, (3 * quantumUs) / 1000);
     }
     // A silence may be a handler that has just got stuck.
-    return ms >= longest || (hasSwitched && hasHadEnough && ms >= USUAL.ms);
+    return ms >= longest || (hasSwitched && hasHadEnough && ms >= USUAL_MS);
   }
 }

@@ -1,9 +1,10 @@
 // A run that has stopped switching while other threads are alive is not clean, even if no rule can say why.
 import type { StallEvent, TickStatus } from '../trace/measurements.js';
+import type { ThreadModel } from '../trace/state.js';
 import { timeSpan } from '../trace/words.js';
 import { LASTING_US, quanta } from './progress.js';
 import type { Run } from './rule.js';
-import { inPlace, othersAlive, othersRunnable, who } from './threads.js';
+import { blockingCall, inPlace, othersAlive, othersRunnable, who } from './threads.js';
 import { listed } from './words.js';
 
 const SHORTEST_US = 500_000;
@@ -36,6 +37,13 @@ export function whereItStands(run: Run): string {
   return [doing, sample?.tick && describeTick(run, sample.tick, sample.blockedBy)].filter(Boolean).join(' ');
 }
 
+/** Where no other thread could have had the CPU, what they wait for is the likely cause. */
+function whereOthersWait(run: Run, others: ThreadModel[]): string {
+  if (run.state.idle || others.some(({ state }) => state !== 'waiting')) return '';
+  const waits = others.map((thread) => `${who(thread)} waits${inPlace(run, blockingCall(run, thread) ?? thread.at)}`);
+  return `No other thread can run until it is woken: ${listed(waits, MOST_SHOWN)}.`;
+}
+
 /** The switches have ceased, and it is too early to say whether for good. */
 export function mayBeStalling(run: Run): boolean {
   const { state, progress } = run;
@@ -54,5 +62,6 @@ export function describeStalled(run: Run): string | undefined {
   const least = quanta(state.runtime?.quantumUs, SHORTEST_QUANTA, isExpected ? LASTING_US : SHORTEST_US);
   if (others.length === 0 || silence < least) return undefined;
   const alive = `${listed(others.map(who), MOST_SHOWN)} ${others.length === 1 ? 'was' : 'were'} alive`;
-  return `There was no switch in the last ${timeSpan(silence)}, although ${alive}. ${whereItStands(run)}`.trim();
+  const lead = `There was no switch in the last ${timeSpan(silence)}, although ${alive}.`;
+  return [lead, whereItStands(run), whereOthersWait(run, others)].filter(Boolean).join(' ');
 }

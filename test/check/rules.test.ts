@@ -155,6 +155,19 @@ test('a check goes on until it can tell whether threads that sleep will wake', (
   expect(after(100)).toEqual([false, true]);
 });
 
+test('a run that has stalled says where the others wait, if none of them can run', () => {
+  const stalledWith = (state: 'waiting' | 'ready') => {
+    const run = new ScriptedRun(3).pick(2).pick(3).pick(1);
+    run.add({ type: 'place', address: '0x10', function: 'sem_down', file: 'sem.c', line: 7 });
+    run.add({ type: 'thread', thread: 2, state: 'waiting' }, { type: 'thread', thread: 3, state });
+    for (const thread of [2, 3]) run.add({ type: 'regs', thread, regs: {}, at: '0x10' });
+    for (let tick = 0; tick < 60; tick++) run.pick(1);
+    return run.checker.result().stalled;
+  };
+  expect(stalledWith('waiting')).toMatch(/woken: thread 2 waits in sem_down, sem.c:7 and thread 3 waits in sem_down/);
+  expect(stalledWith('ready')).not.toContain('woken');
+});
+
 test('a stack may pass to a new thread, even if the exit is told after the birth', () => {
   const stack = { low: '0x1000', high: '0x9000' };
   const handOver = (state: 'exited' | 'ready') =>
@@ -210,6 +223,15 @@ describe('a live check ends', () => {
     expect(endsAt({}, alternate)).toBe(3000);
     expect(endsAt({}, () => {})).toBe(5000);
     expect(endsAt({}, (run, ms) => ms % 100 === 0 && alternate(run))).toBe(8000);
+  });
+
+  test('later than 3 s where following its many switches leaves the guest less than a second of its own', () => {
+    const slicesOf = (us: number) => (run: ScriptedRun) => {
+      for (let count = 0; count < 5; count++) {
+        run.pick(3 - run.current, {}, us);
+      }
+    };
+    expect([1000, 400, 100].map((us) => endsAt({}, slicesOf(us)))).toEqual([3000, 5000, 8000]);
   });
 
   test('after 8 s when the quantum is so long that no thread has had a second turn by 3 s', () => {

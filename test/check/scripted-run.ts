@@ -41,9 +41,9 @@ export class ScriptedRun {
   }
 
   /** Lets a quantum pass. Picking the current thread makes it a tick. */
-  pick(to: number, details: Partial<SwitchEvent> = {}): this {
+  pick(to: number, details: Partial<SwitchEvent> = {}, sliceUs = 10_000): this {
     const from = this.current;
-    this.t += 10_000;
+    this.t += sliceUs;
     this.current = to;
     return this.add(
       to === from ? { type: 'tick' } : { type: 'switch', seq: ++this.seq, from, to, reason: 'timer', ...details },
