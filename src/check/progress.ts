@@ -7,6 +7,8 @@ import { TcbReadings } from './tcb-readings.js';
 
 /** A thread starts no further than this below the top of its stack. */
 const FIRST_FRAME_BYTES = 256;
+/** A TCB may point at guard pages below the stack that makecontext is given. */
+const GUARD_BYTES = 8192;
 
 /** Samples of a program to which no tick comes. */
 export class Stall {
@@ -83,6 +85,14 @@ export class Progress {
     this.tcbs.read(thread, event);
     if (event.state === 'waiting' || event.state === 'sleeping' || this.tcbs.mayBeHeld(thread))
       this.wereBlocked.add(thread);
+  }
+
+  /** Whether a context from makecontext has yet to start on its stack, or on any if its TCB shows none. */
+  mayHaveNewContext(thread: ThreadModel): boolean {
+    const addresses = this.tcbs.stackAddresses(thread);
+    const isItsStack = ({ low, high }: PreparedEvent) =>
+      addresses.length === 0 || addresses.some((at) => at >= Number(low) - GUARD_BYTES && at <= Number(high));
+    return [...this.prepared.values()].some((stack) => this.unstarted.has(Number(stack.high)) && isItsStack(stack));
   }
 
   apply(event: TraceEvent): void {

@@ -11,7 +11,7 @@ const SMALL_NUMBER = /^-?\d{1,3}(?: |$)/;
 const RUNNABLE_NAME = /^[\w:]*(?:ready|runn)\w*$/i;
 /** Such a name needs no learning. */
 const READY_NAME = /^(?!.*(?:not|non|un)_?r(?:eady|unnable))[\w:]*(?:ready|runnable)$/i;
-const STACK_MEMBER = /stack|stk/i;
+const STACK_MEMBER = /stack|stk|(?:^|_)r?sp$/i;
 const ADDRESS = /^0x[\da-f]{4}/;
 const HOLDING_MEMBER = /suspend|blocked|sleep|paused|waiting$/i;
 const IS_SET = /^(?:true|[1-9]\d*)(?: |$)/;
@@ -36,7 +36,7 @@ export class TcbReadings {
   private readonly wasNewUntil = new WeakMap<ThreadModel, number>();
   private hasStartedNewThread = false;
   private readonly holdingMembers = new WeakMap<ThreadModel, Set<string>>();
-  private readonly withStack = new WeakSet<ThreadModel>();
+  private readonly stacks = new WeakMap<ThreadModel, Map<string, number>>();
   private readonly counts = new Map<string, number>();
   private resumptions = 0;
   private stateMember: string | undefined;
@@ -51,9 +51,9 @@ export class TcbReadings {
     return this.readyValue !== undefined && this.states.get(thread) === this.readyValue;
   }
 
-  /** Whether its TCB points at a stack. */
-  hasStack(thread: ThreadModel): boolean {
-    return this.withStack.has(thread);
+  /** Where its TCB points at a stack. */
+  stackAddresses(thread: ThreadModel): number[] {
+    return [...(this.stacks.get(thread)?.values() ?? [])];
   }
 
   /** Whether a flag or a counter beside its state may keep it from running. */
@@ -83,13 +83,18 @@ export class TcbReadings {
       if (HOLDING_MEMBER.test(name)) this.noteHold(thread, name, IS_SET.test(value));
       this.ranks.read(thread, name, value);
       if (name === this.stateMember) this.noteState(thread, constantFor(this.run, name, value) ?? value);
-      else if (STACK_MEMBER.test(name) && ADDRESS.test(value)) this.withStack.add(thread);
+      else if (STACK_MEMBER.test(name) && ADDRESS.test(value)) this.noteStack(thread, name, value);
     }
   }
 
   private noteState(thread: ThreadModel, value: string): void {
     this.states.set(thread, value);
     if (this.readyValue === undefined && READY_NAME.test(value)) this.readyValue = value;
+  }
+
+  private noteStack(thread: ThreadModel, member: string, value: string): void {
+    const addresses = this.stacks.get(thread) ?? new Map<string, number>();
+    this.stacks.set(thread, addresses.set(member, Number.parseInt(value, 16)));
   }
 
   private noteHold(thread: ThreadModel, member: string, isSet: boolean): void {

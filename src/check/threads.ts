@@ -30,12 +30,16 @@ export function blockingCall(run: Run, thread: ThreadModel): Hex | undefined {
 }
 
 /** Slots that are given their stacks in advance are many. */
-function maySitUnused({ state, progress: { tcbs } }: Run, thread: ThreadModel): boolean {
+function maySitUnused({ state, progress }: Run, thread: ThreadModel): boolean {
+  const { tcbs, prepared } = progress;
+  // Where threads come from makecontext, a slot that has no such context is none.
+  if (prepared.size > 0) return !progress.mayHaveNewContext(thread);
+  const hasStack = (each: ThreadModel) => tcbs.stackAddresses(each).length > 0;
   const threads = [...state.threads.values()];
   // Without a table, a thread that has not run is known only because it has a stack.
   if (state.runtime?.threads === undefined) return threads.filter(({ slices }) => slices === 0).length >= SMALLEST_POOL;
-  const idle = threads.filter((other) => other.slices === 0 && tcbs.hasStack(other));
-  return !tcbs.hasStack(thread) || idle.length >= threads.filter(({ slices }) => slices > 0).length;
+  const idle = threads.filter((other) => other.slices === 0 && hasStack(other));
+  return !hasStack(thread) || idle.length >= threads.filter(({ slices }) => slices > 0).length;
 }
 
 /** Whether it is inside a function of the program that has such a name. */
@@ -58,8 +62,7 @@ export function mayNotWantToRun(run: Run, thread: ThreadModel): boolean {
   if (kind === 'other' && (/idle/i.test(name) || progress.tcbs.mayBeHeld(thread) || areResumedByHand(run))) return true;
   if (kind === 'other' && slices === 0 && progress.tcbs.mayAwaitStart(thread)) return true;
   // A slot may have been set up and not be in use, and a thread may have been ended by another.
-  if (kind === 'other' && slices === 0)
-    return name === '?' && progress.unstarted.size === 0 && maySitUnused(run, thread);
+  if (kind === 'other' && slices === 0) return name === '?' && maySitUnused(run, thread);
   if (progress.withoutStack.has(thread)) return true;
   if (lastReason === undefined || lastReason === 'timer' || progress.wereBlocked.has(thread)) return false;
   if (lastReason !== 'yield' || blockingCall(run, thread) !== undefined) return true;

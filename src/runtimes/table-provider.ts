@@ -59,7 +59,7 @@ export class TableProvider implements ThreadProvider {
 
   introduce(address: number, id?: number): void {
     const { tcb } = this.adapter;
-    const first = this.table.fixedAddressOf(0);
+    const first = this.table.firstAddress;
     const slot = first && tcb ? (address - first) / tcb.type.size : (id ?? Number.NaN);
     if (Number.isInteger(slot) && this.isValid(slot)) this.introduced.push(slot);
   }

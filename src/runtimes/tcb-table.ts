@@ -17,6 +17,8 @@ export class TcbTable {
   readonly length: number | undefined;
   /** The slot after the highest one ever seen in use, where the next thread is expected. */
   frontier = 0;
+  /** Where a table that holds the TCBs themselves began when it was last read. */
+  firstAddress: number | undefined;
   private journalRead = 0;
   private stops = 0;
 
@@ -48,6 +50,7 @@ export class TcbTable {
         ? (threads.fixedAddress ?? (await threads.locate(this.memory)))
         : await threads.readNumber(this.memory);
     if (!base) return undefined;
+    if (element.kind === 'struct') this.firstAddress = base;
     const at = base + slot * element.size;
     const address = element.kind === 'pointer' ? await this.memory.readPointer(at, read) : at;
     return await this.readAt(address, read);

@@ -429,6 +429,37 @@ describe('a solution that rewrites the signal frame', () => {
   });
 });
 
+describe.each(['-O0', '-O2'])(
+  'a library with its table on the heap and a chain of return addresses, at %s',
+  (level) => {
+    const program = () => built('heap-table.c', level);
+
+    test('is clean when fine', async () => {
+      await expectClean(await program(), ['fine'], ['register-lost', ...STACKS, ...EXITS]);
+    });
+
+    findsEach(program, [
+      ['skips-last', 'starved', /thread 3 is runnable but has never run/],
+      ['chain-ends-early', 'bad-thread-exit', /thread 1 returned from work, and .* has returned as well, to 0x0/],
+      ['revives', 'bad-thread-exit', /thread 1 returned from work, .* must not be picked again/],
+    ]);
+  },
+);
+
+describe.each(['-UON_HEAP', '-DON_HEAP'])('a table with spare slots that look ready, built with %s', (flag) => {
+  const program = () => built('spare-slots.c', flag);
+
+  test('is clean when fine', async () => {
+    const { findings, outcome } = await judge(await program(), ['fine'], { switches: 180 });
+    expect([findings, outcome]).toEqual([[], 'clean']);
+  });
+
+  test('only the thread that is left out starves', async () => {
+    const { findings } = await judge(await program(), ['skips-last'], { switches: 180 });
+    expect(findings.map(({ rule, thread }) => [rule, thread])).toEqual([['starved', 5]]);
+  });
+});
+
 describe('a handler that resumes a signal frame with setcontext', () => {
   findsEach(() => built('signal-context.c'), [['r10', 'register-lost', /resumed by setcontext/]]);
 });

@@ -9,6 +9,9 @@ import { inPlace, isLive, othersAlive, ownFrames, who } from '../threads.js';
 import { listed } from '../words.js';
 
 const MOST_SHOWN = 4;
+const RETURN_ADDRESS_BYTES = 8;
+/** A library puts no more than this on a new stack, above where the thread starts. */
+const PREPARED_BYTES = 64;
 
 export const badThreadExit: Rule = (run) => {
   const { state, names } = run;
@@ -64,19 +67,27 @@ export const badThreadExit: Rule = (run) => {
     });
   }
 
-  function examineCrash(thread: ThreadModel, { access, address, rsp }: FaultEvent): void {
+  function examineCrash(thread: ThreadModel, { access, address, rsp, at }: FaultEvent): void {
     const start = starts.get(firstLifeOf(thread));
     // Only the return from the outermost function takes rsp above where it started.
     const risen = Number(rsp) - Number(start?.rsp);
-    const hasRunOff = access === 'execute' || (risen > 0 && risen <= 64);
+    const hasReturned = risen > 0 && risen <= PREPARED_BYTES;
+    const hasRunOff = access === 'execute' || hasReturned;
     if (thread.state === 'exited' && thread.name !== 'main' && hasRunOff) {
       reportExitReturned(thread, 'the thread ran on, off the top of its stack, and crashed');
-    } else if (start && risen === 8 && access === 'execute') {
+    } else if (start && risen === RETURN_ADDRESS_BYTES && access === 'execute') {
       report(thread, {
         evidence: `thread ${thread.id} returned from ${functionOf(thread)} to ${address}, where there is no code`,
         cure: isExercise()
           ? 'put the address of call_ohmthread_exit on top of the new stack, where rsp points when the thread starts'
           : 'put the address of a function that ends the thread on top of the new stack, or start the thread in a wrapper that never returns',
+        at: start.rip,
+      });
+    } else if (start && hasReturned && access === 'execute' && at === undefined) {
+      // A call through a bad pointer would have a place.
+      report(thread, {
+        evidence: `thread ${thread.id} returned from ${functionOf(thread)}, and what it returned into has returned as well, to ${address}, where there is no code`,
+        cure: 'the return addresses on a new stack must lead to a function that ends the thread, and after its switch the thread must not be picked again',
         at: start.rip,
       });
     }
@@ -90,10 +101,9 @@ export const badThreadExit: Rule = (run) => {
       if (started && !starts.has(started.thread)) starts.set(started.thread, started.context.regs);
       if (type === 'entered' && running && !starts.has(running)) starts.set(running, { rip: event.at, rsp: event.rsp });
       if (type === 'fault') fault = event;
-      if (type === 'switch' && previous?.state === 'exited') {
-        hasSeenExit = true;
-        finished.add(previous);
-      }
+      // A thread that frees its own slot is gone by the time of its last switch.
+      if (type === 'switch') hasSeenExit ||= previous !== undefined && !isLive(previous);
+      if (type === 'switch' && previous?.state === 'exited') finished.add(previous);
       if (type === 'switch' && previous && event.reason !== 'timer') {
         if (event.reason === 'exit') exitCalls.set(previous, { at: ownFrames(run, previous)[0], seq: event.seq });
         else exitCalls.delete(previous);

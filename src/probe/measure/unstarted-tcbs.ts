@@ -4,7 +4,7 @@
 // A TCB is known by where it was made. Either it holds a context that makecontext was given, or it is a slot of the
 // table or a block of a TCB's size, and leads to a stack on which nothing has started. Such a stack is one that
 // makecontext was given, or a block from the same line, and of the same size, as one on which a thread has started.
-import type { Type } from '../../elf/index.js';
+import { readMember, type Type } from '../../elf/index.js';
 import { specialThreadVariables } from '../../runtimes/generic/candidates.js';
 import type { Global } from '../../runtimes/global.js';
 import type { TcbShape } from '../../runtimes/tcb-shape.js';
@@ -13,7 +13,7 @@ import type { Instrument, Moment } from '../instrument.js';
 import type { Allocations } from './allocations.js';
 import { type Block, insideStack, mayBeTcb, sizeOf } from './block.js';
 import type { Context } from './context.js';
-import { heapBlockAt } from './heap-chunks.js';
+import { heapBlockAt, smallHeapBlockAt } from './heap-chunks.js';
 
 /** Most threads start before they have been through a whole round, and are then known in the usual way. */
 const ROUND = { switches: 12, us: 200_000 };
@@ -22,8 +22,13 @@ const MOST_SLOTS = 64;
 const SLOTS_AHEAD = 4;
 /** malloc rounds a size up. */
 const ROUNDING_BYTES = 16;
+/** A block may also use the first word of the next one's header. */
+const LENT_BYTES = 8;
 
 const isUcontext = (type: Type) => type.kind === 'struct' && type.members.some(({ name }) => name === 'uc_mcontext');
+
+const wordsIn = (bytes: Buffer) =>
+  Array.from({ length: bytes.length >> 3 }, (_, index) => Number(bytes.readBigUInt64LE(8 * index)));
 
 export class UnstartedTcbs implements Instrument {
   /** By their addresses, the contexts that makecontext was given and on whose stacks nothing has run. */
@@ -84,7 +89,8 @@ export class UnstartedTcbs implements Instrument {
     const living = [...threads.ids()].filter((id) => threads.get(id)?.state !== 'exited');
     const known = new Set(living.map((id) => sampler.provider?.tcbAddress(id)));
     const aroundContexts = await this.aroundContexts(shape);
-    for (const address of new Set([...aroundContexts, ...this.inBlocks(shape), ...this.inTable(shape, living)])) {
+    const inTable = await this.inTable(shape, living);
+    for (const address of new Set([...aroundContexts, ...this.inBlocks(shape), ...inTable])) {
       const isNew = !known.has(address) && !this.introduced.has(address);
       const bytes = isNew ? await shape.read(address, target.memory.read) : undefined;
       if (!bytes || !(aroundContexts.includes(address) || this.leadsToNewStack(address, bytes))) continue;
@@ -101,23 +107,51 @@ export class UnstartedTcbs implements Instrument {
     );
   }
 
-  /** Where states are plain numbers, they do not tell which slots of an array are in use. */
-  private inTable({ type }: TcbShape, living: ThreadId[]): number[] {
+  /** States do not tell which slots are in use if they are plain numbers, or if the table comes from malloc. */
+  private async inTable(shape: TcbShape, living: ThreadId[]): Promise<number[]> {
     const { threads, sees } = this.context.sampler.adapter ?? {};
-    const first = threads?.fixedAddress;
-    if (!first || sees?.creation || threads.type.kind !== 'array' || threads.type.element.kind !== 'struct') return [];
-    const length = Math.min(threads.type.count, MOST_SLOTS, Math.max(0, ...living) + SLOTS_AHEAD);
-    return Array.from({ length }, (_, slot) => first + slot * type.size);
+    const table = threads && !sees?.creation ? await this.extentOf(threads) : undefined;
+    if (!table) return [];
+    const slots = Math.floor((table.high - table.low) / shape.type.size);
+    const length = Math.min(slots, MOST_SLOTS, Math.max(0, ...living) + SLOTS_AHEAD);
+    const addresses = Array.from({ length }, (_, slot) => table.low + slot * shape.type.size);
+    if (threads?.type.kind === 'array') return addresses;
+    const areSetUp = await Promise.all(addresses.map((address) => this.isSetUp(shape, address)));
+    return addresses.filter((_, slot) => areSetUp[slot]);
+  }
+
+  /** A spare slot may have its stack already, and the state that calloc has given it may be the one for ready. */
+  private async isSetUp(shape: TcbShape, address: number): Promise<boolean> {
+    const { sampler, target } = this.context;
+    const state = sampler.adapter?.state?.member;
+    const bytes = await shape.read(address, target.memory.read);
+    return Boolean(state && bytes && (readMember(state, bytes) !== 0n || this.leadsToContext(bytes)));
+  }
+
+  private leadsToContext(bytes: Buffer): boolean {
+    return wordsIn(bytes).some((word) => this.contexts.has(word));
+  }
+
+  /** Where a table lies that holds the TCBs themselves. */
+  private async extentOf(table: Global): Promise<Pick<Block, 'low' | 'high'> | undefined> {
+    const { memory } = this.context.target;
+    const { type } = table;
+    const isArray = type.kind === 'array' && type.element.kind === 'struct';
+    if (!isArray && !(type.kind === 'pointer' && type.target.kind === 'struct')) return undefined;
+    const low = await (isArray ? table.locate(memory) : table.readNumber(memory));
+    if (!low) return undefined;
+    if (isArray) return { low, high: low + type.size };
+    const block = (await heapBlockAt(memory, low)) ?? (await smallHeapBlockAt(memory, low));
+    return block && { low, high: block.high + LENT_BYTES };
   }
 
   /** The TCB of a scheduler, or of a thread that has ended, leads to a stack that has been used. */
   private leadsToNewStack(address: number, bytes: Buffer): boolean {
-    const words = Array.from({ length: bytes.length >> 3 }, (_, index) => Number(bytes.readBigUInt64LE(8 * index)));
-    const stacks = [address, ...words]
+    const stacks = [address, ...wordsIn(bytes)]
       .flatMap((word) => this.allocations.containing(word) ?? [])
       .filter(({ origin = '' }) => this.stackOrigins.has(origin));
     // A TCB that holds its stack may also point at the next one.
-    return stacks[0] ? !this.started.has(stacks[0]) : words.some((word) => this.contexts.has(word));
+    return stacks[0] ? !this.started.has(stacks[0]) : this.leadsToContext(bytes);
   }
 
   private async aroundContexts({ type }: TcbShape): Promise<number[]> {

@@ -16,6 +16,7 @@ const THREAD_WORDS = /thread|tcb|task|fib(?:er|re)|proc|coro|context|ctx/i;
 /** An array with an element for each CPU, of which only the first is in use here. */
 const PER_CPU = /cpu|core|hart|processor|cur/i;
 const THREAD_OF_CPU = /cpus?(?:\[0])?(?:\.|->)(?:proc|process|task|thread)$/i;
+const MANY = /s$|table|list|pool|array|all/i;
 const SPECIAL = /idle|main|sched|dispatch/i;
 
 const lastName = (text: string) => text.split(/->|\.|::/).at(-1) ?? text;
@@ -110,11 +111,11 @@ export function guessTable(space: AddressSpace): Global | undefined {
     2 * Number(THREAD_WORDS.test(text)) +
     Number(isCollection(type)) -
     depthOf(text) -
+    // In `table->context`, it is `table` that is named like one.
+    2 * Number(type.kind === 'pointer' && !MANY.test(lastName(text))) -
     3 * Number(/queue|ready|main|idle|block|sleep|wait/i.test(text));
   const tables = allPaths(space)
-    .filter(
-      ([text, type]) => isCollection(type) || (type.kind === 'pointer' && /s$|table|list|pool|array|all/i.test(text)),
-    )
+    .filter(([text, type]) => isCollection(type) || (type.kind === 'pointer' && MANY.test(text)))
     .flatMap(([text]) => Global.find(space, text) ?? [])
     .filter((table) => {
       const tcb = tcbTypeOf(table);
