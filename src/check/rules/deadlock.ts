@@ -5,13 +5,15 @@ import type { ThreadModel } from '../../trace/state.js';
 import { timeSpan } from '../../trace/words.js';
 import { LASTING_US } from '../progress.js';
 import type { Fault, Rule, Run } from '../rule.js';
-import { blockingCall, inPlace, isIn, isLive, liveThreads, who } from '../threads.js';
+import { blockingCall, inPlace, isIn, isLive, liveThreads, othersAlive, who } from '../threads.js';
 import { listed } from '../words.js';
 import { stuckStall } from './scheduler-stuck.js';
 
 const MOST_SHOWN = 8;
 const ENDS_BY_ITSELF = /sleep|time|delay|until|(?:^|_)(?:ms|for|read|write|poll|select|recv|accept)(?:_|$)/i;
 const ENDED_BY_A_SIGNAL = /sig|pid|child/i;
+/** Unlike a wait for work, such a wait is not meant to outlast the program. */
+const MEANT_TO_END = /(?<!b|un)lock|join/i;
 const WAITS_FOR_A_SIGNAL = /^_*(?:libc_)?(?:pause|sigsuspend|sigwait)$/;
 /** It has the number of descriptors in rsi, and the time limit in rdx. */
 const POLL = 7;
@@ -89,6 +91,22 @@ function blockedForGood(run: Run): ThreadModel[] {
   return (hasGivenUp || hasLasted) && live.every(waitsForOthers) ? live : [];
 }
 
+/** The threads that were left when main, which only ran the others, found none to run and ended the program. */
+function leftByDispatcher(run: Run): ThreadModel[] {
+  const { state, running, progress } = run;
+  if (state.end?.how !== 'exit' || running?.name !== 'main' || progress.tcbs.stateOf(running) !== undefined) return [];
+  const left = othersAlive(run);
+  const seesStates = state.runtime?.sees.states === true;
+  const isBlocked = (thread: ThreadModel) =>
+    (seesStates ? thread.state === 'waiting' : thread.lastReason !== 'timer') &&
+    blockingCall(run, thread) !== undefined &&
+    !isIn(run, thread, ENDS_BY_ITSELF);
+  const callOf = (thread: ThreadModel) => run.names.place(blockingCall(run, thread) ?? '')?.function ?? '';
+  // Without states, one of them may just have been woken.
+  const hasFailed = state.end.status !== 0 || (seesStates && left.some((thread) => MEANT_TO_END.test(callOf(thread))));
+  return hasFailed && left.every(isBlocked) ? left : [];
+}
+
 /** The threads of a deadlock in which some spin, and where each waits. A main without a TCB only runs the others. */
 function spinningForGood(run: Run, { waits }: SpinningEvent): Map<ThreadModel, Hex | undefined> | undefined {
   const places = new Map<ThreadModel, Hex | undefined>();
@@ -106,6 +124,8 @@ function spinningForGood(run: Run, { waits }: SpinningEvent): Map<ThreadModel, H
 export const deadlock: Rule = (run) => {
   const { state } = run;
   const blockedAt = new WeakMap<ThreadModel, number>();
+  /** So far each switch has been to or from main. */
+  let isMainTheDispatcher = true;
   let spinning: (SpinningEvent & { seq: number }) | undefined;
 
   function fault(threads: ThreadModel[], evidence: string, cure: string, at = threads.at(-1)?.at): Fault {
@@ -133,7 +153,9 @@ export const deadlock: Rule = (run) => {
   }
 
   function faultsByStates(): Fault[] {
-    const blocked = blockedForGood(run);
+    // With only one other thread, every switch is to or from main.
+    const left = isMainTheDispatcher && state.threads.size > 2 ? leftByDispatcher(run) : [];
+    const blocked = left.length > 0 ? left : blockedForGood(run);
     const places = blocked.map((thread) => blockingCall(run, thread) ?? thread.at);
     const waits = blocked.map((thread, index) => `${who(thread)} waits${inPlace(run, places[index])}`);
     const evidence = `${listed(waits, MOST_SHOWN)}, and no thread is left to wake ${waits.length === 1 ? 'it' : 'them'}`;
@@ -157,6 +179,8 @@ export const deadlock: Rule = (run) => {
 
   return {
     see(event) {
+      if (event.type === 'switch')
+        isMainTheDispatcher &&= run.running?.name === 'main' || run.previous?.name === 'main';
       if (event.type === 'spinning') spinning = event.waits.length > 0 ? { ...event, seq: state.seq } : undefined;
     },
     needsMoreTime: () =>

@@ -50,7 +50,22 @@ static void call_sleeper(void) {
   sleeper = NULL;
 }
 
+static void mutex_lock(struct task **owner) {
+  while (*owner) leave(SUSPENSA);
+  *owner = current;
+}
+
+static void sem_down(void) {
+  leave(SUSPENSA);
+}
+
 static void work(int id) {
+  static struct task *owner;
+  if (IS("never-unlocks")) mutex_lock(&owner);
+  if (IS("never-unlocks")) leave(TERMINADA);
+  if (IS("fine-with-idle-workers") && id > 1) sem_down();
+  if (IS("fine-with-idle-workers")) leave(TERMINADA);
+  if (IS("gives-up")) sem_down();
   if (id == 1) wait_for_call();
   for (int turn = 0; turn < (id == 1 ? 2 : TURNS); turn++) {
     if (turn == 5) call_sleeper();
@@ -77,4 +92,5 @@ int main(int argc, char **argv) {
     swapcontext(&dispatcher, &current->context);
     current = NULL;
   }
+  return IS("gives-up");
 }
