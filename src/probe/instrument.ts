@@ -12,6 +12,8 @@ export type Moment =
   /** A tick is about to be delivered. */
   | { kind: 'tick'; raised: boolean }
   | { kind: 'tick-dropped' }
+  /** A signal that is no tick is about to be delivered. Its handler is not followed. */
+  | { kind: 'other-signal' }
   /** The handler has run one instruction at most. Only where the probe follows it, as in exact mode. */
   | { kind: 'handler-entry'; frame: OpenFrame }
   /** At the sigreturn trampoline, which is about to load `resumed`. */

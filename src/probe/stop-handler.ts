@@ -67,11 +67,12 @@ export class StopHandler {
   }
 
   private async handleCause(stop: TargetStop): Promise<Outcome> {
-    const { target, ticks } = this.parts;
+    const { target, ticks, instruments } = this.parts;
     if (stop.kind === 'breakpoint') return this.atBreakpoint(stop.address, stop.isRepeat);
     if (stop.kind === 'interrupted') return this.atInterrupt();
     if (ticks.isDue) return this.atTick();
     if (target.signal && mayBeFatal(target.signal)) await this.atFault();
+    if (target.signal) await instruments.at({ kind: 'other-signal' });
     return RESUME;
   }
 

@@ -67,6 +67,8 @@ export interface OverflowEvent extends Timed {
   by: 'signal-frame' | 'calls';
   /** For a signal frame, its size. */
   bytes?: number;
+  /** Only calls inside a library lie below the bottom. */
+  inLibrary?: boolean;
   at?: Hex;
 }
 

@@ -141,7 +141,12 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
   prepared: { low: hex, high: hex, at: optional(hex) },
   misplaced: { how: z.enum(MISPLACEMENTS), low: hex, high: hex, at: optional(hex) },
   entered: { at: hex, rsp: hex },
-  overflow: { by: z.enum(['signal-frame', 'calls']), bytes: optional(number), at: optional(hex) },
+  overflow: {
+    by: z.enum(['signal-frame', 'calls']),
+    bytes: optional(number),
+    inLibrary: optional(flag),
+    at: optional(hex),
+  },
   freed: { low: hex, high: hex, holdsRsp: flag, function: optional(text), at: optional(hex) },
   arrival: { regs: context.shape.regs, redZone: optional(z.object({ offset: number, before: hex, after: hex })) },
   'frame-write': { register: text, at: hex },

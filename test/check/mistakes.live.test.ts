@@ -118,6 +118,7 @@ describe('a library with a scheduler of its own, whose states are plain numbers'
 
 describe('a cooperative library whose states are macros', () => {
   const program = () => built('dispatcher.c');
+  const withoutSources = () => built('dispatcher.c', `-fdebug-prefix-map=${packagePath('test')}=${directory}/gone`);
 
   test('is clean, and its trace has the names', async () => {
     const { findings, passed, events } = await judge(await program(), ['fine']);
@@ -130,8 +131,7 @@ describe('a cooperative library whose states are macros', () => {
   });
 
   test('without its sources, the rules that need states are not applied', async () => {
-    const moved = await built('dispatcher.c', `-fdebug-prefix-map=${packagePath('test')}=${directory}/gone`);
-    const { findings, notApplied } = await judge(moved, ['enqueues-zombie']);
+    const { findings, notApplied } = await judge(await withoutSources(), ['enqueues-zombie']);
     expect(findings).toEqual([]);
     expect(notApplied.map(({ rule }) => rule)).toEqual(expect.arrayContaining(['starved', 'ran-after-exit']));
   });
@@ -139,7 +139,17 @@ describe('a cooperative library whose states are macros', () => {
   findsEach(program, [
     ['wakes-without-enqueueing', 'starved', /thread 1 is runnable but did not run again/],
     ['enqueues-zombie', 'ran-after-exit', /thread 1 exited at switch \d+ and got the CPU again/],
+    ['never-unlocks', 'deadlock', /thread 2 waits in mutex_lock, .* thread 3 waits in mutex_lock/, 'while (*owner)'],
+    ['gives-up', 'deadlock', /thread 1 waits in sem_down, .* no thread is left to wake them/],
   ]);
+
+  test('a dispatcher that gives up has a deadlock without states too', async () => {
+    expect((await judge(await withoutSources(), ['gives-up'])).broken).toEqual(['deadlock']);
+  });
+
+  test('workers that still wait for work at the end are no deadlock', async () => {
+    await expectClean(await program(), ['fine-with-idle-workers'], STACKS);
+  });
 });
 
 describe('a library whose join yields in a loop', () => {
@@ -458,6 +468,26 @@ describe.each(['-UON_HEAP', '-DON_HEAP'])('a table with spare slots that look re
     const { findings } = await judge(await program(), ['skips-last'], { switches: 180 });
     expect(findings.map(({ rule, thread }) => [rule, thread])).toEqual([['starved', 5]]);
   });
+});
+
+describe('small stacks that adjoin', () => {
+  const program = () => built('small-stacks.c');
+
+  test('are clean, although a neighbour and a handler call the library just below each', async () => {
+    const { findings, passed } = await judge(await program(), ['fine'], { switches: 60 });
+    expect(findings).toEqual([]);
+    expect(passed).toContain('stack-overflow');
+  });
+
+  findsEach(program, [
+    ['leaps', 'stack-overflow', /has written below the bottom of its stack of 8 KiB, in format_long_line/, 'snprintf'],
+    ['leaps-onto-guard', 'stack-overflow', /crashed .* below the bottom of its stack of 8 KiB, in format_long_line/],
+  ]);
+
+  findsEach(
+    () => built('heap-table.c', '-O0'),
+    [['prints-on-tiny-stack', 'stack-overflow', /its stack of 1 KiB|'s stack of 1 KiB/]],
+  );
 });
 
 describe('a handler that resumes a signal frame with setcontext', () => {

@@ -78,6 +78,8 @@ export const stackOverflow: Rule = (run) => {
   let hasBounds = false;
   let hasMeasured = false;
 
+  const isOnSignalStack = (rsp: number) => rsp >= Number(signalStack?.low) && rsp <= Number(signalStack?.high);
+
   function boundsOf({ stack }: ThreadModel): Bounds | undefined {
     if (stack?.low === undefined) return undefined;
     const known = parsedBounds.get(stack);
@@ -94,6 +96,14 @@ export const stackOverflow: Rule = (run) => {
       evidence: `thread ${thread.id} ${what} its stack${size ? ` of ${byteSize(size)}` : ''}${at ? `,${inPlace(run, at)}` : ''}`,
       cure: `look for endless recursion or a large local array, or ${larger(run, thread)}`,
       at,
+    }));
+  }
+
+  function reportLibrary(thread: ThreadModel): void {
+    const size = boundsOf(thread)?.size;
+    tally.add(thread.id, run.state.seq, () => ({
+      evidence: `a call of a library did not fit on thread ${thread.id}'s stack${size ? ` of ${byteSize(size)}` : ''}`,
+      cure: `${larger(run, thread)}, unless its own frames have filled it: printf and the like take several KiB, and more for stderr`,
     }));
   }
 
@@ -146,7 +156,7 @@ export const stackOverflow: Rule = (run) => {
     if (!suspect) return;
     const { thread, rsp, what } = suspect;
     suspect = undefined;
-    if (!(rsp >= Number(signalStack?.low) && rsp <= Number(signalStack?.high))) report(thread, what);
+    if (!isOnSignalStack(rsp)) report(thread, what);
   }
 
   function examineCrash(thread: ThreadModel): void {
@@ -164,6 +174,10 @@ export const stackOverflow: Rule = (run) => {
     const room = rsp - bounds.low;
     const brink = isMain ? BRINK_BYTES.main : Math.min(BRINK_BYTES.thread, bounds.size / 8);
     if (room < brink && room >= (isMain ? -bounds.size : 0)) report(thread, 'crashed at the bottom of');
+    // In its first slice there is no earlier backtrace to compare with, but its function shows whose frames these are.
+    const isOwnFrame = !isMain && thread.backtrace?.some((at) => run.names.place(at)?.function === thread.name);
+    if (room < 0 && missed < bounds.low && isOwnFrame && !outermostFrames.has(thread) && !isOnSignalStack(rsp))
+      report(thread, `crashed ${byteSize(-room)} below the bottom of`);
   }
 
   return {
@@ -180,6 +194,7 @@ export const stackOverflow: Rule = (run) => {
       }
       if (running && type === 'overflow') {
         if (event.by === 'signal-frame') reportSignalFrame(running, event);
+        else if (event.inLibrary) reportLibrary(running);
         else report(running, 'has written below the bottom of', event.at);
       }
       const isCrash = type === 'end' && event.signal === 'SIGSEGV' && !event.emulatorBug;

@@ -32,6 +32,8 @@ export class Stacks implements Instrument {
   private prepared: Prepared[] = [];
   /** The rip and rsp of threads that a tick has found at a function's first instruction, as if they were new. */
   private readonly preemptedAtEntry = new Set<string>();
+  /** The only one that has been in use since its slice began. A signal's handler may run on another. */
+  private onlyInUse: WatchedStack | undefined;
   private readonly rounds = new MeasuringRounds();
 
   constructor(
@@ -86,6 +88,13 @@ export class Stacks implements Instrument {
       }
       case 'landing':
         return this.beginSlice(rsp(), moment.isStart);
+      case 'tick':
+        await this.measure(rsp());
+        this.onlyInUse = undefined;
+        return;
+      case 'other-signal':
+        this.onlyInUse = undefined;
+        return;
       case 'tick-dropped':
         return;
       default:
@@ -137,6 +146,7 @@ export class Stacks implements Instrument {
 
   private async beginSlice(rsp: number, isStart: boolean): Promise<void> {
     const stack = isStart ? await this.start(rsp + 8) : this.stacks.at(rsp);
+    this.onlyInUse = stack;
     await stack?.beginSlice();
     if (stack && isStart) this.publish(stack);
   }
@@ -209,11 +219,11 @@ export class Stacks implements Instrument {
 
   private async checkBottom(stack: WatchedStack | undefined): Promise<void> {
     const { emit } = this.context;
-    const damage = await stack?.examine(!this.allocations.seesReleases);
+    const damage = await stack?.examine(!this.allocations.seesReleases, stack === this.onlyInUse);
     if (!stack || !damage) return;
     const { low = stack.top, high } = stack.bounds;
     if (damage === 'freed') emit(() => ({ type: 'freed', low: toHex(low), high: toHex(high), holdsRsp: true }));
-    else emit((place) => ({ type: 'overflow', by: 'calls', at: place(damage.at) }));
+    else emit((place) => ({ type: 'overflow', by: 'calls', inLibrary: damage.inLibrary, at: place(damage.at) }));
   }
 
   private async checkSignalFrame({ address, interrupted }: OpenFrame): Promise<void> {

@@ -62,7 +62,7 @@ export class WatchedStack {
   }
 
   /** What has happened to it in this slice. `mayBeFreed` means that a call of free would not have been seen. */
-  async examine(mayBeFreed: boolean): Promise<Overflow | 'freed' | undefined> {
+  async examine(mayBeFreed: boolean, isOnlyInUse: boolean): Promise<Overflow | 'freed' | undefined> {
     const { memory } = this.target;
     const { header, bottom, bounds } = this;
     if (!bottom || this.isReleased || this.hasOverflowed) return undefined;
@@ -74,7 +74,10 @@ export class WatchedStack {
         hasGrown || (now.size === header.size && (await isInUse(memory, bounds.block.low, now)) === false);
       if (this.isReleased) return 'freed';
     }
-    const overflow = await bottom.examine(now !== undefined && now.size !== header?.size);
+    const overflow = await bottom.examine({
+      hasLostHeader: now !== undefined && now.size !== header?.size,
+      isOnlyInUse,
+    });
     this.hasOverflowed = overflow !== undefined;
     return overflow;
   }

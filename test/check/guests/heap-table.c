@@ -2,6 +2,7 @@
  * addresses: its function, a bare `ret` for the alignment, and the function that ends it.
  * argv[1] names the mistake. */
 #include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -51,7 +52,8 @@ static void vacate(void) {
 }
 
 static void spawn(int index, void (*function)(void)) {
-  uintptr_t *sp = (uintptr_t *)((char *)calloc(1, STACK_BYTES) + STACK_BYTES) - 1;
+  size_t bytes = IS("prints-on-tiny-stack") && index == SLOTS - 1 ? 1024 : STACK_BYTES;
+  uintptr_t *sp = (uintptr_t *)((char *)calloc(1, bytes) + bytes) - 1;
   *--sp = IS("chain-ends-early") ? 0 : (uintptr_t)vacate;
   *--sp = (uintptr_t)just_return;
   *--sp = (uintptr_t)function;
@@ -59,6 +61,7 @@ static void spawn(int index, void (*function)(void)) {
 }
 
 static void work(void) {
+  if (IS("prints-on-tiny-stack")) printf("%f\n", runtime.current / 3.0);
   for (int left = TURNS * runtime.current; left > 0; left--) yield();
 }
 
