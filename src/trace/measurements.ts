@@ -110,9 +110,12 @@ export interface ErrnoEvent extends Timed {
 export interface CorruptEvent extends Timed {
   type: 'corrupt';
   thread: ThreadId;
-  what: 'state' | 'taken-by-main';
-  /** The state's value, or the function of the thread that has lost its TCB. */
+  /** `freed` means that the current-thread variable has been pointed at it after it was freed. */
+  what: 'state' | 'taken-by-main' | 'freed';
+  /** The state's value, the function of the thread that has lost its TCB, or the TCB's address. */
   value: string;
+  /** The line that freed it. */
+  at?: Hex;
 }
 
 /**

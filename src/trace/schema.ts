@@ -151,7 +151,7 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
   arrival: { regs: context.shape.regs, redZone: optional(z.object({ offset: number, before: hex, after: hex })) },
   'frame-write': { register: text, at: hex },
   errno: { before: number, after: number },
-  corrupt: { thread, what: z.enum(['state', 'taken-by-main']), value: text },
+  corrupt: { thread, what: z.enum(['state', 'taken-by-main', 'freed']), value: text, at: optional(hex) },
   stall: {
     forUs: number,
     cpuUs: optional(number),

@@ -102,12 +102,22 @@ describe('a library with a scheduler of its own, whose states are plain numbers'
     expect(await checkJson([path])).toMatchObject({ findings, notApplied });
   });
 
+  test('a TCB that is freed and handed out again may be the current one', async () => {
+    expect((await judge(await program(), ['fine-with-moving-tcbs'], { switches: 30 })).findings).toEqual([]);
+  });
+
   test('a thread that is held back by its state is not starved', async () => {
     const { findings, state } = await judge(await program(), ['fine-with-one-held-back'], { switches: 60 });
     expect([findings, state.threads.size]).toEqual([[], 3]);
   });
 
   findsEach(program, [
+    [
+      'frees-queued-tcb',
+      'tcb-corrupted',
+      /current pointed at the TCB .* freed in schedule.* out of every queue/,
+      'free(current)',
+    ],
     ['never-enqueues', 'starved', /thread 2 is runnable but has never run/],
     ['no-first-expiry', 'starved', /SIGPROF has a handler, but no timer is set/],
     ['allocates-sizeof', 'stack-overflow', /ss_size that reaches beyond the 16 bytes/, 'makecontext'],

@@ -46,6 +46,9 @@ const mayBeStack = (block: Block) => sizeOf(block) >= SMALLEST_STACK;
 export class Allocations implements Instrument {
   /** Returns whether the memory held a stack. Such a call is worth its stop. */
   onRelease: (release: Release) => boolean = () => false;
+  /** For every call of free, and for every allocation. `low` is unknown for a block that is not followed. */
+  onFree: (low: number, block: Block | undefined) => Promise<void> | void = () => {};
+  onAllocate: (size: number, low?: number) => void = () => {};
   private blocks: Block[] = [];
   private open: OpenCall | undefined;
   private hasMissedCall = false;
@@ -104,6 +107,7 @@ export class Allocations implements Instrument {
     const size = ALLOCATORS[allocator].reduce((product, name) => product * registers.address(name), 1);
     const isWanted = size >= SMALLEST_STACK || this.context.sampler.tcbSizes.some((tcb) => mayBeTcb(size, tcb));
     const returnsTo = isWanted ? await memory.readPointer(rsp) : undefined;
+    if (!returnsTo) this.onAllocate(size);
     // malloc calls mmap for a large block.
     if (!returnsTo || (open && rsp < open.rsp && rsp > open.rsp - 1024)) return;
     this.hasMissedCall ||= open !== undefined;
@@ -122,6 +126,7 @@ export class Allocations implements Instrument {
     const returned = registers.address('rax');
     const low = result === undefined ? returned : returned === 0 && (await memory.readPointer(result));
     if (!low || !Number.isSafeInteger(low) || !this.releasers.isArmed) return;
+    this.onAllocate(size, low);
     const line = at === undefined ? undefined : space.lineAt(at);
     const origin = line && `${size} bytes at ${line.file}:${line.line}`;
     this.blocks.push({ low, high: low + size, source: allocator === 'mmap' ? 'mapping' : 'heap', at, origin });
@@ -142,6 +147,7 @@ export class Allocations implements Instrument {
           (await heapBlockAt(memory, low)))
         : undefined;
     const high = name === 'munmap' ? low + registers.address('rsi') : block?.high;
+    if (name === 'free') await this.onFree(low, block);
     let heldStack = false;
     if (high !== undefined) {
       const { frames } = await target.backtrace();

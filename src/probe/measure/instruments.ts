@@ -6,6 +6,7 @@ import { Allocations } from './allocations.js';
 import { Blockers } from './blockers.js';
 import { contextOf, type MeasuringParts } from './context.js';
 import { Endings } from './endings.js';
+import { FreedTcbs } from './freed-tcbs.js';
 import { HandlerSetting } from './handler.js';
 import { Preemptions } from './preemptions.js';
 import { SpinWaits } from './spin-waits.js';
@@ -35,6 +36,7 @@ export function instrumentsFor(parts: MeasuringParts): Instrument[] {
     ...always,
     new HandlerSetting(context, syscalls),
     new TcbIntegrity(context),
+    new FreedTcbs(context, allocations),
     new Stalls(context, syscalls, blockers),
     // This one comes last, since it may step through the handler.
     ...(blockers

@@ -29,9 +29,23 @@ static void enqueue(struct tcb *thread) {
   last = thread;
 }
 
+/* malloc hands the block that is freed here out again at the next turn. */
+static void move_last(void) {
+  struct tcb *old = last, **link = &first;
+  while (*link != old) link = &(*link)->next;
+  *link = last = memcpy(malloc(sizeof *old), old, sizeof *old);
+  free(old);
+}
+
 static void schedule(void) {
   for (;; turns++) {
     if (current->state == RUNNABLE && !is_over) enqueue(current);
+    if (IS("frees-queued-tcb") && turns == 7) {
+      free(current->context);
+      current->context = NULL;
+      free(current);
+    }
+    if (IS("fine-with-moving-tcbs") && turns > 6) move_last();
     while (!*(struct tcb *volatile *)&first) {}
     current = first;
     first = first->next;
