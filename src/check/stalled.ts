@@ -37,11 +37,15 @@ export function whereItStands(run: Run): string {
   return [doing, sample?.tick && describeTick(run, sample.tick, sample.blockedBy)].filter(Boolean).join(' ');
 }
 
-/** Where no other thread could have had the CPU, what they wait for is the likely cause. */
+/** What the other threads wait for is the likely cause. Without states, only the calls that they are in tell of that. */
 function whereOthersWait(run: Run, others: ThreadModel[]): string {
-  if (run.state.idle || others.some(({ state }) => state !== 'waiting')) return '';
-  const waits = others.map((thread) => `${who(thread)} waits${inPlace(run, blockingCall(run, thread) ?? thread.at)}`);
-  return `No other thread can run until it is woken: ${listed(waits, MOST_SHOWN)}.`;
+  const seesStates = run.state.runtime?.sees.states;
+  const waiting = others.filter((thread) =>
+    seesStates ? thread.state === 'waiting' : thread.lastReason !== 'timer' && blockingCall(run, thread),
+  );
+  if (run.state.idle || waiting.length < (seesStates ? others.length : 1)) return '';
+  const waits = waiting.map((thread) => `${who(thread)} waits${inPlace(run, blockingCall(run, thread) ?? thread.at)}`);
+  return `${seesStates ? 'No other thread can run until it is woken:' : 'Meanwhile'} ${listed(waits, MOST_SHOWN)}.`;
 }
 
 /** The switches have ceased, and it is too early to say whether for good. */

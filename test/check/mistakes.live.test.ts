@@ -491,6 +491,7 @@ describe('small stacks that adjoin', () => {
 
   findsEach(program, [
     ['leaps', 'stack-overflow', /has written below the bottom of its stack of 8 KiB, in format_long_line/, 'snprintf'],
+    ['recurses-into-own-guard', 'stack-overflow', /crashed at the bottom of its stack of 32 KiB, in descend/],
     ['leaps-onto-guard', 'stack-overflow', /crashed .* below the bottom of its stack of 8 KiB, in format_long_line/],
   ]);
 
@@ -498,6 +499,28 @@ describe('small stacks that adjoin', () => {
     () => built('heap-table.c', '-O0'),
     [['prints-on-tiny-stack', 'stack-overflow', /its stack of 1 KiB|'s stack of 1 KiB/]],
   );
+});
+
+describe.each(['-DBY_CONTEXT', '-UBY_CONTEXT'])('a main that keeps its slot and is never resumed, with %s', (flag) => {
+  const program = () => built('parked-main.c', flag);
+
+  test('is thread 0, and does not starve', async () => {
+    const { findings, passed, events } = await judge(await program(), ['fine']);
+    expect(findings).toEqual([]);
+    expect(passed).toContain('starved');
+    expect(
+      ofType(events, 'spawn')
+        .map(({ thread }) => thread)
+        .sort(),
+    ).toEqual([0, 1, 2, 3]);
+    expect(ofType(events, 'switch')[0]).toMatchObject({ from: 0, to: 1 });
+  });
+
+  findsEach(program, [['stays-running', 'starved', /^thread 2 is runnable but did not run again/]]);
+});
+
+test('a first frame that is a word off is not taken for a stack that two threads share', async () => {
+  expect((await judge(await built('parked-main.c'), ['frame-off'])).broken).toEqual(['crash']);
 });
 
 describe('a handler that resumes a signal frame with setcontext', () => {

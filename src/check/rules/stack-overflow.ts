@@ -173,7 +173,11 @@ export const stackOverflow: Rule = (run) => {
     if (missed < rsp - BRINK_BYTES.thread - RED_ZONE_BYTES || missed >= bounds.low + bounds.size) return;
     const room = rsp - bounds.low;
     const brink = isMain ? BRINK_BYTES.main : Math.min(BRINK_BYTES.thread, bounds.size / 8);
-    if (room < brink && room >= (isMain ? -bounds.size : 0)) report(thread, 'crashed at the bottom of');
+    // The memory that a thread is given may include its guard pages.
+    const hasHitGuard =
+      !isMain && fault?.address !== undefined && missed >= bounds.low && missed < bounds.low + bounds.size / 2;
+    if ((room < brink || hasHitGuard) && room >= (isMain ? -bounds.size : 0))
+      report(thread, 'crashed at the bottom of');
     // In its first slice there is no earlier backtrace to compare with, but its function shows whose frames these are.
     const isOwnFrame = !isMain && thread.backtrace?.some((at) => run.names.place(at)?.function === thread.name);
     if (room < 0 && missed < bounds.low && isOwnFrame && !outermostFrames.has(thread) && !isOnSignalStack(rsp))

@@ -122,13 +122,18 @@ function watchSignalStack(run: Run, tally: Tally) {
 /** A new thread's first frame lies on its stack. If another has started there, the switch to it leads nowhere. */
 function watchFirstFrames(run: Run, tally: Tally) {
   const firstRsps = new WeakMap<ThreadModel, Hex>();
+  /** The thread that the latest switch has started. Its own first frame may be what is wrong. */
+  let starter: ThreadModel | undefined;
   return (event: TraceEvent): void => {
     const { running, state } = run;
     const { type } = event;
-    if (type === 'resume' && event.id === undefined && running && !firstRsps.has(running))
-      firstRsps.set(running, event.context.regs.rsp);
+    if (type === 'resume') {
+      const isFirst = event.id === undefined && running !== undefined && !firstRsps.has(running);
+      if (isFirst) firstRsps.set(running, event.context.regs.rsp);
+      starter = isFirst ? running : undefined;
+    }
     if (type !== 'fault' || event.access !== 'execute' || !event.inside || event.cause) return;
-    const owner = liveThreads(run).find((thread) => firstRsps.get(thread) === event.rsp);
+    const owner = liveThreads(run).find((thread) => thread !== starter && firstRsps.get(thread) === event.rsp);
     if (!owner) return;
     tally.add(owner.id, state.seq, () => ({
       evidence: `${event.inside} was to start a thread at rsp=${event.rsp}, where thread ${owner.id} has started and is still alive`,

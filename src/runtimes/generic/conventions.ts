@@ -44,11 +44,13 @@ export interface Fit {
   reachesEntered: boolean;
 }
 
-function conventionsFor(observations: Observation[], mayUseZero: boolean): Convention[] {
+function conventionsFor(observations: Observation[], mayUseZero: boolean, savedFirst?: ThreadId): Convention[] {
   const first = observations[0]?.whereabouts.context;
   const touchesFirst = ({ whereabouts: { context, landing } }: Observation) =>
     context === first || landing?.context === first;
-  const values = new Set(observations.filter(touchesFirst).flatMap(({ view }) => view.named ?? []));
+  const named = observations.filter(touchesFirst).flatMap(({ view }) => view.named ?? []);
+  // Of readings that fit equally well, the earliest wins.
+  const values = new Set(savedFirst === undefined ? named : [savedFirst, ...named]);
   const hasZero = observations.some(({ view }) => view.threads.some(({ thread }) => thread === 0));
   const firsts = [
     ...[...values].slice(0, MOST_VALUES_FOR_MAIN).map((value) => ({ first: value, firstHasNoTcb: false })),
@@ -115,8 +117,10 @@ function fitOf(convention: Convention, observations: Observation[]): Fit {
   };
 }
 
-/** `mayUseZero` means that no thread will come up with the id 0 later on. */
-export function bestFit(observations: Observation[], mayUseZero: boolean): Fit {
-  const fits = conventionsFor(observations, mayUseZero).map((convention) => fitOf(convention, observations));
+/** `mayUseZero` means that no thread will come up with the id 0 later on. `savedFirst` has the TCB that main was saved in. */
+export function bestFit(observations: Observation[], mayUseZero: boolean, savedFirst?: ThreadId): Fit {
+  const fits = conventionsFor(observations, mayUseZero, savedFirst).map((convention) =>
+    fitOf(convention, observations),
+  );
   return fits.reduce((best, fit) => (fit.misfit < best.misfit ? fit : best));
 }

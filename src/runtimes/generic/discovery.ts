@@ -2,6 +2,7 @@
 // Every candidate is followed as if it were the one, so that no switch is lost once the winner is known.
 import type { AddressSpace } from '../../target/address-space.js';
 import type { Memory } from '../../target/memory.js';
+import type { ThreadId } from '../../trace/events.js';
 import type { Cause, RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider } from '../adapter.js';
 import { providerFor, type RuntimeChoice } from '../choose.js';
 import type { Whereabouts } from '../contexts.js';
@@ -10,6 +11,7 @@ import { currentCandidates, depthOf, guessTable, holdsContext, likelihood } from
 import { ContextProvider } from './context-provider.js';
 import { bestFit, type Fit } from './conventions.js';
 import { hasEnoughValues } from './enough-values.js';
+import { findFirstTcb } from './first-tcb.js';
 
 /** The discovery ends after so many returns to so many stacks, or after so many stops, or after this time. */
 const ENOUGH = { revisited: 3, returns: 4, stops: 160, us: 2_000_000 };
@@ -24,6 +26,8 @@ interface Contender {
   adapter: RuntimeAdapter;
   provider: ThreadProvider;
   views: RuntimeView[];
+  /** The thread in whose TCB the first switch has saved what it left. */
+  savedFirst?: ThreadId;
 }
 
 interface HeldStop<T> {
@@ -68,7 +72,7 @@ export class Discovery<T> {
   /** With an adapter in `given`, only the way in which it sets its variable remains to be found. */
   constructor(
     private readonly space: AddressSpace,
-    memory: Memory,
+    private readonly memory: Memory,
     attached: boolean,
     private readonly given: RuntimeChoice,
   ) {
@@ -101,6 +105,9 @@ export class Discovery<T> {
     await Promise.all(
       contenders.map(async ({ provider, views }) => views.push(await (await provider.observe(request)).view)),
     );
+    if (whereabouts.landing && !this.hasSeenThreads) {
+      for (const each of contenders) each.savedFirst = await findFirstTcb(each, whereabouts, this.memory);
+    }
     if (this.watchedUs !== undefined) this.watchedUs += Math.min(request.t - (stops.at(-1)?.t ?? 0), LONGEST_GAP_US);
     stops.push({ cause: request.cause, whereabouts, t: request.t, snapshot });
     if (whereabouts.landing) this.watchedUs ??= 0;
@@ -148,7 +155,7 @@ export class Discovery<T> {
       .map((contender) => {
         const { adapter, views, provider } = contender;
         const observations = stops.map((stop, index) => ({ ...stop, view: views[index] ?? { threads: [] } }));
-        const fit = bestFit(observations, provider.reserve !== undefined);
+        const fit = bestFit(observations, provider.reserve !== undefined, contender.savedFirst);
         const isLikely = likelihood(adapter.current?.text ?? '') === 2;
         const needsNoProof = isGiven || (isLikely && (pointsAtTcb(adapter) || fit.support > 0 || fit.threads <= 1));
         // Between two stacks, a flag that flips is as good an index as any, until a third stack shows that it is none.

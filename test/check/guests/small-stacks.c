@@ -26,12 +26,17 @@ __attribute__((noinline)) static void format_long_line(int turn) {
   snprintf(line, 32, "%f", turn / 3.0);
 }
 
+static int descend(int depth) {
+  return depth ? descend(depth - 1) + 1 : 0;
+}
+
 static void work(void) {
   for (int turn = 0;; turn++) {
     char text[32];
     snprintf(text, sizeof text, "%d", turn);
     if (IS("leaps") && turn == 9 && current == 0) format_long_line(turn);
     if (IS("leaps-onto-guard") && current == 0) format_long_line(turn);
+    if (IS("recurses-into-own-guard") && turn == 2 && current == 0) descend(1000);
     if (IS("fine") && turn % 4 < 2) raise(turn % 4 ? SIGURG : SIGALRM);
     int from = current;
     current = (current + 1) % THREADS;
@@ -51,6 +56,11 @@ int main(int argc, char **argv) {
     makecontext(&contexts[id], work, 0);
   }
   if (IS("leaps-onto-guard")) mprotect(area, GUARD_BYTES, PROT_NONE);
+  if (IS("recurses-into-own-guard")) {
+    contexts[0].uc_stack = (stack_t){.ss_sp = area + GUARD_BYTES / 2, .ss_size = GUARD_BYTES / 2};
+    makecontext(&contexts[0], work, 0);
+    mprotect(area + GUARD_BYTES / 2, STACK_BYTES, PROT_NONE);
+  }
   sigaltstack(&(stack_t){.ss_sp = stacks - SIGNAL_STACK_BYTES, .ss_size = SIGNAL_STACK_BYTES}, NULL);
   struct sigaction action = {.sa_handler = on_signal, .sa_flags = SA_ONSTACK};
   sigaction(SIGALRM, &action, NULL);
