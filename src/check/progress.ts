@@ -66,6 +66,9 @@ export class Progress {
   /** Threads whose TCB has said that they are blocked, since they last had the CPU. */
   readonly wereBlocked = new WeakSet<ThreadModel>();
 
+  /** Threads that run only when no other can. */
+  readonly idlers = new WeakSet<ThreadModel>();
+
   /** Where each thread stood when it last called the switch. */
   readonly lastCalls = new WeakMap<ThreadModel, Pick<ThreadModel, 'at' | 'backtrace'>>();
 
@@ -125,6 +128,11 @@ export class Progress {
       case 'resume':
         if (event.id === undefined) this.noteStart(Number(event.context.regs.rsp));
         break;
+      case 'idle-thread': {
+        const thread = state.threads.get(event.thread);
+        if (thread) this.idlers.add(thread);
+        break;
+      }
       case 'handler':
         this.hasEnteredHandler = true;
         break;

@@ -59,6 +59,7 @@ export function mayNotWantToRun(run: Run, thread: ThreadModel): boolean {
   // Older traces show main as a thread 0 before the exercise's last part, although it has no slot.
   if (kind === 'exercise' && thread.id === 0 && name === 'main' && slices === 1) return true;
   if (kind === 'other' && !state.runtime?.sees.states && !progress.tcbs.isReady(thread)) return true;
+  if (progress.idlers.has(thread)) return true;
   if (kind === 'other' && (/idle/i.test(name) || progress.tcbs.mayBeHeld(thread) || areResumedByHand(run))) return true;
   if (kind === 'other' && slices === 0 && progress.tcbs.mayAwaitStart(thread)) return true;
   // A slot may have been set up and not be in use, and a thread may have been ended by another.

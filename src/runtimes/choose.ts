@@ -5,7 +5,7 @@ import type { Memory } from '../target/memory.js';
 import type { RuntimeAdapter, ThreadProvider } from './adapter.js';
 import { exerciseAdapter } from './exercise.js';
 import { genericAdapter, tcbTypeOf } from './generic/adapter.js';
-import { guessTable } from './generic/candidates.js';
+import { guessTables, tableFor } from './generic/candidates.js';
 import { findSwitchSites, mayHaveTicks, type SwitchSite, usesKernelThreads } from './generic/switch-sites.js';
 import { Global } from './global.js';
 import { ohmthreadAdapter } from './ohmthread.js';
@@ -60,7 +60,11 @@ function givenAdapter(space: AddressSpace, options: RuntimeOptions, threads?: Gl
       'Name the pointer to the running thread, or its index.',
     );
   }
-  return genericAdapter(space, current, threads ?? (current.type.kind === 'pointer' ? undefined : guessTable(space)));
+  return genericAdapter(
+    space,
+    current,
+    threads ?? (current.type.kind === 'pointer' ? undefined : tableFor(current, guessTables(space))),
+  );
 }
 
 function requireSignOfThreads(space: AddressSpace, commandWithSources?: string): void {

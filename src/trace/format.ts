@@ -55,6 +55,7 @@ export const POSITIONS: { [Type in EventType]: readonly (keyof EventOf<Type>)[] 
   corrupt: ['thread', 'what', 'value'],
   stall: ['forUs'],
   spinning: [],
+  'idle-thread': ['thread', 'variable'],
   fault: ['signal'],
   'exit-by-return': [],
   'exit-returned': [],

@@ -192,6 +192,13 @@ export interface SpinningEvent extends Timed {
   waits: { thread: ThreadId; at?: Hex }[];
 }
 
+/** This variable holds the thread's TCB, and by its name the thread runs only when no other can. */
+export interface IdleThreadEvent extends Timed {
+  type: 'idle-thread';
+  thread: ThreadId;
+  variable: string;
+}
+
 export type MeasurementEvent =
   | MeasuringEvent
   | HandlerEvent
@@ -206,6 +213,7 @@ export type MeasurementEvent =
   | CorruptEvent
   | StallEvent
   | SpinningEvent
+  | IdleThreadEvent
   | FaultEvent
   | ExitByReturnEvent
   | ExitReturnedEvent;

@@ -181,6 +181,7 @@ export const MEMBERS: { [Type in EventType]: Shape<Omit<EventOf<Type>, 'type' | 
     inside: optional(text),
   },
   spinning: { waits: z.array(z.object({ thread, at: optional(hex) })) },
+  'idle-thread': { thread, variable: text },
   'exit-by-return': {},
   'exit-returned': {},
 };

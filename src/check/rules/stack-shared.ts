@@ -121,19 +121,18 @@ function watchSignalStack(run: Run, tally: Tally) {
 
 /** A new thread's first frame lies on its stack. If another has started there, the switch to it leads nowhere. */
 function watchFirstFrames(run: Run, tally: Tally) {
-  const firstRsps = new WeakMap<ThreadModel, Hex>();
-  /** The thread that the latest switch has started. Its own first frame may be what is wrong. */
-  let starter: ThreadModel | undefined;
+  const starts = new WeakMap<ThreadModel, { rip: Hex; rsp: Hex }>();
   return (event: TraceEvent): void => {
     const { running, state } = run;
     const { type } = event;
-    if (type === 'resume') {
-      const isFirst = event.id === undefined && running !== undefined && !firstRsps.has(running);
-      if (isFirst) firstRsps.set(running, event.context.regs.rsp);
-      starter = isFirst ? running : undefined;
-    }
+    if (type === 'resume' && event.id === undefined && running && !starts.has(running))
+      starts.set(running, event.context.regs);
     if (type !== 'fault' || event.access !== 'execute' || !event.inside || event.cause) return;
-    const owner = liveThreads(run).find((thread) => thread !== starter && firstRsps.get(thread) === event.rsp);
+    // A thread whose own start has led nowhere is no other one.
+    const owner = liveThreads(run).find((thread) => {
+      const start = starts.get(thread);
+      return start?.rsp === event.rsp && start.rip !== event.address;
+    });
     if (!owner) return;
     tally.add(owner.id, state.seq, () => ({
       evidence: `${event.inside} was to start a thread at rsp=${event.rsp}, where thread ${owner.id} has started and is still alive`,

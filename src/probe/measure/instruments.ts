@@ -8,6 +8,7 @@ import { contextOf, type MeasuringParts } from './context.js';
 import { Endings } from './endings.js';
 import { FreedTcbs } from './freed-tcbs.js';
 import { HandlerSetting } from './handler.js';
+import { IdleThreads } from './idle-threads.js';
 import { Preemptions } from './preemptions.js';
 import { SpinWaits } from './spin-waits.js';
 import { Stacks } from './stacks.js';
@@ -21,7 +22,12 @@ export function instrumentsFor(parts: MeasuringParts): Instrument[] {
   const { guest, target, options, isBundled, emit } = context;
   const allocations = new Allocations(context);
   const unstarted = new UnstartedTcbs(context, allocations);
-  const always = [allocations, new Stacks(context, allocations, unstarted), new Endings(context, allocations)];
+  const always = [
+    allocations,
+    new Stacks(context, allocations, unstarted),
+    new Endings(context, allocations),
+    new IdleThreads(context),
+  ];
   if (!options.exact) return always;
 
   const syscalls = new GuestSyscalls(guest, target);

@@ -192,7 +192,7 @@ export class Stacks implements Instrument {
         ? await this.finder.bounds(found?.top ?? high, await this.readTcb(detector.current))
         : { low, high, source: isBundled ? undefined : ('context' as const) };
     const isOwn = found && (found.owner ?? thread) === thread;
-    const stack = isOwn ? found : this.stacks.add(new WatchedStack(target, high, bounds));
+    const stack = isOwn ? found : this.stacks.add(new WatchedStack(target, found?.top ?? high, bounds));
     if (isOwn && !stack.isSettled) this.stacks.rebound(stack, bounds);
     if (found && !isOwn && !isBundled) await stack.recordLeftOvers();
     stack.isSettled = true;

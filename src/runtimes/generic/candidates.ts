@@ -17,9 +17,12 @@ const THREAD_WORDS = /thread|tcb|task|fib(?:er|re)|proc|coro|context|ctx/i;
 const PER_CPU = /cpu|core|hart|processor|cur/i;
 const THREAD_OF_CPU = /cpus?(?:\[0])?(?:\.|->)(?:proc|process|task|thread)$/i;
 const MANY = /s$|table|list|pool|array|all/i;
-const SPECIAL = /idle|main|sched|dispatch/i;
+const SPECIAL = /idle|main|sched|dispatch|kernel/i;
+const IDLE = /idle|(?:kernel|sched(?:uler)?|dispatch(?:er)?)_?(?:thread|task|tcb|proc(?:ess)?|fiber)?_*$/i;
 
 const lastName = (text: string) => text.split(/->|\.|::/).at(-1) ?? text;
+
+const isPointerTable = (type: Type) => type.kind === 'pointer' && type.target.kind === 'pointer';
 
 /** How much an expression's name suggests the current thread, from -2 to 2. */
 export function likelihood(text: string): number {
@@ -42,7 +45,7 @@ function* paths(text: string, type: Type, pointers: number, depth = 0): Generato
   for (const { name, type: member, bitSize } of inner.members) {
     const path = `${text}${isPointer ? '->' : '.'}${name}`;
     // What is inside a TCB says no more than the pointer to it.
-    const isTelling = likelihood(`.${name}`) > 0 || THREAD_WORDS.test(name);
+    const isTelling = likelihood(`.${name}`) > 0 || THREAD_WORDS.test(name) || isPointerTable(member);
     if (bitSize || name === '_M_refcount' || (isTcb && !isTelling)) continue;
     yield* paths(path, member, pointers - Number(isPointer), depth + 1);
   }
@@ -96,6 +99,13 @@ export const specialThreadVariables = (space: AddressSpace): Global[] =>
     .filter(([text, { kind }]) => SPECIAL.test(lastName(text)) && (kind === 'pointer' || kind === 'struct'))
     .flatMap(([text]) => Global.find(space, text) ?? []);
 
+/** Those that hold or point at the TCB of a thread that runs only when no other can. */
+export const idleThreadVariables = (space: AddressSpace, tcb: StructType): Global[] =>
+  specialThreadVariables(space).filter(({ text, type }) => {
+    const held = type.kind === 'pointer' ? type.target : type;
+    return IDLE.test(lastName(text)) && likelihood(text) < 2 && held.kind === 'struct' && held.size === tcb.size;
+  });
+
 /** Whether a struct has a place for a thread's stack or registers. */
 export function holdsContext({ members }: StructType): boolean {
   return members.some(
@@ -104,15 +114,16 @@ export function holdsContext({ members }: StructType): boolean {
   );
 }
 
-/** The table that an index most likely refers to. */
-export function guessTable(space: AddressSpace): Global | undefined {
-  const isCollection = (type: Type) => type.kind === 'array' || /^std::(?:vector|(?:unordered_)?map)</.test(type.name);
+/** The tables that an index may refer to, the most likely first. */
+export function guessTables(space: AddressSpace): Global[] {
+  const isCollection = (type: Type) =>
+    type.kind === 'array' || isPointerTable(type) || /^std::(?:vector|(?:unordered_)?map)</.test(type.name);
   const merit = ({ text, type }: Global) =>
     2 * Number(THREAD_WORDS.test(text)) +
     Number(isCollection(type)) -
     depthOf(text) -
     // In `table->context`, it is `table` that is named like one.
-    2 * Number(type.kind === 'pointer' && !MANY.test(lastName(text))) -
+    2 * Number(!isCollection(type) && !MANY.test(lastName(text))) -
     3 * Number(/queue|ready|main|idle|block|sleep|wait/i.test(text));
   const tables = allPaths(space)
     .filter(([text, type]) => isCollection(type) || (type.kind === 'pointer' && MANY.test(text)))
@@ -121,5 +132,9 @@ export function guessTable(space: AddressSpace): Global | undefined {
       const tcb = tcbTypeOf(table);
       return tcb && holdsContext(tcb);
     });
-  return tables.sort((a, b) => merit(b) - merit(a))[0];
+  return tables.sort((a, b) => merit(b) - merit(a));
 }
+
+/** A struct that holds the index is the scheduler's, and no TCB. */
+export const tableFor = (index: Global, tables: Global[]): Global | undefined =>
+  tables.find(({ text }) => !index.text.startsWith(`${text}->`));

@@ -6,8 +6,9 @@ import type { ThreadId } from '../../trace/events.js';
 import type { Cause, RuntimeAdapter, RuntimeView, SampleRequest, ThreadProvider } from '../adapter.js';
 import { providerFor, type RuntimeChoice } from '../choose.js';
 import type { Whereabouts } from '../contexts.js';
+import type { Global } from '../global.js';
 import { genericAdapter, isUntyped } from './adapter.js';
-import { currentCandidates, depthOf, guessTable, holdsContext, likelihood } from './candidates.js';
+import { currentCandidates, depthOf, guessTables, holdsContext, likelihood, tableFor } from './candidates.js';
 import { ContextProvider } from './context-provider.js';
 import { bestFit, type Fit } from './conventions.js';
 import { hasEnoughValues } from './enough-values.js';
@@ -76,13 +77,15 @@ export class Discovery<T> {
     attached: boolean,
     private readonly given: RuntimeChoice,
   ) {
-    const table = given.adapter ? undefined : (given.threads ?? guessTable(space));
-    const adapters = given.adapter
-      ? [given.adapter]
-      : currentCandidates(space).flatMap((current) => [
-          genericAdapter(space, current, current.type.kind === 'pointer' ? given.threads : table),
-          ...(isUntyped(current) && table && !given.threads ? [genericAdapter(space, current, table)] : []),
-        ]);
+    const tables = given.adapter || given.threads ? [] : guessTables(space);
+    const adaptersFor = (current: Global) => {
+      const table = tableFor(current, tables);
+      return [
+        genericAdapter(space, current, given.threads ?? (current.type.kind === 'pointer' ? undefined : table)),
+        ...(isUntyped(current) && table ? [genericAdapter(space, current, table)] : []),
+      ];
+    };
+    const adapters = given.adapter ? [given.adapter] : currentCandidates(space).flatMap(adaptersFor);
     this.contenders = adapters.map((adapter) => ({
       adapter,
       provider: providerFor(adapter, space, memory, attached),
