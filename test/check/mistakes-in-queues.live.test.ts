@@ -139,6 +139,11 @@ test('coroutines that are copied out of one stack, which lies in their scheduler
   expect(state.runtime).toMatchObject({ current: 'S->running', threads: 'S->co' });
 });
 
+test('coroutines that main resumes by hand and then leaves, with a status of its own, are in no deadlock', async () => {
+  const { findings, state } = await judge(await built('copied-stacks.c'), ['leaves-early']);
+  expect([findings, state.end?.status]).toEqual([[], 3]);
+});
+
 describe.each(['-UON_HEAP', '-DON_HEAP'])('a table with spare slots that look ready, built with %s', (flag) => {
   const program = () => built('spare-slots.c', flag);
 

@@ -102,8 +102,11 @@ function leftByDispatcher(run: Run): ThreadModel[] {
     blockingCall(run, thread) !== undefined &&
     !isIn(run, thread, ENDS_BY_ITSELF);
   const callOf = (thread: ThreadModel) => run.names.place(blockingCall(run, thread) ?? '')?.function ?? '';
+  // A main that resumes its coroutines by hand may leave them at any point, for reasons of its own.
+  const calls = progress.lastCalls.get(running)?.backtrace ?? [];
+  const hasGivenUp = state.end.status !== 0 && !calls.some((at) => /resume/i.test(run.names.place(at)?.function ?? ''));
   // Without states, one of them may just have been woken.
-  const hasFailed = state.end.status !== 0 || (seesStates && left.some((thread) => MEANT_TO_END.test(callOf(thread))));
+  const hasFailed = hasGivenUp || (seesStates && left.some((thread) => MEANT_TO_END.test(callOf(thread))));
   return hasFailed && left.every(isBlocked) ? left : [];
 }
 

@@ -1,5 +1,6 @@
 /* Coroutines that all run on one stack, and keep a copy of their frames while they are suspended. That stack is the
- * first member of the scheduler's struct, which also holds the index of the one that runs. */
+ * first member of the scheduler's struct, which also holds the index of the one that runs.
+ * With an argument, main leaves after one round. */
 #include <stdlib.h>
 #include <string.h>
 #include <ucontext.h>
@@ -19,14 +20,14 @@ static struct schedule {
   struct coroutine **co;
 } *S;
 
-static void yield(void) {
+static void suspend(void) {
   struct coroutine *self = S->co[S->running];
   self->status = SUSPENDED;
   swapcontext(&self->context, &S->outside);
 }
 
 static void work(void) {
-  for (int turn = 0; turn < TURNS; turn++) yield();
+  for (int turn = 0; turn < TURNS; turn++) suspend();
   S->co[S->running]->status = DEAD;
 }
 
@@ -47,7 +48,8 @@ static void resume(int id) {
   S->running = -1;
 }
 
-int main(void) {
+int main(int argc, char **argv) {
+  (void)argv;
   S = calloc(1, sizeof *S);
   S->running = -1;
   S->co = calloc(COROUTINES, sizeof *S->co);
@@ -57,5 +59,6 @@ int main(void) {
   }
   while (S->co[0]->status != DEAD) {
     for (int id = 0; id < COROUTINES; id++) resume(id);
+    if (argc > 1) return 3;
   }
 }
