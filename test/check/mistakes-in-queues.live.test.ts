@@ -5,9 +5,13 @@ import { describe, expect, test } from 'vitest';
 import { loadTrace } from '../../src/index.js';
 import { packagePath } from '../../src/paths.js';
 import { ofType } from '../helpers/live.js';
+import { scratchDirectory } from '../helpers/programs.js';
 import { traceText } from '../trace/helpers.js';
-import { built, directory, EXITS, expectClean, findsEach, STACKS } from './mistakes.js';
+import { builderIn, EXITS, expectClean, findsEach, STACKS } from './mistakes.js';
 import { judge } from './run.js';
+
+const directory = scratchDirectory();
+const built = builderIn(directory);
 
 describe('a cooperative library whose states are macros', () => {
   const program = () => built('dispatcher.c');

@@ -1,8 +1,11 @@
 // Mistakes with registers and stacks, in solutions and in libraries that make their own switch.
 import { describe, expect, test } from 'vitest';
 import { ofType } from '../helpers/live.js';
-import { built, EXITS, expectClean, findsEach, REGISTERS, STACKS, TICKS } from './mistakes.js';
+import { scratchDirectory } from '../helpers/programs.js';
+import { builderIn, EXITS, expectClean, findsEach, REGISTERS, STACKS, TICKS } from './mistakes.js';
 import { judge } from './run.js';
+
+const built = builderIn(scratchDirectory());
 
 test("a thread that is preempted at a function's first instruction does not start a new stack there", async () => {
   const { findings, state } = await judge(await built('entry-ticks.c'), [], { switches: 20 });

@@ -2,9 +2,13 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { scratchDirectory } from '../helpers/programs.js';
 import { traceText } from '../trace/helpers.js';
-import { built, directory, EXITS, expectClean, findsEach, REGISTERS, STACKS, TICKS } from './mistakes.js';
+import { builderIn, EXITS, expectClean, findsEach, REGISTERS, STACKS, TICKS } from './mistakes.js';
 import { checkJson, judge } from './run.js';
+
+const directory = scratchDirectory();
+const built = builderIn(directory);
 
 describe('a library that switches by swapcontext', () => {
   const program = () => built('contexts.c');

@@ -1,19 +1,20 @@
 // For tests of one mistake at a time. Each guest is built once, and argv[1] names the mistake.
 import { expect, test } from 'vitest';
 import { packagePath } from '../../src/paths.js';
-import { compile, guestSource, scratchDirectory } from '../helpers/programs.js';
+import { compile, guestSource } from '../helpers/programs.js';
 import { judge } from './run.js';
 
-export const directory = scratchDirectory();
-const programs = new Map<string, Promise<string>>();
-
-export function built(source: string, ...flags: string[]) {
-  const key = [source, ...flags].join(' ');
-  const sources = [packagePath('test', 'check', 'guests', source)];
-  if (source === 'frames.c') sources.push(guestSource('call_ohmthread_exit.s'));
-  const compiler = source.endsWith('.cpp') ? 'g++' : 'gcc';
-  programs.set(key, programs.get(key) ?? compile(directory, ['-U_FORTIFY_SOURCE', ...flags, ...sources], compiler));
-  return programs.get(key) as Promise<string>;
+/** Test files share this module, and each removes its directory when it is done. */
+export function builderIn(directory: string) {
+  const programs = new Map<string, Promise<string>>();
+  return (source: string, ...flags: string[]) => {
+    const key = [source, ...flags].join(' ');
+    const sources = [packagePath('test', 'check', 'guests', source)];
+    if (source === 'frames.c') sources.push(guestSource('call_ohmthread_exit.s'));
+    const compiler = source.endsWith('.cpp') ? 'g++' : 'gcc';
+    programs.set(key, programs.get(key) ?? compile(directory, ['-U_FORTIFY_SOURCE', ...flags, ...sources], compiler));
+    return programs.get(key) as Promise<string>;
+  };
 }
 
 /** The variant, the rule of the first finding, its message, and the text of its source line. */
