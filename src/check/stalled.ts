@@ -4,7 +4,7 @@ import type { ThreadModel } from '../trace/state.js';
 import { timeSpan } from '../trace/words.js';
 import { LASTING_US, quanta } from './progress.js';
 import type { Run } from './rule.js';
-import { blockingCall, inPlace, othersAlive, othersRunnable, who } from './threads.js';
+import { blockingCall, inPlace, othersAlive, othersRunnable, whereItWaits, who } from './threads.js';
 import { listed } from './words.js';
 
 const SHORTEST_US = 500_000;
@@ -44,7 +44,7 @@ function whereOthersWait(run: Run, others: ThreadModel[]): string {
     seesStates ? thread.state === 'waiting' : thread.lastReason !== 'timer' && blockingCall(run, thread),
   );
   if (run.state.idle || waiting.length < (seesStates ? others.length : 1)) return '';
-  const waits = waiting.map((thread) => `${who(thread)} waits${inPlace(run, blockingCall(run, thread) ?? thread.at)}`);
+  const waits = waiting.map((thread) => whereItWaits(run, thread));
   return `${seesStates ? 'No other thread can run until it is woken:' : 'Meanwhile'} ${listed(waits, MOST_SHOWN)}.`;
 }
 

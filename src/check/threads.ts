@@ -98,3 +98,9 @@ export function who(thread: ThreadModel | undefined): string {
 /** Such as ` in think, din.c:24`, to be put behind a verb. */
 export const inPlace = ({ names }: Pick<Run, 'names'>, at: Hex | undefined): string =>
   at === undefined ? '' : ` in ${describeAddress(names, at)}`;
+
+export const waitsAt = (run: Run, thread: ThreadModel): Hex | undefined => blockingCall(run, thread) ?? thread.at;
+
+/** Such as `thread 2 waits in sem_down, sem.c:7`. */
+export const whereItWaits = (run: Run, thread: ThreadModel): string =>
+  `${who(thread)} waits${inPlace(run, waitsAt(run, thread))}`;

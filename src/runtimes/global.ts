@@ -70,6 +70,11 @@ export class Global {
     );
   }
 
+  /** Where the struct or table lies that it is or points at. */
+  locateTarget(memory: Memory): Promise<number | undefined> {
+    return this.type.kind === 'pointer' ? this.readNumber(memory) : this.locate(memory);
+  }
+
   async readNumber(memory: Memory): Promise<number | undefined> {
     const bytes = await this.read(memory);
     return bytes && Number(readInteger(this.type, bytes));

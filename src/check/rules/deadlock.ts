@@ -5,7 +5,17 @@ import type { ThreadModel } from '../../trace/state.js';
 import { timeSpan } from '../../trace/words.js';
 import { LASTING_US } from '../progress.js';
 import type { Fault, Rule, Run } from '../rule.js';
-import { blockingCall, inPlace, isIn, isLive, liveThreads, othersAlive, who } from '../threads.js';
+import {
+  blockingCall,
+  inPlace,
+  isIn,
+  isLive,
+  liveThreads,
+  othersAlive,
+  waitsAt,
+  whereItWaits,
+  who,
+} from '../threads.js';
 import { listed } from '../words.js';
 import { stuckStall } from './scheduler-stuck.js';
 
@@ -159,12 +169,11 @@ export const deadlock: Rule = (run) => {
     // With only one other thread, every switch is to or from main.
     const left = isMainTheDispatcher && state.threads.size > 2 ? leftByDispatcher(run) : [];
     const blocked = left.length > 0 ? left : blockedForGood(run);
-    const places = blocked.map((thread) => blockingCall(run, thread) ?? thread.at);
-    const waits = blocked.map((thread, index) => `${who(thread)} waits${inPlace(run, places[index])}`);
+    const waits = blocked.map((thread) => whereItWaits(run, thread));
     const evidence = `${listed(waits, MOST_SHOWN)}, and no thread is left to wake ${waits.length === 1 ? 'it' : 'them'}`;
     const cure =
       'look for a wake-up that is missing, or that came before the wait began: test the condition and go to sleep in one step, with the tick blocked';
-    return blocked.length > 0 ? [fault(blocked, evidence, cure, places[0])] : [];
+    return blocked[0] ? [fault(blocked, evidence, cure, waitsAt(run, blocked[0]))] : [];
   }
 
   function faultsBySpinning(): Fault[] | undefined {

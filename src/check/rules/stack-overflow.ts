@@ -90,19 +90,23 @@ export const stackOverflow: Rule = (run) => {
     return bounds;
   }
 
-  function report(thread: ThreadModel, what: string, at = thread.at): void {
+  /** Such as `stack of 8 KiB`. */
+  function stackOf(thread: ThreadModel): string {
     const size = boundsOf(thread)?.size;
+    return size ? `stack of ${byteSize(size)}` : 'stack';
+  }
+
+  function report(thread: ThreadModel, what: string, at = thread.at): void {
     tally.add(thread.id, run.state.seq, () => ({
-      evidence: `thread ${thread.id} ${what} its stack${size ? ` of ${byteSize(size)}` : ''}${at ? `,${inPlace(run, at)}` : ''}`,
+      evidence: `thread ${thread.id} ${what} its ${stackOf(thread)}${at ? `,${inPlace(run, at)}` : ''}`,
       cure: `look for endless recursion or a large local array, or ${larger(run, thread)}`,
       at,
     }));
   }
 
   function reportLibrary(thread: ThreadModel): void {
-    const size = boundsOf(thread)?.size;
     tally.add(thread.id, run.state.seq, () => ({
-      evidence: `a call of a library did not fit on thread ${thread.id}'s stack${size ? ` of ${byteSize(size)}` : ''}`,
+      evidence: `a call of a library did not fit on thread ${thread.id}'s ${stackOf(thread)}`,
       cure: `${larger(run, thread)}, unless its own frames have filled it: printf and the like take several KiB, and more for stderr`,
     }));
   }
@@ -111,9 +115,8 @@ export const stackOverflow: Rule = (run) => {
     thread: ThreadModel,
     { bytes, at = thread.at }: Pick<OverflowEvent, 'bytes' | 'at'>,
   ): void {
-    const size = boundsOf(thread)?.size;
     tally.add(thread.id, run.state.seq, () => ({
-      evidence: `the signal frame${bytes ? ` of ${grouped(bytes)} bytes` : ''} did not fit on thread ${thread.id}'s stack${size ? ` of ${byteSize(size)}` : ''} when a tick came${inPlace(run, at)}`,
+      evidence: `the signal frame${bytes ? ` of ${grouped(bytes)} bytes` : ''} did not fit on thread ${thread.id}'s ${stackOf(thread)} when a tick came${inPlace(run, at)}`,
       cure: `${larger(run, thread)}: each tick puts a frame of several KiB and the handler's own calls on top of what the thread uses`,
       at,
     }));

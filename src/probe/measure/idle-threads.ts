@@ -20,8 +20,7 @@ export class IdleThreads implements Instrument {
     this.dueAt *= 2;
     this.variables ??= idleThreadVariables(target.space, shape.type);
     for (const variable of this.variables) {
-      const { memory } = target;
-      const tcb = await (variable.type.kind === 'pointer' ? variable.readNumber(memory) : variable.locate(memory));
+      const tcb = await variable.locateTarget(target.memory);
       const thread = tcb ? [...threads.ids()].find((id) => sampler.provider?.tcbAddress(id) === tcb) : undefined;
       const entry = threads.get(thread);
       if (thread === undefined || !entry || this.reported.has(entry)) continue;

@@ -138,7 +138,7 @@ export class UnstartedTcbs implements Instrument {
     const { type } = table;
     const isArray = type.kind === 'array' && type.element.kind === 'struct';
     if (!isArray && !(type.kind === 'pointer' && type.target.kind === 'struct')) return undefined;
-    const low = await (isArray ? table.locate(memory) : table.readNumber(memory));
+    const low = await table.locateTarget(memory);
     if (!low) return undefined;
     if (isArray) return { low, high: low + type.size };
     const block = (await heapBlockAt(memory, low)) ?? (await smallHeapBlockAt(memory, low));
@@ -177,9 +177,7 @@ export class UnstartedTcbs implements Instrument {
   private async isSpecial(tcb: number): Promise<boolean> {
     const { space, memory } = this.context.target;
     this.specialVariables ??= specialThreadVariables(space);
-    const addresses = this.specialVariables.map((variable) =>
-      variable.type.kind === 'pointer' ? variable.readNumber(memory) : variable.locate(memory),
-    );
+    const addresses = this.specialVariables.map((variable) => variable.locateTarget(memory));
     return (await Promise.all(addresses)).includes(tcb);
   }
 }

@@ -6,6 +6,8 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "transfer.h"
+
 #define IS(name) (strcmp(variant, name) == 0)
 
 enum { SLOTS = 4, TURNS = 30, STACK_BYTES = 1 << 16 };
@@ -21,16 +23,8 @@ static struct {
 } runtime;
 static const char *variant;
 
-void transfer(uintptr_t **from, uintptr_t *to);
 void just_return(void);
-__asm__(".text; .balign 4096\n"
-        ".type transfer, @function\n"
-        "transfer: push %rbx; push %rbp; push %r12; push %r13; push %r14; push %r15\n"
-        "  mov %rsp, (%rdi); mov %rsi, %rsp\n"
-        "  pop %r15; pop %r14; pop %r13; pop %r12; pop %rbp; pop %rbx; ret\n"
-        ".size transfer, . - transfer\n"
-        "just_return: ret\n"
-        ".balign 4096");
+__asm__(".text; just_return: ret");
 
 static int yield(void) {
   int reach = IS("skips-last") ? SLOTS - 1 : SLOTS;

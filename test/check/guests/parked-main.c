@@ -5,6 +5,8 @@
 #include <string.h>
 #include <ucontext.h>
 
+#include "transfer.h"
+
 #define IS(name) (strcmp(variant, name) == 0)
 
 enum { SLOTS = 4, TURNS = 50, STACK_WORDS = 4096 };
@@ -14,20 +16,11 @@ static struct thread {
 #ifdef BY_CONTEXT
   ucontext_t context;
 #else
-  long *sp;
+  uintptr_t *sp;
 #endif
 } all[SLOTS], *current = all;
-static _Alignas(16) long stacks[SLOTS][STACK_WORDS];
+static _Alignas(16) uintptr_t stacks[SLOTS][STACK_WORDS];
 static const char *variant;
-
-void transfer(long **from, long *to);
-__asm__(".text; .balign 4096\n"
-        ".type transfer, @function\n"
-        "transfer: push %rbx; push %rbp; push %r12; push %r13; push %r14; push %r15\n"
-        "  mov %rsp, (%rdi); mov %rsi, %rsp\n"
-        "  pop %r15; pop %r14; pop %r13; pop %r12; pop %rbp; pop %rbx; ret\n"
-        ".size transfer, . - transfer\n"
-        ".balign 4096");
 
 static void schedule(void) {
   struct thread *from = current;
@@ -61,8 +54,8 @@ static void create(int slot) {
   all[slot].context.uc_stack = (stack_t){.ss_sp = stacks[slot], .ss_size = sizeof stacks[slot]};
   makecontext(&all[slot].context, work, 0);
 #else
-  long *first = &stacks[slot][STACK_WORDS - 4];
-  *first = (long)work;
+  uintptr_t *first = &stacks[slot][STACK_WORDS - 4];
+  *first = (uintptr_t)work;
   all[slot].sp = first - (IS("frame-off") ? 5 : 6);
 #endif
 }
